@@ -1,0 +1,46 @@
+"""Course allocation by pseudo-markets with priorities.
+
+The names in `__all__` are the public library; all else may change. Each is imported when it is
+first used, so that commands start at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from pmp_ray.errors import InputError, PmpRayError, RunError
+    from pmp_ray.experiments.results import load_results
+    from pmp_ray.market.allocation import Allocation
+    from pmp_ray.market.lottery import Lottery
+    from pmp_ray.market.market import Market
+
+_MODULES = {
+    "Allocation": "market.allocation",
+    "InputError": "errors",
+    "Lottery": "market.lottery",
+    "Market": "market.market",
+    "PmpRayError": "errors",
+    "RunError": "errors",
+    "load_results": "experiments.results",
+}
+__all__ = [
+    "Allocation",
+    "InputError",
+    "Lottery",
+    "Market",
+    "PmpRayError",
+    "RunError",
+    "load_results",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'pmp_ray' has no attribute {name!r}")
+    return getattr(import_module(f"pmp_ray.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

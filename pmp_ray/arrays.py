@@ -1,0 +1,52 @@
+"""Array types, and the grouping that every sparse index is built with."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pmp_ray.compiled import inlined, kernel
+
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+
+
+def ints(values: ArrayLike) -> Ints:
+    """The one integer layout that kernels are compiled for: contiguous, writable, 32 bits."""
+    return np.require(np.asarray(values), np.int32, ["C", "W"])
+
+
+def floats(values: ArrayLike) -> Floats:
+    return np.require(np.asarray(values), np.float64, ["C", "W"])
+
+
+def starts(counts: ArrayLike) -> Ints:
+    """Where each run begins, and where the last one ends, given the runs' lengths."""
+    return ints(np.concatenate([[0], np.cumsum(counts)]))
+
+
+def owners(start: Ints) -> Ints:
+    """The run that each position belongs to: the inverse of `starts`."""
+    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+
+
+def group_by(key: ArrayLike, n_keys: int) -> tuple[Ints, Ints]:
+    """`start, order` such that `order[start[k]:start[k + 1]]` are key k's positions, in order."""
+    keys = ints(key)
+    start = starts(np.bincount(keys, minlength=n_keys))
+    order = np.empty(len(keys), np.int32)
+    _scatter(keys, start.copy(), order)
+    return start, order
+
+
+@inlined
+def index(number: float) -> int:
+    """In a kernel: a number rounded down to 64 bits, so that callees are compiled only once."""
+    return np.int64(number)  # type: ignore[return-value]
+
+
+@kernel
+def _scatter(keys: Ints, cursor: Ints, order: Ints) -> None:
+    for position in range(len(keys)):
+        order[cursor[keys[position]]] = position
+        cursor[keys[position]] += 1

@@ -1,0 +1,1 @@
+"""What a mechanism is given and what it returns: markets, lotteries, prices, allocations."""

@@ -1,0 +1,69 @@
+"""What a mechanism returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, floats
+from pmp_ray.errors import InputError
+from pmp_ray.market.market import Market
+from pmp_ray.market.prices import PriceRule
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """The prices and budgets behind a market's allocation, and how the search for them went."""
+
+    rule: PriceRule
+    parameter: Floats  # of each course: the paper's t
+    budget: Floats  # of each student, after any shift
+    clearing_error: float
+    budget_shift: float  # the furthest that any budget moved from its lottery value
+    converged: bool  # whether the solver met its own stopping conditions
+    error_by_round: tuple[float, ...]
+
+    @property
+    def exact(self) -> bool:
+        return self.clearing_error == 0
+
+    @property
+    def rounds(self) -> int:
+        return len(self.error_by_round)
+
+    def prices(self, market: Market) -> Floats:
+        """The price that each entry faces."""
+        return self.rule.price(self.parameter[market.entries.course], market.entries.priority)
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """`share[e]` is how much of a seat the market's entry e gets: 0 or 1, or a probability."""
+
+    market: Market
+    share: Floats
+    equilibrium: Equilibrium | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "share", floats(self.share))
+        if self.share.shape != (self.market.n_entries,):
+            raise InputError(
+                f"An allocation needs one share for each of the market's {self.market.n_entries} "
+                f"entries; got an array of shape {self.share.shape}."
+            )
+        if not ((self.share >= 0) & (self.share <= 1)).all():
+            raise InputError("An allocation's shares must lie between 0 and 1.")
+
+    @property
+    def enrolled(self) -> Floats:
+        """The seats taken in each course."""
+        return floats(np.bincount(self.market.entries.course, self.share, self.market.n_courses))
+
+    def total(self, per_entry: Floats | float) -> Floats:
+        """For each student, the sum of a quantity over what she holds."""
+        student = self.market.entries.student
+        return floats(np.bincount(student, self.share * per_entry, self.market.n_students))
+
+    @property
+    def utility(self) -> Floats:
+        """Each student's (expected) utility."""
+        return self.total(self.market.utility)

@@ -1,0 +1,38 @@
+"""The random draw that breaks ties between students."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.market.market import Market
+from pmp_ray.randomness import Seed
+
+
+@dataclass(frozen=True, eq=False)
+class Lottery:
+    """`number` is a permutation of 0 … N − 1, one for each student; larger is luckier.
+
+    It orders budgets, RSD and single tie-breaking alike. `seed` supplies whatever other
+    randomness a mechanism needs: `lottery.seed.stream("my purpose")`.
+    """
+
+    number: Ints
+    seed: Seed
+
+    @classmethod
+    def draw(cls, n_students: int, seed: Seed | int) -> "Lottery":
+        seed = seed if isinstance(seed, Seed) else Seed(seed)
+        return cls(ints(seed.stream("lottery").permutation(n_students)), seed)
+
+    def single(self, market: Market) -> Floats:
+        """For each entry, the student's luck in [0, 1): the same in every course."""
+        return np.asarray(self.number[market.entries.student] / max(market.n_students, 1))
+
+    def multiple(self, market: Market) -> Floats:
+        """For each entry, luck in [0, 1) that each course draws for itself."""
+        return self.seed.for_pairs("course lottery", market.entries.student, market.entries.course)
+
+    def seniority_order(self, year: Ints) -> Ints:
+        """The students as they register: the most senior first, then the luckiest."""
+        return ints(np.argsort(-(year.astype(np.int64) * len(year) + self.number)))

@@ -1,0 +1,182 @@
+"""A market: who wants which courses, how much, and with what priority."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmp_ray.arrays import Floats, Ints, floats, group_by, ints
+from pmp_ray.compiled import kernel
+from pmp_ray.errors import InputError
+from pmp_ray.market.priorities import Priorities, structured_priorities
+from pmp_ray.market.reservations import Reservations, no_reservations
+from pmp_ray.market.rules import Rules
+from pmp_ray.randomness import Seed
+
+# Theory wants strict preferences, so each utility is raised by up to this share of itself.
+TIE_BREAK = 1e-9
+# Two schedules whose values differ by less than this share count as equally good.
+INDIFFERENCE = 1e-8
+
+
+class Entries(NamedTuple):
+    """The acceptable (student, course) pairs, as kernels read them.
+
+    Student s owns entries `start[s]:start[s + 1]`, her best first. Course c's entries are
+    `by_course[course_start[c]:course_start[c + 1]]`, the highest priority first.
+    """
+
+    start: Ints
+    student: Ints
+    course: Ints
+    priority: Ints
+    score: Floats  # what she maximises: utility with ties broken
+    course_start: Ints
+    by_course: Ints
+    max_courses: Ints  # of each student
+    capacity: Ints  # of each course
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """One term's allocation problem. Build it with `build_market`."""
+
+    entries: Entries
+    utility: Floats  # of each entry, as stated
+    priorities: Priorities
+    reservations: Reservations
+    student_names: Sequence[str]
+    course_names: Sequence[str]
+    rules: Rules | None = None
+
+    @property
+    def n_students(self) -> int:
+        return len(self.entries.max_courses)
+
+    @property
+    def n_courses(self) -> int:
+        return len(self.entries.capacity)
+
+    @property
+    def n_entries(self) -> int:
+        return len(self.utility)
+
+    @property
+    def capacity(self) -> Ints:
+        return self.entries.capacity
+
+    @property
+    def year(self) -> Ints:
+        """Each student's seniority, from 0."""
+        return self.reservations.year
+
+    @property
+    def largest_schedule(self) -> int:
+        """The paper's k: the largest of the students' limits."""
+        return int(self.entries.max_courses.max(initial=1))
+
+    def with_reserved_seats(self, seats: ArrayLike) -> "Market":
+        """The same market with another number of seats in each reservation."""
+        return replace(self, reservations=self.reservations.with_seats(seats))
+
+    def find(self, student: ArrayLike, course: ArrayLike) -> Ints:
+        """The entry of each (student, course) pair, or -1 where the course is unacceptable."""
+        wanted = np.asarray(student, np.int64) * self.n_courses + np.asarray(course, np.int64)
+        if not self.n_entries:
+            return np.full(len(wanted), -1, np.int32)
+        keys = self.entries.student.astype(np.int64) * self.n_courses + self.entries.course
+        order = np.argsort(keys)
+        entry = order[np.searchsorted(keys[order], wanted).clip(max=self.n_entries - 1)]
+        return ints(np.where(keys[entry] == wanted, entry, -1))
+
+
+def build_market(
+    student: ArrayLike,
+    course: ArrayLike,
+    utility: ArrayLike,
+    *,
+    capacity: ArrayLike,
+    max_courses: ArrayLike,
+    priorities: Priorities | None = None,
+    reservations: Reservations | None = None,
+    student_names: Sequence[str] | None = None,
+    course_names: Sequence[str] | None = None,
+    seed: Seed = Seed(0),  # noqa: B008 (frozen)
+) -> Market:
+    """A market from one (student, course, utility) triple for each pair, in any order.
+
+    Students and courses are numbered from 0; `max_courses` and `capacity` have one element for
+    each. Pairs with a utility of zero or less are dropped. `seed` breaks ties in utility.
+    """
+    limits, capacities, utilities = ints(max_courses), ints(capacity), floats(utility)
+    students, courses = ints(student), ints(course)
+    _check_triples(students, courses, utilities, len(limits), len(capacities))
+    if limits.min(initial=0) < 0 or capacities.min(initial=0) < 0:
+        raise InputError("capacity and max_courses must be 0 or more.")
+    if reservations is None:
+        reservations = no_reservations(np.zeros_like(limits), len(capacities))
+    if (reservations.per_course() > capacities).any():
+        raise InputError("A course reserves more seats than it has.")
+    if priorities is None:
+        priorities = structured_priorities("none", reservations)
+
+    acceptable = utilities > 0
+    students, courses, utilities = students[acceptable], courses[acceptable], utilities[acceptable]
+    score = utilities * (1 + TIE_BREAK * seed.for_pairs("ties", students, courses))
+    start, order = group_by(students, len(limits))
+    _sort_best_first(start, order, score)
+    students, courses = students[order], courses[order]
+
+    priority = priorities.of(students, courses)
+    _, by_priority = group_by(priorities.n_levels - priority, priorities.n_levels)
+    course_start, within = group_by(courses[by_priority], len(capacities))
+    entries = Entries(
+        start,
+        students,
+        courses,
+        priority,
+        score[order],
+        course_start,
+        by_priority[within],
+        limits,
+        capacities,
+    )
+    return Market(
+        entries,
+        utilities[order],
+        priorities,
+        reservations,
+        _numbered(len(limits)) if student_names is None else student_names,
+        _numbered(len(capacities)) if course_names is None else course_names,
+    )
+
+
+def _check_triples(
+    students: Ints, courses: Ints, utilities: Floats, n_students: int, n_courses: int
+) -> None:
+    # Kernels do not check bounds, so nothing out of range may pass this point.
+    if not len(students) == len(courses) == len(utilities):
+        raise InputError("student, course and utility must have the same length.")
+    if not np.isfinite(utilities).all():
+        raise InputError("utility holds a value that is not a finite number.")
+    for name, numbers, count in ("student", students, n_students), ("course", courses, n_courses):
+        if len(numbers) and not 0 <= numbers.min() <= numbers.max() < count:
+            raise InputError(f"{name} numbers must run from 0 to {count - 1}.")
+
+
+def _numbered(count: int) -> list[str]:
+    return [str(number) for number in range(count)]
+
+
+@kernel
+def _sort_best_first(start: Ints, order: Ints, score: Floats) -> None:
+    """Insertion sort within each student: lists are short."""
+    for student in range(len(start) - 1):
+        for position in range(start[student] + 1, start[student + 1]):
+            moving, hole = order[position], position
+            while hole > start[student] and score[order[hole - 1]] < score[moving]:
+                order[hole] = order[hole - 1]
+                hole -= 1
+            order[hole] = moving

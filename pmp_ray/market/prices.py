@@ -1,0 +1,74 @@
+"""Budgets, and the three rules that turn a course's one parameter into a price for each level."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.market.market import Market
+
+Pricing = Literal["cutoff", "single", "discount"]
+
+
+@dataclass(frozen=True)
+class PriceRule:
+    """A student at some level pays `max(parameter − offset, 0) × scale`.
+
+    `cutoff` is PMP, `single` is A-CEEI and `discount` is A-CEEI with kludgy pricing.
+    """
+
+    pricing: Pricing
+    n_levels: int
+    budget_spread: float  # the paper's β
+
+    @classmethod
+    def of(cls, pricing: Pricing, market: Market) -> "PriceRule":
+        # Theorem 4 needs β ≤ 1/(k − 1), which sets no bound at k = 1.
+        largest = market.largest_schedule
+        return cls(pricing, market.priorities.n_levels, 1 / (largest - 1) if largest > 1 else 0.25)
+
+    @property
+    def unaffordable(self) -> float:
+        """The paper's b̄: a price just beyond every budget."""
+        return 1 + self.budget_spread + 0.001
+
+    @property
+    def ceiling(self) -> float:
+        """The parameter at which even the top level is priced out."""
+        return self.unaffordable * (1 if self.pricing == "single" else self.n_levels)
+
+    def offset(self, level: Ints) -> Floats:
+        return floats((level - 1) * (self.unaffordable if self.pricing == "cutoff" else 0.0))
+
+    def scale(self, level: Ints) -> Floats:
+        return floats(1 - (level - 1) / (self.n_levels if self.pricing == "discount" else np.inf))
+
+    def price(self, parameter: Floats, level: Ints) -> Floats:
+        return floats(np.maximum(parameter - self.offset(level), 0) * self.scale(level))
+
+    def cutoff(self, parameter: Floats) -> tuple[Ints, Floats]:
+        """Each course's cutoff level and the price there. Without cutoffs, that is level 1."""
+        level = np.ones(len(parameter), np.int32)
+        if self.pricing == "cutoff":
+            level = ints(np.minimum(parameter // self.unaffordable + 1, self.n_levels))
+        return level, self.price(parameter, level)
+
+    def budgets(self, lottery_number: Ints) -> Floats:
+        """Evenly spaced from 1 to 1 + β in the order of the lottery."""
+        return floats(1 + self.budget_spread * (lottery_number / max(len(lottery_number) - 1, 1)))
+
+
+def excess_demand(enrolled: Ints | Floats, capacity: Ints, parameter: Floats) -> Floats:
+    """Definition 4's z: an empty seat counts only in a course that is not free to everyone."""
+    excess = enrolled - capacity
+    return floats(np.where(parameter > 0, excess, np.maximum(excess, 0)))
+
+
+def clearing_error(enrolled: Ints | Floats, capacity: Ints, parameter: Floats) -> float:
+    return float(np.sqrt(np.square(excess_demand(enrolled, capacity, parameter)).sum()))
+
+
+def error_bound(market: Market) -> float:
+    """Theorem 1's bound on the clearing error, √(kM/2)."""
+    return float(np.sqrt(market.largest_schedule * market.n_courses / 2))

@@ -1,0 +1,135 @@
+"""Priority structures: the level of every student in every course, stored sparsely."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pmp_ray.arrays import Ints, ints, starts
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.errors import check_choice
+from pmp_ray.market.reservations import Reservations
+
+# (year from 0, favoured by the course as 0 or 1, number of years) -> level from 1.
+STRUCTURES: dict[str, Callable[[Any, int, int], Any]] = {
+    "year_first": lambda year, favoured, years: 1 + 2 * year + favoured,
+    "department_first": lambda year, favoured, years: 1 + year + years * favoured,
+    "year_only": lambda year, favoured, years: 1 + year,
+    "department_only": lambda year, favoured, years: 1 + 0 * year + favoured,
+    "none": lambda year, favoured, years: 1 + 0 * year,
+}
+
+
+class Priorities(NamedTuple):
+    """Students of one group share a level in every course. Levels run from 1; larger is higher.
+
+    Group g stands at `base[g]`, except in the courses `course[start[g]:start[g + 1]]` (ascending),
+    where it stands at the `level` beside each.
+    """
+
+    group: Ints
+    base: Ints
+    start: Ints
+    course: Ints
+    level: Ints
+    n_levels: int
+    n_courses: int
+
+    def of(self, student: ArrayLike, course: ArrayLike) -> Ints:
+        """The level of each (student, course) pair."""
+        students = ints(student)
+        levels = np.empty(len(students), np.int32)
+        _look_up(self, students, ints(course), levels)
+        return levels
+
+
+def structured_priorities(
+    structure: str, reservations: Reservations, course_department: Ints | None = None
+) -> Priorities:
+    """One of `STRUCTURES`. A course favours those who are eligible for one of its reservations.
+
+    In a university with no reservations at all, it favours its own department (-1 for none).
+    """
+    check_choice("priority", structure, STRUCTURES)
+    level_of = STRUCTURES[structure]
+    n_courses, n_years = len(reservations.start) - 1, reservations.admits_year.shape[1]
+    cohorts, group = np.unique(
+        reservations.department.astype(np.int64) * n_years + reservations.year, return_inverse=True
+    )
+    department, year = np.divmod(cohorts, n_years)
+    if len(reservations.seats) or course_department is None:
+        fits = reservations.admits_department.T[department] & reservations.admits_year.T[year]
+        cohort, reservation = np.nonzero(fits)
+        course: NDArray[Any] = reservations.course[reservation]
+    else:
+        cohort, course = np.nonzero(department[:, None] == course_department)
+    cohort, course = np.divmod(np.unique(cohort * n_courses + course), n_courses)
+    base, level = level_of(year, 0, n_years), level_of(year[cohort], 1, n_years)
+    raised = level > base[cohort]
+    return Priorities(
+        ints(group),
+        ints(base),
+        starts(np.bincount(cohort[raised], minlength=len(cohorts))),
+        ints(course[raised]),
+        ints(level[raised]),
+        int(level_of(n_years - 1, 1, n_years)),
+        n_courses,
+    )
+
+
+def listed_priorities(
+    student: ArrayLike, course: ArrayLike, level: ArrayLike, n_students: int, n_courses: int
+) -> Priorities:
+    """Levels given pair by pair, from 1. A pair that is absent stands at level 1."""
+    students, courses, levels = ints(student), ints(course), ints(level)
+    order = np.lexsort((courses, students))
+    return Priorities(
+        np.arange(n_students, dtype=np.int32),
+        np.ones(n_students, np.int32),
+        starts(np.bincount(students, minlength=n_students)),
+        courses[order],
+        levels[order],
+        int(levels.max(initial=1)),
+        n_courses,
+    )
+
+
+@kernel
+def _look_up(priorities: Priorities, students: Ints, courses: Ints, levels: Ints) -> None:
+    for pair in range(len(students)):
+        group = priorities.group[students[pair]]
+        low, end = priorities.start[group], priorities.start[group + 1]
+        high = end
+        while low < high:
+            middle = (low + high) >> 1
+            if priorities.course[middle] < courses[pair]:
+                low = middle + 1
+            else:
+                high = middle
+        listed = low < end and priorities.course[low] == courses[pair]
+        levels[pair] = priorities.level[low] if listed else priorities.base[group]
+
+
+@inlined
+def never_below(priorities: Priorities, group: int, other: int) -> bool:
+    """Whether `group` stands at least as high as `other` in every course on offer."""
+    if group == other:
+        return True
+    mine, my_end = priorities.start[group], priorities.start[group + 1]
+    theirs, their_end = priorities.start[other], priorities.start[other + 1]
+    listed = 0
+    while mine < my_end or theirs < their_end:
+        my_course = priorities.course[mine] if mine < my_end else priorities.n_courses
+        their_course = priorities.course[theirs] if theirs < their_end else priorities.n_courses
+        my_level, their_level = priorities.base[group], priorities.base[other]
+        if my_course <= their_course:
+            my_level = priorities.level[mine]
+            mine += 1
+        if their_course <= my_course:
+            their_level = priorities.level[theirs]
+            theirs += 1
+        if my_level < their_level:
+            return False
+        listed += 1
+    return bool(listed == priorities.n_courses or priorities.base[group] >= priorities.base[other])

@@ -1,0 +1,88 @@
+"""Seats that a course keeps for some departments and years."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmp_ray.arrays import Bools, Ints, ints, owners, starts
+from pmp_ray.compiled import inlined
+
+
+class Reservations(NamedTuple):
+    """Course c owns reservations `start[c]:start[c + 1]`, the narrowest first.
+
+    A student who fits several takes a seat from the first that has one.
+    """
+
+    start: Ints
+    seats: Ints
+    admits_department: Bools  # reservations × departments
+    admits_year: Bools  # reservations × years
+    department: Ints  # of each student
+    year: Ints  # of each student, from 0; larger is more senior
+
+    @property
+    def course(self) -> Ints:
+        return owners(self.start)
+
+    def per_course(self) -> Ints:
+        """The number of reserved seats in each course."""
+        return ints(np.bincount(self.course, self.seats, minlength=len(self.start) - 1))
+
+    def with_seats(self, seats: ArrayLike) -> "Reservations":
+        return self._replace(seats=ints(seats))
+
+    def eligible(self, reservation: int) -> Bools:
+        """Which students may take one of this reservation's seats."""
+        by_department: Bools = self.admits_department[reservation][self.department]
+        by_year: Bools = self.admits_year[reservation][self.year]
+        return by_department & by_year
+
+
+def reserve(
+    course: ArrayLike,
+    seats: ArrayLike,
+    admits_department: Bools,
+    admits_year: Bools,
+    *,
+    department: ArrayLike,
+    year: ArrayLike,
+    n_courses: int,
+) -> Reservations:
+    """Put reservations in order: by course, then by how few students are eligible."""
+    courses, departments, years = ints(course), ints(department), ints(year)
+    head_count = np.zeros((admits_department.shape[1], admits_year.shape[1]))
+    np.add.at(head_count, (departments, years), 1)
+    breadth = ((admits_department @ head_count) * admits_year).sum(axis=1)
+    # Equally narrow ones go by their content, so the order of a table's rows never matters.
+    order = np.lexsort((ints(seats), *admits_department.T, *admits_year.T, breadth, courses))
+    return Reservations(
+        starts(np.bincount(courses, minlength=n_courses)),
+        ints(seats)[order],
+        np.ascontiguousarray(admits_department[order]),
+        np.ascontiguousarray(admits_year[order]),
+        departments,
+        years,
+    )
+
+
+def no_reservations(year: ArrayLike, n_courses: int) -> Reservations:
+    years = ints(year)
+    return reserve(
+        [],
+        [],
+        np.zeros((0, 1), np.bool_),
+        np.zeros((0, years.max(initial=0) + 1), np.bool_),
+        department=np.zeros_like(years),
+        year=years,
+        n_courses=n_courses,
+    )
+
+
+@inlined
+def is_eligible(reservations: Reservations, reservation: int, student: int) -> bool:
+    return bool(
+        reservations.admits_year[reservation, reservations.year[student]]
+        and reservations.admits_department[reservation, reservations.department[student]]
+    )

@@ -1,0 +1,19 @@
+"""Where the package finds the files that ship with it, and where it keeps its caches."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+CACHE_VARIABLE = "PMP_RAY_CACHE_DIR"
+
+
+def shipped(folder: str) -> Path:
+    """A top-level folder such as `conf`: inside the package in a wheel, beside it in a clone."""
+    package = Path(__file__).parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def cache_folder() -> Path:
+    """The folder for compiled kernels. Deleting it costs only the time to compile again."""
+    return Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("pmp-ray"))

@@ -1,0 +1,51 @@
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+from pmp_ray.compiled import kernel
+from pmp_ray.market import demand
+from pmp_ray.market.demand import NO_ENTRY, new_search
+from tests.plain import markets
+
+# Only kernels call the oracle, so it needs a wrapper here.
+best_schedule = kernel(demand.best_schedule.py_func)
+highest_price = kernel(demand.highest_price.py_func)
+
+any_market = markets(students=3, courses=9, limit=4) | markets(students=3, courses=9, ties=True)
+
+
+def priced(plain):
+    rng, market = random.Random(plain.seed), plain.market()
+    price = [rng.choice([0, rng.random() / 2, rng.random() * 1.3]) for _ in plain.courses]
+    return market, price, np.array(price, float)[market.entries.course]
+
+
+@given(any_market)
+def test_demand_is_the_best_affordable_schedule(plain):
+    market, price, entry_price = priced(plain)
+    search = new_search(market)
+    for student in plain.students:
+        _, size = best_schedule(
+            market.entries, market.rules, entry_price, student, 1.0, NO_ENTRY, search
+        )
+        schedule = set(market.entries.course[search.chosen[:size]])
+        assert plain.allows(student, schedule)
+        assert sum(price[course] for course in schedule) <= 1
+        best = plain.best(student, price=price, budget=1)
+        assert plain.value(student, schedule) == pytest.approx(plain.value(student, best))
+
+
+@given(markets(students=3, courses=9, limit=4))
+def test_a_course_is_demanded_up_to_its_highest_price_and_no_further(plain):
+    market, price, entry_price = priced(plain)
+    arguments, search = (market.entries, market.rules, entry_price), new_search(market)
+    for entry in range(market.n_entries):
+        student, course = int(market.entries.student[entry]), market.entries.course[entry]
+        without, _ = best_schedule(*arguments, student, 1.0, entry, search)
+        highest = highest_price(*arguments, entry, 1.0, without, search)
+        for own, demanded in (highest - 1e-9, True), (max(highest + 1e-9, 0), False):
+            if own >= 0:
+                moved = [*price[:course], own, *price[course + 1 :]]
+                assert (course in plain.best(student, price=moved, budget=1)) == demanded

@@ -1,0 +1,145 @@
+"""Slow, obvious versions of the mechanisms and measures, from the paper's definitions."""
+
+import itertools
+from fractions import Fraction
+
+
+def _pools(plain):
+    left = {reservation: reservation.seats for reservation in plain.reservations}
+    for course in plain.courses:
+        left[course] = plain.capacity[course] - sum(r.seats for r in plain.own_reservations(course))
+    return left
+
+
+def _pool(plain, left, student, course):
+    pools = [r for r in plain.own_reservations(course) if plain.fits(student, r)] + [course]
+    return next((pool for pool in pools if left[pool] > 0), None)
+
+
+def serial_dictatorship(plain, number):
+    left, result = _pools(plain), [None] * len(number)
+    for student in sorted(plain.students, key=lambda s: (plain.year[s], number[s]), reverse=True):
+        pool = {course: _pool(plain, left, student, course) for course in plain.courses}
+        result[student] = plain.best(student, [c for c in pool if pool[c] is not None])
+        for course in result[student]:
+            left[pool[course]] -= 1
+    return result
+
+
+def course_choice(plain, course, applicants, luck, reserves):
+    ranked = sorted(
+        applicants, key=lambda s: (plain.level(s, course), luck[s, course]), reverse=True
+    )
+    chosen = []
+    for reservation in plain.own_reservations(course) if reserves else []:
+        eligible = [s for s in ranked if s not in chosen and plain.fits(s, reservation)]
+        chosen += eligible[: reservation.seats]
+    return chosen + [s for s in ranked if s not in chosen][: plain.capacity[course] - len(chosen)]
+
+
+def deferred_acceptance(plain, luck, reserves):
+    """In rounds: all apply to their best courses among those that have not rejected them."""
+    still_open = [set(plain.courses) for _ in plain.students]
+    while True:
+        applied = [plain.best(student, still_open[student]) for student in plain.students]
+        rejections = []
+        for course in plain.courses:
+            applicants = [student for student in plain.students if course in applied[student]]
+            chosen = course_choice(plain, course, applicants, luck, reserves)
+            rejections += [(student, course) for student in applicants if student not in chosen]
+        if not rejections:
+            return applied
+        for student, course in rejections:
+            still_open[student].remove(course)
+
+
+def probabilistic_serial(plain):
+    """In exact fractions, choosing every student's course afresh after each event."""
+    left, eaten = _pools(plain), [{} for _ in plain.students]
+    for year in sorted(set(plain.year), reverse=True):
+        while True:
+            eating = {}
+            for student in plain.students:
+                if (
+                    plain.year[student] == year
+                    and sum(eaten[student].values()) < plain.limit[student]
+                ):
+                    for course in sorted(plain.utility[student], key=plain.utility[student].get)[
+                        ::-1
+                    ]:
+                        pool = _pool(plain, left, student, course)
+                        if pool is not None and eaten[student].get(course, 0) < 1:
+                            eating[student] = course, pool
+                            break
+            if not eating:
+                break
+            pools = [pool for _, pool in eating.values()]
+            step = min(
+                *(Fraction(left[pool]) / pools.count(pool) for pool in pools),
+                *(1 - eaten[s].get(course, 0) for s, (course, _) in eating.items()),
+                *(plain.limit[s] - sum(eaten[s].values()) for s in eating),
+            )
+            for student, (course, pool) in eating.items():
+                eaten[student][course] = eaten[student].get(course, 0) + step
+                left[pool] -= step
+    return eaten
+
+
+def outranks(plain, student, other):
+    return all(plain.level(student, c) >= plain.level(other, c) for c in plain.courses)
+
+
+def envy_degrees(plain, schedules):
+    def degree(student, theirs):
+        own = plain.value(student, schedules[student])
+        for size in range(len(theirs) + 1):
+            for removed in itertools.combinations(theirs, size):
+                if plain.value(student, plain.best(student, theirs - set(removed))) <= own + 1e-9:
+                    return size
+        return len(theirs)
+
+    return [
+        max(degree(s, schedules[other]) for other in plain.students if outranks(plain, s, other))
+        for s in plain.students
+    ]
+
+
+def expected_value(plain, student, shares):
+    """The best of these shares that fit within her limit."""
+    value, room = 0, plain.limit[student]
+    for course in sorted(shares, key=lambda c: -plain.utility[student].get(c, 0)):
+        value += min(shares[course], room) * plain.utility[student].get(course, 0)
+        room -= min(shares[course], room)
+    return value
+
+
+def violations(plain, schedules):
+    """The students who would gain from a seat that someone of lower priority holds."""
+    return {
+        student
+        for student, other in itertools.permutations(plain.students, 2)
+        for course in schedules[other] - schedules[student]
+        if plain.level(student, course) > plain.level(other, course)
+        and plain.value(student, plain.best(student, schedules[student] | {course}))
+        > plain.value(student, schedules[student]) + 1e-9
+    }
+
+
+def prices(plain, student, pricing, parameter):
+    """From sections 3 and D.2."""
+    k = max([*plain.limit, 1])
+    unaffordable = 1 + (1 / (k - 1) if k > 1 else 0.25) + 0.001
+    top = plain.market().priorities.n_levels
+    rule = {
+        "cutoff": lambda t, r: max(t - (r - 1) * unaffordable, 0),
+        "single": lambda t, r: t,
+        "discount": lambda t, r: t * (1 - (r - 1) / top),
+    }[pricing]
+    return [rule(parameter[course], plain.level(student, course)) for course in plain.courses]
+
+
+def clearing_error(plain, schedules, parameter):
+    excess = [sum(c in own for own in schedules) - plain.capacity[c] for c in plain.courses]
+    return (
+        sum((z if t > 0 else max(z, 0)) ** 2 for z, t in zip(excess, parameter, strict=True)) ** 0.5
+    )
