@@ -1,0 +1,1 @@
+"""Mechanisms: each takes a market and a lottery to an allocation."""

@@ -1,0 +1,136 @@
+"""Student-proposing deferred acceptance, plain (section 4.2) or with minority reserves (D.2).
+
+With reserves, a course fills each reservation in turn, the narrowest first, with the best eligible
+applicants. All seats still empty then go to the best of the rest, so no seat is wasted
+(Hafalir, Yenmez and Yildirim, 2013).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Bools, Floats, Ints, starts
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.reservations import Reservations, is_eligible, no_reservations
+
+NOBODY = -1
+
+
+class _Holds(NamedTuple):
+    """The applications being held: a heap for each reservation, then one for each course.
+
+    Each heap has its weakest claim at the root.
+    """
+
+    start: Ints
+    size: Ints
+    entry: Ints
+    claim: Floats  # of each entry: priority, then luck
+    total: Ints  # held by each course, in all its heaps
+    held: Bools  # of each entry
+
+
+def deferred_acceptance(
+    market: Market, lottery: Lottery, *, multiple: bool = False, reserves: bool = False
+) -> Allocation:
+    """Ties in priority go by one lottery for all courses, or by `multiple`, one for each."""
+    entries = market.entries
+    reservations = (
+        market.reservations if reserves else no_reservations(market.year, market.n_courses)
+    )
+    applicants = np.diff(entries.course_start)
+    room = np.concatenate(
+        [
+            np.minimum(reservations.seats, applicants[reservations.course]),
+            np.minimum(market.capacity, applicants),
+        ]
+    )
+    holds = _Holds(
+        starts(room),
+        np.zeros(len(room), np.int32),
+        np.zeros(room.sum(), np.int32),
+        entries.priority + (lottery.multiple(market) if multiple else lottery.single(market)),
+        np.zeros(market.n_courses, np.int32),
+        np.zeros(market.n_entries, np.bool_),
+    )
+    _propose(entries, reservations, holds, entries.start.copy())
+    return Allocation(market, holds.held.astype(np.float64))
+
+
+@kernel
+def _propose(entries: Entries, reservations: Reservations, holds: _Holds, next_entry: Ints) -> None:
+    # The outcome is the same in any order of proposals, so each rejection is followed up at once.
+    for student in range(len(entries.max_courses)):
+        for _ in range(entries.max_courses[student]):
+            if next_entry[student] == entries.start[student + 1]:
+                break
+            proposer = student
+            while next_entry[proposer] < entries.start[proposer + 1]:
+                next_entry[proposer] += 1
+                rejected = _apply(entries, reservations, holds, next_entry[proposer] - 1)
+                if rejected == NOBODY:
+                    break
+                proposer = entries.student[rejected]
+
+
+@inlined
+def _apply(entries: Entries, reservations: Reservations, holds: _Holds, entry: int) -> int:
+    """Add one application to its course, and return the one that the course then rejects."""
+    course = entries.course[entry]
+    open_heap = len(reservations.seats) + course
+    holds.held[entry] = True
+    for reservation in range(reservations.start[course], reservations.start[course + 1]):
+        if is_eligible(reservations, reservation, entries.student[entry]):
+            has_room = holds.size[reservation] < reservations.seats[reservation]
+            entry = _offer(holds, reservation, entry, has_room)
+            if entry == NOBODY:
+                break
+    has_room = holds.total[course] < entries.capacity[course]
+    if entry != NOBODY:
+        entry = _offer(holds, open_heap, entry, has_room)
+    elif not has_room:
+        # She took a reserved seat that had been lent to the open seats.
+        holds.size[open_heap] -= 1
+        last = holds.entry[holds.start[open_heap] + holds.size[open_heap]]
+        entry = _replace_weakest(holds, open_heap, last)
+    if entry == NOBODY:
+        holds.total[course] += 1
+    else:
+        holds.held[entry] = False
+    return entry
+
+
+@inlined
+def _offer(holds: _Holds, heap: int, entry: int, has_room: bool) -> int:
+    """Offer an application to one heap, and return whichever is left without a place in it."""
+    root = holds.start[heap]
+    if has_room:
+        hole = holds.size[heap]
+        holds.size[heap] += 1
+        while hole > 0 and holds.claim[holds.entry[root + (hole - 1) // 2]] > holds.claim[entry]:
+            holds.entry[root + hole] = holds.entry[root + (hole - 1) // 2]
+            hole = (hole - 1) // 2
+        holds.entry[root + hole] = entry
+        return NOBODY
+    if holds.size[heap] == 0 or holds.claim[entry] < holds.claim[holds.entry[root]]:
+        return entry
+    return _replace_weakest(holds, heap, entry)
+
+
+@inlined
+def _replace_weakest(holds: _Holds, heap: int, entry: int) -> int:
+    slots = holds.entry[holds.start[heap] :]
+    weakest: int = slots[0]
+    hole, child = 0, 1
+    while child < holds.size[heap]:
+        if child + 1 < holds.size[heap]:
+            child += holds.claim[slots[child + 1]] < holds.claim[slots[child]]
+        if holds.claim[slots[child]] >= holds.claim[entry]:
+            break
+        slots[hole] = slots[child]
+        hole, child = child, 2 * child + 1
+    slots[hole] = entry
+    return weakest

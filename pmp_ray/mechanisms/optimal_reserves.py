@@ -1,0 +1,42 @@
+"""The paper's optimal reserves: what DA-STB gives each reservation's students, on average."""
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.compiled import kernel
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.reservations import Reservations, is_eligible
+from pmp_ray.mechanisms.deferred_acceptance import deferred_acceptance
+
+
+def eligible_seated(market: Market, lottery: Lottery) -> Ints:
+    """How many eligible students DA-STB seats for each reservation, in one market.
+
+    A student counts once in a course, for the narrowest reservation that she fits.
+    """
+    counts = np.zeros(len(market.reservations.seats), np.int32)
+    _count(market.entries, market.reservations, deferred_acceptance(market, lottery).share, counts)
+    return counts
+
+
+def round_reserves(mean_seated: Floats, reservations: Reservations, capacity: Ints) -> Ints:
+    """Round to the nearest seat; where that passes capacity, undo the largest roundings up."""
+    seats = ints(np.floor(mean_seated + 0.5))
+    surplus = reservations.with_seats(seats).per_course() - capacity
+    for course in np.flatnonzero(surplus > 0):
+        own = np.arange(reservations.start[course], reservations.start[course + 1])
+        most_raised = own[np.argsort(mean_seated[own] - seats[own], kind="stable")]
+        seats[most_raised[: surplus[course]]] -= 1
+    return seats
+
+
+@kernel
+def _count(entries: Entries, reservations: Reservations, share: Floats, counts: Ints) -> None:
+    for entry in range(len(share)):
+        if share[entry] > 0:
+            course = entries.course[entry]
+            for reservation in range(reservations.start[course], reservations.start[course + 1]):
+                if is_eligible(reservations, reservation, entries.student[entry]):
+                    counts[reservation] += 1
+                    break

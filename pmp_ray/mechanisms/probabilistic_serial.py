@@ -1,0 +1,136 @@
+"""Probabilistic serial with seniority and reserves (appendix D.2).
+
+Year by year, students eat their best available course at speed one. Time jumps from event to
+event: a student completes a seat or her schedule, or a pool of seats runs out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints, group_by, index, ints
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.reservations import Reservations
+from pmp_ray.mechanisms.serial_dictatorship import NO_SEAT, Seats, all_seats, pool_for
+
+# Events that coincide can be this far apart after rounding.
+CRUMB = 1e-10
+
+
+class _Meal(NamedTuple):
+    # Of each pool.
+    seats: Seats
+    course: Ints
+    eaters: Ints
+    counted_at: Floats  # when `seats.left` was last brought up to date
+    # Of each student.
+    entry: Ints
+    pool: Ints
+    began_at: Floats  # when she started on her current course
+    # A tournament tree over the next event of every pool, then of every student.
+    due: Floats
+    soonest: Ints
+    share: Floats
+
+
+def probabilistic_serial(market: Market, lottery: Lottery) -> Allocation:
+    """Each student's probability of a seat in each course. The lottery plays no part."""
+    seats = all_seats(market.capacity, market.reservations)
+    n_pools = len(seats.left)
+    n_events = max(n_pools + market.n_students, 2)
+    soonest = np.concatenate([np.zeros(n_events, np.int32), np.arange(n_events, dtype=np.int32)])
+    meal = _Meal(
+        seats,
+        ints(np.concatenate([market.reservations.course, np.arange(market.n_courses)])),
+        np.zeros(n_pools, np.int32),
+        np.zeros(n_pools),
+        market.entries.start[:-1].copy(),
+        np.full(market.n_students, NO_SEAT, np.int32),
+        np.zeros(market.n_students),
+        np.full(n_events, np.inf),
+        soonest,
+        np.zeros(market.n_entries),
+    )
+    _build_tree(soonest)
+    start, by_year = group_by(market.year, 1)
+    for year in reversed(range(len(start) - 1)):
+        _eat(market.entries, market.reservations, meal, by_year[start[year] : start[year + 1]])
+    meal.share[meal.share < CRUMB] = 0
+    meal.share[meal.share > 1 - CRUMB] = 1
+    return Allocation(market, meal.share)
+
+
+@kernel
+def _build_tree(soonest: Ints) -> None:
+    for node in range(len(soonest) // 2 - 1, 0, -1):
+        soonest[node] = soonest[2 * node]
+
+
+@kernel
+def _eat(entries: Entries, reservations: Reservations, meal: _Meal, students: Ints) -> None:
+    n_pools = len(meal.eaters)
+    for student in students:
+        _move_on(entries, reservations, meal, index(student), 0.0)
+    while meal.due[meal.soonest[1]] < np.inf:
+        event = meal.soonest[1]
+        now = meal.due[event]
+        if event >= n_pools:
+            _move_on(entries, reservations, meal, event - n_pools, now)
+            continue
+        meal.seats.left[event], meal.counted_at[event] = 0.0, now
+        course = meal.course[event]
+        for position in range(entries.course_start[course], entries.course_start[course + 1]):
+            student = entries.student[entries.by_course[position]]
+            if meal.pool[student] == event:
+                _move_on(entries, reservations, meal, index(student), now)
+
+
+@kernel
+def _move_on(
+    entries: Entries, reservations: Reservations, meal: _Meal, student: int, now: float
+) -> None:
+    """Record what she has eaten, and start her on the best pool that is left for her."""
+    entry, pool = meal.entry[student], NO_SEAT
+    if meal.pool[student] != NO_SEAT:
+        _change_eaters(meal, meal.pool[student], -1, now)
+        meal.share[entry] = now - meal.began_at[student]
+    # She eats without a pause, so the time is also how much she has eaten.
+    limit = entries.max_courses[student]
+    while entry < entries.start[student + 1] and now < limit - CRUMB:
+        if meal.share[entry] < 1 - CRUMB:
+            pool = pool_for(meal.seats, reservations, student, entries.course[entry])
+            if pool != NO_SEAT:
+                break
+        entry += 1
+        meal.began_at[student] = now
+    meal.entry[student], meal.pool[student] = entry, pool
+    due = np.inf
+    if pool != NO_SEAT:
+        _change_eaters(meal, pool, 1, now)
+        due = min(meal.began_at[student] + 1, limit)
+    _schedule(meal, len(meal.eaters) + student, due)
+
+
+@inlined
+def _change_eaters(meal: _Meal, pool: int, change: int, now: float) -> None:
+    left = meal.seats.left[pool] - meal.eaters[pool] * (now - meal.counted_at[pool])
+    left = left if left > CRUMB else 0.0
+    meal.seats.left[pool], meal.counted_at[pool] = left, now
+    meal.eaters[pool] += change
+    _schedule(meal, pool, now + left / meal.eaters[pool] if meal.eaters[pool] else np.inf)
+
+
+@inlined
+def _schedule(meal: _Meal, event: int, due: float) -> None:
+    meal.due[event] = due
+    node = (len(meal.due) + event) >> 1
+    while node:
+        left, right = meal.soonest[2 * node], meal.soonest[2 * node + 1]
+        winner = left if meal.due[left] <= meal.due[right] else right
+        if winner == meal.soonest[node] and winner != event:
+            break
+        meal.soonest[node] = winner
+        node >>= 1

@@ -1,0 +1,128 @@
+"""Everyone's demand at the current prices, kept up to date as prices move."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Bools, Floats, Ints
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.market.demand import NO_ENTRY, Search, best_schedule, new_search
+from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.prices import PriceRule, clearing_error
+from pmp_ray.market.rules import Rules
+
+
+class Book(NamedTuple):
+    # Of each course.
+    parameter: Floats
+    enrolled: Ints
+    # Of each entry.
+    offset: Floats
+    scale: Floats
+    price: Floats
+    held: Bools
+    # Of each student.
+    budget: Floats
+    value: Floats  # of her schedule
+    favourite_value: Floats  # of the schedule that she would take if all were free
+    stale: Bools  # a price change may have altered her demand
+    search: Search
+    unaffordable: float
+    ceiling: float
+
+
+class Outcome(NamedTuple):
+    """How a solver's search went."""
+
+    converged: bool
+    error_by_round: tuple[float, ...]
+
+
+def open_book(market: Market, rule: PriceRule, budget: Floats) -> Book:
+    """The book at zero prices, where everyone demands her favourite schedule."""
+    book = Book(
+        parameter=np.zeros(market.n_courses),
+        enrolled=np.zeros(market.n_courses, np.int32),
+        offset=rule.offset(market.entries.priority),
+        scale=rule.scale(market.entries.priority),
+        price=np.zeros(market.n_entries),
+        held=np.zeros(market.n_entries, np.bool_),
+        budget=budget.copy(),
+        value=np.zeros(market.n_students),
+        favourite_value=np.zeros(market.n_students),
+        stale=np.zeros(market.n_students, np.bool_),
+        search=new_search(market),
+        unaffordable=rule.unaffordable,
+        ceiling=rule.ceiling,
+    )
+    recompute(market, book)
+    book.favourite_value[:] = book.value
+    return book
+
+
+def error_of(market: Market, book: Book) -> float:
+    return clearing_error(book.enrolled, market.capacity, book.parameter)
+
+
+def set_prices(market: Market, book: Book, parameter: Floats) -> None:
+    """Move every course's parameter at once, and update only the students whom that touches."""
+    _set_prices(market.entries, market.rules, book, parameter)
+
+
+def recompute(market: Market, book: Book) -> None:
+    """Solve every student's problem afresh: one pass over all demands."""
+    book.stale[:] = True
+    set_prices(market, book, book.parameter)
+
+
+@kernel
+def _set_prices(entries: Entries, rules: Rules | None, book: Book, parameter: Floats) -> None:
+    for course in range(len(parameter)):
+        if parameter[course] != book.parameter[course]:
+            book.parameter[course] = parameter[course]
+            for position in range(entries.course_start[course], entries.course_start[course + 1]):
+                entry = entries.by_course[position]
+                if reprice(entries, book, entry, parameter[course]):
+                    book.stale[entries.student[entry]] = True
+    for student in range(len(book.stale)):
+        if book.stale[student]:
+            book.stale[student] = False
+            refresh(entries, rules, book, student)
+
+
+@inlined
+def reprice(entries: Entries, book: Book, entry: int, parameter: float) -> bool:
+    """Set an entry's price, and say whether its student's demand may have changed.
+
+    As in appendix E, that happens in two ways only: she can no longer afford her schedule, or
+    she lacks her favourite one and a price fell to within her budget.
+    """
+    before, price = book.price[entry], max(parameter - book.offset[entry], 0.0) * book.scale[entry]
+    if price == before:
+        return False
+    book.price[entry] = price
+    student = entries.student[entry]
+    if price < before:
+        return bool(
+            price <= book.budget[student] and book.value[student] < book.favourite_value[student]
+        )
+    if not book.held[entry]:
+        return False
+    cost = 0.0
+    for own in range(entries.start[student], entries.start[student + 1]):
+        cost += book.price[own] * book.held[own]
+    return bool(cost > book.budget[student])
+
+
+@kernel
+def refresh(entries: Entries, rules: Rules | None, book: Book, student: int) -> None:
+    """Replace one student's demand with her best schedule at the current prices."""
+    book.value[student], size = best_schedule(
+        entries, rules, book.price, student, book.budget[student], NO_ENTRY, book.search
+    )
+    for entry in range(entries.start[student], entries.start[student + 1]):
+        book.enrolled[entries.course[entry]] -= book.held[entry]
+        book.held[entry] = False
+    for entry in book.search.chosen[:size]:
+        book.enrolled[entries.course[entry]] += 1
+        book.held[entry] = True

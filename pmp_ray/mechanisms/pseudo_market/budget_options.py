@@ -1,0 +1,169 @@
+"""The schedules that students would demand if their budgets moved a little, at fixed prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.rules import Rules
+from pmp_ray.mechanisms.pseudo_market.book import Book
+
+# A budget keeps this far from any at which demand changes, so that rounding cannot change it.
+CLEARANCE = 1e-11
+TOO_MANY = -1
+
+
+class Options(NamedTuple):
+    """Two or more schedules for each student who has a choice, her best first.
+
+    Students come in the order of the lottery, the luckiest first.
+    """
+
+    student: Ints
+    budget: Floats  # the nearest to her own at which she demands this schedule
+    cost: Floats
+    value: Floats
+    schedule: Ints  # options × k: entries, then NO_ENTRY
+
+
+def list_options(
+    market: Market, book: Book, shift: float, top: float, most: int
+) -> tuple[Options, Ints]:
+    """Options for budgets within `shift` and inside [1, top], and the pairs that would be envy.
+
+    If there are more than `most` options, or ten times as many pairs, a smaller shift is used.
+    """
+    width = min(market.largest_schedule, len(book.search.chosen))
+    options = Options(
+        np.empty(most, np.int32),
+        np.empty(most),
+        np.empty(most),
+        np.empty(most),
+        np.empty((most, width), np.int32),
+    )
+    luckiest_first = ints(np.argsort(-book.budget, kind="stable"))
+    pairs = np.empty((10 * most, 2), np.int32)
+    work = _Envy(np.full(market.n_courses, NO_ENTRY, np.int32), np.full(market.n_entries, np.inf))
+    while True:
+        count = _list(market.entries, market.rules, book, luckiest_first, shift, top, options)
+        if count != TOO_MANY:
+            found = Options._make(column[:count] for column in options)
+            n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, work, pairs)
+            if n_pairs != TOO_MANY:
+                return found, pairs[:n_pairs]
+        shift = shift / 2 if shift > CLEARANCE else 0.0
+
+
+@kernel
+def _list(
+    entries: Entries,
+    rules: Rules | None,
+    book: Book,
+    students: Ints,
+    shift: float,
+    top: float,
+    options: Options,
+) -> int:
+    count = 0
+    for student in students:
+        own, first = book.budget[student], count
+        least, most = max(own - shift, 1.0), min(own + shift, top)
+        while most >= least:
+            value, size = best_schedule(
+                entries, rules, book.price, student, most, NO_ENTRY, book.search
+            )
+            if count == len(options.student):
+                return TOO_MANY
+            cost = 0.0
+            options.schedule[count] = NO_ENTRY
+            for place in range(size):
+                options.schedule[count, place] = book.search.chosen[place]
+                cost += book.price[book.search.chosen[place]]
+            options.student[count], options.cost[count], options.value[count] = student, cost, value
+            unmoved = value == book.value[student]
+            options.budget[count] = own if unmoved else min(max(own, cost + CLEARANCE), most)
+            count += 1
+            most = cost - CLEARANCE
+        if count == first + 1:
+            count = first
+    return count
+
+
+class _Envy(NamedTuple):
+    entry_of: Ints  # for each course, the entry of the student in hand
+    price: Floats  # 0 for the entries that she could copy, and infinite otherwise
+
+
+@kernel
+def _envious_pairs(
+    entries: Entries,
+    rules: Rules | None,
+    book: Book,
+    options: Options,
+    shift: float,
+    work: _Envy,
+    pairs: Ints,
+) -> int:
+    """Pairs of options under which the luckier student would envy the other.
+
+    She can envy only what she cannot afford, so only an option that costs at least as much as
+    her own next better one.
+    """
+    count = 0
+    for mine in range(1, len(options.student)):
+        student = options.student[mine]
+        if options.student[mine - 1] != student:
+            continue
+        beyond_reach = options.cost[mine - 1] - CLEARANCE
+        for entry in range(entries.start[student], entries.start[student + 1]):
+            work.entry_of[entries.course[entry]] = entry
+        for theirs in range(mine + 1, len(options.student)):
+            if book.budget[options.student[theirs]] + shift < beyond_reach:
+                break
+            if (
+                options.student[theirs] != student
+                and options.cost[theirs] >= beyond_reach
+                and _envies(entries, rules, book, options, mine, theirs, work)
+            ):
+                if count == len(pairs):
+                    count = TOO_MANY
+                    break
+                pairs[count, 0], pairs[count, 1] = mine, theirs
+                count += 1
+        for entry in range(entries.start[student], entries.start[student + 1]):
+            work.entry_of[entries.course[entry]] = NO_ENTRY
+        if count == TOO_MANY:
+            break
+    return count
+
+
+@inlined
+def _envies(
+    entries: Entries,
+    rules: Rules | None,
+    book: Book,
+    options: Options,
+    mine: int,
+    theirs: int,
+    work: _Envy,
+) -> bool:
+    """Whether she prefers the part of the other's schedule that would cost her no more."""
+    at_most = 0.0
+    for other in options.schedule[theirs]:
+        entry = NO_ENTRY if other == NO_ENTRY else work.entry_of[entries.course[other]]
+        if entry != NO_ENTRY and book.price[entry] <= book.price[other]:
+            work.price[entry] = 0.0
+            at_most += entries.score[entry]
+    if at_most == 0:
+        return False
+    value = 0.0
+    if at_most > options.value[mine]:
+        student = options.student[mine]
+        value, _ = best_schedule(entries, rules, work.price, student, 0.0, NO_ENTRY, book.search)
+    for other in options.schedule[theirs]:
+        if other != NO_ENTRY and work.entry_of[entries.course[other]] != NO_ENTRY:
+            work.price[work.entry_of[entries.course[other]]] = np.inf
+    return bool(value > options.value[mine])

@@ -1,0 +1,102 @@
+"""The paper's own algorithm (appendix E), on the same kernels as the exact solver.
+
+The paper gives no step size, patience or noise; docs/solver.md lists the values chosen here.
+"""
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, floats, ints
+from pmp_ray.market.market import Market
+from pmp_ray.market.prices import error_bound, excess_demand
+from pmp_ray.mechanisms.pseudo_market.book import Book, Outcome, error_of, recompute, set_prices
+from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, Step, clear_courses
+
+MAX_ROUNDS = 6  # of Phases I and II from one start: the paper's `maxrounds`
+MAX_STARTS = 5  # the paper never gives up
+MAX_STEPS = 2_000  # of either phase
+PATIENCE = 10  # steps without improvement, for each round so far
+SUBSTANTIAL = 0.01
+STEP = 0.5  # b̄ for each seat of excess demand, as a share of the course's favourite demand
+NOISE = 0.01
+# Table 2: the share of courses over-enrolled by at least 1, 2, 3, 4 and 5 seats in the data.
+OBSERVED_OVER_ENROLMENT = (0.073, 0.041, 0.033, 0.025, 0.019)
+
+
+def solve_as_in_paper(market: Market, book: Book, rng: np.random.Generator) -> Outcome:
+    """Leave the book where both of the paper's conditions hold, or else at the least error."""
+    # The book opens at zero prices, so it holds everyone's favourite schedule.
+    step = STEP * book.unaffordable / np.maximum(book.enrolled, np.maximum(market.capacity, 1))
+    guess = _educated_guess(market, book)
+    errors: list[float] = []
+    best = (np.inf, guess)
+    for _ in range(MAX_STARTS):
+        noise = NOISE * rng.uniform(-1, 1, market.n_courses) * (guess > 0)
+        _move_to(market, book, guess + noise)
+        for round_ in range(1, MAX_ROUNDS + 1):
+            _phase_one(market, book, floats(step / round_), PATIENCE * round_, errors)
+            _phase_two(market, book, errors)
+            # The final check solves every student's problem afresh.
+            recompute(market, book)
+            error = error_of(market, book)
+            if error <= error_bound(market) and _little_over_enrolment(market, book):
+                return Outcome(True, tuple(errors))
+            if error < best[0]:
+                best = (error, book.parameter.copy())
+    set_prices(market, book, best[1])
+    return Outcome(False, tuple(errors))
+
+
+def _move_to(market: Market, book: Book, parameter: Floats) -> None:
+    set_prices(market, book, np.clip(parameter, 0, book.ceiling - MARGIN))
+
+
+def _educated_guess(market: Market, book: Book) -> Floats:
+    """Price each crowded course at the level where favourite schedules use up its seats.
+
+    The price is the share of that level's demand that must be turned away, of b̄.
+    """
+    entries, guess = market.entries, np.zeros(market.n_courses)
+    for course in np.flatnonzero(book.enrolled > market.capacity):
+        own = entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]
+        offsets = book.offset[own[book.held[own]]]
+        cutoff = offsets[market.capacity[course]]
+        turned_away = np.count_nonzero(offsets >= cutoff) - market.capacity[course]
+        guess[course] = cutoff + book.unaffordable * turned_away / (offsets == cutoff).sum()
+    return guess
+
+
+def _phase_one(
+    market: Market, book: Book, step: Floats, patience: int, errors: list[float]
+) -> None:
+    """Tâtonnement: move all prices in proportion to excess demand, and end at the best seen."""
+    best_error, best, idle = error_of(market, book), book.parameter.copy(), 0
+    bound = error_bound(market)
+    for _ in range(MAX_STEPS):
+        if idle == patience or best_error == 0:
+            break
+        excess = excess_demand(book.enrolled, market.capacity, book.parameter)
+        _move_to(market, book, book.parameter + step * excess)
+        errors.append(error := error_of(market, book))
+        needed = best_error * (1 - SUBSTANTIAL if best_error <= bound else 1)
+        idle = 0 if error < needed else idle + 1
+        if error < best_error:
+            best_error, best = error, book.parameter.copy()
+    set_prices(market, book, best)
+
+
+def _phase_two(market: Market, book: Book, errors: list[float]) -> None:
+    """Give each over-enrolled course the least rise that removes its excess, until few are left."""
+    for _ in range(MAX_STEPS):
+        if _little_over_enrolment(market, book):
+            return
+        crowded = ints(np.flatnonzero(book.enrolled > market.capacity))
+        clear_courses(market, book, crowded, market.capacity, Step(position=0.0))
+        errors.append(error_of(market, book))
+
+
+def _little_over_enrolment(market: Market, book: Book) -> bool:
+    over = book.enrolled - market.capacity
+    return bool(over.max(initial=0) <= market.largest_schedule - 1) and all(
+        np.count_nonzero(over >= seats) <= share * market.n_courses
+        for seats, share in enumerate(OBSERVED_OVER_ENROLMENT, start=1)
+    )

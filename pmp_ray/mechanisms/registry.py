@@ -1,0 +1,109 @@
+"""Every mechanism by name, with what it promises. A new one is one line of `_registry`."""
+
+import inspect
+import pkgutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from enum import Flag, auto
+from functools import partial
+from typing import Any
+
+from pmp_ray.errors import InputError, check_choice
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Market
+from pmp_ray.market.prices import Pricing
+from pmp_ray.mechanisms.deferred_acceptance import deferred_acceptance
+from pmp_ray.mechanisms.probabilistic_serial import probabilistic_serial
+from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions, pseudo_market
+from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
+
+BENCHMARK = "rsd_optimal"
+
+
+class Promise(Flag):
+    """What the audit holds a mechanism to, besides a valid schedule for every student."""
+
+    CAPACITY = auto()  # no course is over capacity
+    WHOLE_SEATS = auto()
+    EQUILIBRIUM = auto()  # Definition 4
+    STABLE = auto()  # no priority violation, and no wanted seat left empty
+    STABLE_WITH_RESERVES = auto()
+    SERIAL = auto()  # each took the best that was left at her turn
+    EATEN = auto()  # nobody passed over a seat that was left for her
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    name: str
+    label: str
+    run: Callable[[Market, Lottery], Allocation]
+    promises: Promise = Promise.CAPACITY
+    optimal_reserves: bool = False  # whether its market holds estimated or announced reserves
+    pricing: Pricing | None = None
+    multiple_lotteries: bool = False
+
+
+def _registry(options: SolverOptions) -> dict[str, Mechanism]:
+    whole = Promise.CAPACITY | Promise.WHOLE_SEATS
+
+    def market(name: str, label: str, pricing: Pricing, solver: str = options.solver) -> Mechanism:
+        run = partial(pseudo_market, pricing=pricing, options=replace(options, solver=solver))
+        promises = Promise.EQUILIBRIUM | (whole if solver == "exact" else Promise.WHOLE_SEATS)
+        return Mechanism(name, label, run, promises, pricing=pricing)
+
+    def deferred(name: str, label: str, multiple: bool, reserves: bool) -> Mechanism:
+        run = partial(deferred_acceptance, multiple=multiple, reserves=reserves)
+        promises = whole | (Promise.STABLE_WITH_RESERVES if reserves else Promise.STABLE)
+        return Mechanism(name, label, run, promises, reserves, multiple_lotteries=multiple)
+
+    serial, eaten = whole | Promise.SERIAL, Promise.CAPACITY | Promise.EATEN
+    mechanisms = [
+        market("pmp", "PMP", "cutoff"),
+        market("aceei", "A-CEEI", "single"),
+        market("aceei_kludgy", "A-CEEI, kludgy", "discount"),
+        Mechanism("rsd_optimal", "RSD, optimal reserves", serial_dictatorship, serial, True),
+        Mechanism("rsd_actual", "RSD, actual reserves", serial_dictatorship, serial),
+        deferred("da_stb", "DA-STB", multiple=False, reserves=False),
+        deferred("da_mtb", "DA-MTB", multiple=True, reserves=False),
+        deferred("da_reserves_stb", "DA-STB, reserves", multiple=False, reserves=True),
+        deferred("da_reserves_mtb", "DA-MTB, reserves", multiple=True, reserves=True),
+        Mechanism("ps_reserves", "PS, reserves", probabilistic_serial, eaten, True),
+        # With these, one sweep can run both solvers on the same draws.
+        market("pmp_paper", "PMP, paper's solver", "cutoff", "paper"),
+        market("aceei_paper", "A-CEEI, paper's solver", "single", "paper"),
+        market("aceei_kludgy_paper", "Kludgy, paper's solver", "discount", "paper"),
+    ]
+    return {mechanism.name: mechanism for mechanism in mechanisms}
+
+
+LABELS = {name: mechanism.label for name, mechanism in _registry(SolverOptions()).items()}
+
+
+def mechanism(name: str, options: SolverOptions | None = None) -> Mechanism:
+    """The built-in mechanism of this name; run it as `.run(market, lottery)`."""
+    check_choice("mechanisms", name, LABELS)
+    return _registry(options or SolverOptions())[name]
+
+
+def custom_mechanism(name: str, spec: Mapping[str, Any]) -> Mechanism:
+    """A user's own mechanism, from `_target_` and its keyword arguments.
+
+    The target is a function `(market, lottery, **arguments)`, or a class that takes the arguments
+    and whose instances are called with `(market, lottery)`.
+    """
+    place, arguments = f"custom.{name}", dict(spec)
+    if name in LABELS or not name.isidentifier():
+        raise InputError(f"{place}: choose a name of letters, digits and _ that is not built in.")
+    path = arguments.pop("_target_", None)
+    optimal_reserves = bool(arguments.pop("optimal_reserves", False))
+    try:
+        target = pkgutil.resolve_name(str(path))
+        run: Any = target(**arguments) if inspect.isclass(target) else partial(target, **arguments)
+        inspect.signature(run).bind("market", "lottery")
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{place}: cannot use _target_ {path!r} ({error}). Give the dotted path of an "
+            "importable function that takes (market, lottery) and returns an Allocation."
+        ) from error
+    return Mechanism(name, name, run, optimal_reserves=optimal_reserves)

@@ -1,0 +1,62 @@
+"""Random serial dictatorship with course reserves (section 4.2)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.reservations import Reservations, is_eligible
+
+NO_SEAT = -1
+
+
+class Seats(NamedTuple):
+    """The seats left in each pool: first one pool a reservation, then one open pool a course."""
+
+    left: Floats
+    first_open: int
+
+
+def all_seats(capacity: Ints, reservations: Reservations) -> Seats:
+    left = np.concatenate([reservations.seats, capacity - reservations.per_course()])
+    return Seats(left.astype(np.float64), len(reservations.seats))
+
+
+@inlined
+def pool_for(seats: Seats, reservations: Reservations, student: int, course: int) -> int:
+    """Where her seat would come from: her narrowest reservation with room, else the open seats."""
+    for reservation in range(reservations.start[course], reservations.start[course + 1]):
+        if seats.left[reservation] > 0 and is_eligible(reservations, reservation, student):
+            return reservation
+    return seats.first_open + course if seats.left[seats.first_open + course] > 0 else NO_SEAT
+
+
+def serial_dictatorship(market: Market, lottery: Lottery) -> Allocation:
+    """By seniority and then luck, each student takes the best schedule still open to her.
+
+    Reserved seats that nobody eligible takes stay empty.
+    """
+    share = np.zeros(market.n_entries)
+    seats = all_seats(market.capacity, market.reservations)
+    _choose(market.entries, market.reservations, seats, lottery.seniority_order(market.year), share)
+    return Allocation(market, share)
+
+
+@kernel
+def _choose(
+    entries: Entries, reservations: Reservations, seats: Seats, order: Ints, share: Floats
+) -> None:
+    for student in order:
+        room = entries.max_courses[student]
+        for entry in range(entries.start[student], entries.start[student + 1]):
+            if room == 0:
+                break
+            pool = pool_for(seats, reservations, student, entries.course[entry])
+            if pool != NO_SEAT:
+                seats.left[pool] -= 1
+                share[entry] = 1
+                room -= 1
