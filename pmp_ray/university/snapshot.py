@@ -1,0 +1,44 @@
+"""A university and its model as one file of arrays: how stand-ins ship, and what a sweep keeps."""
+
+import io
+import zipfile
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from pmp_ray.errors import InputError, check_format
+from pmp_ray.market.reservations import Reservations
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.university import Enrollments, University
+
+FORMAT_VERSION = 1
+
+
+def to_bytes(university: University, model: UtilityModel) -> bytes:
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for name, value in {**vars(university), **vars(model)}.items():
+        if value is not None:
+            arrays |= value._asdict() if hasattr(value, "_fields") else {name: value}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def from_bytes(data: bytes, place: str) -> tuple[University, UtilityModel]:
+    try:
+        with np.load(io.BytesIO(data)) as file:
+            parts: dict[str, Any] = {"choice_weights": None, **file}
+    except (zipfile.BadZipFile, ValueError, EOFError) as error:
+        raise InputError(f"{place} is damaged. Run the sweep again to restore it.") from error
+    check_format(place, int(parts["format_version"]), FORMAT_VERSION)
+    for key in "students", "courses", "colleges", "departments", "years":
+        parts[key] = tuple(parts[key].tolist())
+    parts |= {
+        "name": str(parts["name"]),
+        "synthetic": bool(parts["synthetic"]),
+        "reservations": Reservations(*(parts[key] for key in Reservations._fields)),
+        "enrollments": Enrollments(*(parts[key] for key in Enrollments._fields)),
+    }
+    university = University(**{field.name: parts[field.name] for field in fields(University)})
+    return university, UtilityModel(parts["theta"], parts["gamma"], parts["z"])
