@@ -1,0 +1,39 @@
+defaults:
+  - command
+  - _self_
+  - experiment: null
+
+output: null
+university: paper
+
+priority: [year_first, department_first]
+choice_set_size: 80
+sigma: 1.0
+one_at_a_time: false
+seeds: 8
+first_seed: 0
+mechanisms:
+  - pmp
+  - aceei
+  - aceei_kludgy
+  - rsd_optimal
+  - rsd_actual
+  - da_stb
+  - da_mtb
+  - da_reserves_stb
+  - da_reserves_mtb
+  - ps_reserves
+custom: {}
+include: []
+
+solver: exact
+max_budget_shift: 0.01
+max_courses: 5
+choice_rule: course_shares
+reserve_markets: 100
+
+workers: null
+ray_address: null
+connect_timeout: 30
+in_process: false
+tracking: true

@@ -1,0 +1,40 @@
+"""Settings that several commands read in the same way."""
+
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from pmp_ray.errors import InputError
+from pmp_ray.runtime.privacy import redact
+
+T = TypeVar("T")
+
+
+def build(kind: type[T], config: dict[str, Any]) -> T:
+    """The dataclass whose fields are these keys. It checks the values itself."""
+    return kind(**{field.name: config[field.name] for field in fields(kind)})  # type: ignore[arg-type]
+
+
+def as_list(key: str, value: Any) -> list[Any]:
+    """One value or a list of them, without repeats."""
+    values = value if isinstance(value, list) else [value]
+    if not values:
+        raise InputError(f"{key} is an empty list; give at least one value.")
+    return [value for place, value in enumerate(values) if value not in values[:place]]
+
+
+def flag(config: dict[str, Any], key: str) -> bool:
+    if not isinstance(config[key], bool):
+        raise InputError(f"{key} is {config[key]!r}; expected true or false.")
+    return bool(config[key])
+
+
+def path(config: dict[str, Any], key: str) -> str | None:
+    if config[key] is not None and (not isinstance(config[key], str) or not config[key]):
+        raise InputError(f"{key} is {config[key]!r}; expected a path.")
+    return None if config[key] is None else str(config[key])
+
+
+def for_the_record(config: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: redact(value) if isinstance(value, str) else value for key, value in config.items()
+    }

@@ -1,0 +1,62 @@
+"""A sweep's results as tidy DataFrames."""
+
+import os
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from pmp_ray.experiments.sweep_folder import SweepFolder
+
+
+class Results:
+    """Each dataset is read when it is first asked for.
+
+    It holds the seeds that were finished when it was made, so a running sweep can be read too.
+    """
+
+    def __init__(self, source: SweepFolder) -> None:
+        self.source = source
+        self.parts = source.results.parts()
+
+    def __repr__(self) -> str:
+        return f"<pmp-ray results in {self.source.folder}: {len(self.parts)} parts>"
+
+    @property
+    def manifest(self) -> dict[str, Any]:
+        return self.source.manifest
+
+    def _frame(self, dataset: str) -> pd.DataFrame:
+        frame: pd.DataFrame = self.source.results.read(dataset, self.parts).to_pandas()
+        return frame
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """One row for each cell, seed, mechanism, metric and year; `year` is NA for all years."""
+        return self._frame("metrics").astype({"year": "Int64"})
+
+    @cached_property
+    def allocations(self) -> pd.DataFrame:
+        return self._frame("allocations")
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        return self._frame("prices")
+
+    @cached_property
+    def budgets(self) -> pd.DataFrame:
+        return self._frame("budgets")
+
+    @cached_property
+    def utilities(self) -> pd.DataFrame:
+        return self._frame("utilities")
+
+    @cached_property
+    def reserves(self) -> pd.DataFrame:
+        frame: pd.DataFrame = self.source.reserves.read("reserves").to_pandas()
+        return frame
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a sweep's folder: `load_results("results/sweep").metrics` is a DataFrame."""
+    return Results(SweepFolder.open(folder))

@@ -1,0 +1,66 @@
+"""Results as the terminal shows them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+from pmp_ray.mechanisms.registry import BENCHMARK
+from pmp_ray.reporting.summary import Summary, label
+from pmp_ray.university.markets import Cell
+
+# metric -> heading, format
+COLUMNS = {
+    "prefer_mechanism_pct": ("Prefer\nit %", ".1f"),
+    "prefer_benchmark_pct": ("Prefer\nRSD %", ".1f"),
+    "utility_gain_pct": ("Utility\ngain %", "+.2f"),
+    "envy_pct": ("Envy\n%", ".1f"),
+    "priority_violation_pct": ("Priority\nviol. %", ".1f"),
+    "clearing_error": ("Clear.\nerror", ".1f"),
+    "solve_seconds": ("Solve\ns", ".3f"),
+}
+_AGAINST_BENCHMARK = ("prefer_mechanism_pct", "prefer_benchmark_pct", "utility_gain_pct")
+
+
+def describe_university(university: Mapping[str, Any]) -> str:
+    kind = "the synthetic stand-in university" if university["synthetic"] else "the university"
+    return (
+        f'Data: {kind} "{university["name"]}", with {university["students"]:,} students and '
+        f"{university['courses']:,} courses."
+    )
+
+
+def means_table(title: str, means: Mapping[str, Mapping[str, float]], benchmark: str) -> Table:
+    """One row for each mechanism, from its metrics' means."""
+    table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
+    table.pad_edge, table.collapse_padding = False, True
+    table.add_column("Mechanism", no_wrap=True)
+    for heading, _ in COLUMNS.values():
+        table.add_column(heading, justify="right")
+    for mechanism, own in means.items():
+        shown = {
+            metric: value
+            for metric, value in own.items()
+            if value == value and not (mechanism == benchmark and metric in _AGAINST_BENCHMARK)
+        }
+        cells = [
+            f"{shown[key]:{form}}" if key in shown else "–" for key, (_, form) in COLUMNS.items()
+        ]
+        table.add_row(label(mechanism), *cells)
+    return table
+
+
+def benchmark_tables(summary: Summary, cells: Iterable[Cell]) -> list[Table]:
+    return [
+        means_table(
+            f"{cell}: means of {summary.seeds(cell)} seeds,\nagainst RSD with optimal reserves",
+            {
+                name: {metric: summary.estimate(cell, name, metric).mean for metric in COLUMNS}
+                for name in summary.mechanisms(cell)
+            },
+            BENCHMARK,
+        )
+        for cell in dict.fromkeys(cells)
+        if summary.mechanisms(cell)
+    ]

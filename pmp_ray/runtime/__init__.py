@@ -1,0 +1,1 @@
+"""Where work runs and where results go: the Ray pool, the Arrow store and MLflow."""

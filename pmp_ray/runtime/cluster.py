@@ -1,0 +1,105 @@
+"""Getting hold of a Ray: one of our own on loopback, or the cluster that the user names."""
+
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Any, Self
+
+from pmp_ray.errors import InputError, check_number, check_whole
+from pmp_ray.runtime.pool import InProcessPool, Pool
+from pmp_ray.runtime.privacy import keep_ray_local, ray_scratch, starting_ray
+
+OBJECT_STORE_BYTES = 512 * 2**20
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    """`workers=None` takes every CPU. `in_process` runs all work here, without Ray."""
+
+    workers: int | None = None
+    ray_address: str | None = None
+    connect_timeout: float = 30
+    in_process: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            check_whole("workers", self.workers, 1, 100_000)
+        check_number("connect_timeout", self.connect_timeout, 1, 86_400)
+        if not isinstance(self.in_process, bool):
+            raise InputError(f"in_process is {self.in_process!r}; expected true or false.")
+
+
+class Cluster:
+    """Starts or joins Ray when the first pool is asked for, and ends only what it started."""
+
+    def __init__(self, options: ClusterOptions | None = None) -> None:
+        self._options = options or ClusterOptions()
+        self._cleanup = ExitStack()
+        self._connected = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._connected = False
+        self._cleanup.close()
+
+    @contextmanager
+    def pool(self, shared: object) -> Iterator[Pool]:
+        """Workers that each hold a copy of `shared`, for as long as the context lasts."""
+        if self._options.in_process:
+            yield InProcessPool(shared)
+            return
+        if not self._connected:
+            with _own_signal_handler():
+                self._connect()
+            self._connected = True
+        from pmp_ray.runtime.actors import ActorPool
+
+        pool = ActorPool(shared, self._options.workers)
+        try:
+            yield pool
+        finally:
+            pool.close()
+
+    def _connect(self) -> None:
+        keep_ray_local()
+        import ray
+
+        if ray.is_initialized():
+            return
+        scratch = self._cleanup.enter_context(ray_scratch())
+        self._cleanup.callback(ray.shutdown)
+        with starting_ray(scratch):
+            ray.init(
+                address="local",
+                num_cpus=self._options.workers,
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=OBJECT_STORE_BYTES,
+                _temp_dir=str(scratch),
+                **QUIET,
+            )
+
+
+QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@contextmanager
+def _own_signal_handler() -> Iterator[None]:
+    """`ray.init` takes over SIGTERM; give it back, so that a run can stop in order."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)

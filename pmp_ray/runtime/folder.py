@@ -1,0 +1,195 @@
+"""A folder of results, on disk or on S3, in which every write is atomic."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+import pyarrow as pa
+from pyarrow import fs
+
+from pmp_ray.errors import InputError, RunError, check_format
+from pmp_ray.runtime.privacy import redact
+
+MANIFEST = "manifest.json"
+LOCK = ".lock"
+# Names that begin with a dot are invisible to `pyarrow.dataset`.
+_PARTIAL = ".partial-"
+
+
+class Folder:
+    """`location` is a path, or a URI that `pyarrow.fs.FileSystem.from_uri` understands."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        location = os.fspath(location)
+        self._shown = redact(location)
+        if "://" not in location:
+            self._fs, self._root = fs.LocalFileSystem(), str(Path(location).expanduser().absolute())
+        else:
+            try:
+                self._fs, self._root = fs.FileSystem.from_uri(location)
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(
+                    f"Cannot open {self}: {redact(str(error))}. Give a folder's path, or a URI "
+                    "such as s3://bucket/folder?region=us-east-1."
+                ) from None
+        self.is_local = isinstance(self._fs, fs.LocalFileSystem)
+
+    def __str__(self) -> str:
+        return self._shown
+
+    def place(self, name: str) -> str:
+        """A file's name for a message."""
+        path, mark, query = (
+            self._shown.partition("?") if not self.is_local else (self._shown, "", "")
+        )
+        return f"{path.rstrip('/')}/{name}{mark}{query}"
+
+    def _path(self, name: str) -> str:
+        return f"{self._root.rstrip('/')}/{name}" if name else str(self._root)
+
+    def files(self, subfolder: str = "") -> dict[str, int]:
+        """The visible names in a subfolder, each with its last change in milliseconds."""
+        with self._reading(subfolder):
+            found = self._fs.get_file_info(
+                fs.FileSelector(self._path(subfolder), allow_not_found=True)
+            )
+        return {
+            info.base_name: (info.mtime_ns or 0) // 10**6
+            for info in sorted(found, key=lambda info: str(info.base_name))
+            if not info.base_name.startswith(".")
+        }
+
+    def exists(self, name: str = "") -> bool:
+        with self._reading(name):
+            return bool(self._fs.get_file_info(self._path(name)).type != fs.FileType.NotFound)
+
+    def open(self, name: str) -> Any:
+        return self._fs.open_input_file(self._path(name))
+
+    def read(self, name: str) -> bytes:
+        with self._reading(name), self.open(name) as file:
+            return bytes(file.read())
+
+    def write(self, name: str, data: bytes | str) -> None:
+        """Readers see the old file or the whole new one, never a part."""
+        data = data.encode() if isinstance(data, str) else data
+        try:
+            if self.is_local:
+                _replace(Path(self._path(name)), data)
+            else:
+                with self._fs.open_output_stream(self._path(name), compression=None) as stream:
+                    stream.write(data)
+        except OSError as error:
+            raise RunError(
+                f"Cannot write {self.place(name)}: {_reason(error)}. What was finished is safe; "
+                "put this right and run the same command again."
+            ) from None
+
+    def delete(self, name: str) -> None:
+        if self.exists(name):
+            self._fs.delete_file(self._path(name))
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Create the folder if need be, and keep every other run out of it meanwhile."""
+        root = Path(self._root)
+        if os.path.isdir(root) and (names := list(self.files())) and MANIFEST not in names:  # noqa: PTH112
+            raise InputError(
+                f"output: {self} already holds other files, such as {names[0]}. "
+                "Choose a new or empty folder."
+            )
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            (lock := filelock.FileLock(root / LOCK, blocking=False)).acquire()
+        except filelock.Timeout:
+            raise InputError(
+                f"Another run is writing to {self}. Wait for it, or choose another output=."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"output: cannot write to {self} ({_reason(error)}). Choose another folder."
+            ) from None
+        try:
+            for leftover in (*root.glob(f"{_PARTIAL}*"), *root.glob(f"*/{_PARTIAL}*")):
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def read_manifest(self, versions: dict[str, int]) -> dict[str, Any]:
+        """The folder's manifest, whose `kind` must be a key of `versions` and no newer."""
+        wanted = " or ".join(versions)
+        if not self.exists(MANIFEST):
+            state = "has no manifest.json" if self.files() else "is empty"
+            raise InputError(
+                f"{self} {state if self.exists() else 'does not exist'}. "
+                f"Give the output folder of a pmp-ray {wanted}."
+            )
+        try:
+            manifest: dict[str, Any] = json.loads(self.read(MANIFEST))
+            kind = str(manifest["kind"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(
+                f"{self.place(MANIFEST)} is damaged, or is not pmp-ray's. Restore it from a copy, "
+                "or use another folder."
+            ) from None
+        if kind not in versions:
+            raise InputError(
+                f"{self} holds another kind of result ({kind}, not {wanted}). Use another folder."
+            )
+        check_format(self.place(MANIFEST), manifest.get("format_version"), versions[kind])
+        return manifest
+
+    def own_manifest(self, kind: str, version: int) -> dict[str, Any] | None:
+        """For a writer that has claimed the folder: its manifest, or None if it is new."""
+        return self.read_manifest({kind: version}) if self.exists(MANIFEST) else None
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.write(name, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {self.place(name)}: {_reason(error)}. Check the path and your access."
+            ) from None
+
+
+def refuse_other_settings(folder: Folder, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Stop a run from mixing its results with those of other settings."""
+    differences = [
+        f"{key} is {stored[key]} there and {value} here"
+        for key, value in wanted.items()
+        if stored.get(key, value) != value
+    ]
+    if differences:
+        raise InputError(
+            f"output: {folder} was made with other settings: {'; '.join(differences)}. "
+            "Use the same settings, or choose another output=."
+        )
+
+
+def _replace(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            # A result that a power cut truncates is computed again; the manifest cannot be.
+            if path.name == MANIFEST:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _reason(error: OSError) -> str:
+    return redact(os.strerror(error.errno) if error.errno else str(error)).rstrip(".")

@@ -1,0 +1,45 @@
+"""What callers need of a pool of workers, and the pool that is this process alone."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from pmp_ray.errors import RunError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a job gives in place of its result when it keeps failing."""
+
+    error: str
+    traceback: str = ""
+
+
+class Pool(Protocol):
+    def map(
+        self, function: Callable[[Any, Job], Result], jobs: Iterable[Job]
+    ) -> Iterator[tuple[Job, Result | Failure]]:
+        """Run `function(shared, job)` for each job, and yield each once, in any order."""
+
+
+class InProcessPool:
+    """For debugging: an error is raised where it happens, with its traceback."""
+
+    def __init__(self, shared: object) -> None:
+        self._shared = shared
+
+    def map(
+        self, function: Callable[[Any, Job], Result], jobs: Iterable[Job]
+    ) -> Iterator[tuple[Job, Result | Failure]]:
+        for job in jobs:
+            yield job, function(self._shared, job)
+
+
+def require(outcome: Result | Failure, work: str) -> Result:
+    """The result of a job that the rest cannot do without."""
+    if isinstance(outcome, Failure):
+        raise RunError(f"{work} failed: {outcome.error}. Add in_process=true to see the traceback.")
+    return outcome

@@ -1,0 +1,90 @@
+"""Keeping Ray and MLflow on this machine. Their defaults contact other hosts.
+
+Both libraries read these variables when they are imported, so set them first.
+"""
+
+import os
+import re
+import secrets
+import site
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pmp_ray.resources import CACHE_VARIABLE, cache_folder
+
+LOCAL_RAY = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    # On Linux too: without it, Ray finds its address through public DNS and listens everywhere.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_GRAFANA_HOST": "DISABLED",
+    # Under `uv run`, Ray would upload the working directory and build a second environment.
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+QUIET_MLFLOW = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    "MLFLOW_ENABLE_AI_GATEWAY": "false",
+}
+# A socket's path holds 107 bytes, and Ray's own part of it takes about 70.
+_LONGEST_TEMPORARY_ROOT = 20
+
+
+def keep_ray_local() -> None:
+    os.environ.update(LOCAL_RAY)
+
+
+def keep_mlflow_quiet() -> None:
+    os.environ.update(QUIET_MLFLOW)
+
+
+@contextmanager
+def ray_scratch() -> Iterator[Path]:
+    """A private folder with a short path: the home and the temporary folder of a local Ray."""
+    root = tempfile.gettempdir()
+    root = root if len(root) <= _LONGEST_TEMPORARY_ROOT else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="pmp", dir=root, ignore_cleanup_errors=True) as name:
+        # Ray asks three cloud metadata services who it is, even with reports and the dashboard
+        # off, unless this file is in its home. No variable turns that off.
+        (Path(name) / "ray_bootstrap_config.yaml").write_text("{}")
+        yield Path(name)
+
+
+@contextmanager
+def starting_ray(scratch: Path) -> Iterator[None]:
+    """The environment in which to start Ray's daemons. The user's own home is left alone."""
+    keep_ray_local()
+    if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
+        # Ray keeps its token for the life of the process, so this setting must outlast the start.
+        own = Path.home() / ".ray" / "auth_token"
+        if own.is_file():
+            os.environ["RAY_AUTH_TOKEN_PATH"] = str(own)
+        else:
+            os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+    private = {
+        "HOME": str(scratch),
+        # Workers must still find what lives in the real home.
+        CACHE_VARIABLE: str(cache_folder()),
+        "PYTHONUSERBASE": site.getuserbase(),
+    }
+    before = {name: os.environ.get(name) for name in private}
+    os.environ.update(private)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+def redact(text: str) -> str:
+    """Hide the credentials in any URI within the text."""
+    text = re.sub(r"(?<=://)[^\s?]+@", "***@", text)
+    return re.sub(
+        r"(?i)([?&][\w-]*(?:secret|token|password|key|sig)[\w-]*=)[^&\s'\"]+", r"\1***", text
+    )

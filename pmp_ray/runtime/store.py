@@ -1,0 +1,94 @@
+"""Arrow IPC datasets that grow one part at a time.
+
+A part is a file of the same name in each dataset. The first dataset's file is written last, so a
+part counts only once it is whole.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import pyarrow as pa
+
+from pmp_ray.errors import InputError
+from pmp_ray.runtime.folder import Folder
+
+_ABOUT = b"pmp_ray"
+_SUFFIX = ".arrow"
+
+
+def to_ipc(table: pa.Table, about: Mapping[str, Any]) -> bytes:
+    """A compressed Arrow file, with `about` in its schema's metadata."""
+    table = table.replace_schema_metadata({_ABOUT: json.dumps(about)})
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    with pa.ipc.new_file(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return bytes(sink.getvalue())
+
+
+class Store:
+    def __init__(self, folder: Folder, schemas: Mapping[str, pa.Schema]) -> None:
+        self.folder, self._schemas = folder, schemas
+        self._first = next(iter(schemas))
+
+    def write(self, part: str, files: Mapping[str, bytes]) -> None:
+        for dataset in reversed(list(self._schemas)):
+            self.folder.write(f"{dataset}/{part}{_SUFFIX}", files[dataset])
+
+    def parts(self, dataset: str | None = None) -> list[str]:
+        names = self.folder.files(dataset or self._first)
+        return [name.removesuffix(_SUFFIX) for name in names if name.endswith(_SUFFIX)]
+
+    def repair(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
+        """Delete every part that is not whole.
+
+        Returns what each whole part is about, and the names of those that had been damaged.
+        """
+        finished = self.parts()
+        with ThreadPoolExecutor(1 if self.folder.is_local else 16) as threads:
+            abouts = dict(zip(finished, threads.map(self._about_if_whole, finished), strict=True))
+        whole = {part: about for part, about in abouts.items() if about is not None}
+        for dataset in self._schemas:
+            for part in set(self.parts(dataset)) - whole.keys():
+                self.folder.delete(f"{dataset}/{part}{_SUFFIX}")
+        return whole, [part for part in finished if part not in whole]
+
+    def _about_if_whole(self, part: str) -> dict[str, Any] | None:
+        try:
+            for dataset in self._schemas:
+                with self.folder.open(f"{dataset}/{part}{_SUFFIX}") as file:
+                    schema = pa.ipc.open_file(file).schema
+            return about(schema)
+        except (pa.ArrowInvalid, FileNotFoundError, KeyError, TypeError):
+            return None
+        except OSError as error:
+            # Arrow reports a garbled footer like this, but also a failing network: only the
+            # first is a reason to delete anything.
+            if "verification" in str(error).lower():
+                return None
+            raise InputError(f"Cannot read {self.folder.place(dataset)}: {error}") from None
+
+    def read_part(self, dataset: str, part: str) -> pa.Table:
+        name = f"{dataset}/{part}{_SUFFIX}"
+        try:
+            with self.folder.open(name) as file:
+                table = pa.ipc.open_file(file).read_all()
+            return table.select(self._schemas[dataset].names)
+        except (pa.ArrowException, OSError, KeyError):
+            raise InputError(
+                f"{self.folder.place(name)} is missing or damaged. Delete it if it is there, and "
+                "run the same sweep again: it computes only what is lacking."
+            ) from None
+
+    def read(self, dataset: str, parts: Iterable[str] | None = None) -> pa.Table:
+        tables = [
+            self.read_part(dataset, part) for part in (self.parts() if parts is None else parts)
+        ]
+        return pa.concat_tables(tables) if tables else self._schemas[dataset].empty_table()
+
+
+def about(schema: pa.Schema) -> dict[str, Any]:
+    """What `to_ipc` was told about a file."""
+    return dict(json.loads(schema.metadata[_ABOUT]))

@@ -1,0 +1,194 @@
+"""MLflow as a view of the results. It works in a thread of its own and can never stop a run.
+
+Runs are found again by a key of ours, so a later run fills in what an earlier one could not log.
+"""
+
+import logging
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import filelock
+
+from pmp_ray.runtime.privacy import keep_mlflow_quiet, redact
+
+EXPERIMENT = "pmp-ray"
+KEY_TAG = "pmp_ray.key"
+BATCH = 1_000  # the most points that MLflow takes in one call
+REQUEST_TIMEOUT = 5  # seconds
+PATIENCE = 60  # seconds for one update at the end of a run; creating a database is the slowest
+PATIENCE_WHEN_STOPPED = 8
+
+log = logging.getLogger(__name__)
+
+
+class Point(NamedTuple):
+    name: str
+    value: float
+    step: int
+    time_ms: int
+
+
+def tracking_uri() -> str:
+    """`MLFLOW_TRACKING_URI`, or else the database that a bare `mlflow ui` opens here."""
+    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{Path('mlflow.db').absolute()}"
+
+
+class Runs:
+    """The few things that are asked of MLflow. Only the tracker's thread calls them."""
+
+    def __init__(
+        self, uri: str, experiment_tags: Mapping[str, str], on_answer: Callable[[], None]
+    ) -> None:
+        from mlflow import MlflowClient
+
+        logging.getLogger("mlflow").setLevel(logging.ERROR)
+        logging.getLogger("alembic").setLevel(logging.ERROR)
+        database = Path(uri.removeprefix("sqlite:///")) if uri.startswith("sqlite:///") else None
+        # Two processes that create one database at once crash.
+        lock: AbstractContextManager[Any] = nullcontext()
+        if database is not None:
+            lock = filelock.FileLock(database.with_name(f".{database.name}.lock"))
+        with lock:
+            self._client = MlflowClient(uri)
+            self._experiment = self._open_experiment(database, experiment_tags)
+        self._ids: dict[str, str] = {}
+        self._on_answer = on_answer
+
+    def _open_experiment(self, database: Path | None, tags: Mapping[str, str]) -> str:
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
+        # Without this tag the experiment opens on MLflow's GenAI view.
+        tags = {"mlflow.experimentKind": "custom_model_development", **tags}
+        found = self._client.get_experiment_by_name(name)
+        if found is None:
+            artifacts = (database.absolute().parent / "mlartifacts").as_uri() if database else None
+            try:
+                return str(self._client.create_experiment(name, artifacts, tags))
+            except Exception:
+                # Another sweep may have created it on the same server just now.
+                if (found := self._client.get_experiment_by_name(name)) is None:
+                    raise
+        if found.lifecycle_stage == "deleted":
+            self._client.restore_experiment(found.experiment_id)
+        for key in tags.keys() - found.tags.keys():
+            self._client.set_experiment_tag(found.experiment_id, key, tags[key])
+        return str(found.experiment_id)
+
+    def open(
+        self,
+        key: str,
+        name: str,
+        parameters: Mapping[str, object],
+        tags: Mapping[str, str],
+        parent: str | None = None,
+    ) -> None:
+        """Find or create the run with this key, and mark it as running."""
+        from mlflow.entities import Param
+
+        found = self._client.search_runs([self._experiment], f"tags.`{KEY_TAG}` = '{key}'")
+        if found:
+            self._ids[key] = found[0].info.run_id
+            self._client.update_run(self._ids[key], status="RUNNING")
+        else:
+            family = {} if parent is None else {"mlflow.parentRunId": self._ids[parent]}
+            tags = {KEY_TAG: key, **family, **tags}
+            self._ids[key] = self._client.create_run(self._experiment, None, tags, name).info.run_id
+        # A parameter can never be changed.
+        known = found[0].data.params if found else {}
+        new = [Param(name, str(value)) for name, value in parameters.items() if name not in known]
+        self._client.log_batch(self._ids[key], params=new)
+
+    def steps(self, key: str, name: str) -> set[int]:
+        return {point.step for point in self._client.get_metric_history(self._ids[key], name)}
+
+    def log(self, key: str, points: Iterable[Point]) -> None:
+        from mlflow.entities import Metric
+
+        metrics = [Metric(point.name, point.value, point.time_ms, point.step) for point in points]
+        for first in range(0, len(metrics), BATCH):
+            self._client.log_batch(self._ids[key], metrics[first : first + BATCH])
+            self._on_answer()
+
+    def attach(self, key: str, folder: Path, name: str) -> None:
+        self._client.log_artifacts(self._ids[key], str(folder), name)
+
+    def end(self, key: str, status: str) -> None:
+        self._client.set_terminated(self._ids.pop(key), status)
+
+    def end_all(self, status: str) -> None:
+        for key in list(self._ids):
+            self.end(key, status)
+
+
+class Tracker:
+    """Runs updates in order. After the first that fails it warns, and drops the rest."""
+
+    def __init__(self, enabled: bool = True, experiment_tags: Mapping[str, str] | None = None):
+        self.uri = tracking_uri()
+        self.working = enabled
+        self._updates: queue.SimpleQueue[Callable[[Runs], None] | str] = queue.SimpleQueue()
+        self.failed = False  # set it to end the runs as FAILED without raising
+        self._stopping = False
+        self._updated_at = time.monotonic()
+        self._thread = threading.Thread(
+            target=self._work, args=[experiment_tags or {}], daemon=True
+        )
+        if enabled:
+            keep_mlflow_quiet()
+            os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
+            os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", str(REQUEST_TIMEOUT))
+            os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+            os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+            self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self._close("FAILED" if self.failed else "FINISHED")
+        else:
+            self._close("FAILED" if issubclass(kind, Exception) else "KILLED")
+
+    def submit(self, update: Callable[[Runs], None]) -> None:
+        if self.working:
+            self._updates.put(update)
+
+    def _close(self, status: str) -> None:
+        """End the open runs as FINISHED, FAILED or KILLED. KILLED skips what is still queued."""
+        self._stopping = status == "KILLED"
+        self._updates.put(status)
+        self._note_answer()
+        patience = PATIENCE_WHEN_STOPPED if self._stopping else PATIENCE
+        while self._thread.is_alive() and time.monotonic() - self._updated_at < patience:
+            self._thread.join(0.1)
+        if self._thread.is_alive():
+            self._give_up("it does not answer")
+
+    def _note_answer(self) -> None:
+        self._updated_at = time.monotonic()
+
+    def _work(self, experiment_tags: Mapping[str, str]) -> None:
+        try:
+            runs = Runs(self.uri, experiment_tags, self._note_answer)
+            while not isinstance(update := self._updates.get(), str):
+                if not self._stopping:
+                    update(runs)
+                    self._note_answer()
+            runs.end_all(update)
+        except Exception as error:
+            self._give_up(f"{type(error).__name__}: {error}".splitlines()[0][:200])
+
+    def _give_up(self, reason: str) -> None:
+        self.working = False
+        log.warning(
+            redact(
+                f"MLflow at {self.uri} is not being updated ({reason}). The results are safe; "
+                "run the same command again later to fill it in."
+            )
+        )

@@ -1,0 +1,142 @@
+"""The sweep's command line, without Ray."""
+
+import json
+from pathlib import Path
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from pmp_ray.runtime.cluster import Cluster
+from tests.helpers import DATASETS, QUICK, assert_same_results, read
+
+TEN = {
+    *("pmp", "aceei", "aceei_kludgy", "rsd_optimal", "rsd_actual", "ps_reserves"),
+    *("da_stb", "da_mtb", "da_reserves_stb", "da_reserves_mtb"),
+}
+
+
+def times(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("*/*.arrow")}
+
+
+def test_a_sweep_writes_the_documented_datasets(command):
+    done = command("sweep", *QUICK, "seeds=2", "sigma=[1,1.5]", "output=out")
+    assert done.returncode == 0
+    assert "synthetic" in done.stdout
+    assert "python -m pmp_ray.verify input=out" in done.stdout
+    metrics = read("out", "metrics")
+    assert list(metrics) == [
+        "priority",
+        "choice_set_size",
+        "sigma",
+        "seed",
+        "mechanism",
+        "metric",
+        "year",
+        "value",
+    ]
+    assert set(metrics.mechanism) == TEN
+    assert set(zip(metrics.sigma, metrics.seed, strict=True)) == {
+        (1, 0),
+        (1, 1),
+        (1.5, 0),
+        (1.5, 1),
+    }
+    assert set(metrics.year.dropna()) == {1, 2, 3, 4}
+    assert set(read("out", "prices").mechanism) == {"pmp", "aceei", "aceei_kludgy"}
+    seats = read("out", "allocations")
+    assert set(seats[seats.share != 1].mechanism) == {"ps_reserves"}
+    manifest = json.loads(Path("out/manifest.json").read_text())
+    assert manifest["format_version"] == 1
+    assert manifest["university"]["synthetic"]
+    assert manifest["config"]["sigma"] == [1, 1.5]
+    assert {"pmp-ray", "numba", "ray"} <= manifest["versions"].keys()
+
+
+def test_the_same_command_skips_finished_work_and_more_seeds_extend_it(command):
+    command("sweep", *QUICK, "seeds=2", "output=out")
+    before = times("out")
+    assert (
+        "0 seeds computed and 2 already done"
+        in command("sweep", *QUICK, "seeds=2", "output=out").stdout
+    )
+    assert (
+        "1 seeds computed and 2 already done"
+        in command("sweep", *QUICK, "seeds=3", "output=out").stdout
+    )
+    assert before.items() < times("out").items()
+    command("sweep", *QUICK, "seeds=3", "output=whole")
+    assert_same_results("out", "whole")
+
+
+def test_a_subset_of_the_mechanisms_gives_identical_results_and_can_be_completed(command):
+    command("sweep", *QUICK, "seeds=2", "output=all")
+    command("sweep", *QUICK, "seeds=2", "output=some", "mechanisms=[da_mtb,aceei]")
+    for dataset in DATASETS[:-1]:
+        everything = read("all", dataset)
+        expected = everything[everything.mechanism.isin(["da_mtb", "aceei"])]
+        assert_frame_equal(read("some", dataset), expected.reset_index(drop=True), check_exact=True)
+    command("sweep", *QUICK, "seeds=2", "output=some")
+    assert_same_results("some", "all")
+
+
+def test_multirun_equals_a_list(command):
+    assert (
+        command("sweep", "-m", *QUICK, "seeds=1", "sigma=0.75,1.5", "output=multi").returncode == 0
+    )
+    command("sweep", *QUICK, "seeds=1", "sigma=[0.75,1.5]", "output=list")
+    assert_same_results("multi", "list")
+    assert sorted(path.name for path in Path().iterdir()) == ["list", "multi"]
+
+
+def test_a_folder_of_other_settings_is_refused_with_the_difference(command):
+    command("sweep", *QUICK, "seeds=1", "output=out")
+    before = times("out")
+    refused = command("sweep", *QUICK, "seeds=2", "output=out", "max_courses=4")
+    assert refused.returncode == 2
+    assert "max_courses is 5 there and 4 here" in refused.stderr
+    assert times("out") == before
+
+
+def test_a_researchers_own_mechanism_runs_by_target(command):
+    own = ["+custom.mine._target_=tests.custom_mechanisms.first_come", "+custom.mine.most=2"]
+    assert (
+        command("sweep", *QUICK, "seeds=1", "output=out", "mechanisms=[mine]", *own).returncode == 0
+    )
+    assert read("out", "allocations").groupby("student").size().max() == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["mechanisms=[pmp,aceii]"], 'Did you mean "aceei"?'),
+        (["mechanisms=[]"], "mechanisms is an empty list"),
+        (["sigma=-1"], "sigma is -1"),
+        (["sigma=nan"], "sigma is nan"),
+        (["sigma=1,2"], "sigma=[1,2]"),
+        (["σ=1"], "ASCII"),
+        (["seeds=0"], "seeds is 0"),
+        (["seeds=two"], "seeds is 'two'"),
+        (["seed=3"], 'Did you mean "seeds"?'),
+        (["+colour=red"], '"colour" is not a setting'),
+        (["priority=senior"], "Choose from year_first"),
+        (["university=huge"], "Choose from paper, tiny, large"),
+        (["experiment=nothing"], '"nothing" is unknown'),
+        (["solver=fast"], "Choose from exact, paper"),
+        (["workers=0"], "workers is 0"),
+        (["choice_set_size=2.5"], "whole number"),
+        (["output=file/inside"], "cannot write to file/inside"),
+        (["output=."], "already holds other files"),
+        (["mechanisms=[x]", "+custom.x._target_=no.such"], "cannot use _target_"),
+        (["-m", "solver=exact,paper"], "output=results/${solver}"),
+    ],
+)
+def test_bad_configuration_is_one_message_before_ray_starts(
+    command, monkeypatch, arguments, message
+):
+    monkeypatch.setattr(Cluster, "pool", lambda *_: pytest.fail("Ray was asked for"))
+    Path("file").touch()
+    refused = command("sweep", *arguments)
+    assert refused.returncode == 2
+    assert message in refused.stderr
+    assert len(refused.stderr.splitlines()) == 1

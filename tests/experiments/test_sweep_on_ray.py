@@ -1,0 +1,76 @@
+"""Sweeps as a user starts them: in their own process, with their own Ray and MLflow."""
+
+import contextlib
+import ipaddress
+import time
+
+import psutil
+import pytest
+from mlflow import MlflowClient
+
+from tests.helpers import QUICK, SMALL, assert_same_results, finish, read, start
+
+ARGUMENTS = ("seeds=6", "sigma=[1,1.5]")
+
+
+@pytest.fixture(scope="module")
+def watched(tmp_path_factory):
+    """A sweep on two workers, and every address that any of its processes was seen to use."""
+    folder, addresses, seen = tmp_path_factory.mktemp("sweep"), set(), set()
+    process = start("sweep", *SMALL, *ARGUMENTS, "workers=2", "output=two", cwd=folder)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            driver = psutil.Process(process.pid)
+            for member in driver, *driver.children(recursive=True):
+                seen.add(member)
+                for socket in member.net_connections("inet"):
+                    addresses |= {end.ip for end in (socket.laddr, socket.raddr) if end}
+        time.sleep(0.25)
+    done = finish(process)
+    assert done.returncode == 0, done.stderr
+    return folder, addresses, seen
+
+
+def test_nothing_listens_or_connects_beyond_loopback(watched):
+    _, addresses, _ = watched
+    assert addresses
+    assert all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in addresses), (
+        addresses
+    )
+
+
+def test_no_process_is_left_behind(watched):
+    _, alive = psutil.wait_procs(watched[2], timeout=15)
+    assert len(watched[2]) > 3
+    assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_one_worker_two_workers_and_no_ray_give_identical_results(watched, command):
+    folder = watched[0]
+    one = start(
+        "sweep", *SMALL, *ARGUMENTS, "workers=1", "tracking=false", "output=one", cwd=folder
+    )
+    command("sweep", *QUICK, *ARGUMENTS, "output=none")
+    assert finish(one).returncode == 0
+    assert_same_results(folder / "one", folder / "two")
+    assert_same_results("none", folder / "two")
+
+
+def test_mlflow_has_a_run_for_the_sweep_and_a_child_for_each_cell(watched):
+    client = MlflowClient(f"sqlite:///{watched[0]}/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("pmp-ray").experiment_id])
+    (sweep,) = [run for run in runs if run.data.tags["kind"] == "sweep"]
+    cells = {run.data.params["sigma"]: run for run in runs if run is not sweep}
+    assert {run.info.status for run in runs} == {"FINISHED"}
+    assert sweep.data.metrics["progress_pct"] == 100
+    assert cells.keys() == {"1.0", "1.5"}
+    metrics = read(watched[0] / "two", "metrics")
+    envy = metrics.query("mechanism == 'pmp' and metric == 'envy_pct' and year.isna()")
+    for sigma, run in cells.items():
+        own = envy[envy.sigma == float(sigma)]
+        series = client.get_metric_history(run.info.run_id, "seed/pmp/envy_pct")
+        assert run.data.tags["mlflow.parentRunId"] == sweep.info.run_id
+        assert sorted((point.step, point.value) for point in series) == list(
+            zip(own.seed, own.value, strict=True)
+        )
+        assert run.data.metrics["mean/pmp/envy_pct"] == pytest.approx(own.value.mean())
