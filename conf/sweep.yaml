@@ -37,3 +37,4 @@ ray_address: null
 connect_timeout: 30
 in_process: false
 tracking: true
+report: true

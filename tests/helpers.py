@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 ROOT = Path(__file__).parent.parent
 DATASETS = ("metrics", "allocations", "prices", "budgets", "utilities", "reserves")
 # A sweep that is over in a moment. `QUICK` also does without Ray and MLflow.
-SMALL = ("university=tiny", "reserve_markets=4", "priority=year_first")
+SMALL = ("university=tiny", "reserve_markets=4", "priority=year_first", "report=false")
 QUICK = (*SMALL, "in_process=true", "tracking=false")
 
 

@@ -3,6 +3,7 @@
 import itertools
 import random
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +117,13 @@ class Plain:
             priorities=priorities,
             reservations=reservations,
         )
+
+    @cached_property
+    def n_levels(self):
+        if self.levels is not None:
+            return max(self.levels.values(), default=1)
+        counts = {"year_only": YEARS, "department_only": 2, "none": 1}
+        return counts.get(self.structure, 2 * YEARS)
 
     def lottery(self):
         return Lottery.draw(len(self.limit), self.seed)

@@ -129,7 +129,7 @@ def prices(plain, student, pricing, parameter):
     """From sections 3 and D.2."""
     k = max([*plain.limit, 1])
     unaffordable = 1 + (1 / (k - 1) if k > 1 else 0.25) + 0.001
-    top = plain.market().priorities.n_levels
+    top = plain.n_levels
     rule = {
         "cutoff": lambda t, r: max(t - (r - 1) * unaffordable, 0),
         "single": lambda t, r: t,

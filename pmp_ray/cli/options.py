@@ -38,3 +38,9 @@ def for_the_record(config: dict[str, Any]) -> dict[str, Any]:
     return {
         key: redact(value) if isinstance(value, str) else value for key, value in config.items()
     }
+
+
+def required_input(command: str, config: dict[str, Any]) -> str:
+    if (folder := path(config, "input")) is None:
+        raise InputError(f"input is missing. Name a folder: python -m pmp_ray.{command} input=DIR")
+    return folder

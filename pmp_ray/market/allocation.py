@@ -1,12 +1,13 @@
 """What a mechanism returns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, floats
+from pmp_ray.arrays import Floats, floats, owners
 from pmp_ray.errors import InputError
-from pmp_ray.market.market import Market
+from pmp_ray.market.market import INDIFFERENCE, Market
 from pmp_ray.market.prices import PriceRule
 
 
@@ -63,7 +64,24 @@ class Allocation:
         student = self.market.entries.student
         return floats(np.bincount(student, self.share * per_entry, self.market.n_students))
 
-    @property
+    @cached_property
     def utility(self) -> Floats:
-        """Each student's (expected) utility."""
-        return self.total(self.market.utility)
+        """Each student's (expected) utility, with her pair adjustments."""
+        market, utility = self.market, self.total(self.market.utility)
+        if (rules := market.rules) is not None:
+            entry = owners(rules.pair_start)
+            halves = rules.pair_value / 2 * self.share[entry] * self.share[rules.pair_entry]
+            utility += np.bincount(market.entries.student[entry], halves, market.n_students)
+        return utility
+
+    @cached_property
+    def value(self) -> Floats:
+        """What each student ranks schedules by: her required courses first, then utility."""
+        if self.market.rules is None:
+            return self.utility
+        return self.utility + self.total(self.market.worth - self.market.utility)
+
+    @property
+    def value_to_beat(self) -> Floats:
+        """What a schedule must be worth for each student to prefer it strictly."""
+        return floats(self.value + INDIFFERENCE * np.abs(self.value))

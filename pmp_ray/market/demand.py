@@ -1,49 +1,14 @@
-"""The demand oracle: what does this student buy at these prices?
-
-Her problem is a small knapsack, solved exactly by branch and bound in order of utility.
-"""
-
-from typing import NamedTuple
+"""The demand oracle: what does this student buy at these prices? Every answer is exact."""
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints
+from pmp_ray.arrays import Floats, index
 from pmp_ray.compiled import inlined, kernel
-from pmp_ray.market.market import Entries, Market
-from pmp_ray.market.rules import Rules
+from pmp_ray.market.knapsack import Search, search_additive, search_under_rules
+from pmp_ray.market.market import Entries
+from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
 
 NO_ENTRY = -1
-
-
-class Search(NamedTuple):
-    """Scratch space for one student at a time. After a search, `chosen` begins with its result."""
-
-    chosen: Ints
-    # The candidates, best first.
-    entry: Ints
-    price: Floats
-    score: Floats
-    score_before: Floats
-    # The state at each depth.
-    path: Ints
-    value: Floats
-    cost: Floats
-    cheapest_skipped: Floats
-
-
-def new_search(market: Market) -> Search:
-    size = int(np.diff(market.entries.start).max(initial=0)) + 1
-    return Search(
-        chosen=np.zeros(size, np.int32),
-        entry=np.zeros(size, np.int32),
-        price=np.zeros(size),
-        score=np.zeros(size),
-        score_before=np.zeros(size),
-        path=np.zeros(size, np.int32),
-        value=np.zeros(size),
-        cost=np.zeros(size),
-        cheapest_skipped=np.zeros(size),
-    )
 
 
 @inlined
@@ -56,8 +21,16 @@ def best_schedule(
     without: int,
     search: Search,
 ) -> tuple[float, int]:
-    """The value and size of her best affordable schedule that leaves out the entry `without`."""
-    slots = entries.max_courses[student]
+    """The value and size of her best affordable schedule that leaves out the entry `without`.
+
+    Its entries are left at the start of `search.chosen`.
+    """
+    if rules is not None:
+        value, _, size = _under_rules(
+            entries, rules, price, index(student), budget, index(without), 0.0, _flag(False), search
+        )
+        return value, size
+    slots = index(entries.max_courses[student])
     count = _gather(entries, price, student, budget, without, slots, search)
     # Most students can afford their favourites, and need no search.
     size, cost = min(count, slots), 0.0
@@ -66,7 +39,7 @@ def best_schedule(
         search.chosen[candidate] = search.entry[candidate]
     if cost <= budget:
         return search.score_before[size], size
-    value, _, size = _branch(search, count, slots, budget, 0.0, False)
+    value, _, size = search_additive(search, count, slots, budget, 0.0, _flag(False))
     return value, size
 
 
@@ -76,25 +49,40 @@ def highest_price(
     rules: Rules | None,
     price: Floats,
     entry: int,
+    least: float,
     budget: float,
     value_without: float,
     search: Search,
 ) -> float:
-    """The most that she would pay for this entry's course; negative if not even nothing.
+    """The most that she would pay for this entry's course; negative if that is below `least`.
 
     That is her budget, less the lowest cost of other courses that together with this one beat
     `value_without`, the value of her best affordable schedule without it.
     """
-    student = entries.student[entry]
-    slots = entries.max_courses[student] - 1
-    needed = value_without - entries.score[entry]
-    if slots < 0:
+    student = index(entries.student[entry])
+    slots, needed = entries.max_courses[student] - 1, value_without - entries.score[entry]
+    if slots < 0 or least > budget:
         return -1.0
+    if rules is not None:  # noqa: SIM102 (numba can drop only a test that stands alone)
+        if rules.credits[entries.course[entry]] > rules.max_credits[student] + CREDIT_ROUNDING:
+            return -1.0
     if needed < 0:
         return budget
-    count = _gather(entries, price, student, budget, entry, slots, search)
-    _, cost, size = _branch(search, count, slots, budget, needed, True)
+    rest = budget - least
+    if rules is None:
+        count = _gather(entries, price, student, rest, entry, slots, search)
+        _, cost, size = search_additive(search, count, slots, rest, needed, _flag(True))
+    else:
+        _, cost, size = _under_rules(
+            entries, rules, price, student, rest, index(entry), needed, _flag(True), search
+        )
     return budget - cost if size else -1.0
+
+
+@inlined
+def _flag(value: bool) -> bool:
+    """numba would compile a callee once for the literal True, and again for False."""
+    return np.bool_(value)  # type: ignore[return-value]
 
 
 @inlined
@@ -113,8 +101,7 @@ def _gather(
         if free == slots:
             break
         if price[entry] <= budget and entry != without:
-            search.entry[count] = entry
-            search.price[count] = price[entry]
+            search.entry[count], search.price[count] = entry, price[entry]
             search.score[count] = entries.score[entry]
             search.score_before[count + 1] = search.score_before[count] + entries.score[entry]
             count += 1
@@ -123,44 +110,45 @@ def _gather(
 
 
 @kernel
-def _branch(
-    search: Search, count: int, slots: int, budget: float, floor: float, cheapest: bool
+def _under_rules(
+    entries: Entries,
+    rules: Rules,
+    price: Floats,
+    student: int,
+    budget: float,
+    aside: int,
+    floor: float,
+    taken: bool,
+    search: Search,
 ) -> tuple[float, float, int]:
-    """Among affordable schedules worth more than `floor`, the best, or else the `cheapest`.
-
-    Returns its value, cost and size; the size is 0 if there is none.
-    """
-    found_value, found_cost, found_size = 0.0, np.inf, 0
-    depth = candidate = 0
-    value = cost = 0.0
-    skipped = np.inf
-    while True:
-        last = min(count, candidate + slots - depth)
-        reach = value + (search.score_before[last] - search.score_before[candidate])
-        if candidate < last and reach > floor and skipped > 0:
-            price = search.price[candidate]
-            # Skipping a course for a worse one that costs as much or more cannot help.
-            if price < skipped and cost + price <= budget:
-                search.path[depth] = candidate
-                search.value[depth], search.cost[depth] = value, cost
-                search.cheapest_skipped[depth] = skipped
-                value += search.score[candidate]
-                cost += price
-                depth += 1
-                if value > floor and (not cheapest or cost < found_cost):
-                    found_value, found_cost, found_size = value, cost, depth
-                    if cheapest:
-                        budget = cost
-                    else:
-                        floor = value
-                        for step in range(depth):
-                            search.chosen[step] = search.entry[search.path[step]]
-            candidate += 1
-        elif depth == 0 or (cheapest and found_cost == 0):
-            return found_value, found_cost, found_size
-        else:
-            depth -= 1
-            candidate = search.path[depth]
-            value, cost = search.value[depth], search.cost[depth]
-            skipped = min(search.cheapest_skipped[depth], search.price[candidate])
-            candidate += 1
+    """Search her entries other than `aside`: for the cheapest to go with it, if it is `taken`."""
+    first, count, lightest = index(entries.start[student]), 0, np.inf
+    slots, credits = entries.max_courses[student] - taken, rules.max_credits[student]
+    if taken:
+        credits -= rules.credits[entries.course[aside]]
+    for entry in rules.order[first : entries.start[student + 1]]:
+        if (
+            price[entry] > budget
+            or entry == aside
+            or (taken and excludes(rules, aside, entry - first))
+        ):
+            continue
+        with_it = adjustment(rules, entry, aside) if taken else 0.0
+        search.entry[count], search.price[count] = entry, price[entry]
+        search.score[count] = entries.score[entry] + with_it
+        search.ceiling[count] = rules.ceiling[entry] + with_it
+        search.credits[count] = rules.credits[entries.course[entry]]
+        lightest = min(lightest, search.credits[count])
+        count += 1
+    for place in range(count - 1, -1, -1):
+        search.next_family[place] = place + 1
+        if place + 1 < count:
+            course, after = (
+                entries.course[search.entry[place]],
+                entries.course[search.entry[place + 1]],
+            )
+            if rules.family[course] == rules.family[after]:
+                search.next_family[place] = search.next_family[place + 1]
+    if count and lightest * slots > credits + CREDIT_ROUNDING:
+        slots = index((credits + CREDIT_ROUNDING) / lightest)
+    return search_under_rules(search, rules, first, count, slots, credits, budget, floor, taken)

@@ -68,6 +68,11 @@ class Market:
         return self.entries.capacity
 
     @property
+    def worth(self) -> Floats:
+        """Each entry's utility, plus the bonus for a required course."""
+        return self.utility if self.rules is None else self.rules.worth
+
+    @property
     def year(self) -> Ints:
         """Each student's seniority, from 0."""
         return self.reservations.year

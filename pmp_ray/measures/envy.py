@@ -9,33 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, starts
+from pmp_ray.arrays import Bools, Floats, Ints, group_by, index
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.market.market import INDIFFERENCE, Entries
+from pmp_ray.market.market import Entries
 from pmp_ray.market.priorities import Priorities, never_below
-from pmp_ray.measures.violations import wanted_entries
-
-
-class _Holdings(NamedTuple):
-    """The allocation alone: by student, and by course with the highest priority first."""
-
-    start: Ints
-    course: Ints
-    share: Floats
-    course_start: Ints
-    holder: Ints
-    holder_priority: Ints
-
-
-class _Work(NamedTuple):
-    utility_of: Floats  # each course, to the student in hand
-    seen_by: Ints  # of each student: who last looked at her schedule
-    compared_with: Ints  # of each group: the group for which `outranked` holds
-    outranked: Bools
-    # The other's schedule as the student in hand sees it, best first.
-    utility: Floats
-    share: Floats
+from pmp_ray.market.rules import Rules
+from pmp_ray.measures.enumeration import NONE_BETTER, Menu, ceiling_of, find_better, new_menu
+from pmp_ray.measures.holdings import Holdings, holdings_of
+from pmp_ray.measures.violations import tempting_entries
 
 
 class Envy(NamedTuple):
@@ -43,37 +25,40 @@ class Envy(NamedTuple):
     toward: Ints  # a student whom she envies to that degree, or -1
 
 
+class _Work(NamedTuple):
+    # Of each course, for the student in hand.
+    worth_of: Floats
+    entry_of: Ints
+    seen_by: Ints  # of each student: who last looked at her schedule
+    compared_with: Ints  # of each group: the group for which `outranked` holds
+    outranked: Bools
+    # The other's schedule as the student in hand sees it, best first.
+    course: Ints
+    share: Floats
+
+
 def envy(allocation: Allocation) -> Envy:
-    market, entries = allocation.market, allocation.market.entries
-    held = allocation.share > 0
-    counts = np.bincount(entries.student[held], minlength=market.n_students)
-    by_course = entries.by_course[held[entries.by_course]]
-    holdings = _Holdings(
-        starts(counts),
-        entries.course[held],
-        allocation.share[held],
-        starts(np.bincount(entries.course[held], minlength=market.n_courses)),
-        entries.student[by_course],
-        entries.priority[by_course],
-    )
-    n_groups, longest = len(market.priorities.base), counts.max(initial=0)
+    market, holdings = allocation.market, holdings_of(allocation)
+    n_groups, longest = len(market.priorities.base), np.diff(holdings.start).max(initial=0)
     work = _Work(
         np.zeros(market.n_courses),
+        np.zeros(market.n_courses, np.int32),
         np.full(market.n_students, -1, np.int32),
         np.full(n_groups, -1, np.int32),
         np.zeros(n_groups, np.bool_),
-        np.zeros(longest),
+        np.zeros(longest, np.int32),
         np.zeros(longest),
     )
     result = Envy(np.zeros(market.n_students, np.int32), np.full(market.n_students, -1, np.int32))
     _measure(
-        entries,
-        market.utility,
+        market.entries,
+        market.rules,
         market.priorities,
         holdings,
-        ints(group_by(market.priorities.group, n_groups)[1]),
-        wanted_entries(allocation),
-        allocation.utility * (1 + INDIFFERENCE),
+        group_by(market.priorities.group, n_groups)[1],
+        tempting_entries(allocation),
+        allocation.value_to_beat,
+        new_menu(market),
         work,
         result,
     )
@@ -83,39 +68,57 @@ def envy(allocation: Allocation) -> Envy:
 @kernel
 def _measure(
     entries: Entries,
-    utility: Floats,
+    rules: Rules | None,
     priorities: Priorities,
-    holdings: _Holdings,
+    holdings: Holdings,
     by_group: Ints,
-    wanted: Bools,
-    own_value: Floats,
+    tempting: Bools,
+    to_beat: Floats,
+    menu: Menu,
     work: _Work,
     result: Envy,
 ) -> None:
-    # A schedule can beat hers only through a course that she wants, so only its holders matter.
+    # A schedule can beat hers only through a course that tempts her, so only its holders matter.
     for student in by_group:
         own = range(entries.start[student], entries.start[student + 1])
         for entry in own:
-            work.utility_of[entries.course[entry]] = utility[entry]
+            work.worth_of[entries.course[entry]] = ceiling_of(rules, menu, entry)
+            work.entry_of[entries.course[entry]] = entry
         for entry in own:
-            if not wanted[entry]:
+            if not tempting[entry]:
                 continue
             course = entries.course[entry]
-            for at in range(
-                holdings.course_start[course + 1] - 1, holdings.course_start[course] - 1, -1
-            ):
-                if holdings.holder_priority[at] > entries.priority[entry]:
+            for seat in range(holdings.course_start[course], holdings.course_start[course + 1]):
+                if holdings.holder_priority[seat] > entries.priority[entry]:
                     break
-                other = holdings.holder[at]
-                if work.seen_by[other] == student:
+                other = holdings.holder[seat]
+                if (
+                    work.seen_by[other] == student
+                    or _at_most(holdings, other, work) <= to_beat[student]
+                ):
                     continue
                 work.seen_by[other] = student
-                limit = entries.max_courses[student]
-                degree = _degree(holdings, other, limit, own_value[student], work)
-                if degree > result.degree[student] and _outranks(priorities, student, other, work):
+                if not _outranks(priorities, student, other, work):
+                    continue
+                count = _line_up(holdings, other, work)
+                if rules is None:
+                    degree = _degree(count, entries.max_courses[student], to_beat[student], work)
+                else:
+                    degree = _degree_under_rules(
+                        entries, rules, index(student), count, to_beat[student], menu, work
+                    )
+                if degree > result.degree[student]:
                     result.degree[student], result.toward[student] = degree, other
         for entry in own:
-            work.utility_of[entries.course[entry]] = 0.0
+            work.worth_of[entries.course[entry]] = 0.0
+
+
+@inlined
+def _at_most(holdings: Holdings, other: int, work: _Work) -> float:
+    total = 0.0
+    for seat in range(holdings.start[other], holdings.start[other + 1]):
+        total += work.worth_of[holdings.course[seat]] * holdings.share[seat]
+    return total
 
 
 @inlined
@@ -128,30 +131,61 @@ def _outranks(priorities: Priorities, student: int, other: int, work: _Work) -> 
 
 
 @inlined
-def _degree(holdings: _Holdings, other: int, limit: int, own_value: float, work: _Work) -> int:
-    """How many courses must leave the other's schedule before it is worth no more than hers."""
-    theirs = range(holdings.start[other], holdings.start[other + 1])
-    at_most = 0.0
-    for at in theirs:
-        at_most += work.utility_of[holdings.course[at]] * holdings.share[at]
-    if at_most <= own_value:
-        return 0
+def _line_up(holdings: Holdings, other: int, work: _Work) -> int:
+    """Sort the other's courses that she wants, best first, and return how many there are."""
     count = 0
-    for at in theirs:
-        utility, hole = work.utility_of[holdings.course[at]], count
-        while hole and work.utility[hole - 1] < utility:
-            work.utility[hole], work.share[hole] = work.utility[hole - 1], work.share[hole - 1]
-            hole -= 1
-        work.utility[hole], work.share[hole] = utility, holdings.share[at]
-        count += 1
+    for seat in range(holdings.start[other], holdings.start[other + 1]):
+        course, hole = holdings.course[seat], count
+        if work.worth_of[course] > 0:
+            while hole and work.worth_of[work.course[hole - 1]] < work.worth_of[course]:
+                work.course[hole], work.share[hole] = work.course[hole - 1], work.share[hole - 1]
+                hole -= 1
+            work.course[hole], work.share[hole] = course, holdings.share[seat]
+            count += 1
+    return count
+
+
+@inlined
+def _degree(count: int, limit: int, to_beat: float, work: _Work) -> int:
+    """With additive utility, the course to remove is always the one that adds the most."""
     for removed in range(count):
         value, room, largest, largest_part = 0.0, float(limit), 0, 0.0
         for place in range(count):
             share = min(work.share[place], room)
-            value, room = value + share * work.utility[place], room - share
-            if share * work.utility[place] > largest_part:
-                largest, largest_part = place, share * work.utility[place]
-        if value <= own_value:
+            part = share * work.worth_of[work.course[place]]
+            value, room = value + part, room - share
+            if part > largest_part:
+                largest, largest_part = place, part
+        if value <= to_beat:
             return removed
         work.share[largest] = 0.0
+    return count
+
+
+@inlined
+def _degree_under_rules(
+    entries: Entries,
+    rules: Rules,
+    student: int,
+    count: int,
+    to_beat: float,
+    menu: Menu,
+    work: _Work,
+) -> int:
+    """Try every way to remove no course, then one, and so on."""
+    for size in range(count):
+        removed = (1 << size) - 1
+        while removed < 1 << count:
+            kept = 0
+            for place in range(count):
+                if not (removed >> place) & 1:
+                    menu.entry[kept], menu.price[kept] = work.entry_of[work.course[place]], 0.0
+                    kept += 1
+            if find_better(entries, rules, menu, student, kept, 0.0, to_beat) == NONE_BETTER:
+                return size
+            if size == 0:
+                break
+            # The next larger number with as many bits set.
+            lowest = removed & -removed
+            removed = (((removed + lowest) ^ removed) >> 2) // lowest | (removed + lowest)
     return count

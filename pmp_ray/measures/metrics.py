@@ -94,7 +94,7 @@ def _against(
     allocation: Allocation, benchmark: Allocation, years: _Years
 ) -> Iterator[tuple[str, Floats]]:
     market, mine, theirs = allocation.market, allocation.utility, benchmark.utility
-    prefers = preference(mine, theirs)
+    prefers = preference(allocation.value, benchmark.value)
     yield "prefer_mechanism_pct", years.pct(prefers > 0)
     yield "prefer_benchmark_pct", years.pct(prefers < 0)
     yield "indifferent_pct", years.pct(prefers == 0)

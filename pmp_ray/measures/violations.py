@@ -6,6 +6,8 @@ from pmp_ray.arrays import Bools, Floats
 from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import INDIFFERENCE, Entries
+from pmp_ray.market.rules import Rules
+from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, new_menu
 
 # Shares that fill a schedule may sum to this much less than its limit.
 ROUNDING = 1e-7
@@ -15,17 +17,32 @@ def wanted_entries(allocation: Allocation) -> Bools:
     """The entries of which more would improve their student's schedule, dropping what she must."""
     market = allocation.market
     wanted = np.zeros(market.n_entries, np.bool_)
-    _mark_wanted(market.entries, market.utility, allocation.share, wanted)
+    if market.rules is None:
+        _mark_wanted(market.entries, market.utility, allocation.share, wanted)
+    else:
+        held, to_beat = allocation.share > 0, allocation.value_to_beat
+        _mark_under_rules(market.entries, market.rules, held, to_beat, new_menu(market), wanted)
     return wanted
 
 
-def violated_entries(allocation: Allocation) -> Bools:
-    """The wanted entries whose course seats someone of strictly lower priority."""
+def tempting_entries(allocation: Allocation) -> Bools:
+    """Any better schedule has one of these. Under rules, two courses may help only together."""
+    if allocation.market.rules is None:
+        return wanted_entries(allocation)
+    return np.ones(allocation.market.n_entries, np.bool_)
+
+
+def outranking_entries(allocation: Allocation) -> Bools:
+    """The entries whose course seats someone of strictly lower priority."""
     entries, held = allocation.market.entries, allocation.share > 0
     lowest = np.full(allocation.market.n_courses, np.iinfo(np.int32).max, np.int32)
     np.minimum.at(lowest, entries.course[held], entries.priority[held])
     outranks: Bools = entries.priority > lowest[entries.course]
-    return wanted_entries(allocation) & outranks
+    return outranks
+
+
+def violated_entries(allocation: Allocation) -> Bools:
+    return wanted_entries(allocation) & outranking_entries(allocation)
 
 
 @kernel
@@ -40,3 +57,19 @@ def _mark_wanted(entries: Entries, utility: Floats, share: Floats, wanted: Bools
             worst = 0.0
         for entry in own:
             wanted[entry] = (share[entry] < 1) & (utility[entry] > worst * (1 + INDIFFERENCE))
+
+
+@kernel
+def _mark_under_rules(
+    entries: Entries, rules: Rules, held: Bools, to_beat: Floats, menu: Menu, wanted: Bools
+) -> None:
+    for student in range(len(entries.max_courses)):
+        own = rules.order[entries.start[student] : entries.start[student + 1]]
+        for extra in own:
+            count = 0
+            for entry in own:
+                menu.entry[count] = entry
+                count += held[entry] or entry == extra
+            if not held[extra]:
+                size = find_better(entries, rules, menu, student, count, 0.0, to_beat[student])
+                wanted[extra] = size != NONE_BETTER

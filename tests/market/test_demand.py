@@ -6,8 +6,9 @@ from hypothesis import given
 
 from pmp_ray.compiled import kernel
 from pmp_ray.market import demand
-from pmp_ray.market.demand import NO_ENTRY, new_search
-from tests.plain import markets
+from pmp_ray.market.demand import NO_ENTRY
+from pmp_ray.market.knapsack import new_search
+from tests.plain import Plain, markets
 
 # Only kernels call the oracle, so it needs a wrapper here.
 best_schedule = kernel(demand.best_schedule.py_func)
@@ -44,8 +45,24 @@ def test_a_course_is_demanded_up_to_its_highest_price_and_no_further(plain):
     for entry in range(market.n_entries):
         student, course = int(market.entries.student[entry]), market.entries.course[entry]
         without, _ = best_schedule(*arguments, student, 1.0, entry, search)
-        highest = highest_price(*arguments, entry, 1.0, without, search)
+        highest = highest_price(*arguments, entry, 0.0, 1.0, without, search)
         for own, demanded in (highest - 1e-9, True), (max(highest + 1e-9, 0), False):
             if own >= 0:
                 moved = [*price[:course], own, *price[course + 1 :]]
                 assert (course in plain.best(student, price=moved, budget=1)) == demanded
+
+
+def test_long_lists_with_prices_close_to_utilities_are_still_solved_exactly():
+    rng, relaxed = np.random.default_rng(0), 0
+    for _ in range(10):
+        utility = rng.uniform(0.1, 0.6, 24)
+        price, plain = (
+            utility + rng.uniform(0, 0.1, 24),
+            Plain([dict(enumerate(utility))], [1] * 24, [4]),
+        )
+        market = plain.market()
+        search, course = new_search(market), market.entries.course
+        _, size = best_schedule(market.entries, None, price[course], 0, 1.0, NO_ENTRY, search)
+        assert set(course[search.chosen[:size]]) == plain.best(0, price=price, budget=1)
+        relaxed += search.relaxed.any()
+    assert relaxed >= 5, "these searches were meant to be long enough for the Lagrangian bound"

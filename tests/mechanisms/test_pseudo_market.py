@@ -1,9 +1,21 @@
+import itertools
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.prices import PriceRule
+from pmp_ray.measures.audit import audit
+from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
+from pmp_ray.mechanisms.pseudo_market.budget_options import list_options
+from pmp_ray.mechanisms.pseudo_market.choice import pose
+from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_options
+from pmp_ray.mechanisms.pseudo_market.local_search import search_options
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
 from pmp_ray.mechanisms.registry import mechanism
+from pmp_ray.university.markets import Cell, MarketSampler
+from pmp_ray.university.standin import standin
 from tests import reference
 from tests.plain import held, markets
 
@@ -42,3 +54,82 @@ def test_pmp_with_one_level_is_aceei(plain):
     pmp, aceei = run("pmp", plain), run("aceei", plain)
     assert held(pmp) == held(aceei)
     assert np.array_equal(pmp.equilibrium.parameter, aceei.equilibrium.parameter)
+
+
+@pytest.mark.parametrize("name", PRICING)
+@given(markets())
+def test_the_papers_solver_gives_true_demands_and_says_whether_it_converged(name, plain):
+    allocation = run(name, plain, solver="paper")
+    assert_equilibrium(plain, allocation, PRICING[name])
+    assert allocation.equilibrium.budget_shift == 0
+    if allocation.equilibrium.converged:
+        k = max([*plain.limit, 1])
+        assert allocation.equilibrium.clearing_error <= (k * len(plain.capacity) / 2) ** 0.5
+        assert (allocation.enrolled - plain.capacity).max() <= k - 1
+
+
+@pytest.mark.parametrize("name", PRICING)
+def test_both_solvers_keep_their_promises_at_the_papers_size(name):
+    market, lottery = MarketSampler(*standin()).draw(Cell(), 0), Lottery.draw(6023, 0)
+    exact, paper = (mechanism(own).run(market, lottery) for own in (name, f"{name}_paper"))
+    assert exact.equilibrium.exact
+    assert exact.equilibrium.budget_shift <= 0.01 + 1e-12
+    assert audit(exact, lottery, mechanism(name)).passed
+    assert paper.equilibrium.converged
+    assert paper.equilibrium.clearing_error <= (5 * 756 / 2) ** 0.5
+    assert (paper.enrolled - market.capacity).max() <= 4
+    assert audit(paper, lottery, mechanism(f"{name}_paper")).passed
+
+
+def test_without_the_second_stage_budgets_stay_as_drawn(tiny):
+    market, lottery = MarketSampler(*tiny).draw(Cell(sigma=1.5), 0), Lottery.draw(480, 0)
+    moved, fixed = (
+        mechanism("aceei", SolverOptions(max_budget_shift=shift)).run(market, lottery)
+        for shift in (0.01, 0)
+    )
+    assert 0 < moved.equilibrium.budget_shift <= 0.01 + 1e-12
+    assert fixed.equilibrium.budget == pytest.approx(1 + 0.25 * lottery.number / 479, abs=1e-15)
+    assert (fixed.enrolled <= market.capacity).all()
+
+
+@given(markets(students=7, courses=5, structures=["none", "year_only"]))
+def test_the_second_stage_finds_the_best_choice_of_options(plain):
+    """At random prices and with a wide shift, against every combination of options."""
+    market, rng = plain.market(), np.random.default_rng(plain.seed)
+    rule = PriceRule.of("discount", market)
+    book = open_book(market, rule, rule.budgets(plain.lottery().number))
+    set_prices(
+        market, book, rng.uniform(0.3, 1.6, market.n_courses) * (rng.random(market.n_courses) < 0.8)
+    )
+    options, envious, _ = list_options(market, book, 0.25, 1 + rule.budget_spread, 1000)
+    assume(len(options.student))
+    choice = pose(market, book, options, envious)
+
+    def cost(taken):
+        """Seats over count twice. Infinite if a student envies one who drew worse."""
+        budget = book.budget.copy()
+        budget[options.student[taken]] = options.budget[taken]
+        price = [reference.prices(plain, s, "discount", book.parameter) for s in plain.students]
+        own = [plain.best(s, price=price[s], budget=budget[s]) for s in plain.students]
+        for s, other in itertools.permutations(plain.students, 2):
+            copied = plain.best(s, {c for c in own[other] if price[s][c] <= price[other][c]})
+            if (
+                book.budget[s] > book.budget[other]
+                and plain.value(s, copied) > plain.value(s, own[s]) + 1e-9
+            ):
+                return np.inf
+        excess = [sum(c in schedule for schedule in own) - plain.capacity[c] for c in plain.courses]
+        return sum(
+            2 * z if z > 0 else -z * (t > 0) for z, t in zip(excess, book.parameter, strict=True)
+        )
+
+    each = [range(*ends) for ends in itertools.pairwise(choice.chooser_start)]
+    assume(np.prod([len(own) for own in each]) <= 64)
+    least = min(cost(list(taken)) for taken in itertools.product(*each))
+    assert cost(optimise_options(choice, choice.unmoved, 2)) == least
+    assert (
+        least
+        <= cost(search_options(choice, rng.random(300), 2)[0])
+        <= cost(choice.unmoved)
+        < np.inf
+    )

@@ -6,7 +6,8 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints
 from pmp_ray.compiled import inlined, kernel
-from pmp_ray.market.demand import NO_ENTRY, Search, best_schedule, new_search
+from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.prices import PriceRule, clearing_error
 from pmp_ray.market.rules import Rules
@@ -16,6 +17,7 @@ class Book(NamedTuple):
     # Of each course.
     parameter: Floats
     enrolled: Ints
+    pace: Floats  # the exact solver's step, signed as its last move
     # Of each entry.
     offset: Floats
     scale: Floats
@@ -43,6 +45,7 @@ def open_book(market: Market, rule: PriceRule, budget: Floats) -> Book:
     book = Book(
         parameter=np.zeros(market.n_courses),
         enrolled=np.zeros(market.n_courses, np.int32),
+        pace=np.full(market.n_courses, 0.7),
         offset=rule.offset(market.entries.priority),
         scale=rule.scale(market.entries.priority),
         price=np.zeros(market.n_entries),
@@ -106,12 +109,15 @@ def reprice(entries: Entries, book: Book, entry: int, parameter: float) -> bool:
         return bool(
             price <= book.budget[student] and book.value[student] < book.favourite_value[student]
         )
-    if not book.held[entry]:
-        return False
+    return bool(book.held[entry] and spending(entries, book, student) > book.budget[student])
+
+
+@inlined
+def spending(entries: Entries, book: Book, student: int) -> float:
     cost = 0.0
-    for own in range(entries.start[student], entries.start[student + 1]):
-        cost += book.price[own] * book.held[own]
-    return bool(cost > book.budget[student])
+    for entry in range(entries.start[student], entries.start[student + 1]):
+        cost += book.price[entry] * book.held[entry]
+    return cost
 
 
 @kernel

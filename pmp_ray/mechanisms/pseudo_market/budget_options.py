@@ -31,10 +31,11 @@ class Options(NamedTuple):
 
 def list_options(
     market: Market, book: Book, shift: float, top: float, most: int
-) -> tuple[Options, Ints]:
+) -> tuple[Options, Ints, float]:
     """Options for budgets within `shift` and inside [1, top], and the pairs that would be envy.
 
-    If there are more than `most` options, or ten times as many pairs, a smaller shift is used.
+    If there are more than `most` options, or ten times as many pairs, the shift is halved until
+    there are not. The shift that was used is returned last.
     """
     width = min(market.largest_schedule, len(book.search.chosen))
     options = Options(
@@ -53,7 +54,7 @@ def list_options(
             found = Options._make(column[:count] for column in options)
             n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, work, pairs)
             if n_pairs != TOO_MANY:
-                return found, pairs[:n_pairs]
+                return found, pairs[:n_pairs], shift
         shift = shift / 2 if shift > CLEARANCE else 0.0
 
 
@@ -156,9 +157,7 @@ def _envies(
         entry = NO_ENTRY if other == NO_ENTRY else work.entry_of[entries.course[other]]
         if entry != NO_ENTRY and book.price[entry] <= book.price[other]:
             work.price[entry] = 0.0
-            at_most += entries.score[entry]
-    if at_most == 0:
-        return False
+            at_most += entries.score[entry] if rules is None else rules.ceiling[entry]
     value = 0.0
     if at_most > options.value[mine]:
         student = options.student[mine]

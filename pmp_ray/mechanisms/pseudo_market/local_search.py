@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, index, ints
+from pmp_ray.arrays import Bools, Floats, Ints, Longs, index, ints
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.mechanisms.pseudo_market.choice import Choice
 
 NONE = -1
+SWITCHES_PER_STEP = 60  # on average, at most
 
 
 class _State(NamedTuple):
@@ -25,10 +26,11 @@ class _State(NamedTuple):
     # The courses that may not clear, as a list without repeats.
     listed: Bools
     suspects: Ints
+    effort: Longs  # one number: the switches weighed so far
 
 
-def search_options(choice: Choice, uniform: Floats, over_cost: int) -> Bools:
-    """The best options seen in one step for each `uniform` number.
+def search_options(choice: Choice, uniform: Floats, over_cost: int) -> tuple[Bools, int]:
+    """The best options seen in one step for each `uniform` number, and the switches weighed.
 
     A seat over capacity counts as `over_cost` empty ones.
     """
@@ -42,11 +44,12 @@ def search_options(choice: Choice, uniform: Floats, over_cost: int) -> Bools:
         np.ones(n_courses),
         np.zeros(n_courses, np.bool_),
         np.empty(n_courses, np.int32),
+        np.zeros(1, np.int64),
     )
     _search(choice, state, uniform, over_cost)
     best = np.zeros(len(choice.unmoved), np.bool_)
     best[state.best] = True
-    return best
+    return best, int(state.effort[0])
 
 
 @kernel
@@ -60,7 +63,7 @@ def _search(choice: Choice, state: _State, uniform: Floats, over_cost: int) -> N
             least = cost
             for chooser in range(len(state.taken)):
                 state.best[chooser] = state.taken[chooser]
-        if cost == 0:
+        if cost == 0 or state.effort[0] > SWITCHES_PER_STEP * len(uniform):
             return
         course = state.suspects[index(uniform[step] * n_suspects)]
         option, change = _best_switch(choice, state, course, uniform, step)
@@ -97,6 +100,7 @@ def _best_switch(
         end = choice.chooser_start[chooser + 1] if excess > 0 else holder + 1
         for option in range(first, end):
             if option != current and state.rivals_taken[option] == 0:
+                state.effort[0] += 1
                 change = _shift(choice, state, current, -1) + _shift(choice, state, option, 1)
                 if change < least and state.excess[course] != excess:
                     best, least = option, change

@@ -13,10 +13,13 @@ from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.demand import best_schedule, highest_price
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules
-from pmp_ray.mechanisms.pseudo_market.book import Book, refresh, reprice
+from pmp_ray.mechanisms.pseudo_market.book import Book, refresh, reprice, spending
 
 # The least by which a parameter passes a threshold: far above rounding, far below a budget step.
 MARGIN = 1e-8
+# A course that keeps moving one way speeds up, and one that turns back slows down.
+FASTER, SLOWER = 1.2, 0.6
+FASTEST, SLOWEST = 1.5, 0.1
 
 
 class Step(NamedTuple):
@@ -25,12 +28,19 @@ class Step(NamedTuple):
     position: float = 0.5  # where to aim between the two thresholds, from the lower
     damping: float = 1.0  # the share of the way there that it goes
     least_rise: float = 0.0
+    paced: bool = False  # whether the course's own pace shortens or lengthens the move
+
+
+class _Scratch(NamedTuple):
+    nearest: Floats  # the few thresholds nearest the present parameter, in order
+    threshold: Floats  # of each of the course's entries, or a bound above it
 
 
 def clear_courses(market: Market, book: Book, courses: Ints, seats: Ints, step: Step) -> None:
     """Visit these courses in order, and move each parameter until demand equals `seats`."""
-    longest = int(np.diff(market.entries.course_start).max(initial=0))
-    _visit(market.entries, market.rules, book, courses, seats, step, np.empty((2, longest)))
+    longest = int(np.diff(market.entries.course_start).max(initial=0)) + 1
+    scratch = _Scratch(np.empty(longest), np.empty(longest))
+    _visit(market.entries, market.rules, book, courses, seats, step, scratch)
 
 
 @kernel
@@ -41,106 +51,136 @@ def _visit(
     courses: Ints,
     seats: Ints,
     step: Step,
-    scratch: Floats,
+    scratch: _Scratch,
 ) -> None:
     for course in courses:
         excess, now = book.enrolled[course] - seats[course], book.parameter[course]
         if excess == 0 or (excess < 0 and now == 0):
             continue
         own = entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]
-        thresholds = scratch[0, : len(own)]
-        low, high = _clearing_range(
-            entries, rules, book, own, seats[course], thresholds, scratch[1]
-        )
-        target = 0.0 if low < 0 else low + max(step.position * (high - low), MARGIN)
-        # Part of the way to zero would never get there.
-        parameter = now + step.damping * (target - now) if target > 0 else 0.0
         if excess > 0:
-            parameter = min(max(parameter, now + step.least_rise), book.ceiling - MARGIN)
-        book.parameter[course] = parameter
-        for position in range(len(own)):
-            entry = own[position]
-            stays_out = not book.held[entry] and thresholds[position] < parameter - MARGIN
+            low, high = _range_above(entries, rules, book, own, seats[course], scratch)
+        else:
+            low, high = _range_below(entries, rules, book, own, -excess, scratch)
+        target = low + max(step.position * (high - low), MARGIN)
+        # A course that clears when free goes there at once: part of the way would never arrive.
+        parameter = (
+            max(now + _stride(book, course, excess, step) * (target - now), 0.0)
+            if low >= 0
+            else 0.0
+        )
+        if excess > 0:
+            parameter = max(parameter, now + step.least_rise)
+        book.parameter[course] = parameter = min(parameter, book.ceiling - MARGIN)
+        for place in range(len(own)):
+            entry = own[place]
+            stays_out = not book.held[entry] and scratch.threshold[place] < parameter - MARGIN
             if reprice(entries, book, entry, parameter) and not stays_out:
                 refresh(entries, rules, book, index(entries.student[entry]))
 
 
 @inlined
-def _clearing_range(
-    entries: Entries,
-    rules: Rules | None,
-    book: Book,
-    own: Ints,
-    seats: int,
-    thresholds: Floats,
-    bids: Floats,
-) -> tuple[float, float]:
-    """The two thresholds between which the course clears; negative if it clears when free.
-
-    Under cutoff prices a higher level outbids every lower one, so the levels are taken from the
-    top, and thresholds are needed only in the level where the seats run out. Those that were
-    worked out are left in `thresholds`, with infinity for the rest.
-    """
-    thresholds[:] = np.inf
-    first = 0
-    while first < len(own):
-        offset = book.offset[own[first]]
-        end, takers = first, 0
-        while end < len(own) and book.offset[own[end]] == offset:
-            entry = own[end]
-            if book.held[entry]:
-                takers += 1
-            elif book.price[entry] > 0:
-                thresholds[end] = _threshold(entries, rules, book, entry)
-                takers += thresholds[end] >= 0
-            else:
-                thresholds[end] = -1.0
-            end += 1
-        if takers > seats:
-            for position in range(first, end):
-                if book.held[own[position]]:
-                    thresholds[position] = _threshold(entries, rules, book, own[position])
-                bids[position - first] = thresholds[position]
-            low, high = _around_rank(bids[: end - first], seats)
-            return low, min(high, offset + book.unaffordable / book.scale[own[first]])
-        seats -= takers
-        first = end
-    return -1.0, -1.0
-
-
-@kernel
-def _threshold(entries: Entries, rules: Rules | None, book: Book, entry: int) -> float:
-    """The highest parameter at which this entry is demanded; negative if there is none."""
-    student = entries.student[entry]
-    budget, without = book.budget[student], book.value[student]
-    if book.held[entry]:
-        without, _ = best_schedule(entries, rules, book.price, student, budget, entry, book.search)
-    price = highest_price(entries, rules, book.price, entry, budget, without, book.search)
-    if book.held[entry]:
-        # Rounding must not put her below a price that she is paying.
-        price = max(price, book.price[entry])
-    return float(book.offset[entry] + price / book.scale[entry]) if price >= 0 else -1.0
+def _stride(book: Book, course: int, excess: int, step: Step) -> float:
+    if not step.paced:
+        return step.damping
+    pace = book.pace[course]
+    pace = abs(pace) * (FASTER if pace * excess > 0 else SLOWER)
+    pace = min(max(pace, SLOWEST), FASTEST)
+    book.pace[course] = pace if excess > 0 else -pace
+    return float(step.damping * pace)
 
 
 @inlined
-def _around_rank(bids: Floats, rank: int) -> tuple[float, float]:
-    """The highest bid outside the top `rank`, and the lowest inside, by quickselect in place."""
-    first, last = 0, len(bids) - 1
-    while first < last:
-        pivot, left, right = bids[rank], first, last
-        while left <= right:
-            while bids[left] > pivot:
-                left += 1
-            while bids[right] < pivot:
-                right -= 1
-            if left <= right:
-                bids[left], bids[right] = bids[right], bids[left]
-                left, right = left + 1, right - 1
-        if right < rank:
-            first = left
-        if rank < left:
-            last = right
-    lowest_inside = np.inf
-    for bid in bids[:rank]:
-        lowest_inside = min(lowest_inside, bid)
-    return bids[rank], lowest_inside
+def _range_above(
+    entries: Entries, rules: Rules | None, book: Book, own: Ints, seats: int, scratch: _Scratch
+) -> tuple[float, float]:
+    """The two thresholds between which a crowded course clears. Only its holders can leave.
+
+    Under cutoff prices a higher level outbids every lower one, so thresholds are needed only in
+    the level where the seats run out.
+    """
+    first = end = holders = 0
+    while holders <= seats:
+        first, seats, holders = end, seats - holders, 0
+        end = _end_of_level(book, own, first)
+        for entry in own[first:end]:
+            holders += book.held[entry]
+    leaving, kept = holders - seats, 0
+    for entry in own[first:end]:
+        if not book.held[entry]:
+            continue
+        student = entries.student[entry]
+        budget = book.budget[student]
+        # She stays at least as long as her present schedule is affordable.
+        price = book.price[entry] + max(budget - spending(entries, book, student), 0.0)
+        if kept <= leaving or _parameter_at(book, entry, price) < scratch.nearest[leaving]:
+            without, _ = best_schedule(
+                entries, rules, book.price, student, budget, entry, book.search
+            )
+            price = max(
+                price,
+                highest_price(entries, rules, book.price, entry, 0.0, budget, without, book.search),
+            )
+            kept = _insert(scratch.nearest, kept, leaving + 1, _parameter_at(book, entry, price))
+    top = _parameter_at(book, own[first], book.unaffordable)
+    return scratch.nearest[leaving - 1], scratch.nearest[leaving] if kept > leaving else top
+
+
+@inlined
+def _range_below(
+    entries: Entries, rules: Rules | None, book: Book, own: Ints, empty: int, scratch: _Scratch
+) -> tuple[float, float]:
+    """The two thresholds between which a course fills; negative if it does not even when free."""
+    scratch.threshold[: len(own)] = np.inf
+    first = 0
+    while first < len(own):
+        end, kept = _end_of_level(book, own, first), 0
+        for place in range(first, end):
+            entry = own[place]
+            if book.held[entry] or book.price[entry] == 0:
+                continue
+            # Once enough takers are known, only one who would outbid the last is of interest.
+            least = (
+                (-scratch.nearest[empty] - book.offset[entry]) * book.scale[entry]
+                if kept > empty
+                else 0.0
+            )
+            student = entries.student[entry]
+            budget, without = book.budget[student], book.value[student]
+            price = highest_price(
+                entries, rules, book.price, entry, least, budget, without, book.search
+            )
+            scratch.threshold[place] = _parameter_at(book, entry, max(price, least))
+            if price >= 0:
+                kept = _insert(scratch.nearest, kept, empty + 1, -scratch.threshold[place])
+        if kept > empty:
+            top = _parameter_at(book, own[first], book.unaffordable)
+            return -scratch.nearest[empty], -scratch.nearest[empty - 1] if empty else top
+        first, empty = end, empty - kept
+    return -1.0, -1.0
+
+
+@inlined
+def _end_of_level(book: Book, own: Ints, first: int) -> int:
+    end = first + 1
+    while end < len(own) and book.offset[own[end]] == book.offset[own[first]]:
+        end += 1
+    return end
+
+
+@inlined
+def _parameter_at(book: Book, entry: int, price: float) -> float:
+    return float(book.offset[entry] + price / book.scale[entry])
+
+
+@inlined
+def _insert(least: Floats, count: int, most: int, value: float) -> int:
+    """Keep the `most` least values seen, in order. Returns how many are kept."""
+    if count == most and value >= least[count - 1]:
+        return count
+    hole = min(count, most - 1)
+    while hole and least[hole - 1] > value:
+        least[hole] = least[hole - 1]
+        hole -= 1
+    least[hole] = value
+    return min(count + 1, most)

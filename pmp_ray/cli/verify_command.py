@@ -1,0 +1,55 @@
+"""`python -m pmp_ray.verify`"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from pmp_ray.cli.entry import Request
+from pmp_ray.cli.options import required_input
+from pmp_ray.cli.terminal import progress_display, show
+from pmp_ray.errors import check_whole
+from pmp_ray.experiments import sweep_folder
+from pmp_ray.experiments.sweep_audit import audit_sweep
+from pmp_ray.measures.audit import Audit
+from pmp_ray.reporting.terminal import describe_university
+from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.progress import Progress
+
+
+def run(requests: list[Request]) -> int:
+    for request in requests:
+        check_whole("max_findings", request.config["max_findings"], 1)
+    return max(
+        _verify(Folder(required_input("verify", request.config)), request.config["max_findings"])
+        for request in requests
+    )
+
+
+def _audits(folder: Folder, progress: Progress) -> Iterator[tuple[str, Audit]]:
+    manifest = folder.read_manifest({sweep_folder.KIND: sweep_folder.FORMAT_VERSION})
+    source = sweep_folder.SweepFolder(folder, manifest)
+    show(describe_university(source.university))
+    for job, mechanism, audit in audit_sweep(source, progress):
+        yield f"{job.cell.key}, seed {job.seed}, {mechanism}: ", audit
+
+
+def _verify(folder: Folder, max_findings: int) -> int:
+    checked, failed, lines, count = Counter[str](), Counter[str](), list[str](), 0
+    with progress_display() as progress:
+        for place, audit in _audits(folder, progress):
+            count += 1
+            for claim, findings in audit.checks.items():
+                checked[claim] += 1
+                failed[claim] += len(findings)
+                room = max(max_findings - failed[claim] + len(findings), 0)
+                lines += [f"{place}{finding}" for finding in findings[:room]]
+    show("")
+    for claim, times in checked.items():
+        verdict = f"FAILED ({failed[claim]:,})" if failed[claim] else "ok"
+        show(f"  {verdict:<12}{claim}" + (f" ({times:,} allocations)" if count > 1 else ""))
+    if not failed.total():
+        show(f"\nThe audit of {folder} passed.")
+        return 0
+    hidden = failed.total() - len(lines)
+    show("", *lines, *([f"… and {hidden:,} more; raise max_findings= to see them."] * bool(hidden)))
+    show(f"\nThe audit of {folder} FAILED.")
+    return 1
