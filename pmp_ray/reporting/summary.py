@@ -1,14 +1,20 @@
 """Means over seeds, with their spread. Every number in a report comes through here."""
 
+from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
+from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from pmp_ray.experiments.records import job_of
 from pmp_ray.experiments.results import Results
-from pmp_ray.mechanisms.registry import LABELS
+from pmp_ray.measures.metrics import preference
+from pmp_ray.mechanisms.registry import BENCHMARK, LABELS
+from pmp_ray.runtime.store import about
 from pmp_ray.university.markets import Cell
 
 
@@ -24,12 +30,12 @@ class Estimate(NamedTuple):
     @classmethod
     def of(cls, values: Iterable[float]) -> "Estimate":
         sample = np.array([value for value in values if value == value], np.float64)
-        count, mean = len(sample), float(sample.mean()) if len(sample) else np.nan
-        if count < 2:
-            return cls(mean, np.nan, np.nan, np.nan, count)
+        size, mean = len(sample), float(sample.mean()) if len(sample) else np.nan
+        if size < 2:
+            return cls(mean, np.nan, np.nan, np.nan, size)
         sd = float(sample.std(ddof=1))
-        margin = float(stdtrit(count - 1, 0.975) * sd / np.sqrt(count))
-        return cls(mean, sd, mean - margin, mean + margin, count)
+        margin = float(stdtrit(size - 1, 0.975) * sd / np.sqrt(size))
+        return cls(mean, sd, mean - margin, mean + margin, size)
 
 
 BySeed = dict[int, float]
@@ -64,25 +70,73 @@ class Summary:
         return self._mechanisms.get(cell, [])
 
     def by_seed(self, cell: Cell, mechanism: str, metric: str, year: int | None = None) -> BySeed:
-        """Also knows `net_preference_pct`: those who prefer it less those who prefer RSD."""
+        """A stored metric, or one of the two that are differences of stored ones."""
         if metric == "net_preference_pct":
             return minus(
                 self.by_seed(cell, mechanism, "prefer_mechanism_pct", year),
                 self.by_seed(cell, mechanism, "prefer_benchmark_pct", year),
             )
+        if metric == "senior_seats_gained":
+            first = self.years[0]
+            gains = [self.gap(cell, mechanism, BENCHMARK, "seats_filled", y) for y in (None, first)]
+            return minus(*gains)
         return self._series.get((cell, mechanism, metric, year), {})
+
+    def gap(
+        self, cell: Cell, first: str, second: str, metric: str, year: int | None = None
+    ) -> BySeed:
+        """One mechanism's metric less another's, seed by seed."""
+        return minus(
+            self.by_seed(cell, first, metric, year), self.by_seed(cell, second, metric, year)
+        )
+
+    def head_to_head(self, cell: Cell, rival: str, year: int | None = None) -> BySeed:
+        """The percentage of students who prefer PMP to `rival`, less those who prefer `rival`."""
+        return self._head_to_head.get((cell, rival, year), {})
+
+    @cached_property
+    def _head_to_head(self) -> dict[tuple[Cell, str, int | None], BySeed]:
+        # No stored metric may depend on which other mechanisms ran, so this is made from utilities.
+        store, series = self.results.source.results, defaultdict[Any, BySeed](dict)
+        parts = defaultdict(list)
+        for part in self.results.parts:
+            parts[part.rpartition("-")[0]].append(part)
+        for own in parts.values():
+            utility: dict[str, Any] = {}
+            for part in own:
+                rows = store.read_part("utilities", part, ["year", "utility"])
+                # Each mechanism has a block of rows, with the students in the same order.
+                cell, seed, names = job_of(about(rows.schema))
+                blocks = rows["utility"].to_numpy().reshape(len(names), -1)
+                utility |= zip(names, blocks, strict=True)
+            year_of = rows["year"].to_numpy()[: blocks.shape[1]]
+            for rival in utility.keys() - {"pmp"} if "pmp" in utility else ():
+                prefers = preference(utility["pmp"], utility[rival])
+                for year in None, *self.years:
+                    among = prefers if year is None else prefers[year_of == year]
+                    series[cell, rival, year][seed] = 100 * float(among.mean())
+        return dict(series)
 
     def estimate(
         self, cell: Cell, mechanism: str, metric: str, year: int | None = None
     ) -> Estimate:
         return Estimate.of(self.by_seed(cell, mechanism, metric, year).values())
 
+    def having(self, cell: Cell, metric: str) -> list[str]:
+        return [name for name in self.mechanisms(cell) if self.by_seed(cell, name, metric)]
+
+    def rivals(self, cell: Cell) -> list[str]:
+        """The mechanisms that are compared with the benchmark."""
+        return [name for name in self.mechanisms(cell) if name != BENCHMARK]
+
+    def numbered(self, cell: Cell, mechanism: str, pattern: str, first: int) -> list[int]:
+        """The n from `first` for which a metric such as `envy_{}_pct` exists."""
+        return list(
+            takewhile(lambda n: self.by_seed(cell, mechanism, pattern.format(n)), count(first))
+        )
+
     def seeds(self, cell: Cell) -> int:
         return max(len(self.by_seed(cell, name, "solve_seconds")) for name in self.mechanisms(cell))
-
-
-def label(mechanism: str) -> str:
-    return LABELS.get(mechanism, mechanism)
 
 
 def _main_cell_first(cell: Cell) -> tuple[bool, bool, Cell]:

@@ -1,13 +1,14 @@
 """Results as the terminal shows them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich import box
 from rich.table import Table
 
 from pmp_ray.mechanisms.registry import BENCHMARK
-from pmp_ray.reporting.summary import Summary, label
+from pmp_ray.reporting.names import label
+from pmp_ray.reporting.summary import Summary
 from pmp_ray.university.markets import Cell
 
 # metric -> heading, format
@@ -31,13 +32,19 @@ def describe_university(university: Mapping[str, Any]) -> str:
     )
 
 
-def means_table(title: str, means: Mapping[str, Mapping[str, float]], benchmark: str) -> Table:
-    """One row for each mechanism, from its metrics' means."""
+def plain_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
     table.pad_edge, table.collapse_padding = False, True
-    table.add_column("Mechanism", no_wrap=True)
-    for heading, _ in COLUMNS.values():
-        table.add_column(heading, justify="right")
+    for place, heading in enumerate(columns):
+        table.add_column(heading, justify="right" if place else "left", no_wrap=not place)
+    for row in rows:
+        table.add_row(*row)
+    return table
+
+
+def means_table(title: str, means: Mapping[str, Mapping[str, float]], benchmark: str) -> Table:
+    """One row for each mechanism, from its metrics' means."""
+    table = plain_table(title, ["Mechanism", *(heading for heading, _ in COLUMNS.values())], [])
     for mechanism, own in means.items():
         shown = {
             metric: value

@@ -1,5 +1,6 @@
 """A folder of results, on disk or on S3, in which every write is atomic."""
 
+import copy
 import json
 import os
 import uuid
@@ -48,6 +49,11 @@ class Folder:
             self._shown.partition("?") if not self.is_local else (self._shown, "", "")
         )
         return f"{path.rstrip('/')}/{name}{mark}{query}"
+
+    def inside(self, name: str) -> "Folder":
+        inner = copy.copy(self)
+        inner._shown, inner._root = self.place(name), self._path(name)
+        return inner
 
     def _path(self, name: str) -> str:
         return f"{self._root.rstrip('/')}/{name}" if name else str(self._root)

@@ -5,7 +5,7 @@ part counts only once it is whole.
 """
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -70,23 +70,23 @@ class Store:
                 return None
             raise InputError(f"Cannot read {self.folder.place(dataset)}: {error}") from None
 
-    def read_part(self, dataset: str, part: str) -> pa.Table:
-        name = f"{dataset}/{part}{_SUFFIX}"
+    def read_part(self, dataset: str, part: str, columns: list[str] | None = None) -> pa.Table:
+        name, schema = f"{dataset}/{part}{_SUFFIX}", self._schemas[dataset]
+        wanted = columns and [schema.get_field_index(column) for column in columns]
         try:
             with self.folder.open(name) as file:
-                table = pa.ipc.open_file(file).read_all()
-            return table.select(self._schemas[dataset].names)
+                options = pa.ipc.IpcReadOptions(included_fields=wanted)
+                table = pa.ipc.open_file(file, options=options).read_all()
+            return table.select(columns or schema.names)
         except (pa.ArrowException, OSError, KeyError):
             raise InputError(
                 f"{self.folder.place(name)} is missing or damaged. Delete it if it is there, and "
                 "run the same sweep again: it computes only what is lacking."
             ) from None
 
-    def read(self, dataset: str, parts: Iterable[str] | None = None) -> pa.Table:
-        tables = [
-            self.read_part(dataset, part) for part in (self.parts() if parts is None else parts)
-        ]
-        return pa.concat_tables(tables) if tables else self._schemas[dataset].empty_table()
+    def read(self, dataset: str) -> pa.Table:
+        tables = [self.read_part(dataset, part) for part in self.parts()]
+        return pa.concat_tables(tables or [self._schemas[dataset].empty_table()])
 
 
 def about(schema: pa.Schema) -> dict[str, Any]:

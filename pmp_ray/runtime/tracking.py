@@ -6,6 +6,7 @@ Runs are found again by a key of ours, so a later run fills in what an earlier o
 import logging
 import os
 import queue
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple, Self
 import filelock
 
 from pmp_ray.runtime.privacy import keep_mlflow_quiet, redact
+from pmp_ray.runtime.saved_views import saved_views
 
 EXPERIMENT = "pmp-ray"
 KEY_TAG = "pmp_ray.key"
@@ -42,9 +44,7 @@ def tracking_uri() -> str:
 class Runs:
     """The few things that are asked of MLflow. Only the tracker's thread calls them."""
 
-    def __init__(
-        self, uri: str, experiment_tags: Mapping[str, str], on_answer: Callable[[], None]
-    ) -> None:
+    def __init__(self, uri: str, on_answer: Callable[[], None]) -> None:
         from mlflow import MlflowClient
 
         logging.getLogger("mlflow").setLevel(logging.ERROR)
@@ -56,14 +56,14 @@ class Runs:
             lock = filelock.FileLock(database.with_name(f".{database.name}.lock"))
         with lock:
             self._client = MlflowClient(uri)
-            self._experiment = self._open_experiment(database, experiment_tags)
+            self._experiment = self._open_experiment(database)
         self._ids: dict[str, str] = {}
         self._on_answer = on_answer
 
-    def _open_experiment(self, database: Path | None, tags: Mapping[str, str]) -> str:
+    def _open_experiment(self, database: Path | None) -> str:
         name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
         # Without this tag the experiment opens on MLflow's GenAI view.
-        tags = {"mlflow.experimentKind": "custom_model_development", **tags}
+        tags = {"mlflow.experimentKind": "custom_model_development", **saved_views()}
         found = self._client.get_experiment_by_name(name)
         if found is None:
             artifacts = (database.absolute().parent / "mlartifacts").as_uri() if database else None
@@ -114,8 +114,12 @@ class Runs:
             self._client.log_batch(self._ids[key], metrics[first : first + BATCH])
             self._on_answer()
 
-    def attach(self, key: str, folder: Path, name: str) -> None:
-        self._client.log_artifacts(self._ids[key], str(folder), name)
+    def attach(self, key: str, files: Mapping[str, str | bytes]) -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, content in files.items():
+                (path := Path(scratch, name)).parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(content.encode() if isinstance(content, str) else content)
+            self._client.log_artifacts(self._ids[key], scratch)
 
     def end(self, key: str, status: str) -> None:
         self._client.set_terminated(self._ids.pop(key), status)
@@ -128,16 +132,14 @@ class Runs:
 class Tracker:
     """Runs updates in order. After the first that fails it warns, and drops the rest."""
 
-    def __init__(self, enabled: bool = True, experiment_tags: Mapping[str, str] | None = None):
+    def __init__(self, enabled: bool = True) -> None:
         self.uri = tracking_uri()
         self.working = enabled
         self._updates: queue.SimpleQueue[Callable[[Runs], None] | str] = queue.SimpleQueue()
         self.failed = False  # set it to end the runs as FAILED without raising
         self._stopping = False
         self._updated_at = time.monotonic()
-        self._thread = threading.Thread(
-            target=self._work, args=[experiment_tags or {}], daemon=True
-        )
+        self._thread = threading.Thread(target=self._work, daemon=True)
         if enabled:
             keep_mlflow_quiet()
             os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
@@ -173,9 +175,9 @@ class Tracker:
     def _note_answer(self) -> None:
         self._updated_at = time.monotonic()
 
-    def _work(self, experiment_tags: Mapping[str, str]) -> None:
+    def _work(self) -> None:
         try:
-            runs = Runs(self.uri, experiment_tags, self._note_answer)
+            runs = Runs(self.uri, self._note_answer)
             while not isinstance(update := self._updates.get(), str):
                 if not self._stopping:
                     update(runs)

@@ -1,0 +1,95 @@
+"""The look that all figures share. Nothing here touches pyplot or its global state."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pmp_ray.reporting.summary import Estimate
+
+INK = "#222222"
+WIDTH = 9.0  # inches
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#777777",
+    "axes.titley": 1.0,  # spares a search for a clear place
+    "axes.axisbelow": True,
+    "figure.labelsize": 9.5,
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "text.parse_math": False,  # a course may be named "$5"
+}
+
+
+class Picture(NamedTuple):
+    name: str  # for files
+    topic: str  # the page's section
+    caption: str
+    png: bytes
+    pdf: bytes
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def panels(
+    rows: int, columns: int, height: float, labels: Iterable[str], top: float = 0.3, **options: Any
+) -> tuple[Figure, Any]:
+    """A grid of axes, with room on the left for `labels`. Sizes are in inches.
+
+    The margins are set by hand because matplotlib's own layout takes longer than all the drawing.
+    """
+    left = 0.2 + 0.072 * max(map(len, labels))
+    width = max(WIDTH, left + 1.3 * columns)
+    margins = {
+        "left": left / width,
+        "right": 1 - 0.2 / width,
+        "top": 1 - top / height,
+        "bottom": 0.55 / height,
+    }
+    figure = Figure(figsize=(width, height))
+    spacing = {"wspace": 0.16, "hspace": 0.55}
+    return figure, figure.subplots(
+        rows, columns, squeeze=False, gridspec_kw=margins | spacing, **options
+    )
+
+
+def picture(figure: Figure, name: str, topic: str, caption: str) -> Picture:
+    png, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(png, format="png", dpi=170, pil_kwargs={"compress_level": 3})
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(name, topic, caption, png.getvalue(), pdf.getvalue())
+
+
+def bars(
+    axes: Axes, estimates: Sequence[Estimate], colours: Sequence[str] | str, sign: int = 1
+) -> None:
+    """Horizontal bars from the top down, with their 95% intervals."""
+    places = range(len(estimates))
+    axes.barh(places, [sign * estimate.mean for estimate in estimates], 0.68, color=colours)
+    low, high = ([sign * getattr(own, end) for own in estimates] for end in ("low", "high"))
+    axes.hlines(places, low, high, color="black", linewidth=1.1)
+    axes.axvline(0, color=INK, linewidth=0.7)
+    axes.set_ylim(len(estimates) - 0.4, -0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.grid(axis="x", visible=True)
+    axes.set_yticks([])
+    axes.spines["left"].set_visible(False)
+
+
+def name_rows(axes: Axes, labels: Iterable[str]) -> None:
+    names = list(labels)
+    axes.set_yticks(range(len(names)), names)
+    axes.tick_params(axis="y", length=0)

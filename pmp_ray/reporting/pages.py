@@ -1,0 +1,30 @@
+"""Rendering the templates in `dashboards/` as single files that open offline."""
+
+import base64
+from typing import Any
+
+import jinja2
+
+from pmp_ray.reporting import names
+from pmp_ray.resources import shipped
+
+
+def render(template: str, **context: Any) -> str:
+    """Everything in the context is escaped, so a user's text stays text."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(shipped("dashboards")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": names.number,
+        "label": names.label,
+        "colour": names.colour,
+        "metric_label": names.metric_label,
+        "year_label": names.year_label,
+        "cell_label": names.cell_label,
+        "png": lambda data: f"data:image/png;base64,{base64.b64encode(data).decode()}",
+    }
+    return environment.get_template(template).render(**context)

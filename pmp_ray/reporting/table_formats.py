@@ -1,0 +1,100 @@
+"""Tables as CSV and as booktabs LaTeX."""
+
+import pandas as pd
+
+from pmp_ray.reporting.names import number
+from pmp_ray.reporting.summary import Estimate
+from pmp_ray.reporting.tables import Table
+from pmp_ray.university.tables.csv_text import to_csv
+
+LEGEND = "Means over seeds, with standard deviations in parentheses and 95% intervals in brackets."
+
+_LATEX = str.maketrans(
+    {
+        **{character: rf"\{character}" for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": "$<$",
+        ">": "$>$",
+        "|": "$|$",
+        "σ": r"$\sigma$",
+        "≥": r"$\geq$",
+        "−": "$-$",
+        "–": "--",
+    }
+)
+
+
+def latex_text(text: str) -> str:
+    return "".join(c if c.isascii() else "?" for c in text.translate(_LATEX))
+
+
+def mean_and_sd(estimate: Estimate, digits: int) -> str:
+    spread = f" ({number(estimate.sd, digits)})" if estimate.seeds > 1 else ""
+    return number(estimate.mean, digits) + spread
+
+
+def interval(estimate: Estimate, digits: int) -> str:
+    if estimate.seeds < 2:
+        return ""
+    return f"[{number(estimate.low, digits)}, {number(estimate.high, digits)}]"
+
+
+def as_csv(table: Table) -> str:
+    """One row for each number, at full precision."""
+    records = [
+        {"mechanism": row.mechanism, "row": row.label, "column": column, **estimate._asdict()}
+        for row in table.rows
+        for column, estimate in zip(table.columns, row.estimates, strict=True)
+    ]
+    return to_csv(pd.DataFrame(records))
+
+
+def as_latex(table: Table, context: str) -> str:
+    """A `table` environment that needs only `booktabs` and `graphicx`."""
+    lines = []
+    for row in table.rows:
+        cells = [
+            (estimate, table.digits_of(column)) for column, estimate in enumerate(row.estimates)
+        ]
+        means = [row.label, *(mean_and_sd(*cell) for cell in cells)]
+        intervals = [rf"{{\scriptsize {latex_text(interval(*cell))}}}" for cell in cells]
+        lines += [
+            " & ".join(map(latex_text, means)) + r" \\",
+            " & ".join(["", *intervals]) + r" \\[2pt]",
+        ]
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]",
+            r"\centering\small",
+            rf"\caption{{{latex_text(table.title)}}}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{l{'c' * len(table.columns)}}}",
+            r"\toprule",
+            " & ".join(["", *map(latex_text, table.columns)]) + r" \\",
+            r"\midrule",
+            *lines,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            r"\par\smallskip",
+            rf"{{\footnotesize {latex_text(f'{context} {table.note} {LEGEND}')}\par}}",
+            r"\end{table}",
+            "",
+        ]
+    )
+
+
+def latex_document(tables: list[str], figures: dict[str, str]) -> str:
+    """A document of all the report's tables and figures (path -> caption)."""
+    body = [
+        rf"\input{{{path}}}\clearpage" if n % 2 else rf"\input{{{path}}}"
+        for n, path in enumerate(tables)
+    ]
+    body += [
+        rf"\begin{{figure}}[htbp]\centering\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{{{path}}}"
+        rf"\caption{{{latex_text(caption)}}}\end{{figure}}" + r"\clearpage" * (n % 2)
+        for n, (path, caption) in enumerate(figures.items())
+    ]
+    preamble = [r"\documentclass{article}", r"\usepackage{booktabs,graphicx}", r"\begin{document}"]
+    return "\n".join([*preamble, *body, r"\end{document}", ""])

@@ -1,0 +1,207 @@
+"""The results tables of section 4 and appendix D, for any cell."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from pmp_ray.mechanisms.registry import BENCHMARK
+from pmp_ray.reporting.names import label, metric_label, year_label
+from pmp_ray.reporting.summary import Estimate, Summary
+from pmp_ray.university.markets import Cell
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    estimates: list[Estimate]
+    mechanism: str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str  # for files
+    topic: str  # the page's section
+    title: str
+    columns: list[str]
+    rows: list[Row]
+    digits: tuple[int, ...] = (1,)  # of each column; the last serves the rest
+    note: str = ""
+
+    def digits_of(self, column: int) -> int:
+        return self.digits[min(column, len(self.digits) - 1)]
+
+
+def cell_tables(summary: Summary, cell: Cell) -> list[Table]:
+    tables = _CellTables(summary, cell)
+    every = [*tables.preferences(), *tables.utility(), *tables.fairness(), *tables.prices()]
+    return [table for table in [*every, *tables.solver()] if table.rows]
+
+
+def rows_of(mechanisms: Iterable[str], estimates: Callable[[str], list[Estimate]]) -> list[Row]:
+    """A row for each mechanism that has anything to show."""
+    rows = [Row(label(name), estimates(name), name) for name in mechanisms]
+    return [row for row in rows if any(estimate.seeds for estimate in row.estimates)]
+
+
+class _CellTables:
+    def __init__(self, summary: Summary, cell: Cell) -> None:
+        self.summary, self.cell = summary, cell
+        self.all, self.rivals = summary.mechanisms(cell), summary.rivals(cell)
+        self.years = [None, *summary.years]
+        self.year_labels = [year_label(year) for year in self.years]
+
+    def _years(self, mechanism: str, metric: str) -> list[Estimate]:
+        return [self.summary.estimate(self.cell, mechanism, metric, year) for year in self.years]
+
+    def _by_year(
+        self,
+        metric: str,
+        topic: str,
+        title: str,
+        mechanisms: list[str],
+        digits: int = 1,
+        note: str = "",
+    ) -> Table:
+        rows = rows_of(mechanisms, lambda name: self._years(name, metric))
+        return Table(
+            metric.removesuffix("_pct"), topic, title, self.year_labels, rows, (digits,), note
+        )
+
+    def _by_metric(self, mechanisms: list[str], metrics: list[str]) -> list[Row]:
+        return rows_of(
+            mechanisms,
+            lambda name: [self.summary.estimate(self.cell, name, metric) for metric in metrics],
+        )
+
+    def preferences(self) -> Iterator[Table]:
+        topic = "preferences"
+        for metric, title, note in (
+            (
+                "prefer_mechanism_pct",
+                "Students who prefer the mechanism to RSD (%)",
+                "Figures 1, D.1 and D.4 of the paper.",
+            ),
+            ("prefer_benchmark_pct", "Students who prefer RSD (%)", ""),
+            ("indifferent_pct", "Students who are indifferent (%)", ""),
+            (
+                "net_preference_pct",
+                "Net preference for the mechanism (percentage points)",
+                "Those who prefer it less those who prefer RSD, paired by seed.",
+            ),
+        ):
+            yield self._by_year(metric, topic, title, self.rivals, note=note)
+        rows = rows_of(
+            self.rivals,
+            lambda name: [
+                Estimate.of(self.summary.head_to_head(self.cell, name, year).values())
+                for year in self.years
+            ],
+        )
+        title = "Net preference for PMP over each other mechanism (percentage points)"
+        yield Table("head_to_head", topic, title, self.year_labels, rows)
+        yield self._by_year(
+            "changed_schedules", topic, "Students whose schedule differs from RSD's", self.rivals, 0
+        )
+
+    def utility(self) -> Iterator[Table]:
+        for metric, title, note in (
+            (
+                "changed_utility_gain_pct",
+                "Gain in mean utility among students whose schedule changes (%)",
+                "Figures 2, D.2 and D.5 of the paper.",
+            ),
+            ("utility_gain_pct", "Gain in mean utility among all students (%)", ""),
+            (
+                "utility_sd_change_pct",
+                "Change in the standard deviation of utility (%)",
+                "Figures 3, D.3 and D.6 of the paper.",
+            ),
+        ):
+            yield self._by_year(metric, "utility", title, self.rivals, 2, note)
+        yield self._by_year("mean_utility", "utility", "Mean utility", self.all, 3)
+        yield self._by_year("seats_filled", "utility", "Seats filled", self.all, 0)
+
+    def fairness(self) -> Iterator[Table]:
+        degrees = self.summary.numbered(self.cell, self.all[0], "envy_{}_pct", 0)
+        yield Table(
+            "envy",
+            "fairness",
+            "Students by their degree of schedule envy (%)",
+            [f"{degree} course{'s' * (degree != 1)}" for degree in degrees],
+            self._by_metric(self.all, [f"envy_{degree}_pct" for degree in degrees]),
+            (1, 1, 2, 2, 3),
+            "Toward students of weakly lower priority in every course. Tables 5, D.3 and D.5 "
+            "of the paper.",
+        )
+        title, note = "Students with a priority violation (%)", "Tables D.4 and D.6 of the paper."
+        yield self._by_year("priority_violation_pct", "fairness", title, self.all, note=note)
+        metrics = ["envy_pct", "priority_violation_pct"]
+        rows = rows_of(
+            self.rivals,
+            lambda name: [
+                Estimate.of(self.summary.gap(self.cell, name, BENCHMARK, metric).values())
+                for metric in metrics
+            ],
+        )
+        title, columns = (
+            "Difference from RSD (percentage points)",
+            ["Any envy", "Priority violation"],
+        )
+        yield Table("fairness_gap", "fairness", title, columns, rows, note="Paired by seed.")
+
+    def prices(self) -> Iterator[Table]:
+        summary, cell = self.summary, self.cell
+        for name in summary.having(cell, "cutoff_1_pct"):
+            rows = [
+                Row(
+                    f"Level {level}",
+                    [
+                        summary.estimate(cell, name, f"cutoff_{level}_{what}")
+                        for what in ("pct", "price")
+                    ],
+                    name,
+                )
+                for level in summary.numbered(cell, name, "cutoff_{}_pct", 1)
+            ]
+            columns, note = ["Courses (%)", "Mean price at the cutoff"], "Table D.1 of the paper."
+            title = f"{label(name)}: cutoff levels of priority and their prices"
+            yield Table(f"cutoffs_{name}", "prices", title, columns, rows, (1, 2), note)
+            rows = [
+                Row(
+                    f"{count} course{'s' * (count != 1)}",
+                    self._years(name, f"paid_for_{count}_pct"),
+                    name,
+                )
+                for count in summary.numbered(cell, name, "paid_for_{}_pct", 0)
+            ]
+            title = f"{label(name)}: students by the number of courses that they pay for (%)"
+            yield Table(f"paid_for_{name}", "prices", title, self.year_labels, rows, (2,), note)
+
+    def solver(self) -> Iterator[Table]:
+        markets = self.summary.having(self.cell, "clearing_error")
+        metrics = ["exact", "clearing_error", "solver_rounds", "budget_shift", "solve_seconds"]
+        columns, rows = (
+            [metric_label(metric) for metric in metrics],
+            self._by_metric(markets, metrics),
+        )
+        yield Table("solver", "solver", "How the markets cleared", columns, rows, (2, 1, 0, 4, 3))
+        rows = self._by_metric(markets, [f"over_enrolled_{seats}_pct" for seats in range(1, 6)])
+        title, columns = (
+            "Courses by seats above capacity (%)",
+            [f"≥ {seats}" for seats in range(1, 6)],
+        )
+        yield Table(
+            "over_enrolment", "solver", title, columns, rows, (2,), "Table D.2 of the paper."
+        )
+        metrics = ["net_preference_pct", "utility_gain_pct", "envy_pct", "seats_filled"]
+        rows = rows_of(
+            markets,
+            lambda name: [
+                Estimate.of(self.summary.gap(self.cell, name, f"{name}_paper", metric).values())
+                for metric in metrics
+            ],
+        )
+        title, columns = (
+            "The exact solver less the paper's",
+            [metric_label(metric) for metric in metrics],
+        )
+        yield Table("solver_gap", "solver", title, columns, rows, (2, 2, 2, 0), "Paired by seed.")

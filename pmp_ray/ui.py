@@ -1,0 +1,29 @@
+"""Start MLflow's UI on loopback, with its telemetry off: python -m pmp_ray.ui [--port 5000]"""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from pmp_ray.runtime.privacy import keep_mlflow_quiet, redact
+from pmp_ray.runtime.tracking import tracking_uri
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m pmp_ray.ui", description=__doc__)
+    parser.add_argument("--port", type=int, default=5000)
+    port, uri = parser.parse_args().port, tracking_uri()
+    if uri.startswith(("http://", "https://")):
+        parser.exit(0, f"Runs go to a tracking server, which has its own UI: {redact(uri)}\n")
+    if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).exists():
+        parser.exit(2, f"Error: {uri} does not exist. Run a sweep from this folder first.\n")
+    keep_mlflow_quiet()
+    print(f"Open http://127.0.0.1:{port}/#/experiments and choose pmp-ray.", flush=True)
+    # By variable, so that a database's password is not on a command line.
+    os.environ["MLFLOW_BACKEND_STORE_URI"] = uri
+    options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]
+    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *options])
+
+
+if __name__ == "__main__":
+    main()
