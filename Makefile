@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: sweep test lint standin
+.PHONY: sweep test lint ui standin
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+ui: $(READY)
+	$(BIN)/python -m pmp_ray.ui $(ARGS)
 
 standin: $(READY)
 	$(BIN)/python -m pmp_ray.university.standin

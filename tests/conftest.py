@@ -1,3 +1,4 @@
+import logging
 import os
 import subprocess
 import sys
@@ -40,6 +41,8 @@ def command(tmp_path, monkeypatch, capsys):
 
     def run(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        for name_, value in ("handlers", []), ("propagate", True):
+            monkeypatch.setattr(logging.getLogger("pmp_ray"), name_, value)
         capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main(name)

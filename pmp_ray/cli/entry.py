@@ -1,5 +1,6 @@
 """What every command shares: Hydra's parsing, exit statuses, and errors without tracebacks."""
 
+import logging
 import os
 import re
 import signal
@@ -20,7 +21,7 @@ from pmp_ray.resources import shipped
 from pmp_ray.runtime.privacy import redact
 
 # Their values are taken as written, though Hydra's grammar would stumble on `?`, `=` or a space.
-_PATH_KEYS = ("input", "output", "model", "ray_address")
+_PATH_KEYS = ("input", "output", "model", "truth", "ray_address")
 
 
 class Request(NamedTuple):
@@ -31,9 +32,17 @@ class Request(NamedTuple):
     experiment: str | None
 
 
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: a progress bar replaces the stream, to keep lines above itself.
+        print(f"Warning: {record.getMessage()}", file=sys.stderr)
+
+
 def main(command: str) -> NoReturn:
     """Compose `conf/<command>.yaml`, and give the result to `cli/<command>_command.py`."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    logger = logging.getLogger("pmp_ray")
+    logger.handlers, logger.propagate = [_Warnings(logging.WARNING)], False
     try:
         requests = _compose(command)
         if not requests:  # --help, --cfg and the like
@@ -96,7 +105,8 @@ def _requests(command: str, config: DictConfig) -> Iterator[Request]:
 def _quote_path(argument: str) -> str:
     key, _, value = argument.partition("=")
     swept = "," in value and {"-m", "--multirun"} & set(sys.argv)
-    if key not in _PATH_KEYS or value in ("", "null") or value[0] in "'\"" or swept:
+    is_text = key in _PATH_KEYS or key.startswith("+columns.")
+    if not is_text or value in ("", "null") or value[0] in "'\"" or swept:
         return argument
     escaped = value.replace("'", "\\'")
     return f"{key}='{escaped}'"

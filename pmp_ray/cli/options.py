@@ -44,3 +44,12 @@ def required_input(command: str, config: dict[str, Any]) -> str:
     if (folder := path(config, "input")) is None:
         raise InputError(f"input is missing. Name a folder: python -m pmp_ray.{command} input=DIR")
     return folder
+
+
+def one_output_each(outputs: list[str]) -> None:
+    """Under `--multirun`, each job of a command that makes one result needs its own folder."""
+    if len(set(outputs)) < len(outputs):
+        raise InputError(
+            "Several runs would write to one folder. Name it after what varies, "
+            "as in 'output=results/seed${seed}'."
+        )

@@ -14,6 +14,7 @@ from pmp_ray.reporting.summary import Summary
 from pmp_ray.reporting.terminal import benchmark_tables, describe_university
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.progress import Progress
 from pmp_ray.runtime.tracking import Tracker
 
 FAILURES_SHOWN = 3
@@ -22,6 +23,7 @@ FAILURES_SHOWN = 3
 def run(requests: list[Request]) -> int:
     config, status = requests[0].config, 0
     options, tracking = build(ClusterOptions, config), flag(config, "tracking")
+    reporting = flag(config, "report")
     with resumable("sweep"), ExitStack() as stack:
         # Every folder is checked before Ray starts.
         prepared = []
@@ -35,17 +37,28 @@ def run(requests: list[Request]) -> int:
             with progress_display() as progress, Tracker(tracking) as tracker:
                 tally = run_sweep(sweep, output, cluster, tracker, progress)
                 tracker.failed = bool(tally.failed)
-            _conclude(sweep, output, tally, time.monotonic() - began, tracker.working)
+                summary = Summary(Results(output))
+                page = _report(summary, tracker, progress) if reporting and summary.cells else None
+            _conclude(sweep, summary, tally, time.monotonic() - began)
+            _show_next_steps(output, page, tracker.working)
             status = max(status, tracker.failed)
     return int(status)
 
 
-def _conclude(
-    sweep: Sweep, output: SweepFolder, tally: Tally, seconds: float, tracked: bool
-) -> None:
-    results = Results(output)
-    if results.parts:
-        show("", *benchmark_tables(Summary(results), [study.cell for study in sweep.studies]))
+def _report(summary: Summary, tracker: Tracker, progress: Progress) -> str:
+    # Imported only now, so that a mistake in the configuration never waits for matplotlib.
+    from pmp_ray.reporting.report import PAGE, make_report, write_report
+
+    source, files = summary.results.source, make_report(summary, progress)
+    write_report(files, source.id, folder := source.folder.inside("report"))
+    shown = {name: data for name, data in files.items() if name == PAGE or name.endswith(".png")}
+    tracker.submit(lambda runs: runs.attach(source.id, shown))
+    return folder.place(PAGE)
+
+
+def _conclude(sweep: Sweep, summary: Summary, tally: Tally, seconds: float) -> None:
+    output = summary.results.source
+    show("", *benchmark_tables(summary, [study.cell for study in sweep.studies]))
     show(
         f"{tally.computed} seeds computed and {tally.skipped} already done, in {seconds:.0f} s. "
         f"Results are in {output.folder}"
@@ -56,10 +69,9 @@ def _conclude(
         )
     if tally.failed:
         show(f"\n{len(tally.failed)} seeds failed; see {output.folder.place(FAILURES)}")
+
+
+def _show_next_steps(output: SweepFolder, page: str | None, tracked: bool) -> None:
     where = f"input={output.folder}"
-    show(
-        "\nNext:",
-        f"  {command_line('report', where)}",
-        f"  {command_line('verify', where)}",
-        *(["  python -m pmp_ray.ui"] if tracked else []),
-    )
+    show("\nNext:", f"  open {page}" if page else f"  {command_line('report', where)}")
+    show(f"  {command_line('verify', where)}", *(["  python -m pmp_ray.ui"] if tracked else []))

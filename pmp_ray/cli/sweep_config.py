@@ -1,6 +1,8 @@
 """From composed configurations to sweeps: axes become cells, and each output gets one sweep."""
 
 import itertools
+import logging
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -11,13 +13,18 @@ from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
 from pmp_ray.experiments.plan import Job, Settings, Study
 from pmp_ray.experiments.sweep import Sweep
-from pmp_ray.university.markets import Cell
+from pmp_ray.university.markets import OWN_PRIORITIES, Cell
 from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.model_file import load_model
 from pmp_ray.university.standin import standin
+from pmp_ray.university.tables.read_university import read_university
+from pmp_ray.university.tables.schema import ReadOptions
 from pmp_ray.university.university import University
 
 AXES = ("priority", "choice_set_size", "sigma")
 _OF_A_STUDY = (*AXES, "one_at_a_time", "seeds", "first_seed", "mechanisms", "include")
+
+log = logging.getLogger(__name__)
 
 
 def sweeps_by_output(requests: list[Request]) -> dict[str, Sweep]:
@@ -37,16 +44,44 @@ def sweeps_by_output(requests: list[Request]) -> dict[str, Sweep]:
             reproduce = partial(_reproduce, request, output)
             firsts[output] = config
             sweeps[output] = Sweep(*_inputs(config), studies, settings, record, reproduce)
-    return sweeps
+    return {
+        output: replace(sweep, studies=_with_priorities_of(sweep.university, sweep.studies))
+        for output, sweep in sweeps.items()
+    }
 
 
 def _inputs(config: dict[str, Any]) -> tuple[University, UtilityModel]:
-    return standin(config["university"])
+    tables, model_file = path(config, "input"), path(config, "model")
+    if tables is None:
+        university, model = standin(config["university"])
+    elif model_file is None:
+        raise InputError(
+            "model is missing: your own tables need a fitted model. Run "
+            f"`{command_line('calibrate', f'input={tables}', 'output=fit')}`, then add model=fit."
+        )
+    else:
+        university, _ = read_university(tables, build(ReadOptions, config))
+    if model_file is not None:
+        used_with = {key: config[key] for key in ("max_courses", "choice_rule")}
+        model = load_model(model_file, university, used_with)
+    return university, model
+
+
+def _with_priorities_of(university: University, studies: Sequence[Study]) -> list[Study]:
+    """The university's own table of priorities replaces every structure."""
+    if university.priorities is not None:
+        log.warning("The priorities table is used in place of priority=.")
+        return [
+            replace(study, cell=replace(study.cell, priority=OWN_PRIORITIES)) for study in studies
+        ]
+    if any(study.cell.priority == OWN_PRIORITIES for study in studies):
+        raise InputError(f"priority={OWN_PRIORITIES} needs a priorities table in input=.")
+    return list(studies)
 
 
 def _output(request: Request) -> str:
     """By default each experiment on each university has a folder of its own."""
-    university = "own" if request.config.get("input") else request.config["university"]
+    university = "own" if request.config["input"] else request.config["university"]
     suffix = "" if university == "paper" else f"-{university}"
     return path(request.config, "output") or f"results/{request.experiment or 'sweep'}{suffix}"
 

@@ -1,6 +1,5 @@
 """Progress bars, warnings and plain lines on the terminal."""
 
-import logging
 import shlex
 import sys
 import time
@@ -69,13 +68,6 @@ def progress_display() -> Iterator[Progress]:
             console.print(f"{stage}{count}" + (f", about {left:.0f} s left" if left else ""))
             printed_at = time.monotonic()
 
-    class Warnings(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            console.print(f"Warning: {record.getMessage()}", soft_wrap=True)
-
-    logger, handler = logging.getLogger("pmp_ray"), Warnings(logging.WARNING)
-    logger.addHandler(handler)
-    logger.propagate = False
     if console.is_terminal:
         display.start()
     try:
@@ -83,5 +75,3 @@ def progress_display() -> Iterator[Progress]:
     finally:
         if console.is_terminal:
             display.stop()
-        logger.removeHandler(handler)
-        logger.propagate = True

@@ -5,8 +5,12 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
+from pmp_ray.experiments.records import SCHEMAS
 from pmp_ray.experiments.sweep_folder import SweepFolder
+
+_FOR_EACH_STUDENT = ("allocations", "budgets", "utilities")
 
 
 class Results:
@@ -27,7 +31,12 @@ class Results:
         return self.source.manifest
 
     def _frame(self, dataset: str) -> pd.DataFrame:
-        frame: pd.DataFrame = self.source.results.read(dataset, self.parts).to_pandas()
+        read = (self.source.results.read_part(dataset, part) for part in self.parts)
+        # A paper's worth of allocations is fifty million rows: their text becomes categories.
+        tables = list(map(_coded, read) if dataset in _FOR_EACH_STUDENT else read)
+        frame: pd.DataFrame = pa.concat_tables(
+            tables or [SCHEMAS[dataset].empty_table()]
+        ).to_pandas()
         return frame
 
     @cached_property
@@ -55,6 +64,11 @@ class Results:
     def reserves(self) -> pd.DataFrame:
         frame: pd.DataFrame = self.source.reserves.read("reserves").to_pandas()
         return frame
+
+
+def _coded(table: pa.Table) -> pa.Table:
+    columns = (own.dictionary_encode() if own.type == pa.string() else own for own in table.columns)
+    return pa.table(list(columns), table.column_names)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -75,19 +75,7 @@ class SweepFolder:
             "kind": KIND,
             "format_version": FORMAT_VERSION,
             "id": manifest["id"] if manifest else uuid.uuid4().hex,
-            "university": {
-                "name": university.name,
-                "synthetic": university.synthetic,
-                "students": len(university.students),
-                "courses": len(university.courses),
-                "students_by_year": {
-                    str(year): int(count)
-                    for year, count in zip(
-                        university.years, university.group_sizes.sum(axis=0), strict=True
-                    )
-                },
-                "fingerprint": university.fingerprint(),
-            },
+            "university": university.describe(),
             "settings": identity,
             "studies": [study.to_json() for study in dict.fromkeys([*known, *studies])],
             "config": dict(config),

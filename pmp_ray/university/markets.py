@@ -15,6 +15,7 @@ from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
 LARGEST_SCHEDULE = 30
+OWN_PRIORITIES = "table"  # a cell's priority when the university lists its own
 
 
 @dataclass(frozen=True, order=True)
@@ -26,7 +27,8 @@ class Cell:
     sigma: float = 1.0
 
     def __post_init__(self) -> None:
-        check_choice("priority", self.priority, STRUCTURES)
+        if self.priority != OWN_PRIORITIES:
+            check_choice("priority", self.priority, STRUCTURES)
         check_whole("choice_set_size", self.choice_set_size, 1, 100_000)
         check_number("sigma", self.sigma, 0, 1_000)
         object.__setattr__(self, "sigma", float(self.sigma))
@@ -56,6 +58,8 @@ class MarketSampler:
         self._mean = model.mean_utility(university)
         self._limits = university.limits(max_courses)
         self._priorities: dict[str, Priorities] = {}
+        if university.priorities is not None:
+            self._priorities[OWN_PRIORITIES] = university.priorities
 
     def draw(self, cell: Cell, seed: Seed | int) -> Market:
         seed = seed if isinstance(seed, Seed) else Seed(seed)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pmp_ray.errors import InputError, check_format
+from pmp_ray.market.priorities import Priorities
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import Enrollments, University
@@ -18,7 +19,9 @@ FORMAT_VERSION = 1
 def to_bytes(university: University, model: UtilityModel) -> bytes:
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION}
     for name, value in {**vars(university), **vars(model)}.items():
-        if value is not None:
+        if isinstance(value, Priorities):
+            arrays |= {f"priorities_{key}": part for key, part in value._asdict().items()}
+        elif value is not None:
             arrays |= value._asdict() if hasattr(value, "_fields") else {name: value}
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
@@ -28,12 +31,15 @@ def to_bytes(university: University, model: UtilityModel) -> bytes:
 def from_bytes(data: bytes, place: str) -> tuple[University, UtilityModel]:
     try:
         with np.load(io.BytesIO(data)) as file:
-            parts: dict[str, Any] = {"choice_weights": None, **file}
+            parts: dict[str, Any] = {"choice_weights": None, "priorities": None, **file}
     except (zipfile.BadZipFile, ValueError, EOFError) as error:
         raise InputError(f"{place} is damaged. Run the sweep again to restore it.") from error
     check_format(place, int(parts["format_version"]), FORMAT_VERSION)
     for key in "students", "courses", "colleges", "departments", "years":
         parts[key] = tuple(parts[key].tolist())
+    if "priorities_group" in parts:
+        stored = (parts[f"priorities_{key}"] for key in Priorities._fields)
+        parts["priorities"] = Priorities._make(part if part.ndim else int(part) for part in stored)
     parts |= {
         "name": str(parts["name"]),
         "synthetic": bool(parts["synthetic"]),

@@ -1,12 +1,13 @@
 """A university in one term: its students, courses, reservations and enrolments."""
 
 import hashlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.market.priorities import Priorities
 from pmp_ray.market.reservations import Reservations
 
 NO_LIMIT_GIVEN = -1
@@ -42,6 +43,7 @@ class University:
     enrollments: Enrollments
     # groups × courses: how likely each course is to be considered, if not by this term's seats.
     choice_weights: Floats | None = None
+    priorities: Priorities | None = None  # from its own table, in place of a structure
 
     @property
     def year(self) -> Ints:
@@ -84,10 +86,24 @@ class University:
         """Each student's largest schedule: her own limit where she has one."""
         return ints(np.where(self.max_courses == NO_LIMIT_GIVEN, default, self.max_courses))
 
+    def describe(self) -> dict[str, Any]:
+        """What a manifest says of it."""
+        by_year = map(int, self.group_sizes.sum(axis=0))
+        return {
+            "name": self.name,
+            "synthetic": self.synthetic,
+            "students": len(self.students),
+            "courses": len(self.courses),
+            "students_by_year": dict(zip(map(str, self.years), by_year, strict=True)),
+            "fingerprint": self.fingerprint(),
+        }
+
     def fingerprint(self) -> str:
         """A hash of all that results can depend on."""
         labels = ("name", "synthetic")
-        return fingerprint([getattr(self, f.name) for f in fields(self) if f.name not in labels])
+        parts = [value for name, value in vars(self).items() if name not in labels]
+        # Leaving out what is absent lets a later optional field keep old fingerprints.
+        return fingerprint([part for part in parts if part is not None])
 
 
 def fingerprint(parts: list[Any]) -> str:

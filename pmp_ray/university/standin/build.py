@@ -33,7 +33,8 @@ def build(profile: Profile) -> tuple[University, UtilityModel]:
     """A university whose enrolments are one draw from the model returned with it."""
     planned, full = lay_out(profile, SEED)
     z = _fit_courses(profile, planned, full)
-    z = _fit_tables(profile, planned, full, z)
+    if profile.fit_to_tables:
+        z = _fit_tables(profile, planned, full, z)
     term = _register(profile, planned, full, z, SEED)
     capacity = _final_capacities(profile, term, full)
     return replace(term, capacity=capacity), UtilityModel(profile.theta, profile.gamma, z)
@@ -87,7 +88,7 @@ def _fit_courses(profile: Profile, planned: University, full: Bools) -> Floats:
         ranked = step >= 10
         term = _register(profile, planned, full & ranked, z, Seed(step, "stand-in fit"))
         order = np.argsort(np.where(full, 10 + seniority.round(6), z), kind="stable")
-        target, pull = curve[np.argsort(order)], QUANTILE_PULL * ranked
+        target, pull = curve[np.argsort(order)], QUANTILE_PULL * (ranked and profile.fit_to_tables)
         gap = np.log((size + 1) / (term.enrolled + 1)) + pull * (target - z)
         z = z + min(0.8, 8 / (step + 1)) * gap / (SLOPE + pull)
         if ranked:

@@ -33,6 +33,7 @@ class Profile:
     college_share_pct: Floats  # the student's college × the course's
     theta: Floats
     gamma: Floats
+    fit_to_tables: bool = True  # otherwise z is fitted to the course sizes alone
 
 
 PAPER = Profile(
@@ -111,4 +112,6 @@ TINY = replace(
     college_share_pct=PAPER.college_share_pct[_KEPT],
     theta=PAPER.theta[3:6],
     gamma=PAPER.gamma[_KEPT],
+    # With fewer courses than a choice set holds, the paper's z cannot give its loads.
+    fit_to_tables=False,
 )

@@ -1,0 +1,6 @@
+"""Allocate one term from stated preferences."""
+
+from pmp_ray.cli.entry import main
+
+if __name__ == "__main__":
+    main("allocate")

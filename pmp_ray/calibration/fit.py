@@ -1,0 +1,194 @@
+"""Appendix C.4: percentage weights first, then covariance weights until the estimates settle."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints, floats
+from pmp_ray.calibration.inference import Inference, infer
+from pmp_ray.calibration.moments import observed_moments, tally_for
+from pmp_ray.calibration.parameters import Layout
+from pmp_ray.calibration.reserves import adjusted_reserves
+from pmp_ray.calibration.rounds import Rounds
+from pmp_ray.calibration.search import SWEEPS, Point, descend, match_one_by_one
+from pmp_ray.calibration.simulation import Simulation
+from pmp_ray.calibration.weights import Weights, covariance_weights, percentage_weights
+from pmp_ray.errors import InputError, check_choice, check_number, check_whole
+from pmp_ray.runtime.cluster import Cluster
+from pmp_ray.runtime.progress import Progress, silent
+from pmp_ray.university.choice_sets import CHOICE_RULES
+from pmp_ray.university.markets import LARGEST_SCHEDULE
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.university import University
+
+MOST_MOMENTS = 15_000  # the weights are a dense square of this size
+SEARCH_SLOPE_ROUNDS = 20  # the search needs only rough slopes; inference uses every round
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    choice_set_size: int = 80
+    choice_rule: str = "course_shares"
+    max_courses: int = 5
+    rounds: int = 100
+    covariance_draws: int = 1_000
+    shrinkage: float | None = None
+    tolerance: float = 0.01
+    max_iterations: int = 8
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_whole("choice_set_size", self.choice_set_size, 1, 100_000)
+        check_choice("choice_rule", self.choice_rule, CHOICE_RULES)
+        check_whole("max_courses", self.max_courses, 1, LARGEST_SCHEDULE)
+        check_whole("rounds", self.rounds, 2, 100_000)
+        check_whole("covariance_draws", self.covariance_draws, 10, 1_000_000)
+        if self.shrinkage is not None:
+            check_number("shrinkage", self.shrinkage, 0, 1)
+        check_number("tolerance", self.tolerance, 0, 1)
+        check_whole("max_iterations", self.max_iterations, 1, 1_000)
+        check_whole("seed", self.seed, 0)
+
+
+@dataclass
+class Checkpoint:
+    """All that is needed to go on with a fit. It is plain JSON."""
+
+    history: list[dict[str, Any]] = field(default_factory=list)  # one entry an iteration
+    parameters: list[float] = field(default_factory=list)
+    slopes_at: list[float] = field(default_factory=list)  # where the search's slopes were taken
+    weights_at: list[float] = field(default_factory=list)  # where the last weights were estimated
+
+    def iterations(self, stage: int) -> list[dict[str, Any]]:
+        return [entry for entry in self.history if entry["stage"] == stage]
+
+    def converged(self, tolerance: float) -> bool:
+        return any(entry["largest_change"] < tolerance for entry in self.iterations(2)[-1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    university: University
+    model: UtilityModel
+    inference: Inference
+    observed: Floats
+    simulated: Floats
+    adjusted_seats: Ints
+    history: list[dict[str, Any]]
+    converged: bool
+
+
+def check_size(university: University) -> None:
+    if (size := Layout(university).size) > MOST_MOMENTS:
+        raise InputError(
+            f"This university has {size:,} moments, and the most is {MOST_MOMENTS:,}. Fit "
+            "fewer courses or colleges at a time."
+        )
+
+
+def calibrate(
+    university: University,
+    settings: FitSettings,
+    cluster: Cluster,
+    checkpoint: Checkpoint | None = None,
+    on_iteration: Callable[[Checkpoint], None] = lambda _: None,
+    progress: Progress = silent,
+) -> Fit:
+    """Given the checkpoint of an interrupted fit, it ends exactly as that fit would have."""
+    seats = adjusted_reserves(university)
+    rounds = Rounds(
+        university,
+        seats,
+        settings.choice_set_size,
+        settings.choice_rule,
+        settings.max_courses,
+        settings.seed,
+    )
+    progress("Starting workers", 0, 1)
+    with cluster.pool(rounds) as pool:
+        progress("Starting workers", 1, 1)
+        simulation = Simulation(pool, settings.rounds, progress)
+        run = _Run(university, settings, simulation, checkpoint or Checkpoint(), on_iteration)
+        run.first_stage(progress)
+        draws, weights = run.second_stage()
+        parameters, converged = (
+            floats(run.state.parameters),
+            run.state.converged(settings.tolerance),
+        )
+        simulated = simulation.mean(parameters)
+        jacobian = simulation.jacobian(parameters, settings.rounds, "Standard errors")
+    inference = infer(
+        run.layout, run.observed, simulated, jacobian, draws, weights, settings.rounds, converged
+    )
+    model = run.layout.model(parameters)
+    return Fit(
+        university, model, inference, run.observed, simulated, seats, run.state.history, converged
+    )
+
+
+class _Run:
+    def __init__(
+        self,
+        university: University,
+        settings: FitSettings,
+        simulation: Simulation,
+        state: Checkpoint,
+        on_iteration: Callable[[Checkpoint], None],
+    ) -> None:
+        self.settings, self.simulation, self.state = settings, simulation, state
+        self.layout, self.observed = Layout(university), observed_moments(university)
+        self._by_rank, self._on_iteration = tally_for(university).by_rank, on_iteration
+        self._slopes: Floats | None = None
+
+    def first_stage(self, progress: Progress) -> None:
+        state, weights = self.state, percentage_weights(self.observed)
+        if state.slopes_at:
+            return
+        # This stage is short, so an interrupted one starts again.
+        state.history, state.parameters = [], []
+        for point in match_one_by_one(self.simulation, self.layout, self.observed, self._by_rank):
+            self._record(1, weights, point)
+            progress("Stage 1", len(state.history), SWEEPS)
+        matched = floats(state.parameters)
+        point = self._descend(weights, matched)
+        state.slopes_at = matched.tolist()
+        self._record(1, weights, point)
+
+    def second_stage(self) -> tuple[Floats, Weights]:
+        """Returns the draws and weights of its last iteration."""
+        state, settings = self.state, self.settings
+        while True:
+            done = state.iterations(2)
+            finished = state.converged(settings.tolerance) or len(done) >= settings.max_iterations
+            start = floats(state.weights_at if finished else state.parameters)
+            stage = f"Stage 2, weights {len(done) + (not finished)}"
+            draws = self.simulation.draws(start, settings.covariance_draws, stage)
+            weights = covariance_weights(draws, settings.shrinkage)
+            if not finished:
+                point = self._descend(weights, floats(state.slopes_at))
+                state.weights_at = start.tolist()
+                self._record(2, weights, point)
+            if state.converged(settings.tolerance) or len(done) + 1 >= settings.max_iterations:
+                return draws, weights
+
+    def _descend(self, weights: Weights, slopes_at: Floats) -> Point:
+        if self._slopes is None:
+            self._slopes = self.simulation.jacobian(slopes_at, SEARCH_SLOPE_ROUNDS, "Slopes")
+        start = floats(self.state.parameters)
+        return descend(self.simulation, self.layout, self.observed, weights, self._slopes, start)
+
+    def _record(self, stage: int, weights: Weights, point: Point) -> None:
+        (parameters, simulated), state = point, self.state
+        gap, before = self.observed - simulated, floats(state.parameters or self.layout.neutral())
+        state.parameters = parameters.tolist()
+        state.history.append(
+            {
+                "stage": stage,
+                "objective": weights.objective(gap),
+                "largest_change": float(np.abs(parameters - before).max()),
+                "mean_gap_pct": float(100 * np.mean(np.abs(gap) / np.maximum(self.observed, 1))),
+            }
+        )
+        self._on_iteration(state)

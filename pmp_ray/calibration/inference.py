@@ -1,0 +1,73 @@
+"""Standard errors, the parameters that the data does not pin down, and the J-test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from pmp_ray.arrays import Bools, Floats, floats
+from pmp_ray.calibration.parameters import Layout
+from pmp_ray.calibration.weights import Weights
+
+# A parameter is not pinned down if the data leaves it this uncertain, in units of σ. The whole
+# spread of z in the paper has a standard deviation of about a half.
+TOO_UNCERTAIN = 0.5
+# So slight a prior changes no identified parameter, and keeps the others' variances finite.
+PRIOR_SD = 30.0
+
+
+@dataclass(frozen=True)
+class JTest:
+    statistic: float
+    moments: int
+    rank: int  # of the moments' covariance
+    parameters: int  # free of the normalisation
+    degrees_of_freedom: int  # the rank, less the directions in which parameters move the moments
+    p_value: float | None
+    no_p_value_because: str | None
+
+    @property
+    def papers_degrees_of_freedom(self) -> int:
+        return self.moments - self.parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    std_error: Floats  # NaN unless identified; 0 where the normalisation fixes the parameter
+    identified: Bools
+    j_test: JTest
+
+
+def infer(
+    layout: Layout,
+    observed: Floats,
+    simulated: Floats,
+    jacobian: Floats,
+    draws: Floats,
+    weights: Weights,
+    rounds: int,
+    converged: bool,
+) -> Inference:
+    basis = layout.basis()
+    slopes = weights.root @ (jacobian @ basis)
+    inverse = np.linalg.inv(slopes.T @ slopes + np.eye(slopes.shape[1]) / PRIOR_SD**2)
+    uncertainty = np.sqrt(np.abs(np.diagonal(basis @ (basis @ inverse).T)))
+    # The sandwich: how the estimates would move with each simulated term in place of the data.
+    responses = basis @ (inverse @ slopes.T @ weights.root @ (draws - draws.mean(axis=0)).T)
+    # The mean of the fixed rounds is itself noisy, which adds 1/rounds of the variance.
+    std_error = responses.std(axis=1, ddof=1) * np.sqrt(1 + 1 / rounds)
+    fixed = uncertainty == 0
+    identified = (np.maximum(uncertainty, std_error) < TOO_UNCERTAIN) & ((observed > 0) | fixed)
+
+    freedom = weights.rank - int(np.linalg.matrix_rank(slopes, tol=1 / PRIOR_SD))
+    statistic = rounds / (rounds + 1) * weights.objective(observed - simulated)
+    reasons = {
+        "the fit did not converge": not converged,
+        "shrunk weights do not give a χ² statistic": weights.shrinkage > 0,
+        "there are too few draws to estimate the covariance": len(draws) <= weights.rank + 1,
+        "the model has no moments to spare": freedom <= 0,
+    }
+    reason = next((text for text, applies in reasons.items() if applies), None)
+    p_value = None if reason else float(special.chdtrc(freedom, statistic))
+    test = JTest(statistic, layout.size, weights.rank, basis.shape[1], freedom, p_value, reason)
+    return Inference(floats(np.where(identified, std_error, np.nan)), identified, test)

@@ -1,0 +1,113 @@
+"""The moments of appendix C.3: seats by group, by pair of colleges, and by course.
+
+A full course's enrolment says nothing of its popularity, so its moment is the mean registration
+rank of its students. In a simulation, a seat that stays empty counts as taken after everyone: the
+moment then falls steadily as z rises, even where the course does not fill.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Bools, Floats, Ints, floats
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.university.university import University
+
+
+class Tally(NamedTuple):
+    """What is needed to add one seat to the moments."""
+
+    group: Ints  # of each student
+    pair: Ints  # of each student: the moment of her college and the first college's courses
+    course_college: Ints
+    by_rank: Bools  # of each course
+    capacity: Ints
+    first_course: int  # where the courses' moments begin
+
+
+@inlined
+def clear(tally: Tally, moments: Floats) -> None:
+    moments[:] = 0.0
+    for course in range(len(tally.by_rank)):
+        moments[tally.first_course + course] = (len(tally.group) + 1) * tally.by_rank[course]
+
+
+@inlined
+def add_seat(tally: Tally, moments: Floats, student: int, course: int, rank: float) -> None:
+    moments[tally.group[student]] += 1
+    moments[tally.pair[student] + tally.course_college[course]] += 1
+    earlier = (rank - len(tally.group) - 1) / tally.capacity[course]
+    moments[tally.first_course + course] += earlier if tally.by_rank[course] else 1.0
+
+
+def tally_for(university: University) -> Tally:
+    n_colleges, timed = len(university.colleges), ~np.isnan(university.registration_rank)
+    full = (university.enrolled >= university.capacity) & (university.capacity > 0)
+    # With no times and one year, every student has the same rank.
+    by_rank = full & (timed.any() or len(university.years) > 1)
+    pair = university.n_groups + university.student_college * n_colleges
+    first_course = university.n_groups + n_colleges**2
+    return Tally(
+        university.group,
+        pair,
+        university.course_college,
+        by_rank,
+        university.capacity,
+        first_course,
+    )
+
+
+def year_ranks(university: University) -> Floats:
+    """Each student's rank if only her year is known: the middle of her year's turn."""
+    sizes = university.group_sizes.sum(axis=0)
+    return floats((sizes[::-1].cumsum()[::-1] - (sizes - 1) / 2)[university.year])
+
+
+def observed_moments(university: University) -> Floats:
+    rank, tally = university.registration_rank, tally_for(university)
+    timed = ~np.isnan(rank)
+    # Known ranks count among the timed only, so they are stretched over all students.
+    rank = np.where(
+        timed, (rank - 0.5) * len(rank) / max(timed.sum(), 1) + 0.5, year_ranks(university)
+    )
+    moments = np.empty(tally.first_course + len(university.courses))
+    _observe(tally, *university.enrollments, rank, moments)
+    return moments
+
+
+@kernel
+def _observe(tally: Tally, students: Ints, courses: Ints, rank: Floats, moments: Floats) -> None:
+    clear(tally, moments)
+    for seat in range(len(students)):
+        add_seat(tally, moments, students[seat], courses[seat], rank[students[seat]])
+
+
+def data_warnings(university: University, max_courses: int) -> list[str]:
+    """What in the data limits the fit, in plain words."""
+    warnings, n_students = [], len(university.students)
+    if untimed := int(np.isnan(university.registration_rank).sum()):
+        warnings.append(
+            f"{untimed:,} of {n_students:,} students have no registration time. Each is ranked in "
+            "the middle of her year, so the popularity of full courses is less certain."
+        )
+    if len(university.colleges) == 1:
+        warnings.append("There is a single college, so γ is zero and only θ and z are fitted.")
+    if empty := [university.courses[course] for course in np.flatnonzero(university.enrolled == 0)]:
+        warnings.append(
+            f"{len(empty)} courses have no students "
+            f"({', '.join(empty[:3])}{', …' * (len(empty) > 3)}). "
+            "The data says only that their z is low, and they get no standard error."
+        )
+    seats = university.by_college(university.seats_by_group())
+    if zero := int((seats.sum(axis=2) == 0).sum() + (seats.sum(axis=1) == 0).sum()):
+        warnings.append(
+            f"{zero} moments by college and year, or by pair of colleges, are zero. "
+            "Their parameters are not pinned down, and get no standard error."
+        )
+    load = np.bincount(university.enrollments.student, minlength=n_students)
+    if over := int((load > university.limits(max_courses)).sum()):
+        warnings.append(
+            f"{over:,} students took more courses than the model allows them. "
+            f"If they are many, raise max_courses={max_courses}."
+        )
+    return warnings

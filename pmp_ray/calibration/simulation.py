@@ -1,0 +1,52 @@
+"""Simulated moments and their slopes, gathered from the pool in an order that never varies."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, floats
+from pmp_ray.calibration.rounds import Batch, Rounds
+from pmp_ray.runtime.pool import Pool, require
+from pmp_ray.runtime.progress import Progress, silent
+
+T = TypeVar("T")
+# Rounds in one job: about a second's work each, at the paper's size, for slopes and fresh draws.
+MOMENTS_PER_JOB, DRAWS_PER_JOB, SLOPES_PER_JOB = 25, 25, 2
+
+
+class Simulation:
+    def __init__(self, pool: Pool, rounds: int, progress: Progress) -> None:
+        self._pool, self._rounds, self._progress = pool, rounds, progress
+
+    def mean(self, parameters: Floats) -> Floats:
+        """The moments' mean over the fixed rounds."""
+        whole = Batch(parameters, "fit", range(self._rounds))
+        return floats(
+            np.vstack(self._gather(Rounds.moments, whole, MOMENTS_PER_JOB, "")).mean(axis=0)
+        )
+
+    def draws(self, parameters: Floats, count: int, stage: str) -> Floats:
+        """Terms × moments, from draws that the fit does not use."""
+        whole = Batch(parameters, "covariance", range(count))
+        return floats(np.vstack(self._gather(Rounds.moments, whole, DRAWS_PER_JOB, stage)))
+
+    def jacobian(self, parameters: Floats, most_rounds: int, stage: str) -> Floats:
+        """Moments × parameters."""
+        whole = Batch(parameters, "fit", range(min(self._rounds, most_rounds)))
+        first, *others = self._gather(Rounds.slopes, whole, SLOPES_PER_JOB, stage)
+        return floats(sum(others, first).toarray().T / len(whole.rounds))
+
+    def _gather(
+        self, function: Callable[[Rounds, Batch], T], whole: Batch, size: int, stage: str
+    ) -> list[T]:
+        batches = [
+            whole._replace(rounds=whole.rounds[first : first + size])
+            for first in whole.rounds[::size]
+        ]
+        results, progress = {}, self._progress if stage else silent
+        progress(stage, 0, len(batches))
+        for batch, result in self._pool.map(function, batches):
+            results[batch.rounds.start] = require(result, "Simulating a term")
+            progress(stage, len(results), len(batches))
+        return [results[first] for first in sorted(results)]

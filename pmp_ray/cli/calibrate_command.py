@@ -1,0 +1,125 @@
+"""`python -m pmp_ray.calibrate`"""
+
+import logging
+import time
+from collections import Counter
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, NamedTuple
+
+from pmp_ray.calibration.fit import FitSettings, calibrate, check_size
+from pmp_ray.calibration.fit_folder import FitFolder, reserve_changes
+from pmp_ray.calibration.moments import data_warnings
+from pmp_ray.cli.entry import Request
+from pmp_ray.cli.options import build, flag, for_the_record, one_output_each, path
+from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
+from pmp_ray.reporting.calibration_page import calibration_page, recovery_grid, verdicts
+from pmp_ray.reporting.terminal import describe_university, plain_table
+from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.tracking import Tracker
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.model_file import MODEL_FILE, load_model
+from pmp_ray.university.standin import standin
+from pmp_ray.university.tables.read_university import Change, read_university
+from pmp_ray.university.tables.schema import ReadOptions
+from pmp_ray.university.university import University
+
+PAGE = "index.html"
+
+log = logging.getLogger(__name__)
+
+
+class _Work(NamedTuple):
+    config: dict[str, Any]
+    settings: FitSettings
+    university: University
+    changes: list[Change]
+    truth: UtilityModel | None
+    output: str
+
+
+def run(requests: list[Request]) -> int:
+    config = requests[0].config
+    options, tracking = build(ClusterOptions, config), flag(config, "tracking")
+    works = [_read(request.config) for request in requests]
+    one_output_each([work.output for work in works])
+    with resumable("calibrate"), ExitStack() as stack:
+        outputs = []
+        for work in works:
+            stack.enter_context((folder := Folder(work.output)).claimed())
+            outputs.append(
+                FitFolder(folder, work.university, work.settings, for_the_record(work.config))
+            )
+        cluster = stack.enter_context(Cluster(options))
+        converged = [_fit(*pair, cluster, tracking) for pair in zip(works, outputs, strict=True)]
+    return 0 if all(converged) else 1
+
+
+def _read(config: dict[str, Any]) -> _Work:
+    settings, truth, changes = build(FitSettings, config), None, list[Change]()
+    if (tables := path(config, "input")) is None:
+        university, truth = standin(config["university"])
+    else:
+        university, changes = read_university(tables, build(ReadOptions, config))
+    if (known := path(config, "truth")) is not None:
+        truth = load_model(known, university, {})
+    check_size(university)
+    output = path(config, "output") or f"results/fit-{university.name}"
+    return _Work(config, settings, university, changes, truth, output)
+
+
+def _fit(work: _Work, output: FitFolder, cluster: Cluster, tracking: bool) -> bool:
+    show(describe_university(output.manifest["university"]))
+    for warning in (warnings := data_warnings(work.university, work.settings.max_courses)):
+        log.warning(warning)
+    began, checkpoint, folder = time.monotonic(), output.checkpoint(), output.folder
+    with progress_display() as progress, Tracker(tracking) as tracker:
+        output.open_run(tracker, checkpoint)
+        fit = calibrate(
+            work.university,
+            work.settings,
+            cluster,
+            checkpoint,
+            partial(output.save, tracker),
+            progress,
+        )
+        changes = [*work.changes, *reserve_changes(fit)]
+        output.write(fit, changes, work.truth)
+        page = calibration_page(fit, changes, warnings, work.truth, output.manifest)
+        folder.write(PAGE, page)
+        tracker.submit(lambda runs: runs.attach(output.manifest["id"], {PAGE: page}))
+        tracker.failed = not fit.converged
+    counts = Counter(change.change for change in changes)
+    show("", *(f"{change.capitalize()} in {count} courses." for change, count in counts.items()))
+    show(*verdicts(fit))
+    if work.truth is not None:
+        show("", plain_table(*recovery_grid(fit, work.truth)))
+    source = (
+        f"input={work.config['input']}"
+        if work.config["input"]
+        else f"university={work.university.name}"
+    )
+    defaults, settings = FitSettings(), ("choice_set_size", "choice_rule", "max_courses")
+    same = [
+        f"{key}={work.config[key]}"
+        for key in settings
+        if work.config[key] != getattr(defaults, key)
+    ]
+    same += [
+        f"{key}={work.config[key]}"
+        for key in ("encoding", "decimal", "date_order")
+        if work.config[key]
+    ]
+    same += [
+        f"+columns.{table}.{name}={header}"
+        for table, own in work.config["columns"].items()
+        for name, header in own.items()
+    ]
+    show(
+        f"It took {time.monotonic() - began:.0f} s. Results are in {folder}",
+        "\nNext:",
+        f"  open {folder.place(PAGE)}",
+    )
+    show(f"  {command_line('sweep', source, f'model={folder.place(MODEL_FILE)}', *same)}")
+    return fit.converged

@@ -1,0 +1,82 @@
+"""A utility model as a JSON file, keyed by name so that it outlives the order of any table."""
+
+import json
+import logging
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pmp_ray.arrays import floats
+from pmp_ray.errors import InputError, check_format
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.university import University
+
+KIND = "model"
+FORMAT_VERSION = 1
+MODEL_FILE = "model.json"
+
+log = logging.getLogger(__name__)
+
+
+def model_json(
+    university: University, model: UtilityModel, fitted_with: Mapping[str, Any], converged: bool
+) -> dict[str, Any]:
+    def keyed(names: tuple[Any, ...], values: Any) -> dict[str, Any]:
+        return dict(zip(map(str, names), values, strict=True))
+
+    colleges = university.colleges
+    return {
+        "kind": KIND,
+        "format_version": FORMAT_VERSION,
+        "university": university.describe(),
+        "fitted_with": dict(fitted_with),
+        "converged": converged,
+        "theta": keyed(colleges, (keyed(university.years, row) for row in model.theta.tolist())),
+        "gamma": keyed(colleges, (keyed(colleges, row) for row in model.gamma.tolist())),
+        "z": keyed(university.courses, model.z.tolist()),
+    }
+
+
+def load_model(location: str, university: University, used_with: Mapping[str, Any]) -> UtilityModel:
+    """`location` is the file, or the folder that `calibrate` wrote it to."""
+    path = Path(location).expanduser()
+    path = path / MODEL_FILE if path.is_dir() else path
+    remedy = "Give the model.json that `python -m pmp_ray.calibrate` wrote for these tables."
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["kind"] != KIND:
+            raise ValueError(f"it is a {stored['kind']}")
+    except OSError as error:
+        raise InputError(f"model: cannot read {path} ({error.strerror}). {remedy}") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"model: {path} is damaged, or is not a model. {remedy}") from None
+    check_format(str(path), stored.get("format_version"), FORMAT_VERSION)
+
+    def value(*keys: object) -> float:
+        found = stored
+        for key in map(str, keys):
+            found = found.get(key) if isinstance(found, dict) else None
+        if not isinstance(found, int | float) or not math.isfinite(found):
+            raise InputError(
+                f"model: {path} has no value for {keys[0]}[{', '.join(map(str, keys[1:]))}]. "
+                f"{remedy}"
+            )
+        return float(found)
+
+    colleges = university.colleges
+    model = UtilityModel(
+        floats(
+            [[value("theta", college, year) for year in university.years] for college in colleges]
+        ),
+        floats([[value("gamma", college, other) for other in colleges] for college in colleges]),
+        floats([value("z", course) for course in university.courses]),
+    )
+    if not stored.get("converged", True):
+        log.warning(f"{path} is from a fit that did not converge.")
+    for key, fitted in stored.get("fitted_with", {}).items():
+        if used_with.get(key, fitted) != fitted:
+            log.warning(
+                f"{path} was fitted with {key}={fitted}, but is used with {used_with[key]}."
+            )
+    return model
