@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from pmp_ray.runtime.privacy import keep_mlflow_quiet, redact
-from pmp_ray.runtime.tracking import tracking_uri
+from pmp_ray.runtime.tracking import experiment_name, tracking_uri
 
 
 def main() -> None:
@@ -18,7 +18,13 @@ def main() -> None:
     if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).exists():
         parser.exit(2, f"Error: {uri} does not exist. Run a sweep from this folder first.\n")
     keep_mlflow_quiet()
-    print(f"Open http://127.0.0.1:{port}/#/experiments and choose pmp-ray.", flush=True)
+    from mlflow import MlflowClient
+
+    if (experiment := MlflowClient(uri).get_experiment_by_name(experiment_name())) is None:
+        parser.exit(2, f"Error: {redact(uri)} has no runs of ours. Run a sweep first.\n")
+    # Without workflowType, a browser that is new to the UI opens its GenAI view.
+    runs = f"http://127.0.0.1:{port}/#/experiments/{experiment.experiment_id}/runs"
+    print(f"Open {runs}?workflowType=machine_learning&viewStateShareKey=mechanisms", flush=True)
     # By variable, so that a database's password is not on a command line.
     os.environ["MLFLOW_BACKEND_STORE_URI"] = uri
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]

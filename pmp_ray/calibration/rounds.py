@@ -229,7 +229,7 @@ def _register(
     work: _Choosing,
     moments: Floats,
 ) -> None:
-    """RSD straight to moments. Lists may be in any order, but are fastest when nearly sorted."""
+    """RSD straight to moments. The lists are sorted, but for the step of one finite difference."""
     seats = work.seats
     clear(tally, moments)
     for turn in range(len(draw.student)):
@@ -238,6 +238,8 @@ def _register(
         for at in range(draw.start[turn], draw.start[turn + 1] if limit else 0):
             course = draw.course[at]
             utility = own[course] + draw.noise[at]
+            if utility <= to_beat - 2 * COURSE_STEP:
+                break
             if utility <= to_beat:
                 continue
             if (

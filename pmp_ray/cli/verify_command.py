@@ -7,7 +7,7 @@ from pmp_ray.cli.entry import Request
 from pmp_ray.cli.options import required_input
 from pmp_ray.cli.terminal import progress_display, show
 from pmp_ray.errors import check_whole
-from pmp_ray.experiments import sweep_folder
+from pmp_ray.experiments import sweep_folder, term_folder
 from pmp_ray.experiments.sweep_audit import audit_sweep
 from pmp_ray.measures.audit import Audit
 from pmp_ray.reporting.terminal import describe_university
@@ -25,7 +25,12 @@ def run(requests: list[Request]) -> int:
 
 
 def _audits(folder: Folder, progress: Progress) -> Iterator[tuple[str, Audit]]:
-    manifest = folder.read_manifest({sweep_folder.KIND: sweep_folder.FORMAT_VERSION})
+    manifest = folder.read_manifest(
+        {own.KIND: own.FORMAT_VERSION for own in (sweep_folder, term_folder)}
+    )
+    if manifest["kind"] == term_folder.KIND:
+        yield "", term_folder.audit_term(folder, manifest)
+        return
     source = sweep_folder.SweepFolder(folder, manifest)
     show(describe_university(source.university))
     for job, mechanism, audit in audit_sweep(source, progress):

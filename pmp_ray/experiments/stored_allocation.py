@@ -1,19 +1,23 @@
 """Turning stored rows back into an allocation that the audit can check."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pmp_ray.arrays import Floats, Ints, floats, ints
-from pmp_ray.market.allocation import Allocation
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
+from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
+from pmp_ray.market.prices import PriceRule
 from pmp_ray.measures.audit import Audit, Finding
 
 RECORD = "The files agree with the market and with each other"
+# These describe the search, not its result, so only running it again could check them.
+_OF_THE_SEARCH = ("solve_seconds", "solver_rounds", "converged")
 
 
 class StoredAllocation:
@@ -24,14 +28,12 @@ class StoredAllocation:
         self.findings: list[Finding] = []
 
     def shares(self, students: Sequence[str], courses: Sequence[str], shares: Floats) -> Floats:
-        student = _numbers(students, self.market.student_names)
-        course = _numbers(courses, self.market.course_names)
-        entry = np.where((student >= 0) & (course >= 0), self.market.find(student, course), -1)
+        known, entry = self._entries(students, courses)
         repeated = pd.Index(entry).duplicated()
         usable = (entry >= 0) & ~repeated & (shares > 0) & (shares <= 1)
         for row in np.flatnonzero(~usable).tolist():
             problem = f"her share is {shares[row]:g}"
-            if student[row] < 0 or course[row] < 0:
+            if not known[row]:
                 problem = "the market has no such student or course"
             elif entry[row] < 0:
                 problem = "she holds a course that is unacceptable to her"
@@ -41,6 +43,45 @@ class StoredAllocation:
         share = np.zeros(self.market.n_entries)
         share[entry[usable]] = shares[usable]
         return share
+
+    def _entries(self, students: Sequence[str], courses: Sequence[str]) -> tuple[Bools, Ints]:
+        student = _numbers(students, self.market.student_names)
+        course = _numbers(courses, self.market.course_names)
+        known = (student >= 0) & (course >= 0)
+        return known, ints(np.where(known, self.market.find(student, course), -1))
+
+    def equilibrium(
+        self, rule: PriceRule, parameter: Floats, budget: Floats, lottery: Lottery, error: float
+    ) -> Equilibrium:
+        shift = float(np.abs(budget - rule.budgets(lottery.number)).max())
+        return Equilibrium(rule, parameter, budget, error, shift, error == 0, ())
+
+    def compare_seats(
+        self,
+        students: Sequence[str],
+        courses: Sequence[str],
+        what: str,
+        stored: Floats,
+        of_entry: Floats,
+    ) -> None:
+        _, entry = self._entries(students, courses)
+        for row in np.flatnonzero(entry >= 0).tolist():
+            if not abs(stored[row] - (actual := of_entry[entry[row]])) <= 1e-9:
+                problem = f"{what} is recorded as {stored[row]:.10g}, but is {actual:.10g}"
+                self.findings.append(Finding(students[row], courses[row], problem))
+
+    def compare_metrics(
+        self, stored: Iterable[tuple[str, int | None, Any]], actual: Mapping[Any, float]
+    ) -> None:
+        for name, year, value in stored:
+            own = actual.get((name, year), np.nan)
+            if name not in _OF_THE_SEARCH and not (
+                isinstance(value, Real) and abs(own - float(value)) <= 1e-7
+            ):
+                label = name if year is None else f"{name} of year {year}"
+                self.findings.append(
+                    Finding(None, None, f"{label} is recorded as {value}, but is {own:.6g}")
+                )
 
     def rows_of(self, kind: str, names: Sequence[str], file: str) -> Ints | None:
         """The row of each student or course, or None unless each has exactly one."""

@@ -13,19 +13,16 @@ from pmp_ray.experiments.records import SCHEMAS, job_of
 from pmp_ray.experiments.simulator import Simulator
 from pmp_ray.experiments.stored_allocation import StoredAllocation
 from pmp_ray.experiments.sweep_folder import SweepFolder
-from pmp_ray.market.allocation import Allocation, Equilibrium
+from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule
-from pmp_ray.measures.audit import Audit, Finding, audit
+from pmp_ray.measures.audit import Audit, audit
 from pmp_ray.measures.metrics import measure
 from pmp_ray.mechanisms.registry import BENCHMARK, LABELS, Mechanism
 from pmp_ray.randomness import Seed
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.runtime.store import about
-
-# These describe the search, not its result, so only running it again could check them.
-_OF_THE_SEARCH = ("solve_seconds", "solver_rounds", "converged")
 
 
 class SeedAudit(NamedTuple):
@@ -83,15 +80,8 @@ def _restore(
     prices, budgets = rows["prices"].iloc[by_course], rows["budgets"].iloc[by_student]
     rule, metrics = PriceRule.of(mechanism.pricing, market), rows["metrics"]
     parameter, budget = floats(prices["parameter"]), floats(budgets["budget"])
-    equilibrium = Equilibrium(
-        rule,
-        parameter,
-        budget,
-        clearing_error=metrics["value"][metrics["metric"] == "clearing_error"].mean(),
-        budget_shift=float(np.abs(budget - rule.budgets(lottery.number)).max()),
-        converged=True,
-        error_by_round=(),
-    )
+    error = metrics["value"][metrics["metric"] == "clearing_error"].mean()
+    equilibrium = stored.equilibrium(rule, parameter, budget, lottery, error)
     allocation = Allocation(market, share, equilibrium)
     stored.compare_totals(allocation, lottery, prices, budgets)
     level, price = rule.cutoff(np.nan_to_num(parameter))
@@ -116,9 +106,8 @@ def _compare_measures(
         (row.name, None if row.year is None else years[row.year]): row.value
         for row in measure(allocation, benchmark)
     }
-    for name, year, value in rows["metrics"][["metric", "year", "value"]].itertuples(index=False):
-        key = (name, None if pd.isna(year) else int(year))
-        if name not in _OF_THE_SEARCH and not abs(value - actual.get(key, np.nan)) <= 1e-7:
-            label = name if key[1] is None else f"{name} of year {key[1]}"
-            problem = f"{label} is recorded as {value:.6g}, but is {actual.get(key, np.nan):.6g}"
-            stored.findings.append(Finding(None, None, problem))
+    metrics = rows["metrics"][["metric", "year", "value"]].itertuples(index=False)
+    stored.compare_metrics(
+        [(name, None if pd.isna(year) else int(year), value) for name, year, value in metrics],
+        actual,
+    )

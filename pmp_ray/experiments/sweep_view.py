@@ -69,6 +69,7 @@ class SweepView:
         }
         parameters = output.flat_settings
         runs.open(output.id, f"sweep {output.folder}", parameters, {**tags, "kind": "sweep"})
+        runs.show_children(output.id)
         for cell in self._cells:
             own = {**parameters, **asdict(cell)}
             runs.open(self._key(cell), str(cell), own, {**tags, "kind": "cell"}, output.id)

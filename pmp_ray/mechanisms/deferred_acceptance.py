@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, starts
+from pmp_ray.arrays import Bools, Floats, Ints, index, ints, starts
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.reservations import Reservations, is_eligible, no_reservations
+from pmp_ray.market.rules import Rules
 
 NOBODY = -1
+REOPENINGS = 20
 
 
 class _Holds(NamedTuple):
@@ -56,7 +60,10 @@ def deferred_acceptance(
         np.zeros(market.n_courses, np.int32),
         np.zeros(market.n_entries, np.bool_),
     )
-    _propose(entries, reservations, holds, entries.start.copy())
+    if market.rules is None:
+        _propose(entries, reservations, holds, entries.start.copy())
+    else:
+        _settle_under_rules(market, market.rules, reservations, holds, lottery)
     return Allocation(market, holds.held.astype(np.float64))
 
 
@@ -74,6 +81,64 @@ def _propose(entries: Entries, reservations: Reservations, holds: _Holds, next_e
                 if rejected == NOBODY:
                     break
                 proposer = entries.student[rejected]
+
+
+def _settle_under_rules(
+    market: Market, rules: Rules, reservations: Reservations, holds: _Holds, lottery: Lottery
+) -> None:
+    """Each student asks for her best schedule among the courses that have not rejected her.
+
+    A rejection can make her give up other seats, so a course may then have room for someone whom
+    it turned away. Such courses reopen to all, a bounded number of times.
+    """
+    entries, order = market.entries, ints(np.argsort(-lottery.number))
+    price, search = np.zeros(market.n_entries), new_search(market)
+    unsettled = np.ones(market.n_students, np.bool_)
+    for _ in range(REOPENINGS + 1):
+        while unsettled.any():
+            _propose_schedules(entries, rules, reservations, holds, order, unsettled, price, search)
+        reopened = (price > 0) & (holds.total < market.capacity)[entries.course]
+        price[reopened], unsettled[entries.student[reopened]] = 0, True
+
+
+@kernel
+def _propose_schedules(
+    entries: Entries,
+    rules: Rules,
+    reservations: Reservations,
+    holds: _Holds,
+    order: Ints,
+    unsettled: Bools,
+    price: Floats,
+    search: Search,
+) -> None:
+    for student in order:
+        if not unsettled[student]:
+            continue
+        unsettled[student] = False
+        _, size = best_schedule(entries, rules, price, student, 0.0, NO_ENTRY, search)
+        for entry in range(entries.start[student], entries.start[student + 1]):
+            is_wanted = False
+            for chosen in search.chosen[:size]:
+                is_wanted |= chosen == entry
+            if holds.held[entry] and not is_wanted:
+                _withdraw(entries, reservations, holds, entry)
+            elif is_wanted and not holds.held[entry]:
+                rejected = _apply(entries, reservations, holds, entry)
+                if rejected != NOBODY:
+                    price[rejected], unsettled[entries.student[rejected]] = np.inf, True
+
+
+@inlined
+def _withdraw(entries: Entries, reservations: Reservations, holds: _Holds, entry: int) -> None:
+    """Empty the course, and let the others apply again: they all fit."""
+    course = entries.course[entry]
+    holds.held[entry], holds.total[course] = False, 0
+    holds.size[reservations.start[course] : reservations.start[course + 1]] = 0
+    holds.size[len(reservations.seats) + course] = 0
+    for other in entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]:
+        if holds.held[other]:
+            _apply(entries, reservations, holds, index(other))
 
 
 @inlined

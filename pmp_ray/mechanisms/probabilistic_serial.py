@@ -10,6 +10,7 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, group_by, index, ints
 from pmp_ray.compiled import inlined, kernel
+from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
@@ -38,6 +39,10 @@ class _Meal(NamedTuple):
 
 def probabilistic_serial(market: Market, lottery: Lottery) -> Allocation:
     """Each student's probability of a seat in each course. The lottery plays no part."""
+    if market.rules is not None:
+        raise InputError(
+            "Probabilistic serial cannot honour schedule rules. Use another mechanism."
+        )
     seats = all_seats(market.capacity, market.reservations)
     n_pools = len(seats.left)
     n_events = max(n_pools + market.n_students, 2)

@@ -7,9 +7,12 @@ import numpy as np
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.reservations import Reservations, is_eligible
+from pmp_ray.market.rules import Rules
 
 NO_SEAT = -1
 
@@ -42,7 +45,16 @@ def serial_dictatorship(market: Market, lottery: Lottery) -> Allocation:
     """
     share = np.zeros(market.n_entries)
     seats = all_seats(market.capacity, market.reservations)
-    _choose(market.entries, market.reservations, seats, lottery.seniority_order(market.year), share)
+    entries, reservations, order = (
+        market.entries,
+        market.reservations,
+        lottery.seniority_order(market.year),
+    )
+    if market.rules is None:
+        _choose(entries, reservations, seats, order, share)
+    else:
+        price, search = np.zeros(market.n_entries), new_search(market)
+        _choose_under_rules(entries, market.rules, reservations, seats, order, price, search, share)
     return Allocation(market, share)
 
 
@@ -60,3 +72,24 @@ def _choose(
                 seats.left[pool] -= 1
                 share[entry] = 1
                 room -= 1
+
+
+@kernel
+def _choose_under_rules(
+    entries: Entries,
+    rules: Rules,
+    reservations: Reservations,
+    seats: Seats,
+    order: Ints,
+    price: Floats,
+    search: Search,
+    share: Floats,
+) -> None:
+    for student in order:
+        for entry in range(entries.start[student], entries.start[student + 1]):
+            if pool_for(seats, reservations, student, entries.course[entry]) == NO_SEAT:
+                price[entry] = np.inf
+        _, size = best_schedule(entries, rules, price, student, 0.0, NO_ENTRY, search)
+        for entry in search.chosen[:size]:
+            seats.left[pool_for(seats, reservations, student, entries.course[entry])] -= 1
+            share[entry] = 1

@@ -73,12 +73,15 @@ def refuse_over_reserving(table: Table, rows: list[ReservedRow], capacity: Ints)
     for row in rows:
         so_far[row.target] += row.seats
         if so_far[row.target] - row.seats <= capacity[row.target] < so_far[row.target]:
-            message = (
-                f'seats: this brings the reservations of "{table["course"][row.position]}" to '
-                f"{so_far[row.target]}, beyond its capacity of {capacity[row.target]}; reserve "
-                "fewer."
-            )
+            message = beyond_capacity(table, row, so_far[row.target], capacity[row.target])
             table.complain(row.position, message, "seats")
+
+
+def beyond_capacity(table: Table, row: ReservedRow, reserved: int, capacity: int) -> str:
+    return (
+        f'seats: this brings the reservations of "{table["course"][row.position]}" to {reserved}, '
+        f"beyond its capacity of {capacity}; reserve fewer."
+    )
 
 
 def assemble(rows: list[ReservedRow], roster: Roster, n_targets: int) -> Reservations:

@@ -219,7 +219,7 @@ def _add(
             faults[place] = f'{column} is "{str(value).strip()[:60]}"; {error}.'
     for position in np.flatnonzero(np.isin(code, list(faults))):
         table.complain(position, faults[code[position]], column)
-    if not blank.all():
+    if not (len(blank) and blank.all()):
         table.columns[column], table.blank[column] = parsed[code], blank[code]
 
 

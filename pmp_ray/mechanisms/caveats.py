@@ -1,0 +1,47 @@
+"""Where a mechanism cannot honour part of the input, or loses a guarantee, in plain words."""
+
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.mechanisms.registry import Mechanism, Promise
+
+
+def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) -> list[str]:
+    """`priority` is the structure's name, or None for the university's own table."""
+    market, label, promises = allocation.market, mechanism.label, mechanism.promises
+    ranked = len(set(market.entries.priority.tolist())) > 1
+    holds_seats = bool(promises & (Promise.SERIAL | Promise.STABLE_WITH_RESERVES))
+    by_eligibility = (
+        priority in ("year_first", "department_first", "department_only")
+        and mechanism.pricing != "single"
+    )
+    notes = []
+    if len(market.reservations.seats) and not holds_seats:
+        effect = (
+            "students who are eligible for one get a higher priority instead"
+            if by_eligibility
+            else "they have no effect here"
+        )
+        notes.append(f"{label} does not hold reserved seats: {effect}.")
+    if mechanism.optimal_reserves and len(market.reservations.seats):
+        notes.append(f"{label} replaces the announced reserved seats with estimated ones.")
+    if ranked and mechanism.pricing == "single":
+        notes.append(f"{label} charges everyone the same prices, so it does not honour priorities.")
+    if ranked and mechanism.pricing == "discount":
+        notes.append(
+            f"{label} turns priorities into discounts, so a lower priority can win a seat."
+        )
+    if ranked and Promise.SERIAL in promises and priority != "year_only":
+        notes.append(
+            f"{label} orders students by year and lottery, whatever their other priorities."
+        )
+    if market.rules is not None and promises & (Promise.STABLE | Promise.STABLE_WITH_RESERVES):
+        notes.append(
+            f"{label} obeys every schedule rule, but under them it is neither stable nor "
+            "strategy-proof: a rejected student may give up other seats, and leave them empty."
+        )
+    if (equilibrium := allocation.equilibrium) is not None and not equilibrium.exact:
+        notes.append(
+            "No exact equilibrium was found: the clearing error is "
+            f"{equilibrium.clearing_error:.2f}, "
+            "from seats that stay empty in courses with a price."
+        )
+    return notes

@@ -1,0 +1,137 @@
+"""The registrar's page, and the comparison of mechanisms over lotteries."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.experiments.term_allocation import AllocatedTerm
+from pmp_ray.reporting import table_formats
+from pmp_ray.reporting.names import metric_label, number
+from pmp_ray.reporting.pages import render
+from pmp_ray.reporting.summary import Estimate
+from pmp_ray.reporting.tables import Table, rows_of
+from pmp_ray.university.term import Term, offering_name
+
+MOST_WANTED = 20
+REASONS = {
+    "below_cutoff": "Below the cutoff",
+    "over_budget": "Over her budget",
+    "full": "Full",
+    "other_section": "Another section",
+    "clash": "A clash",
+    "course_limit": "Her course limit",
+    "credit_limit": "Her credit limit",
+    "substitute": "A substitute",
+}
+_KEPT_OUT = ("below_cutoff", "over_budget", "full")
+_COMPARED = (
+    "prefer_mechanism_pct",
+    "prefer_benchmark_pct",
+    "envy_pct",
+    "envy_2_pct",
+    "priority_violation_pct",
+    "seats_filled",
+    "clearing_error",
+)
+
+
+def comparison_table(metrics: pd.DataFrame) -> Table:
+    overall = metrics[metrics["year"].isna()]
+
+    def estimates(name: str) -> list[Estimate]:
+        own = overall[overall["mechanism"] == name]
+        return [Estimate.of(own["value"][own["metric"] == metric]) for metric in _COMPARED]
+
+    title = f"Over {metrics['seed'].nunique()} lotteries, against RSD"
+    rows = rows_of(overall["mechanism"].unique(), estimates)
+    return Table(
+        "comparison", "", title, list(map(metric_label, _COMPARED)), rows, (1, 1, 1, 1, 1, 0, 2)
+    )
+
+
+def allocation_page(
+    term: Term, result: AllocatedTerm, comparison: Table | None, manifest: Mapping[str, Any]
+) -> str:
+    return render(
+        "allocation.html",
+        result=result,
+        summary=result.summary,
+        manifest=manifest,
+        capacity=int(term.capacity.sum()),
+        most_wanted=_most_wanted(result),
+        by_year=_by_year(term, result),
+        students=_students(term, result),
+        comparison=comparison,
+        formats=table_formats,
+    )
+
+
+def _names(frame: pd.DataFrame) -> list[str]:
+    sections = frame["section"] if "section" in frame else [None] * len(frame)
+    return [
+        offering_name(course, None if pd.isna(section) else section)
+        for course, section in zip(frame["course"], sections, strict=True)
+    ]
+
+
+def _most_wanted(result: AllocatedTerm) -> list[list[str]]:
+    refused = result.explanations[result.explanations["reason"].isin(_KEPT_OUT)]
+    counts = pd.Series(_names(refused), dtype=object).value_counts()
+    courses = result.prices.assign(name=_names(result.prices))
+    courses["refused"] = courses["name"].map(counts).fillna(0)
+    top = courses[courses["refused"] > 0].sort_values("refused", ascending=False, kind="stable")
+    return [
+        [
+            row["name"],
+            *(number(row[key], 0) for key in ("refused", "capacity", "enrolled")),
+            "–" if np.isnan(row["cutoff_priority"]) else f"{row['cutoff_priority']:.15g}",
+            number(row["cutoff_price"], 3),
+        ]
+        for row in top.head(MOST_WANTED).to_dict("records")
+    ]
+
+
+def _by_year(term: Term, result: AllocatedTerm) -> list[list[str]]:
+    sizes = np.bincount(term.reservations.year)
+    return [
+        [
+            f"Year {year}",
+            number(size, 0),
+            number(own["seats_filled"] / size, 2),
+            number(own["mean_utility"], 2),
+            number(own["envy_pct"], 1),
+            number(own["priority_violation_pct"], 1),
+        ]
+        for size, (year, own) in zip(sizes, result.summary["by_year"].items(), strict=True)
+    ]
+
+
+def _students(term: Term, result: AllocatedTerm) -> dict[str, Any]:
+    """What the page's search shows. Repeated text is stored once, and referred to by number."""
+    texts: dict[str, int] = {}
+
+    def coded(text: str) -> int:
+        return texts.setdefault(text, len(texts))
+
+    holds, lacks = defaultdict(list), defaultdict(list)
+    seats, answers = (
+        result.allocation,
+        result.explanations.sort_values("preferred", ascending=False, kind="stable"),
+    )
+    for student, name, price in zip(seats["student"], _names(seats), seats["price"], strict=True):
+        holds[student].append([coded(name), coded(number(price, 6))])
+    columns = (answers[key].tolist() for key in ("student", "preferred", "reason", "detail"))
+    for name, student, preferred, reason, detail in zip(_names(answers), *columns, strict=True):
+        lacks[student].append(
+            [coded(text) for text in (name, "Yes" if preferred else "No", REASONS[reason], detail)]
+        )
+    rows = [
+        [student, term.years[year], int(lottery), number(budget, 6), holds[student], lacks[student]]
+        for (student, lottery, budget), year in zip(
+            result.budgets.itertuples(index=False), term.reservations.year, strict=True
+        )
+    ]
+    return {"texts": list(texts), "rows": rows}
