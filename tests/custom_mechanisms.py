@@ -18,16 +18,16 @@ def first_come(market, lottery, most=1):
     return Allocation(market, share)
 
 
-def raises_on_seed_one(market, lottery):
-    if lottery.seed.number == 1:
+def raises_on_seed_one(market, lottery, while_exists):
+    if lottery.seed.number == 1 and Path(while_exists).exists():
         raise ZeroDivisionError("planted")
     return first_come(market, lottery)
 
 
-def dies_on_seed_one(market, lottery):
-    """Ends its worker once for each file in the folder `lives`, below `LIVES_IN`."""
+def dies_on_seed_one(market, lottery, lives):
+    """Ends its worker once for each file in the folder `lives`."""
     if lottery.seed.number == 1:
-        for life in Path(os.environ["LIVES_IN"], "lives").glob("*"):
+        for life in Path(lives).iterdir():
             life.unlink()
             os._exit(1)
     return first_come(market, lottery)

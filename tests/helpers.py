@@ -1,8 +1,10 @@
 """What several test files share for running commands and comparing their folders."""
 
 import os
+import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pyarrow.dataset
@@ -48,3 +50,30 @@ def read(folder, dataset):
 def assert_same_results(folder, other):
     for dataset in DATASETS:
         assert_frame_equal(read(folder, dataset), read(other, dataset), check_exact=True)
+
+
+def wait_until(condition, process=None, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process is None or process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def free_port():
+    """A loopback port on which nothing listens."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def answers(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def write_tables(folder, **tables):
+    Path(folder).mkdir(exist_ok=True)
+    for name, text in tables.items():
+        Path(folder, f"{name}.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return folder

@@ -63,16 +63,11 @@ def run_sweep(
     progress: Progress = silent,
 ) -> Tally:
     """Compute whatever `output` lacks. The caller holds its folder's claim."""
-    whole, damaged = output.results.repair()
-    for part in damaged:
-        log.warning(
-            f"The result {part} was damaged, and is computed again if this run asks for it."
-        )
-    done = [job_of(about) for about in whole.values()]
+    done = _finished(output, sweep.studies)
     jobs = jobs_of(sweep.studies, done)
     view = SweepView(tracker, output, sweep.studies, done, remaining=jobs)
     failed: list[tuple[Job, Failure]] = []
-    estimated, _ = output.reserves.repair()
+    estimated, _ = output.reserves.survey()
     cells = list(dict.fromkeys(study.cell for study in sweep.studies))
     unestimated = [cell for cell in cells if cell.key not in estimated]
     if jobs or unestimated:
@@ -98,6 +93,27 @@ def run_sweep(
                         output.folder.delete(f"{FAILURES}/{record}")
                 progress("Seeds", count, len(jobs))
     return Tally(len(jobs) - len(failed), len(jobs_of(sweep.studies)) - len(jobs), failed)
+
+
+def _finished(output: SweepFolder, studies: Sequence[Study]) -> list[Job]:
+    """A damaged part is deleted only if it is unreadable, or if this run replaces all of it."""
+    whole, damaged = output.results.survey()
+    done, kept = [job_of(about) for about in whole.values()], 0
+    asked = {(job.cell, job.seed): set(job.mechanisms) for job in jobs_of(studies)}
+    for part, about in damaged.items():
+        job = job_of(about) if about else None
+        if job is None or set(job.mechanisms) <= asked.get((job.cell, job.seed), set()):
+            log.warning(f"The result {part} was damaged, and is computed again if it is asked for.")
+            output.results.delete(part)
+        else:
+            done.append(job)
+            kept += 1
+    if kept:
+        log.warning(
+            f"{kept} results have missing or damaged files. Run the sweep that made them to "
+            "restore them."
+        )
+    return done
 
 
 def _estimate_reserves(

@@ -24,6 +24,9 @@ from pmp_ray.randomness import Seed
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.runtime.store import about
 
+# A custom mechanism's price rule is not stored, so these cannot be checked for one.
+_OF_PRICES = r"clearing_error|exact|budget_shift|priced_|cutoff_|paid_for_|over_enrolled_\d"
+
 
 class SeedAudit(NamedTuple):
     job: Job
@@ -51,6 +54,8 @@ def audit_sweep(source: SweepFolder, progress: Progress = silent) -> Iterator[Se
                 settings.mechanism(name) if name in LABELS else Mechanism(name, name, _not_run)
             )
             rows = {key: frame[frame["mechanism"] == name] for key, frame in frames.items()}
+            if name not in LABELS:
+                rows["metrics"] = rows["metrics"][~rows["metrics"]["metric"].str.match(_OF_PRICES)]
             stored = StoredAllocation(optimal if mechanism.optimal_reserves else market)
             allocation = _restore(stored, rows, mechanism, lottery)
             if not stored.findings:

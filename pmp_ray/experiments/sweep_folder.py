@@ -1,6 +1,7 @@
 """A sweep's folder: its manifest, its datasets, and the university that it was made from."""
 
 import json
+import logging
 import os
 import uuid
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,8 @@ from pmp_ray.university.university import University
 KIND = "sweep"
 FORMAT_VERSION = 1
 SNAPSHOT = "university.npz"
+
+log = logging.getLogger(__name__)
 
 
 class SweepFolder:
@@ -71,6 +74,12 @@ class SweepFolder:
                 identity["university"] = before.flat_settings["university"]
             refuse_other_settings(folder, before.flat_settings, identity)
             known, identity = before.studies, before.flat_settings | identity
+        now = provenance()
+        earlier = [*manifest["earlier_versions"], manifest["versions"]] if manifest else []
+        if earlier and earlier[-1]["pmp-ray"] != now["versions"]["pmp-ray"]:
+            log.warning(
+                f"{folder} has results of pmp-ray {earlier[-1]['pmp-ray']}, which are kept."
+            )
         manifest = {
             "kind": KIND,
             "format_version": FORMAT_VERSION,
@@ -79,7 +88,8 @@ class SweepFolder:
             "settings": identity,
             "studies": [study.to_json() for study in dict.fromkeys([*known, *studies])],
             "config": dict(config),
-            **provenance(),
+            **now,
+            "earlier_versions": [own for own in earlier if own != now["versions"]],
         }
         folder.write_json(MANIFEST, manifest)
         folder.write(SNAPSHOT, snapshot.to_bytes(university, model))

@@ -1,15 +1,20 @@
 """Getting hold of a Ray: one of our own on loopback, or the cluster that the user names."""
 
 import logging
+import os
+import re
 import signal
+import subprocess
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, Self
+from urllib.parse import urlsplit
 
-from pmp_ray.errors import InputError, check_number, check_whole
+from pmp_ray.errors import InputError, RunError, check_number, check_whole
 from pmp_ray.runtime.pool import InProcessPool, Pool
 from pmp_ray.runtime.privacy import keep_ray_local, ray_scratch, starting_ray
 
@@ -28,9 +33,18 @@ class ClusterOptions:
     def __post_init__(self) -> None:
         if self.workers is not None:
             check_whole("workers", self.workers, 1, 100_000)
+        if not re.fullmatch(r"auto|local|(ray://)?[\w.:\[\]-]+:\d+", self.address):
+            raise InputError(
+                f'ray_address (or RAY_ADDRESS) is "{self.address}"; expected HOST:PORT, auto or '
+                "ray://HOST:PORT. A dashboard's http:// address is for `ray job submit`."
+            )
         check_number("connect_timeout", self.connect_timeout, 1, 86_400)
         if not isinstance(self.in_process, bool):
             raise InputError(f"in_process is {self.in_process!r}; expected true or false.")
+
+    @property
+    def address(self) -> str:
+        return str(self.ray_address or os.environ.get("RAY_ADDRESS") or "local")
 
 
 class Cluster:
@@ -72,10 +86,20 @@ class Cluster:
             pool.close()
 
     def _connect(self) -> None:
-        keep_ray_local()
+        address = self._options.address
+        if address == "local" or _is_loopback(address):
+            keep_ray_local()
         import ray
 
         if ray.is_initialized():
+            return
+        if address != "local":
+            _wait_for(address, self._options.connect_timeout)
+            self._cleanup.callback(ray.shutdown)  # this only disconnects
+            try:
+                ray.init(address=address, **QUIET)
+            except (ConnectionError, RuntimeError, ValueError) as error:
+                raise _unreachable(address, str(error).strip().splitlines()[0]) from None
             return
         scratch = self._cleanup.enter_context(ray_scratch())
         self._cleanup.callback(ray.shutdown)
@@ -86,12 +110,51 @@ class Cluster:
                 num_gpus=0,
                 include_dashboard=False,
                 object_store_memory=OBJECT_STORE_BYTES,
-                _temp_dir=str(scratch),
                 **QUIET,
             )
 
 
 QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+def _is_loopback(address: str) -> bool:
+    host = urlsplit(address if "://" in address else f"//{address}").hostname or ""
+    return host in ("localhost", "::1") or host.startswith("127.")
+
+
+def _wait_for(address: str, seconds: float) -> None:
+    """`ray.init` retries a dead address for many minutes, and cannot be cut short."""
+    client = f"import ray; ray.init({address!r})"
+    check = [
+        "-m",
+        "ray.scripts.scripts",
+        "health-check",
+        "--skip-version-check",
+        "--address",
+        address,
+    ]
+    try:
+        probe = subprocess.run(
+            [sys.executable, *(["-c", client] if address.startswith("ray://") else check)],
+            capture_output=True,
+            text=True,
+            timeout=seconds,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise _unreachable(address, f"no answer within {seconds:g} s") from None
+    if probe.returncode:
+        raise _unreachable(
+            address, (probe.stderr.strip() or "it is not healthy").splitlines()[-1][:300]
+        )
+
+
+def _unreachable(address: str, cause: str) -> RunError:
+    return RunError(
+        f"Cannot reach the Ray cluster at {address}: {cause.rstrip('.')}. Check the address and "
+        "RAY_AUTH_TOKEN, or raise connect_timeout=. With neither ray_address= nor RAY_ADDRESS, "
+        "the work runs on this machine."
+    )
 
 
 @contextmanager

@@ -14,6 +14,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from pmp_ray.errors import InputError, RunError, check_format
+from pmp_ray.runtime.lease import in_use, leased
 from pmp_ray.runtime.privacy import redact
 
 MANIFEST = "manifest.json"
@@ -48,7 +49,7 @@ class Folder:
         path, mark, query = (
             self._shown.partition("?") if not self.is_local else (self._shown, "", "")
         )
-        return f"{path.rstrip('/')}/{name}{mark}{query}"
+        return f"{path.rstrip('/')}/{name}{mark}{query}" if name else self._shown
 
     def inside(self, name: str) -> "Folder":
         inner = copy.copy(self)
@@ -103,19 +104,24 @@ class Folder:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Create the folder if need be, and keep every other run out of it meanwhile."""
-        root = Path(self._root)
-        if os.path.isdir(root) and (names := list(self.files())) and MANIFEST not in names:  # noqa: PTH112
+        may_hold_files = not self.is_local or os.path.isdir(self._root)  # noqa: PTH112 (never raises)
+        if may_hold_files and (names := list(self.files())) and MANIFEST not in names:
             raise InputError(
                 f"output: {self} already holds other files, such as {names[0]}. "
                 "Choose a new or empty folder."
             )
+        with self._locked() if self.is_local else leased(self):
+            yield
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The operating system frees this lock however its holder ends."""
+        root = Path(self._root)
         try:
             root.mkdir(parents=True, exist_ok=True)
             (lock := filelock.FileLock(root / LOCK, blocking=False)).acquire()
         except filelock.Timeout:
-            raise InputError(
-                f"Another run is writing to {self}. Wait for it, or choose another output=."
-            ) from None
+            raise in_use(self) from None
         except OSError as error:
             raise InputError(
                 f"output: cannot write to {self} ({_reason(error)}). Choose another folder."

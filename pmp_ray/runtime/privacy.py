@@ -30,7 +30,7 @@ QUIET_MLFLOW = {
     "MLFLOW_ENABLE_AI_GATEWAY": "false",
 }
 # A socket's path holds 107 bytes, and Ray's own part of it takes about 70.
-_LONGEST_TEMPORARY_ROOT = 20
+_LONGEST_TEMPORARY_ROOT = 16
 
 
 def keep_ray_local() -> None:
@@ -50,6 +50,7 @@ def ray_scratch() -> Iterator[Path]:
         # Ray asks three cloud metadata services who it is, even with reports and the dashboard
         # off, unless this file is in its home. No variable turns that off.
         (Path(name) / "ray_bootstrap_config.yaml").write_text("{}")
+        (Path(name) / "ray").mkdir()
         yield Path(name)
 
 
@@ -66,6 +67,7 @@ def starting_ray(scratch: Path) -> Iterator[None]:
             os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
     private = {
         "HOME": str(scratch),
+        "RAY_TMPDIR": str(scratch),
         # Workers must still find what lives in the real home.
         CACHE_VARIABLE: str(cache_folder()),
         "PYTHONUSERBASE": site.getuserbase(),

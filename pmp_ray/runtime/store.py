@@ -5,7 +5,7 @@ part counts only once it is whole.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -41,23 +41,31 @@ class Store:
         names = self.folder.files(dataset or self._first)
         return [name.removesuffix(_SUFFIX) for name in names if name.endswith(_SUFFIX)]
 
-    def repair(self) -> tuple[dict[str, dict[str, Any]], list[str]]:
-        """Delete every part that is not whole.
+    def survey(self) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, Any] | None]]:
+        """What each whole part is about, and each damaged one, if that can still be read.
 
-        Returns what each whole part is about, and the names of those that had been damaged.
+        It deletes only what an interrupted write left behind.
         """
         finished = self.parts()
-        with ThreadPoolExecutor(1 if self.folder.is_local else 16) as threads:
-            abouts = dict(zip(finished, threads.map(self._about_if_whole, finished), strict=True))
-        whole = {part: about for part, about in abouts.items() if about is not None}
         for dataset in self._schemas:
-            for part in set(self.parts(dataset)) - whole.keys():
+            for part in set(self.parts(dataset)) - set(finished):
                 self.folder.delete(f"{dataset}/{part}{_SUFFIX}")
-        return whole, [part for part in finished if part not in whole]
+        with ThreadPoolExecutor(1 if self.folder.is_local else 16) as threads:
+            found = threads.map(lambda part: self._about(part, self._schemas), finished)
+            whole = {
+                part: own for part, own in zip(finished, found, strict=True) if own is not None
+            }
+        return whole, {
+            part: self._about(part, [self._first]) for part in finished if part not in whole
+        }
 
-    def _about_if_whole(self, part: str) -> dict[str, Any] | None:
+    def delete(self, part: str) -> None:
+        for dataset in self._schemas:
+            self.folder.delete(f"{dataset}/{part}{_SUFFIX}")
+
+    def _about(self, part: str, datasets: Iterable[str]) -> dict[str, Any] | None:
         try:
-            for dataset in self._schemas:
+            for dataset in datasets:
                 with self.folder.open(f"{dataset}/{part}{_SUFFIX}") as file:
                     schema = pa.ipc.open_file(file).schema
             return about(schema)

@@ -1,0 +1,145 @@
+"""S3 and MLflow servers, real ones on loopback, and what happens when they are away."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import boto3
+import pytest
+from mlflow import MlflowClient
+from moto.server import ThreadedMotoServer
+from pyarrow import fs
+
+from pmp_ray import InputError, load_results
+from pmp_ray.runtime import lease
+from pmp_ray.runtime.folder import Folder
+from tests.helpers import (
+    QUICK,
+    SMALL,
+    answers,
+    assert_same_results,
+    finish,
+    free_port,
+    start,
+    wait_until,
+)
+
+WORK = ("mechanisms=[pmp,rsd_optimal]", "in_process=true")
+SECRET = "made-up-secret"
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    for name, value in {
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_ACCESS_KEY_ID": "key",
+        "AWS_SECRET_ACCESS_KEY": SECRET,
+    }.items():
+        monkeypatch.setenv(name, value)
+    server = ThreadedMotoServer("127.0.0.1", port := free_port(), verbose=False)
+    server.start()
+    boto3.client("s3", endpoint_url=f"http://127.0.0.1:{port}").create_bucket(Bucket=f"b{port}")
+    yield f"s3://key:{SECRET}@b{port}/out?region=us-east-1&scheme=http&endpoint_override=127.0.0.1:{port}"
+    server.stop()
+
+
+def test_a_sweep_on_s3_resumes_and_keeps_its_secret(bucket, command):
+    runs = [
+        command("sweep", *SMALL, *WORK, f"seeds={seeds}", f"output={bucket}") for seeds in (1, 2)
+    ]
+    runs.append(command("verify", f"input={bucket}"))
+    assert [run.returncode for run in runs] == [0, 0, 0]
+    assert "1 seeds computed and 1 already done" in runs[1].stdout
+    assert set(load_results(bucket).metrics.seed) == {0, 1}
+    remote, root = fs.FileSystem.from_uri(bucket)
+    for info in remote.get_file_info(fs.FileSelector(root, recursive=True)):
+        if info.is_file:
+            (copy := Path("copy", info.path.removeprefix(f"{root}/"))).parent.mkdir(
+                parents=True, exist_ok=True
+            )
+            copy.write_bytes(remote.open_input_file(info.path).read())
+    command("sweep", *QUICK, WORK[0], "seeds=2", "output=local")
+    assert_same_results("copy", "local")
+    written = [Path("copy/manifest.json").read_bytes(), Path("mlflow.db").read_bytes()]
+    assert not any(SECRET.encode() in data for data in written)
+    assert not any(SECRET in run.stdout + run.stderr for run in runs)
+
+
+def test_a_lease_keeps_out_a_second_run_but_not_after_its_holder_died(bucket, monkeypatch):
+    for name, seconds in ("RENEW_EVERY", 0.2), ("SETTLE", 0.0):
+        monkeypatch.setattr(lease, name, seconds)
+    with (
+        Folder(bucket).claimed(),
+        pytest.raises(InputError, match="Another run"),
+        Folder(bucket).claimed(),
+    ):
+        pass
+    monkeypatch.setattr(lease, "DEAD_AFTER", 0.5)
+    Folder(bucket).write(lease.NAME, "left by a killed run")
+    with Folder(bucket).claimed():
+        assert Folder(bucket).read(lease.NAME) != b"left by a killed run"
+    assert not Folder(bucket).exists(lease.NAME)
+
+
+def seeds_logged(client):
+    """For each cell's run, the steps of one series."""
+    runs = client.search_runs([client.get_experiment_by_name("pmp-ray").experiment_id])
+    assert {run.info.status for run in runs} == {"FINISHED"}
+    series = [client.get_metric_history(run.info.run_id, "seed/pmp/envy_pct") for run in runs]
+    return len(runs), [sorted(point.step for point in own) for own in series if own]
+
+
+def test_a_later_run_fills_in_a_server_that_was_away(command, monkeypatch, tmp_path):
+    port = free_port()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://user:{SECRET}@127.0.0.1:{port}")
+    away = command("sweep", *SMALL, *WORK, "seeds=2", "output=out")
+    assert away.returncode == 0
+    assert "is not being updated" in away.stderr
+    assert SECRET not in away.stdout + away.stderr + Path("out/manifest.json").read_text()
+
+    options = [
+        "--host",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        "--workers",
+        "1",
+        "--backend-store-uri",
+        f"sqlite:///{tmp_path}/server.db",
+    ]
+    server = subprocess.Popen(
+        [sys.executable, "-m", "mlflow", "server", *options],
+        stderr=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        wait_until(lambda: answers(port), server)
+        client = MlflowClient(f"http://127.0.0.1:{port}")
+        for seeds in 2, 3, 3:
+            assert command("sweep", *SMALL, *WORK, f"seeds={seeds}", "output=out").returncode == 0
+            assert seeds_logged(client) == (2, [list(range(seeds))])
+    finally:
+        os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
+
+
+def test_a_server_that_never_answers_does_not_stop_a_sweep(command, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "1")
+        done = command("sweep", *SMALL, *WORK, "seeds=2", "output=out")
+    assert done.returncode == 0
+    assert "is not being updated" in done.stderr
+
+
+def test_two_sweeps_create_and_share_one_store(tmp_path):
+    sweeps = [
+        start("sweep", *SMALL, *WORK, "seeds=2", f"output={name}", cwd=tmp_path) for name in "ab"
+    ]
+    assert [finish(sweep).returncode for sweep in sweeps] == [0, 0]
+    assert seeds_logged(MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")) == (4, [[0, 1], [0, 1]])
