@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: sweep test lint ui standin
+.PHONY: sweep test soak lint ui standin bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
 
 test: lint
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+soak: $(READY)
+	$(BIN)/pytest -m soak -s tests/runtime/test_faults.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -21,6 +24,14 @@ ui: $(READY)
 
 standin: $(READY)
 	$(BIN)/python -m pmp_ray.university.standin
+
+bench: $(READY) .venv-peers
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
+
+# fairpyx needs numpy 1, so the peers have an environment of their own.
+.venv-peers: | $(READY)
+	$(PYTHON) -m venv $@
+	$(BIN)/uv pip install --quiet --python $@/bin/python fairpyx==0.1 matching==1.4.3 'numpy<2'
 
 $(READY): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

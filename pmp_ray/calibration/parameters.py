@@ -21,6 +21,9 @@ class Layout:
         self.gamma = slice(n_groups, n_groups + n_pairs)
         self.z = slice(n_groups + n_pairs, n_groups + n_pairs + len(university.courses))
         self.size: int = self.z.stop
+        # Whose γ for each college is zero: its own, or the largest's if it has no students.
+        students = self._sizes.sum(axis=1)
+        self._anchor = np.where(students > 0, np.arange(len(students)), students.argmax())
 
     def neutral(self) -> Floats:
         """The start of every fit: all students and courses alike."""
@@ -51,7 +54,7 @@ class Layout:
             sizes.sum(axis=1, keepdims=True), 1
         )
         gamma = model.gamma + mean
-        own = gamma.diagonal()
+        own = gamma[self._anchor, np.arange(len(gamma))]
         z = model.z + own[self._university.course_college]
         return self.vector(UtilityModel((model.theta - mean) * (sizes > 0), gamma - own, z))
 
@@ -65,5 +68,5 @@ class Layout:
             largest = groups[sizes.argmax()]
             basis[largest, groups] = -sizes / max(sizes.max(), 1)
             free[groups] = (sizes > 0) & (groups != largest)
-            free[self.gamma.start + college * (n_colleges + 1)] = False
+            free[self.gamma.start + self._anchor[college] * n_colleges + college] = False
         return basis.tocsc()[:, np.flatnonzero(free)]

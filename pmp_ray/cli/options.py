@@ -4,7 +4,11 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from pmp_ray.errors import InputError
+from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.privacy import redact
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.model_file import MODEL_FILE, parse_model
+from pmp_ray.university.university import University
 
 T = TypeVar("T")
 
@@ -53,3 +57,12 @@ def one_output_each(outputs: list[str]) -> None:
             "Several runs would write to one folder. Name it after what varies, "
             "as in 'output=results/seed${seed}'."
         )
+
+
+def load_model(location: str, university: University, used_with: dict[str, Any]) -> UtilityModel:
+    """`location` is the file, or the folder that `calibrate` wrote it to, here or on S3."""
+    given = Folder(location)
+    name = MODEL_FILE if given.exists(MODEL_FILE) else ""
+    if not given.exists(name):
+        raise InputError(f"model: {given} does not exist. Give the output folder of `calibrate`.")
+    return parse_model(given.read(name), given.place(name), university, used_with)

@@ -63,6 +63,13 @@ def _conclude(sweep: Sweep, summary: Summary, tally: Tally, seconds: float) -> N
         f"{tally.computed} seeds computed and {tally.skipped} already done, in {seconds:.0f} s. "
         f"Results are in {output.folder}"
     )
+    for cell in summary.cells:
+        for name in summary.having(cell, "converged"):
+            if short := list(summary.by_seed(cell, name, "converged").values()).count(0):
+                show(
+                    f"Note: {name}'s solver gave up on {short} seeds of {cell}; their best "
+                    "prices count."
+                )
     for job, failure in tally.failed[:FAILURES_SHOWN]:
         show(
             f"\nFailed: seed {job.seed} of {job.cell}: {failure.error}", f"  {sweep.reproduce(job)}"

@@ -8,14 +8,13 @@ from functools import partial
 from typing import Any
 
 from pmp_ray.cli.entry import Request
-from pmp_ray.cli.options import as_list, build, flag, for_the_record, path
+from pmp_ray.cli.options import as_list, build, flag, for_the_record, load_model, path
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
 from pmp_ray.experiments.plan import Job, Settings, Study
 from pmp_ray.experiments.sweep import Sweep
 from pmp_ray.university.markets import OWN_PRIORITIES, Cell
 from pmp_ray.university.model import UtilityModel
-from pmp_ray.university.model_file import load_model
 from pmp_ray.university.standin import standin
 from pmp_ray.university.tables.read_university import read_university
 from pmp_ray.university.tables.schema import ReadOptions
@@ -63,6 +62,8 @@ def _inputs(config: dict[str, Any]) -> tuple[University, UtilityModel]:
         university, _ = read_university(tables, build(ReadOptions, config))
     if model_file is not None:
         used_with = {key: config[key] for key in ("max_courses", "choice_rule")}
+        # A sweep over sizes that includes the fitted one is a robustness check, not a slip.
+        used_with["choice_set_size"] = config["choice_set_size"]
         model = load_model(model_file, university, used_with)
     return university, model
 

@@ -60,7 +60,7 @@ def with_rules(market: Market, catalogue: Catalogue, wishes: Wishes) -> Market:
     bonus = np.zeros(market.n_entries)
     bonus[required] = (2 * entries.max_courses * best + swing)[entries.student[required]]
     score = entries.score + bonus
-    ceiling = floats(score + np.bincount(owner, np.maximum(value, 0) / 2, market.n_entries))
+    ceiling = floats(score + np.bincount(owner, np.maximum(value, 0), market.n_entries))
     pair_start, by_owner = group_by(owner, market.n_entries)
     rules = Rules(
         family=catalogue.family,

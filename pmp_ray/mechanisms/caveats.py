@@ -13,7 +13,7 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
         priority in ("year_first", "department_first", "department_only")
         and mechanism.pricing != "single"
     )
-    notes = []
+    notes = ["The priorities table is used in place of priority=."] * (priority is None)
     if len(market.reservations.seats) and not holds_seats:
         effect = (
             "students who are eligible for one get a higher priority instead"

@@ -54,6 +54,7 @@ _METRICS = {
     r"over_enrolled_(\d+)_pct": r"Over by \1 or more (% of courses)",
     "over_enrolled_seats": "Seats over capacity",
     "clearing_error": "Clearing error (seats)",
+    "converged": "Share converged",
     "exact": "Share exact",
     "solver_rounds": "Rounds",
     "budget_shift": "Largest budget shift",

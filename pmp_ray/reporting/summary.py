@@ -99,7 +99,7 @@ class Summary:
         # No stored metric may depend on which other mechanisms ran, so this is made from utilities.
         store, series = self.results.source.results, defaultdict[Any, BySeed](dict)
         parts = defaultdict(list)
-        for part in self.results.parts:
+        for part in sorted(set(self.results.parts) & set(store.parts("utilities"))):
             parts[part.rpartition("-")[0]].append(part)
         for own in parts.values():
             utility: dict[str, Any] = {}

@@ -178,12 +178,21 @@ class _CellTables:
 
     def solver(self) -> Iterator[Table]:
         markets = self.summary.having(self.cell, "clearing_error")
-        metrics = ["exact", "clearing_error", "solver_rounds", "budget_shift", "solve_seconds"]
+        metrics = [
+            "exact",
+            "converged",
+            "clearing_error",
+            "solver_rounds",
+            "budget_shift",
+            "solve_seconds",
+        ]
         columns, rows = (
             [metric_label(metric) for metric in metrics],
             self._by_metric(markets, metrics),
         )
-        yield Table("solver", "solver", "How the markets cleared", columns, rows, (2, 1, 0, 4, 3))
+        yield Table(
+            "solver", "solver", "How the markets cleared", columns, rows, (2, 2, 1, 0, 4, 3)
+        )
         rows = self._by_metric(markets, [f"over_enrolled_{seats}_pct" for seats in range(1, 6)])
         title, columns = (
             "Courses by seats above capacity (%)",

@@ -4,7 +4,6 @@ import json
 import logging
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from pmp_ray.arrays import floats
@@ -38,20 +37,18 @@ def model_json(
     }
 
 
-def load_model(location: str, university: University, used_with: Mapping[str, Any]) -> UtilityModel:
-    """`location` is the file, or the folder that `calibrate` wrote it to."""
-    path = Path(location).expanduser()
-    path = path / MODEL_FILE if path.is_dir() else path
+def parse_model(
+    data: bytes, path: str, university: University, used_with: Mapping[str, Any]
+) -> UtilityModel:
+    """The model in a file's contents, in this university's order. `path` is for messages."""
     remedy = "Give the model.json that `python -m pmp_ray.calibrate` wrote for these tables."
     try:
-        stored = json.loads(path.read_bytes())
+        stored = json.loads(data)
         if stored["kind"] != KIND:
             raise ValueError(f"it is a {stored['kind']}")
-    except OSError as error:
-        raise InputError(f"model: cannot read {path} ({error.strerror}). {remedy}") from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"model: {path} is damaged, or is not a model. {remedy}") from None
-    check_format(str(path), stored.get("format_version"), FORMAT_VERSION)
+    check_format(path, stored.get("format_version"), FORMAT_VERSION)
 
     def value(*keys: object) -> float:
         found = stored
@@ -75,7 +72,8 @@ def load_model(location: str, university: University, used_with: Mapping[str, An
     if not stored.get("converged", True):
         log.warning(f"{path} is from a fit that did not converge.")
     for key, fitted in stored.get("fitted_with", {}).items():
-        if used_with.get(key, fitted) != fitted:
+        used = used_with.get(key, fitted)
+        if fitted not in (used if isinstance(used, list) else [used]):
             log.warning(
                 f"{path} was fitted with {key}={fitted}, but is used with {used_with[key]}."
             )

@@ -1,6 +1,7 @@
 """The sweep's command line, without Ray."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -140,3 +141,12 @@ def test_bad_configuration_is_one_message_before_ray_starts(
     assert refused.returncode == 2
     assert message in refused.stderr
     assert len(refused.stderr.splitlines()) == 1
+
+
+def test_results_that_a_run_does_not_replace_are_never_deleted(command):
+    command("sweep", *QUICK, "seeds=1", "output=out")
+    shutil.rmtree("out/allocations")
+    before = times("out")
+    done = command("sweep", *QUICK, "seeds=1", "output=out", "sigma=0.5")
+    assert "missing or damaged files" in done.stderr
+    assert before.items() < times("out").items()

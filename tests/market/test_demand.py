@@ -9,6 +9,7 @@ from pmp_ray.market import demand
 from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.knapsack import new_search
 from tests.plain import Plain, markets
+from tests.plain_rules import ruled_markets
 
 # Only kernels call the oracle, so it needs a wrapper here.
 best_schedule = kernel(demand.best_schedule.py_func)
@@ -23,7 +24,7 @@ def priced(plain):
     return market, price, np.array(price, float)[market.entries.course]
 
 
-@given(any_market)
+@given(any_market | ruled_markets(students=3, courses=10, limit=4))
 def test_demand_is_the_best_affordable_schedule(plain):
     market, price, entry_price = priced(plain)
     search = new_search(market)
@@ -38,7 +39,7 @@ def test_demand_is_the_best_affordable_schedule(plain):
         assert plain.value(student, schedule) == pytest.approx(plain.value(student, best))
 
 
-@given(markets(students=3, courses=9, limit=4))
+@given(markets(students=3, courses=9, limit=4) | ruled_markets(students=3, courses=8, limit=4))
 def test_a_course_is_demanded_up_to_its_highest_price_and_no_further(plain):
     market, price, entry_price = priced(plain)
     arguments, search = (market.entries, market.rules, entry_price), new_search(market)

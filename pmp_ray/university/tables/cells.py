@@ -114,7 +114,7 @@ def flag(value: Any) -> bool:
 
 
 def year(value: Any) -> int:
-    word = re.sub(r"years?|yr|^y(?=\d)|(?<=\w)-| ", "", str(text(value)).casefold())
+    word = re.sub(r"years?|yr|^y(?=\d)|(?<=[a-z])-|-(?=[a-z])| ", "", str(text(value)).casefold())
     if digits := re.fullmatch(r"(\d+)(?:[.,]0*|st|nd|rd|th)?", word):
         if int(digits[1]) > LAST_YEAR:
             # A class year would turn seniority upside down.
@@ -138,7 +138,7 @@ def years(value: Any) -> frozenset[int] | None:
     if (parts := items(written)) is None:
         return None
     for part in parts:
-        span = re.fullmatch(r"(?i)(?:years? )?(\d+) ?[-–] ?(\d+)", part)
+        span = re.fullmatch(r"(?i)(?:y[a-z]* ?)?(\d+) ?[-–] ?(?:y[a-z]* ?)?(\d+)", part)
         own = range(year(span[1]), year(span[2]) + 1) if span else [year(part)]
         if not own or isinstance(value, date):
             raise Unreadable("expected years such as 3, 4 or 1-2, or All")
@@ -178,7 +178,7 @@ def _date(written: str, is_day_first: bool) -> datetime:
         numeric = _NUMERIC_DATE.match(written)
     try:
         found: datetime = dates.parse(
-            written, datetime(2000, 1, 1), dayfirst=is_day_first and bool(numeric)
+            written, default=datetime(2000, 1, 1), dayfirst=is_day_first and bool(numeric)
         )
     except (ValueError, OverflowError):
         raise Unreadable("expected a date and time such as 2026-04-13 09:30") from None

@@ -1,5 +1,6 @@
 """The `reservations` and `priorities` tables."""
 
+import logging
 from collections import defaultdict
 from functools import partial
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from pmp_ray.university.tables import cells
 from pmp_ray.university.tables.names import UNKNOWN
 from pmp_ray.university.tables.roster import Roster
 from pmp_ray.university.tables.table import Table
+
+log = logging.getLogger(__name__)
 
 
 class ReservedRow(NamedTuple):
@@ -29,6 +32,7 @@ def reserved_rows(table: Table, roster: Roster) -> list[tuple[ReservedRow, list[
     covered = defaultdict(list)
     for row, own in zip(position.tolist(), offering.tolist(), strict=True):
         covered[row].append(own)
+    unfillable: list[int] = []
     rows, seats = [], table.numbers("seats", 0)
     departments, years = table["departments"], table["years"]
     for row in range(len(table)):
@@ -40,11 +44,19 @@ def reserved_rows(table: Table, roster: Roster) -> list[tuple[ReservedRow, list[
                 "years",
             )
         spanned = np.array([years[row] is None or year in years[row] for year in roster.years])
+        if seats[row] and not (admitted[roster.department] & spanned[roster.year]).any():
+            unfillable.append(table.row[row])
         if row in covered:
             course = int(roster.offering_course[covered[row][0]])
             rows.append(
                 (ReservedRow(row, course, int(seats[row]), admitted, spanned), covered[row])
             )
+    if unfillable:
+        log.warning(
+            f"{table.place}: no student is eligible for the seats of {len(unfillable)} rows, "
+            f"such as row {unfillable[0]}. Check their departments and years against "
+            f"{roster.student_table.place}."
+        )
     return rows
 
 

@@ -1,6 +1,7 @@
 """One table, from a grid of cells to typed columns."""
 
 import itertools
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,6 +18,8 @@ from pmp_ray.university.tables import cells
 from pmp_ray.university.tables.problems import Problems
 from pmp_ray.university.tables.schema import MOST_OTHER_ROWS, MOST_ROWS, TABLES, ReadOptions, folded
 from pmp_ray.university.tables.sources import HEADER_WITHIN, Grid, Loader, Source, find_tables
+
+log = logging.getLogger(__name__)
 
 _NUMERIC = {"number": cells.number, "amount": cells.amount, "whole": cells.whole}
 _PLAIN: dict[str, Callable[[Any], Any]] = {
@@ -94,6 +97,8 @@ def read_tables(
                 tables[name] = read_table(name, loaders[name], options, problems)
                 if name in needed and not len(tables[name]):
                     raise InputError(f"{tables[name].place} has a header but no rows. Add them.")
+                if not len(tables[name]):
+                    log.warning(f"{tables.pop(name).place} has no rows, and is left out.")
             elif name in needed:
                 columns = ", ".join(key for key, own in TABLES[name].items() if own.required)
                 raise InputError(
@@ -219,7 +224,7 @@ def _add(
             faults[place] = f'{column} is "{str(value).strip()[:60]}"; {error}.'
     for position in np.flatnonzero(np.isin(code, list(faults))):
         table.complain(position, faults[code[position]], column)
-    if not (len(blank) and blank.all()):
+    if not blank.all():
         table.columns[column], table.blank[column] = parsed[code], blank[code]
 
 

@@ -1,0 +1,66 @@
+"""What a second worker buys, and what each job costs the driver.
+
+python -m benchmarks.scaling [workers] [driver]
+"""
+
+import sys
+import tempfile
+import time
+
+import psutil
+
+from pmp_ray.experiments.plan import Settings, Study
+from pmp_ray.experiments.sweep import Sweep, run_sweep
+from pmp_ray.mechanisms.registry import LABELS
+from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.tracking import Tracker
+from pmp_ray.university.markets import Cell
+from pmp_ray.university.standin import standin
+
+
+def watch(size, study, workers):
+    """After each job: the clock, and the driver's processor seconds and megabytes."""
+    marks, driver = [], psutil.Process()
+
+    def progress(stage, done, total):
+        if stage == "Seeds":
+            marks.append((time.perf_counter(), time.process_time(), driver.memory_info().rss / 1e6))
+
+    sweep = Sweep(*standin(size), [study], Settings(reserve_markets=4))
+    with tempfile.TemporaryDirectory() as output, Cluster(ClusterOptions(workers)) as cluster:
+        assert not run_sweep(
+            sweep, sweep.prepare(Folder(output)), cluster, Tracker(False), progress
+        ).failed
+    return marks
+
+
+def workers():
+    study, warm, pace = Study(Cell(), tuple(LABELS)[:10], seeds=44), 4, {}
+    for count in 1, 2:
+        marks = watch("paper", study, count)
+        pace[count], cost = (
+            (end - start) / (study.seeds - warm)
+            for start, end in zip(marks[warm][:2], marks[-1][:2], strict=True)
+        )
+        print(
+            f"{count} workers: {pace[count]:.3f} s a seed, and {1000 * cost:.0f} ms of the driver"
+        )
+    print(
+        f"Two are {pace[1] / pace[2]:.2f} times as fast. One driver could feed about "
+        f"{pace[1] / cost:.0f}."
+    )
+
+
+def driver():
+    marks = watch("tiny", Study(Cell(choice_set_size=2), ("rsd_optimal",), seeds=10_000), 2)
+    print(
+        "Driver's MB by jobs done:",
+        {done: round(marks[done][2]) for done in (100, 1000, 5000, 10_000)},
+    )
+    print(f"{(marks[-1][1] - marks[0][1]) / 10:.1f} ms of the driver for each tiny job")
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("workers", "driver"):
+        globals()[part]()

@@ -1,0 +1,152 @@
+import json
+import os
+import random
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from pmp_ray import allocate_term
+from tests.helpers import ROOT, finish, start, write_tables
+
+EXAMPLE = ROOT / "docs/examples/term"
+# The real preferences are not ours to ship. By default they are looked for beside the clone.
+REAL = Path(
+    os.environ.get("PMP_RAY_REAL_DATA")
+    or next(ROOT.parent.glob("*/data/umass_fall2024"), ROOT / "absent/x").parent
+)
+FILES = ("allocation.csv", "prices.csv", "budgets.csv", "explanations.csv")
+
+
+def table(path):
+    return pd.read_csv(path, dtype={"student": str, "course": str, "section": str})
+
+
+def test_the_example_is_allocated_written_and_verified(command):
+    assert command("allocate", f"input={EXAMPLE}", "output=out", "compare=3").returncode == 0
+    seats, prices = table("out/allocation.csv"), table("out/prices.csv")
+    assert list(seats) == ["student", "course", "section", "price"]
+    assert list(prices) == [
+        "course",
+        "section",
+        "capacity",
+        "enrolled",
+        "cutoff_priority",
+        "cutoff_price",
+    ]
+    assert list(table("out/budgets.csv")) == ["student", "lottery", "budget"]
+    # Three seniors want GAME 310's two seats, so its cutoff is their level: 2 × 2 + 1 of 3 years.
+    assert prices.set_index("course").loc["GAME 310", "cutoff_priority"] == 5
+    assert (
+        table("out/explanations.csv")
+        .query("student == '004' and course == 'GAME 310'")
+        .reason.item()
+        == "below_cutoff"
+    )
+    summary = json.loads(Path("out/summary.json").read_text())
+    assert (summary["clearing_error"], summary["seed"], summary["priority_violation_pct"]) == (
+        0,
+        0,
+        0,
+    )
+    assert set(table("out/comparison.csv").mechanism) == {"pmp", "rsd_actual", "da_stb"}
+    assert command("verify", "input=out").returncode == 0
+
+    frames = [table(EXAMPLE / f"{name}.csv") for name in ("students", "courses", "preferences")]
+    assert (
+        allocate_term(*frames).allocation.to_csv(index=False)
+        == Path("out/allocation.csv").read_text()
+    )
+    refused = command("allocate", f"input={EXAMPLE}", "output=out", "seed=1")
+    assert (refused.returncode, "seed is 0 there and 1 here" in refused.stderr) == (2, True)
+
+
+def test_it_loads_neither_ray_nor_mlflow(tmp_path):
+    done = finish(
+        start("allocate", f"input={EXAMPLE}", cwd=tmp_path, env={"PYTHONPROFILEIMPORTTIME": "1"})
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert (done.returncode, {"ray", "mlflow", "numba"} & imported) == (0, {"numba"})
+
+
+@pytest.mark.parametrize(
+    ("file", "column"), [("allocation", "price"), ("prices", "cutoff_price"), ("budgets", "budget")]
+)
+def test_an_edited_file_fails_the_audit(command, file, column):
+    command("allocate", f"input={EXAMPLE}", "output=out")
+    frame = table(f"out/{file}.csv")
+    frame.loc[frame[column].idxmax(), column] += 0.02
+    frame.to_csv(f"out/{file}.csv", index=False)
+    assert command("verify", "input=out").returncode == 1
+
+
+@pytest.mark.parametrize("mechanism", ["pmp", "aceei_kludgy", "rsd_optimal", "da_reserves_mtb"])
+def test_the_order_of_rows_changes_nothing(command, mechanism):
+    command("export", "university=tiny", "output=one")
+    ratings = table("one/preferences.csv")
+    ratings.assign(utility=ratings.utility // 1 + 1).to_csv("one/preferences.csv", index=False)
+    shutil.copytree("one", "other")
+    for path in Path("other").glob("*.csv"):
+        header, *rows = path.read_text().splitlines()
+        path.write_text("\n".join([header, *random.Random(0).sample(rows, len(rows))]))
+    for name in "one", "other":
+        assert (
+            command(
+                "allocate", f"input={name}", f"output={name}-out", f"mechanism={mechanism}"
+            ).returncode
+            == 0
+        )
+    assert all(
+        Path("one-out", name).read_text() == Path("other-out", name).read_text() for name in FILES
+    )
+    assert command("verify", "input=other-out").returncode == 0
+
+
+def test_cutoffs_are_in_the_inputs_own_numbers_and_caveats_are_said(command):
+    write_tables(
+        "in",
+        students="student\na\nb\nc\n",
+        courses="course,capacity\nX,1\nY,9\n",
+        preferences="student,course,rank\na,X,1\nb,X,1\nc,X,1\n",
+        priorities="student,course,priority\na,X,3.9\nb,X,3.9\nc,X,-2.5\n",
+    )
+    command("allocate", "input=in", "output=out")
+    prices = table("out/prices.csv")
+    assert list(prices)[:2] == ["course", "capacity"]
+    assert (prices.cutoff_priority.tolist(), prices.cutoff_price[1]) == ([3.9, -3.5], 0)
+    assert command("verify", "input=out").returncode == 0
+    assert "does not honour priorities" in command("allocate", "input=in", "mechanism=aceei").stdout
+    assert "neither stable" in command("allocate", f"input={EXAMPLE}", "mechanism=da").stdout
+    for setting in "mechanism=ps_reserves", "solver=paper":
+        assert command("allocate", "input=in", setting).returncode == 2
+
+
+def test_names_stay_text_in_spreadsheets_and_on_the_page(command, page):
+    script = "</script><script>alert(1)</script>"
+    write_tables(
+        "in",
+        students=f"student\n=SUM(A1)\n{script}\n-1\n",
+        courses="course,capacity\n@cmd,1\n<img src=x>,1\n",
+        preferences="student,course,utility\n=SUM(A1),@cmd,2\n"
+        f"{script},<img src=x>,1\n{script},@cmd,2\n",
+    )
+    assert command("allocate", "input=in", "output=out").returncode == 0
+    assert set(table("out/budgets.csv").student) == {"'=SUM(A1)", script, "'-1"}
+    assert command("verify", "input=out").returncode == 0
+    page.goto(Path("out/index.html").absolute().as_uri())
+    page.fill("#student", "alert")
+    assert page.inner_text("#about").startswith(script)
+    assert "<img src=x>" in page.inner_text("#answer")
+    page.fill("#student", "nobody")
+    assert page.inner_text("#about") == "No student matches."
+    assert page.is_hidden("#answer")
+
+
+@pytest.mark.parametrize("name", ["ariel_5783", "umass_fall2024", "umass_fall2024_scarce"])
+def test_real_preferences_are_allocated_exactly_and_verified(command, name):
+    if not (REAL / name).is_dir():
+        pytest.skip("needs the public course-preference data; set PMP_RAY_REAL_DATA to its folder")
+    assert command("allocate", f"input={REAL / name}", "output=out").returncode == 0
+    assert json.loads(Path("out/summary.json").read_text())["clearing_error"] == 0
+    assert command("verify", "input=out").returncode == 0

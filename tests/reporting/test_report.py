@@ -1,0 +1,182 @@
+import json
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+from pmp_ray import load_results
+from pmp_ray.reporting.claims import Part
+from pmp_ray.reporting.summary import Estimate
+from tests.helpers import QUICK, ROOT, finish, read, start
+
+MAIN = "year_first-80-1.0"
+RUN = ("university=tiny", "reserve_markets=2", "in_process=true", "tracking=false")
+
+
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    arguments = "seeds=4", "sigma=[1,1.5]", "priority=year_first", "output=out"
+    done = finish(start("sweep", *RUN, *arguments, cwd=folder))
+    assert done.returncode == 0, done.stderr
+    return folder / "out"
+
+
+def by_seed(folder, mechanism, metric, year=None):
+    rows = read(folder, "metrics").query(
+        "sigma == 1 and mechanism == @mechanism and metric == @metric"
+    )
+    return rows[rows.year.isna() if year is None else rows.year == year].set_index("seed").value
+
+
+def test_the_tables_equal_a_plain_recomputation(swept):
+    utility = (
+        read(swept, "utilities")
+        .query("sigma == 1 and year == 3")
+        .pivot(index=["seed", "student"], columns="mechanism", values="utility")
+    )
+    gap = (utility.pmp - utility.da_mtb).round(9)
+    for name, row, column, values in [
+        ("envy", "PMP", "1 course", by_seed(swept, "pmp", "envy_1_pct")),
+        (
+            "changed_utility_gain",
+            "A-CEEI",
+            "Year 2",
+            by_seed(swept, "aceei", "changed_utility_gain_pct", 2),
+        ),
+        (
+            "fairness_gap",
+            "PMP",
+            "Any envy",
+            by_seed(swept, "pmp", "envy_pct") - by_seed(swept, "rsd_optimal", "envy_pct"),
+        ),
+        (
+            "head_to_head",
+            "DA-MTB",
+            "Year 3",
+            100 * ((gap > 0) * 1 - (gap < 0)).groupby("seed").mean(),
+        ),
+    ]:
+        shown = (
+            pd.read_csv(swept / f"report/tables/{MAIN}/{name}.csv")
+            .set_index(["row", "column"])
+            .loc[row, column]
+        )
+        expected = [
+            values.mean(),
+            values.std(),
+            *stats.t.interval(0.95, 3, values.mean(), values.sem()),
+        ]
+        assert shown[["mean", "sd", "low", "high"]].tolist() == pytest.approx(expected)
+
+
+def test_the_comparison_puts_the_papers_number_beside_ours(swept):
+    first = pd.read_csv(swept / "report/comparison.csv").iloc[0]
+    ours = by_seed(swept, "pmp", "prefer_mechanism_pct").mean()
+    assert [first.paper, first["mean"], first.gap] == pytest.approx([17.9, ours, ours - 17.9])
+    claims = pd.read_csv(swept / "report/claims.csv").set_index("claim").verdict
+    assert set(claims["Under PMP, nobody envies by more than one course."]) == {"holds"}
+    assert not claims.index.str.contains("departments first").any()
+
+
+@pytest.mark.parametrize(
+    ("values", "direction", "verdict"),
+    [
+        ([1, 1.1], 1, "holds"),
+        ([1, 1.1], -1, "fails"),
+        ([-1, 2], 1, "unclear"),
+        ([1], 1, "unclear"),
+        ([0, 0.1], 0, "fails"),
+    ],
+)
+def test_a_claim_is_judged_by_its_interval(values, direction, verdict):
+    assert Part("", Estimate.of(values), direction).verdict == verdict
+
+
+def test_the_page_switches_cells_offline(swept, page):
+    page.goto((swept / "report/index.html").as_uri())
+    assert "synthetic stand-in" in page.inner_text("main")
+    first = page.locator(".lead:visible").inner_text()
+    assert first.startswith(
+        f"{by_seed(swept, 'pmp', 'prefer_mechanism_pct').mean():.1f}% of students"
+    )
+    page.select_option("#cell", "year_first-80-1.5")
+    assert page.locator(".lead:visible").inner_text() != first
+    assert page.locator(f'[data-cell="{MAIN}"]:visible').count() == 0
+    closed = page.locator('[data-table="indifferent"]:visible')
+    assert not closed.locator("table").is_visible()
+    closed.locator("summary").click()
+    assert closed.locator("table").is_visible()
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    page.set_viewport_size({"width": 420, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 420
+
+
+def test_the_latex_compiles(swept):
+    if shutil.which("pdflatex") is None:
+        pytest.skip("needs pdflatex")
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "report.tex"],
+        cwd=swept / "report",
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    assert done.returncode == 0, done.stdout[-2000:]
+
+
+def test_an_unfinished_sweep_of_one_mechanism_is_reported(command):
+    command("sweep", *QUICK, "seeds=2", "mechanisms=[da_stb]", "output=out")
+    sorted(Path("out/metrics").iterdir())[1].unlink()
+    assert command("report", "input=out").returncode == 0
+    assert "1 of its 2 markets" in Path("out/report/index.html").read_text()
+    assert set(load_results("out").allocations.seed) == {0}
+
+
+def test_a_folder_that_is_empty_damaged_or_newer_says_so(command, swept):
+    def refusal():
+        done = command("report", "input=out")
+        assert done.returncode == 2
+        return done.stderr
+
+    Path("out").mkdir()
+    assert "is empty" in refusal()
+    shutil.copytree(swept, "out", dirs_exist_ok=True)
+    next(Path("out/metrics").iterdir()).write_bytes(b"ARROW1")
+    assert "is missing or damaged" in refusal()
+    manifest = Path("out/manifest.json")
+    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "format_version": 99}))
+    assert "newer than this pmp-ray" in refusal()
+    manifest.write_text("{")
+    assert "manifest.json is damaged" in refusal()
+
+
+# experiment -> its cells, and the (cell, mechanism) pairs in all
+SIZES = {
+    "main": (1, 4),
+    "alternatives": (1, 8),
+    "department_first": (1, 7),
+    "robustness": (7, 14),
+    "paper": (8, 10 + 7 + 12),
+    "priorities": (5, 15),
+    "solvers": (1, 7),
+}
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "conf/experiment").iterdir()), ids=lambda path: path.stem
+)
+def test_every_experiment_runs_and_computes_no_cell_twice(command, path):
+    assert (
+        command(
+            "sweep", *RUN, f"experiment={path.stem}", "seeds=1", "report=false", "output=out"
+        ).returncode
+        == 0
+    )
+    results = load_results("out")
+    assert (len(results.parts), (results.metrics.metric == "solve_seconds").sum()) == SIZES[
+        path.stem
+    ]
