@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
+# Without cached bytecode, every start of Ray or MLflow takes three times as long.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: sweep test soak lint ui standin bench
 
 sweep: $(READY)
@@ -17,7 +20,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 ui: $(READY)
 	$(BIN)/python -m pmp_ray.ui $(ARGS)
@@ -36,5 +39,5 @@ bench: $(READY) .venv-peers
 $(READY): pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]'
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]'
 	touch $@

@@ -32,8 +32,13 @@ def kernel(function: F) -> F:
         numba.config.CACHE_DIR = default
 
 
+def callee(function: F) -> F:
+    """Compile a function that only kernels call, and that is too large to repeat in each."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def inlined(function: F) -> F:
-    """Compile a function that only kernels call, into the body of each."""
+    """Compile a small function that only kernels call, into the body of each."""
     return _compile(function, forceinline=True, no_cpython_wrapper=True)
 
 

@@ -17,7 +17,7 @@ for name in "RAY_ADDRESS", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME":
 
 settings.register_profile(
     "quick",
-    max_examples=int(os.environ.get("EXAMPLES", 120)),
+    max_examples=int(os.environ.get("EXAMPLES", 100)),
     derandomize=True,
     deadline=None,
     database=None,

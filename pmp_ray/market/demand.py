@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmp_ray.arrays import Floats, index
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, inlined
 from pmp_ray.market.knapsack import Search, search_additive, search_under_rules
 from pmp_ray.market.market import Entries
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
@@ -109,7 +109,7 @@ def _gather(
     return count
 
 
-@kernel
+@callee
 def _under_rules(
     entries: Entries,
     rules: Rules,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, Longs
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, inlined
 from pmp_ray.market.market import Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
 
@@ -56,7 +56,7 @@ def new_search(market: Market) -> Search:
     return Search._make(arrays.values())
 
 
-@kernel
+@callee
 def search_additive(
     search: Search, count: int, slots: int, budget: float, floor: float, cheapest: bool
 ) -> tuple[float, float, int]:
@@ -97,7 +97,7 @@ def search_additive(
             candidate += 1
 
 
-@kernel
+@callee
 def search_under_rules(
     search: Search,
     rules: Rules,
@@ -168,7 +168,7 @@ def _gain(search: Search, rules: Rules, first_entry: int, depth: int, candidate:
     return gain
 
 
-@kernel
+@callee
 def _tabulate(search: Search, table: Floats, count: int, slots: int, rate: float) -> None:
     """The most that one of each family can add, with money charged at `rate`."""
     search.steps[0] += count
@@ -180,7 +180,7 @@ def _tabulate(search: Search, table: Floats, count: int, slots: int, rate: float
             table[place, room] = max(table[place + 1, room], gain + table[after, room - 1])
 
 
-@kernel
+@callee
 def _relax(search: Search, count: int, slots: int, budget: float) -> float:
     """Charge for money instead of limiting it (Lagrange), at about the rate that bounds best.
 

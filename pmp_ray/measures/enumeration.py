@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, index
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, inlined
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
 
@@ -54,7 +54,7 @@ def ceiling_of(rules: Rules | None, menu: Menu, entry: int) -> float:
     return float(menu.worth[entry] if rules is None else rules.ceiling[entry])
 
 
-@kernel
+@callee
 def find_better(
     entries: Entries,
     rules: Rules | None,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, index
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
 from pmp_ray.market.priorities import Priorities, never_below
@@ -162,7 +162,7 @@ def _degree(count: int, limit: int, to_beat: float, work: _Work) -> int:
     return count
 
 
-@inlined
+@callee
 def _degree_under_rules(
     entries: Entries,
     rules: Rules,

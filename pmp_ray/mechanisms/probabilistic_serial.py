@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, group_by, index, ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
@@ -93,7 +93,7 @@ def _eat(entries: Entries, reservations: Reservations, meal: _Meal, students: In
                 _move_on(entries, reservations, meal, index(student), now)
 
 
-@kernel
+@callee
 def _move_on(
     entries: Entries, reservations: Reservations, meal: _Meal, student: int, now: float
 ) -> None:

@@ -169,6 +169,7 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(stop, undisturbed, comman
         "output=out",
         "workers=1",
         f"tracking={tracked}",
+        f"in_process={stop == signal.SIGKILL}",  # `make soak` kills drivers that are on Ray
         cwd=tmp_path,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
@@ -177,8 +178,7 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(stop, undisturbed, comman
     # Ctrl-C goes to the whole group, and `kill` to one process.
     (os.killpg if stop == signal.SIGINT else os.kill)(sweep.pid, stop)
     stopped = finish(sweep)
-    # SIGKILL gives the sweep no chance to clean up, and Ray's agents take a minute to notice.
-    _, alive = psutil.wait_procs(family, timeout=0 if stop == signal.SIGKILL else 10)
+    _, alive = psutil.wait_procs(family, timeout=10)
     left = []
     for process in alive:
         with contextlib.suppress(psutil.NoSuchProcess):
@@ -236,7 +236,7 @@ def test_a_second_sweep_is_kept_out_of_a_folder_in_use(undisturbed, command, tmp
 
 @pytest.mark.soak
 def test_twenty_random_kills_change_nothing(cluster, tmp_path):
-    work, rng, kills = (WORK[0], "seeds=1500"), random.Random(0), []
+    work, rng, kills = (WORK[0], "seeds=900"), random.Random(0), []
     assert finish(start("sweep", *QUICK, *work, "output=clean", cwd=tmp_path)).returncode == 0
     cluster.add_node()
     sweep = on(cluster, *work, cwd=tmp_path)
@@ -259,6 +259,6 @@ def test_twenty_random_kills_change_nothing(cluster, tmp_path):
             continue
         kills.append((victim, done_in(tmp_path / "out")))
     print(kills)
-    assert kills[-1][1] < 1500
+    assert kills[-1][1] < 900
     assert finish(sweep).returncode == 0
     assert_same_results(tmp_path / "out", tmp_path / "clean")

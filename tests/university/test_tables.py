@@ -125,6 +125,7 @@ def test_all_problems_come_at_once_with_file_row_and_column(term):
         ({"courses": "course;capacity\nNA;1.200\n101;2\n"}, "decimal=point or decimal=comma"),
         ({"courses": 'course,capacity\n"NA,1\n101,2\n'}, "never closed"),
         ({"courses": "course,capacity\nNA,1,200\n101,2\n"}, "more cells than the header"),
+        ({"courses": "course,capacity\nNA,1\n101,2\nTotal,3\n"}, "row of totals"),
         ({"courses": ""}, "no column for course"),
         ({"courses": "course,capacity\n"}, "no rows"),
         ({"courses": b"\x81\x8d\x00\x01"}, "courses.csv"),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.market import Entries, Market
@@ -120,7 +120,7 @@ def spending(entries: Entries, book: Book, student: int) -> float:
     return cost
 
 
-@kernel
+@callee
 def refresh(entries: Entries, rules: Rules | None, book: Book, student: int) -> None:
     """Replace one student's demand with her best schedule at the current prices."""
     book.value[student], size = best_schedule(

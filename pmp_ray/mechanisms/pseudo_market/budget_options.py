@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules
 from pmp_ray.mechanisms.pseudo_market.book import Book
 
 # A budget keeps this far from any at which demand changes, so that rounding cannot change it.
-CLEARANCE = 1e-11
+CLEARANCE = 1e-9
 TOO_MANY = -1
 
 
@@ -87,7 +87,8 @@ def _list(
             unmoved = value == book.value[student]
             options.budget[count] = own if unmoved else min(max(own, cost + CLEARANCE), most)
             count += 1
-            most = cost - CLEARANCE
+            # Her own budget is never stepped over, so one option is always what it buys.
+            most = max(cost - CLEARANCE, own) if cost > own else cost - CLEARANCE
         if count == first + 1:
             count = first
     return count
@@ -141,7 +142,7 @@ def _envious_pairs(
     return count
 
 
-@inlined
+@callee
 def _envies(
     entries: Entries,
     rules: Rules | None,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, index
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.market.demand import best_schedule, highest_price
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules
@@ -90,7 +90,7 @@ def _stride(book: Book, course: int, excess: int, step: Step) -> float:
     return float(step.damping * pace)
 
 
-@inlined
+@callee
 def _range_above(
     entries: Entries, rules: Rules | None, book: Book, own: Ints, seats: int, scratch: _Scratch
 ) -> tuple[float, float]:
@@ -126,7 +126,7 @@ def _range_above(
     return scratch.nearest[leaving - 1], scratch.nearest[leaving] if kept > leaving else top
 
 
-@inlined
+@callee
 def _range_below(
     entries: Entries, rules: Rules | None, book: Book, own: Ints, empty: int, scratch: _Scratch
 ) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """Matching identifiers across tables."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import partial
@@ -18,8 +19,10 @@ _SPREADSHEET_WHOLE = re.compile(r"(\d+)[.,]0")
 
 
 def loose(name: str) -> str:
-    """Letter case and a spreadsheet's ".0" do not make another name."""
-    return (whole[1] if (whole := _SPREADSHEET_WHOLE.fullmatch(name)) else name).casefold()
+    """Letter case and width, a final stop, and a spreadsheet's ".0" do not make another name."""
+    if whole := _SPREADSHEET_WHOLE.fullmatch(name):
+        return whole[1]
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
 
 
 def tidy(names: NDArray[Any]) -> NDArray[Any]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
 from pmp_ray.university.markets import LARGEST_SCHEDULE
-from pmp_ray.university.tables.names import UNKNOWN, Names, tidy
+from pmp_ray.university.tables.names import UNKNOWN, Names, loose, tidy
 from pmp_ray.university.tables.table import Table
 from pmp_ray.university.university import NO_LIMIT_GIVEN
 
@@ -30,6 +30,15 @@ class Roster:
         self.courses = Names(tidy(courses["course"]), courses.place)
         self.sections = Names.merging(tidy(courses["section"]), courses.place)
         self.has_sections = len(self.sections) > 0
+        for table, column in (students, "student"), (courses, "course"):
+            if loose(last := table[column][-1] or "").rstrip(":") in (
+                "total",
+                "grand total",
+                "sum",
+            ):
+                table.complain(
+                    -1, f'{column} "{last}" looks like a row of totals; remove it.', column
+                )
         self._read_students(students)
         self._read_offerings(courses)
         homes = _or_unnamed(students["department"])

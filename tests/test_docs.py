@@ -1,0 +1,56 @@
+"""The manual's examples run, on the tiny university, and its links and keys are real."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from omegaconf import OmegaConf
+
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"```(sh|python)\n(.*?)```", re.DOTALL)
+ALONE = ["university=tiny", "in_process=true", "tracking=false"]
+SMALLER = {
+    "sweep": [*ALONE, "seeds=1", "reserve_markets=2", "report=false"],
+    "calibrate": [*ALONE, "rounds=10", "covariance_draws=100"],
+}
+
+
+@pytest.mark.parametrize(
+    "path", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda path: path.name
+)
+def test_the_examples_run(path, command, monkeypatch, tmp_path):
+    Path("docs").symlink_to(ROOT / "docs")
+    monkeypatch.syspath_prepend(tmp_path)
+    for language, code in BLOCK.findall(path.read_text()):
+        if named := re.match(r"# (\w+\.py)\n", code):
+            Path(named[1]).write_text(code)
+        elif language == "python":
+            exec(code, {})
+        for name, line in re.findall(r"^python -m pmp_ray\.(\w+)(.*)", code, re.MULTILINE):
+            # The default folder's name would otherwise say "tiny".
+            output = ["output=results/paper"] * ("experiment=paper" in line)
+            done = command(name, *shlex.split(line, comments=True), *SMALLER.get(name, []), *output)
+            assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_somewhere(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]+)(?:#([^)]+))?\)", path.read_text()):
+        assert (path.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (path.parent / target).read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings
+            ]
+
+
+@pytest.mark.parametrize("name", ["sweep", "report", "calibrate", "allocate", "verify", "export"])
+def test_every_command_has_help_and_every_key_is_documented(name, command):
+    done = command(name, "--help")
+    assert (done.returncode, "output=" in done.stdout or "input=" in done.stdout) == (0, True)
+    manual = (ROOT / "docs/configuration.md").read_text()
+    keys = set(OmegaConf.load(ROOT / f"conf/{name}.yaml")) - {"defaults", "hydra"}
+    assert [key for key in keys if f"`{key}`" not in manual] == []
