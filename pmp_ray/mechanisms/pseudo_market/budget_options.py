@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.arrays import Floats, Ints, group_by, index, ints
 from pmp_ray.compiled import callee, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.market import Entries, Market
@@ -47,11 +47,11 @@ def list_options(
     )
     luckiest_first = ints(np.argsort(-book.budget, kind="stable"))
     pairs = np.empty((10 * most, 2), np.int32)
-    work = _Envy(np.full(market.n_courses, NO_ENTRY, np.int32), np.full(market.n_entries, np.inf))
     while True:
         count = _list(market.entries, market.rules, book, luckiest_first, shift, top, options)
         if count != TOO_MANY:
             found = Options._make(column[:count] for column in options)
+            work = _index(market, found)
             n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, work, pairs)
             if n_pairs != TOO_MANY:
                 return found, pairs[:n_pairs], shift
@@ -97,6 +97,26 @@ def _list(
 class _Envy(NamedTuple):
     entry_of: Ints  # for each course, the entry of the student in hand
     price: Floats  # 0 for the entries that she could copy, and infinite otherwise
+    # The options that hold each course, in order.
+    course_start: Ints
+    option: Ints
+    passed: Ints  # for each course: the first of those that may still belong to someone unluckier
+    seen_by: Ints  # for each option: the last one that it was compared with
+
+
+def _index(market: Market, options: Options) -> _Envy:
+    option, place = np.nonzero(options.schedule != NO_ENTRY)
+    start, order = group_by(
+        market.entries.course[options.schedule[option, place]], market.n_courses
+    )
+    return _Envy(
+        np.full(market.n_courses, NO_ENTRY, np.int32),
+        np.full(market.n_entries, np.inf),
+        start,
+        ints(option[order]),
+        start.copy(),
+        np.zeros(len(options.student), np.int32),
+    )
 
 
 @kernel
@@ -112,7 +132,7 @@ def _envious_pairs(
     """Pairs of options under which the luckier student would envy the other.
 
     She can envy only what she cannot afford, so only an option that costs at least as much as
-    her own next better one.
+    her own next better one, and so holds a course that has a price for her.
     """
     count = 0
     for mine in range(1, len(options.student)):
@@ -122,23 +142,28 @@ def _envious_pairs(
         beyond_reach = options.cost[mine - 1] - CLEARANCE
         for entry in range(entries.start[student], entries.start[student + 1]):
             work.entry_of[entries.course[entry]] = entry
-        for theirs in range(mine + 1, len(options.student)):
-            if book.budget[options.student[theirs]] + shift < beyond_reach:
-                break
-            if (
-                options.student[theirs] != student
-                and options.cost[theirs] >= beyond_reach
-                and _envies(entries, rules, book, options, mine, theirs, work)
-            ):
-                if count == len(pairs):
-                    count = TOO_MANY
+        for entry in range(entries.start[student], entries.start[student + 1]):
+            course = entries.course[entry]
+            end = work.course_start[course + 1] if book.price[entry] > 0 else 0
+            while work.passed[course] < end and work.option[work.passed[course]] <= mine:
+                work.passed[course] += 1
+            for at in range(work.passed[course], end):
+                theirs = index(work.option[at])
+                if book.budget[options.student[theirs]] + shift < beyond_reach:
                     break
-                pairs[count, 0], pairs[count, 1] = mine, theirs
-                count += 1
+                is_new, work.seen_by[theirs] = work.seen_by[theirs] != mine, mine
+                if (
+                    is_new
+                    and options.student[theirs] != student
+                    and options.cost[theirs] >= beyond_reach
+                    and _envies(entries, rules, book, options, mine, theirs, work)
+                ):
+                    if count == len(pairs):
+                        return TOO_MANY
+                    pairs[count, 0], pairs[count, 1] = mine, theirs
+                    count += 1
         for entry in range(entries.start[student], entries.start[student + 1]):
             work.entry_of[entries.course[entry]] = NO_ENTRY
-        if count == TOO_MANY:
-            break
     return count
 
 
