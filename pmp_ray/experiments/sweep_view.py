@@ -69,10 +69,9 @@ class SweepView:
         }
         parameters = output.flat_settings
         runs.open(output.id, f"sweep {output.folder}", parameters, {**tags, "kind": "sweep"})
-        runs.show_children(output.id)
         for cell in self._cells:
             own = {**parameters, **asdict(cell)}
-            runs.open(self._key(cell), str(cell), own, {**tags, "kind": "cell"}, output.id)
+            runs.open(self._key(cell), cell.key, own, {**tags, "kind": "cell"}, output.id)
         for cell, name in {(job.cell, name) for job in done for name in job.mechanisms}:
             self._logged[cell, name] = runs.steps(self._key(cell), f"seed/{name}/{TRACKED[-1]}")
         # Those that are logged come first, so the running means go on from where they were.

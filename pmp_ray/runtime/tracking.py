@@ -67,7 +67,7 @@ class Runs:
     def _open_experiment(self, database: Path | None) -> str:
         name = experiment_name()
         # This marks the experiment as model training rather than GenAI.
-        tags = {"mlflow.experimentKind": "custom_model_development"}
+        tags = {"mlflow.experimentKind": "custom_model_development", **saved_views()}
         found = self._client.get_experiment_by_name(name)
         if found is None:
             artifacts = (database.absolute().parent / "mlartifacts").as_uri() if database else None
@@ -79,6 +79,8 @@ class Runs:
                     raise
         if found.lifecycle_stage == "deleted":
             self._client.restore_experiment(found.experiment_id)
+        for key in tags.keys() - found.tags.keys():
+            self._client.set_experiment_tag(found.experiment_id, key, tags[key])
         return str(found.experiment_id)
 
     def open(
@@ -104,12 +106,6 @@ class Runs:
         known = found[0].data.params if found else {}
         new = [Param(name, str(value)) for name, value in parameters.items() if name not in known]
         self._client.log_batch(self._ids[key], params=new)
-
-    def show_children(self, key: str) -> None:
-        """Install the saved views, with this run unfolded in each."""
-        tags = self._client.get_experiment(self._experiment).tags
-        for name, view in saved_views(tags, self._ids[key]).items():
-            self._client.set_experiment_tag(self._experiment, name, view)
 
     def steps(self, key: str, name: str) -> set[int]:
         return {point.step for point in self._client.get_metric_history(self._ids[key], name)}
