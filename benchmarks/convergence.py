@@ -35,8 +35,10 @@ if __name__ == "__main__":
             )
             own.set_yscale("symlog", linthresh=1, linscale=0.4)
             own.set(title=f"PMP, σ = {sigma}", xlabel="Round", xscale="log", ylim=(0, None))
+            for axis in own.xaxis, own.yaxis:
+                axis.set_major_formatter("{x:g}")
         axes[0, 0].set_ylabel("Clearing error (seats)")
-        axes[0, 0].legend(loc="lower left")
+        axes[0, 0].legend(loc="lower right")
         (Path(__file__).parent.parent / "docs/images/convergence.png").write_bytes(
             picture(figure, "", "", "").png
         )

@@ -52,7 +52,7 @@ def replicate(_, job):
     return fit.inference.j_test.p_value, parameter_frame(fit, model)
 
 
-def main(size, count="100"):
+def main(size, count="60"):
     with Cluster() as cluster:
         if size == "paper":
             university, model = fresh_term(size, 0)

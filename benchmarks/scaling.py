@@ -1,18 +1,15 @@
 """What a second worker buys, and what each job costs the driver.
 
-python -m benchmarks.scaling [workers] [machine] [driver]
+python -m benchmarks.scaling [workers] [driver]
 """
 
 import sys
 import tempfile
 import time
-from multiprocessing import get_context
 
 import psutil
 
-from pmp_ray.compiled import timed
-from pmp_ray.experiments.plan import Job, Settings, Study
-from pmp_ray.experiments.simulator import SeedWork, Simulator
+from pmp_ray.experiments.plan import Settings, Study
 from pmp_ray.experiments.sweep import Sweep, run_sweep
 from pmp_ray.mechanisms.registry import LABELS
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
@@ -57,22 +54,6 @@ def workers():
     )
 
 
-def _alone(_):
-    simulator = Simulator(*standin(), Settings(), TEN)
-    reserves = standin()[0].reservations.seats
-    return sum(
-        timed(simulator.run_seed, SeedWork(Job(Cell(), seed, TEN), reserves))[1]
-        for seed in range(12)
-    )
-
-
-def machine():
-    """The most that a second core can give here: the same seeds in processes that share nothing."""
-    with get_context("spawn").Pool(2) as pool:
-        one, two = pool.apply(_alone, [0]), max(pool.map(_alone, range(2)))
-    print(f"Two separate processes, with no Ray, are {2 * one / two:.2f} times as fast as one.")
-
-
 def driver():
     marks = watch("tiny", Study(Cell(choice_set_size=2), ("rsd_optimal",), seeds=10_000), 2)
     print(
@@ -83,5 +64,5 @@ def driver():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("workers", "machine", "driver"):
+    for part in sys.argv[1:] or ("workers", "driver"):
         globals()[part]()

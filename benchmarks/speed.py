@@ -36,7 +36,7 @@ from pmp_ray.university.tables.export import university_tables
 from pmp_ray.university.tables.read_term import read_term
 
 PEERS = Path(__file__).parent.parent / ".venv-peers/bin/python"
-PEER_PATIENCE = 120  # seconds
+PEER_PATIENCE = 30  # seconds
 
 
 def median_seconds(work, repeats=9):
