@@ -13,11 +13,11 @@ import pandas as pd
 from pmp_ray.calibration.fit import FitSettings, calibrate
 from pmp_ray.calibration.fit_folder import parameter_frame
 from pmp_ray.calibration.recovery import recovery
-from pmp_ray.calibration.reserves import adjusted_reserves
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import Cell, MarketSampler
 from pmp_ray.university.standin import standin
 from pmp_ray.university.university import Enrollments
@@ -47,12 +47,12 @@ def fresh_term(size, number, wrong=False):
 def replicate(_, job):
     number, wrong = job
     university, model = fresh_term("tiny", number, wrong)
-    settings = FitSettings(rounds=30, covariance_draws=200, seed=number)
+    settings = FitSettings(rounds=50, covariance_draws=300, seed=number)
     fit = calibrate(university, settings, Cluster(ClusterOptions(in_process=True)))
-    return fit.inference.j_test.p_value, parameter_frame(fit, model)
+    return fit, parameter_frame(fit, model)
 
 
-def main(size, count="60"):
+def main(size, count="100"):
     with Cluster() as cluster:
         if size == "paper":
             university, model = fresh_term(size, 0)
@@ -63,12 +63,14 @@ def main(size, count="60"):
         with cluster.pool(None) as pool:
             results = dict(pool.map(replicate, jobs))
     for wrong in False, True:
-        p_values, frames = zip(*(results[job] for job in jobs if job[1] == wrong), strict=True)
-        given = [p for p in p_values if p is not None]
-        rejected = sum(p < 0.05 for p in given)
+        fits, frames = zip(*(results[job] for job in jobs if job[1] == wrong), strict=True)
+        tests = pd.DataFrame([fit.inference.j_test for fit in fits])
+        p_values = tests.p_value.dropna()
         print(
-            f"{'Wrong' if wrong else 'True'} model: {len(p_values)} terms, {len(given)} with "
-            f"a p-value, {rejected} rejected at 5%"
+            f"{'Wrong' if wrong else 'True'} model: {len(fits)} terms, "
+            f"{sum(fit.converged for fit in fits)} converged, {len(p_values)} with a p-value, "
+            f"{sum(p_values < 0.05)} rejected at 5%. Median J {tests.statistic.median():.2f} "
+            f"on {tests.degrees_of_freedom.median():g} degrees of freedom"
         )
         if not wrong:
             print(recovery(pd.concat(frames, ignore_index=True)).round(3))

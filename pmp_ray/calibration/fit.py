@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, floats
+from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.calibration.inference import Inference, infer
 from pmp_ray.calibration.moments import observed_moments, tally_for
 from pmp_ray.calibration.parameters import Layout
-from pmp_ray.calibration.reserves import adjusted_reserves
 from pmp_ray.calibration.rounds import Rounds
 from pmp_ray.calibration.search import SWEEPS, Point, descend, match_one_by_one
 from pmp_ray.calibration.simulation import Simulation
@@ -19,6 +18,7 @@ from pmp_ray.errors import InputError, check_choice, check_number, check_whole
 from pmp_ray.runtime.cluster import Cluster
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.university.choice_sets import CHOICE_RULES
+from pmp_ray.university.hall import adjusted_reserves, capacities_needed
 from pmp_ray.university.markets import LARGEST_SCHEDULE
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
@@ -80,6 +80,16 @@ class Fit:
     converged: bool
 
 
+def simulated_capacity(university: University, reserved_seats: Ints) -> Ints:
+    """No limit for a course that, to the end of the term, had a seat for anyone who came.
+
+    Its capacity played no part in the data. Left in, it would cut off the simulated terms with
+    more demand, and the fit would make up for them with too high a z.
+    """
+    spare = capacities_needed(university, reserved_seats) < university.capacity
+    return ints(university.capacity + len(university.students) * spare)
+
+
 def check_size(university: University) -> None:
     if (size := Layout(university).size) > MOST_MOMENTS:
         raise InputError(
@@ -100,6 +110,7 @@ def calibrate(
     seats = adjusted_reserves(university)
     rounds = Rounds(
         university,
+        simulated_capacity(university, seats),
         seats,
         settings.choice_set_size,
         settings.choice_rule,

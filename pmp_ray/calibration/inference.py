@@ -59,7 +59,10 @@ def infer(
     fixed = uncertainty == 0
     identified = (np.maximum(uncertainty, std_error) < TOO_UNCERTAIN) & ((observed > 0) | fixed)
 
-    freedom = weights.rank - int(np.linalg.matrix_rank(slopes, tol=1 / PRIOR_SD))
+    # A parameter that is not pinned down has gone as far as its moment would follow. That moment
+    # is spent on it, however flat the slope has become.
+    spent = weights.root @ (np.where(identified, jacobian, np.eye(layout.size)) @ basis)
+    freedom = weights.rank - int(np.linalg.matrix_rank(spent, tol=1 / PRIOR_SD))
     statistic = rounds / (rounds + 1) * weights.objective(observed - simulated)
     reasons = {
         "the fit did not converge": not converged,

@@ -13,6 +13,9 @@ from pmp_ray.calibration.weights import Weights
 SWEEPS = 16
 LONGEST_MOVE = 0.4
 MOST_TRIES = 30
+# Everyone who considers a course with this z takes it first, so a moment that asks for more would
+# drive z up without end.
+HIGHEST_Z = 3.0
 # A step must gain this much, and this share, of the objective. Below that it only chases the
 # steps of the simulation, which are a tenth of one standard error and less.
 LEAST_GAIN, LEAST_SHARE = 0.05, 0.02
@@ -40,6 +43,7 @@ def match_one_by_one(
             parameters, last[block] = parameters.copy(), gap
             parameters[block] += np.clip(gain[block] * gap, -LONGEST_MOVE, LONGEST_MOVE)
             parameters = layout.normalised(parameters)
+            parameters[layout.z] = np.minimum(parameters[layout.z], HIGHEST_Z)
             simulated = simulation.mean(parameters)
         yield parameters, simulated
 

@@ -1,8 +1,10 @@
-"""Whether a course's enrolment can honour its reservations, by Hall's conditions (appendix C.2)."""
+"""Hall's conditions, and lowering reservations until an enrolment meets them (appendix C.2)."""
+
+import itertools
 
 import numpy as np
 
-from pmp_ray.arrays import Ints, Longs, group_by
+from pmp_ray.arrays import Ints, Longs, group_by, ints
 from pmp_ray.errors import InputError
 from pmp_ray.university.university import University
 
@@ -43,3 +45,26 @@ def seats_needed(confined: Longs, seats: Ints) -> int:
     """
     outside = ~(np.arange(len(confined))[:, None] >> np.arange(len(seats))) & 1
     return int((confined + outside @ seats).max())
+
+
+def capacities_needed(university: University, seats: Ints) -> Ints:
+    """For each course, the least that honours its enrolment and these seats of each reservation."""
+    own = np.split(seats, university.reservations.start[1:-1])
+    return ints(list(map(seats_needed, confined_students(university), own)))
+
+
+def adjusted_reserves(university: University) -> Ints:
+    """The paper's round robin: one seat from each reservation in turn, the most senior first."""
+    reservations = university.reservations
+    seats = reservations.seats.copy()
+    for course, confined in enumerate(confined_students(university)):
+        rows = slice(*reservations.start[course : course + 2])
+        own, years = seats[rows], reservations.admits_year[rows]
+        # By the latest year admitted, then by the earliest: "all years" follows "year 4".
+        spans: list[list[int]] = [
+            np.flatnonzero(row)[[-1, 0]].tolist() if row.any() else [] for row in years
+        ]
+        turns = itertools.cycle(sorted(range(len(own)), key=spans.__getitem__, reverse=True))
+        while own.any() and seats_needed(confined, own) > university.capacity[course]:
+            own[next(turn for turn in turns if own[turn])] -= 1
+    return seats

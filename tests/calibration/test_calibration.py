@@ -14,13 +14,12 @@ from scipy.sparse.csgraph import maximum_flow
 from pmp_ray.calibration.fit_folder import FitFolder
 from pmp_ray.calibration.moments import observed_moments
 from pmp_ray.calibration.parameters import Layout
-from pmp_ray.calibration.reserves import adjusted_reserves
 from pmp_ray.calibration.rounds import Batch, Rounds
 from pmp_ray.calibration.weights import covariance_weights
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
-from pmp_ray.university.hall import confined_students, seats_needed
+from pmp_ray.university.hall import adjusted_reserves, confined_students, seats_needed
 from pmp_ray.university.markets import Cell, MarketSampler
 from pmp_ray.university.standin import standin
 from pmp_ray.university.tables.read_university import read_university
@@ -99,7 +98,7 @@ def test_a_round_is_rsd_and_its_moments_are_the_papers(tiny):
         expected.append(
             np.mean(ranks) if university.enrolled[own] == capacity else np.sum(course == own)
         )
-    rounds = Rounds(university, seats, 80, "course_shares", 5, 0)
+    rounds = Rounds(university, university.capacity, seats, 80, "course_shares", 5, 0)
     assert rounds.moments(Batch(layout.vector(model), "fit", range(3, 4)))[0] == pytest.approx(
         expected
     )
@@ -113,7 +112,7 @@ def test_a_round_is_rsd_and_its_moments_are_the_papers(tiny):
 def test_slopes_are_finite_differences_of_the_moments(tiny):
     layout = Layout(tiny[0])
     rounds, point = (
-        Rounds(tiny[0], adjusted_reserves(tiny[0]), 80, "course_shares", 5, 0),
+        Rounds(tiny[0], tiny[0].capacity, adjusted_reserves(tiny[0]), 80, "course_shares", 5, 0),
         layout.vector(tiny[1]),
     )
     slopes = rounds.slopes(Batch(point, "fit", range(1, 2))).toarray()

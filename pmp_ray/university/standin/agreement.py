@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.university.hall import confined_students, seats_needed
+from pmp_ray.university.hall import capacities_needed
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.standin import published
 from pmp_ray.university.standin.published import PAPER
@@ -20,8 +20,7 @@ class Row(NamedTuple):
 def agreement(university: University, model: UtilityModel) -> list[Row]:
     """Each total and quantile, and the worst cell of each of the two large tables."""
     reservations = university.reservations
-    seats = np.split(reservations.seats, reservations.start[1:-1])
-    needed = list(map(seats_needed, confined_students(university), seats))
+    needed = capacities_needed(university, reservations.seats)
     rows = [
         Row("Students", sum(PAPER.students_by_college), len(university.students)),
         Row("Courses", sum(PAPER.courses_by_college), len(university.courses)),
@@ -29,7 +28,7 @@ def agreement(university: University, model: UtilityModel) -> list[Row]:
         Row(
             "Courses with adjusted reserves",
             PAPER.adjusted_courses,
-            sum(needed > university.capacity),
+            (needed > university.capacity).sum(),
         ),
     ]
     for name, values, total, quantiles in (

@@ -1,0 +1,82 @@
+"""RSD with reserves, straight from wish lists to moments.
+
+A fit runs some 100,000 terms, so here a course's pools of seats are the bits of one number: its
+reservations, the narrowest first, and then its open seats.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Bools, Floats, Ints, ints
+from pmp_ray.calibration.moments import Tally, add_seat, clear
+from pmp_ray.calibration.wish_lists import WishLists
+from pmp_ray.compiled import kernel
+from pmp_ray.market.reservations import Reservations
+
+
+class _Doors(NamedTuple):
+    """Who may take which seats."""
+
+    limit: Ints  # of each student
+    department: Ints
+    year: Ints
+    for_department: Ints  # departments × courses: the pools that admit it
+    for_year: Ints
+    first_pool: Ints  # of each set of pools
+
+
+class Registration:
+    def __init__(
+        self, capacity: Ints, reservations: Reservations, limit: Ints, tally: Tally
+    ) -> None:
+        course, open_pool = reservations.course, np.diff(reservations.start)
+        pool = np.arange(len(course)) - reservations.start[course]
+        self._seats = np.zeros((len(capacity), open_pool.max() + 1), np.int32)
+        self._seats[course, pool] = reservations.seats
+        self._seats[np.arange(len(capacity)), open_pool] = capacity - reservations.per_course()
+        bits = 1 << np.arange(self._seats.shape[1])
+        self._with_room, self._tally = ints((self._seats > 0) @ bits), tally
+
+        def admitting(admits: Bools) -> Ints:
+            pools = np.tile(1 << open_pool, (admits.shape[1], 1))
+            np.add.at(pools.T, course, admits << pool[:, None])
+            return ints(pools)
+
+        self._doors = _Doors(
+            limit,
+            reservations.department,
+            reservations.year,
+            admitting(reservations.admits_department),
+            admitting(reservations.admits_year),
+            ints(((np.arange(2 * bits[-1])[:, None] & bits) > 0).argmax(axis=1)),
+        )
+
+    def moments(self, lists: WishLists) -> Floats:
+        moments = np.empty(self._tally.first_course + len(self._seats))
+        left, with_room = self._seats.copy(), self._with_room.copy()
+        _register(lists, self._doors, left, with_room, self._tally, moments)
+        return moments
+
+
+@kernel
+def _register(
+    lists: WishLists, doors: _Doors, left: Ints, with_room: Ints, tally: Tally, moments: Floats
+) -> None:
+    clear(tally, moments)
+    for turn in range(len(lists.student)):
+        student = lists.student[turn]
+        room = doors.limit[student]
+        for_department = doors.for_department[doors.department[student]]
+        for_year = doors.for_year[doors.year[student]]
+        for at in range(lists.start[turn], lists.start[turn + 1]):
+            if room == 0 or lists.utility[at] <= 0:
+                break
+            course = lists.course[at]
+            pools = with_room[course] & for_department[course] & for_year[course]
+            if pools != 0:
+                pool = doors.first_pool[pools]
+                left[course, pool] -= 1
+                with_room[course] -= (left[course, pool] == 0) << pool
+                add_seat(tally, moments, student, course, lists.rank[turn])
+                room -= 1

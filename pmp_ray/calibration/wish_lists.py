@@ -1,0 +1,106 @@
+"""A simulated term before anyone registers: who comes when, and what each would like."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints
+from pmp_ray.calibration.moments import year_ranks
+from pmp_ray.compiled import inlined, kernel
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.randomness import Seed
+from pmp_ray.university.choice_sets import EMPTY, ChoiceSets
+from pmp_ray.university.university import University
+
+
+class Draw(NamedTuple):
+    """All that is random: at turn t, `student[t]` considers `start[t]:start[t + 1]`."""
+
+    student: Ints
+    rank: Floats
+    start: Ints
+    course: Ints
+    noise: NDArray[np.float32]
+
+
+class WishLists(NamedTuple):
+    """A draw under given parameters, with only the courses worth having, the best first."""
+
+    student: Ints
+    rank: Floats
+    start: Ints
+    course: Ints
+    utility: Floats
+
+
+def line_up(university: University, sets: ChoiceSets, seed: Seed) -> Draw:
+    count, most = len(university.students), sets.course.size + len(sets.extra_course)
+    order = Lottery.draw(count, seed).seniority_order(university.year)
+    # Students with no registration time are ranked as they are in the data.
+    untimed = np.isnan(university.registration_rank[order])
+    rank = floats(np.where(untimed, year_ranks(university)[order], 1 + np.arange(count)))
+    start = np.zeros(count + 1, np.int32)
+    draw = Draw(order, rank, start, np.empty(most, np.int32), np.empty(most, np.float32))
+    _line_up(sets, *group_by(sets.extra_student, count), draw)
+    return draw
+
+
+@kernel
+def _line_up(sets: ChoiceSets, extra_start: Ints, extras: Ints, draw: Draw) -> None:
+    count = 0
+    for turn in range(len(draw.student)):
+        student = draw.student[turn]
+        for slot in range(len(sets.course)):
+            if sets.course[slot, student] != EMPTY:
+                draw.course[count] = sets.course[slot, student]
+                draw.noise[count] = sets.noise[slot, student]
+                count += 1
+        for extra in extras[extra_start[student] : extra_start[student + 1]]:
+            draw.course[count] = sets.extra_course[extra]
+            draw.noise[count] = sets.extra_noise[extra]
+            count += 1
+        draw.start[turn + 1] = count
+
+
+def wish_lists(draw: Draw, group: Ints, mean: Floats, margin: float = 0.0) -> WishLists:
+    """`margin` also keeps the courses that so much more utility would make acceptable."""
+    course, utility = np.empty(len(draw.course) + 1, np.int32), np.empty(len(draw.course) + 1)
+    lists = WishLists(draw.student, draw.rank, np.zeros_like(draw.start), course, utility)
+    _fill(draw, group, mean, margin, lists)
+    return lists._replace(
+        course=ints(course[: lists.start[-1]]), utility=utility[: lists.start[-1]]
+    )
+
+
+@kernel
+def _fill(draw: Draw, group: Ints, mean: Floats, margin: float, lists: WishLists) -> None:
+    count = 0
+    for turn in range(len(draw.student)):
+        own = mean[group[draw.student[turn]]]
+        for at in range(draw.start[turn], draw.start[turn + 1]):
+            utility = own[draw.course[at]] + draw.noise[at]
+            lists.course[count], lists.utility[count] = draw.course[at], utility
+            count += utility > -margin
+        lists.start[turn + 1] = count
+        _sort(lists, turn)
+
+
+@kernel
+def shift(lists: WishLists, turns: Ints, courses: Bools, step: float) -> None:
+    """In place: these students value these courses by `step` more."""
+    for turn in turns:
+        for at in range(lists.start[turn], lists.start[turn + 1]):
+            lists.utility[at] += step * courses[lists.course[at]]
+        _sort(lists, turn)
+
+
+@inlined
+def _sort(lists: WishLists, turn: int) -> None:
+    first, course, utility = lists.start[turn], lists.course, lists.utility
+    for at in range(first + 1, lists.start[turn + 1]):
+        held, hole = (course[at], utility[at]), at
+        while hole > first and utility[hole - 1] < held[1]:
+            course[hole], utility[hole] = course[hole - 1], utility[hole - 1]
+            hole -= 1
+        course[hole], utility[hole] = held
