@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.arrays import Floats, Ints, floats
 from pmp_ray.calibration.inference import Inference, infer
 from pmp_ray.calibration.moments import observed_moments, tally_for
+from pmp_ray.calibration.near_capacity import allowances, simulated_capacity
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Rounds
 from pmp_ray.calibration.search import SWEEPS, Point, descend, match_one_by_one
@@ -18,7 +19,7 @@ from pmp_ray.errors import InputError, check_choice, check_number, check_whole
 from pmp_ray.runtime.cluster import Cluster
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.university.choice_sets import CHOICE_RULES
-from pmp_ray.university.hall import adjusted_reserves, capacities_needed
+from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import LARGEST_SCHEDULE
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
@@ -78,16 +79,6 @@ class Fit:
     adjusted_seats: Ints
     history: list[dict[str, Any]]
     converged: bool
-
-
-def simulated_capacity(university: University, reserved_seats: Ints) -> Ints:
-    """No limit for a course that, to the end of the term, had a seat for anyone who came.
-
-    Its capacity played no part in the data. Left in, it would cut off the simulated terms with
-    more demand, and the fit would make up for them with too high a z.
-    """
-    spare = capacities_needed(university, reserved_seats) < university.capacity
-    return ints(university.capacity + len(university.students) * spare)
 
 
 def check_size(university: University) -> None:
@@ -150,7 +141,7 @@ class _Run:
     ) -> None:
         self.settings, self.simulation, self.state = settings, simulation, state
         self.layout, self.observed = Layout(university), observed_moments(university)
-        self._by_rank, self._on_iteration = tally_for(university).by_rank, on_iteration
+        self._university, self._on_iteration = university, on_iteration
         self._slopes: Floats | None = None
 
     def first_stage(self, progress: Progress) -> None:
@@ -159,7 +150,8 @@ class _Run:
             return
         # This stage is short, so an interrupted one starts again.
         state.history, state.parameters = [], []
-        for point in match_one_by_one(self.simulation, self.layout, self.observed, self._by_rank):
+        by_rank = tally_for(self._university).by_rank
+        for point in match_one_by_one(self.simulation, self.layout, self.observed, by_rank):
             self._record(1, weights, point)
             progress("Stage 1", len(state.history), SWEEPS)
         matched = floats(state.parameters)
@@ -176,7 +168,8 @@ class _Run:
             start = floats(state.weights_at if finished else state.parameters)
             stage = f"Stage 2, weights {len(done) + (not finished)}"
             draws = self.simulation.draws(start, settings.covariance_draws, stage)
-            weights = covariance_weights(draws, settings.shrinkage)
+            allowed = allowances(self._university, self.simulation.empty_seats(start))
+            weights = covariance_weights(draws, allowed, settings.shrinkage)
             if not finished:
                 point = self._descend(weights, floats(state.slopes_at))
                 state.weights_at = start.tolist()

@@ -61,7 +61,7 @@ def infer(
 
     # A parameter that is not pinned down has gone as far as its moment would follow. That moment
     # is spent on it, however flat the slope has become.
-    spent = weights.root @ (np.where(identified, jacobian, np.eye(layout.size)) @ basis)
+    spent = weights.root @ (np.where(identified, jacobian, np.diag(draws.std(axis=0))) @ basis)
     freedom = weights.rank - int(np.linalg.matrix_rank(spent, tol=1 / PRIOR_SD))
     statistic = rounds / (rounds + 1) * weights.objective(observed - simulated)
     reasons = {

@@ -53,9 +53,15 @@ class Registration:
         )
 
     def moments(self, lists: WishLists) -> Floats:
-        moments = np.empty(self._tally.first_course + len(self._seats))
-        left, with_room = self._seats.copy(), self._with_room.copy()
-        _register(lists, self._doors, left, with_room, self._tally, moments)
+        return self._run(lists, self._seats.copy())
+
+    def empty_seats(self, lists: WishLists) -> Ints:
+        self._run(lists, left := self._seats.copy())
+        return ints(left.sum(axis=1))
+
+    def _run(self, lists: WishLists, left: Ints) -> Floats:
+        moments = np.empty(self._tally.first_course + len(left))
+        _register(lists, self._doors, left, self._with_room.copy(), self._tally, moments)
         return moments
 
 

@@ -59,6 +59,10 @@ class Rounds:
         """Rounds × moments."""
         return floats([self._registration.moments(lists) for lists in self._lists(batch, 0.0)])
 
+    def empty_seats(self, batch: Batch) -> Floats:
+        """Rounds × courses."""
+        return floats([self._registration.empty_seats(lists) for lists in self._lists(batch, 0.0)])
+
     def slopes(self, batch: Batch) -> sparse.csr_array:
         """Parameters × moments: finite differences, summed over the rounds.
 

@@ -12,7 +12,7 @@ from pmp_ray.runtime.progress import Progress, silent
 
 T = TypeVar("T")
 # Rounds in one job: about a second's work each, at the paper's size, for slopes and fresh draws.
-MOMENTS_PER_JOB, DRAWS_PER_JOB, SLOPES_PER_JOB = 25, 25, 2
+TERMS_PER_JOB, SLOPES_PER_JOB = 25, 2
 
 
 class Simulation:
@@ -21,21 +21,28 @@ class Simulation:
 
     def mean(self, parameters: Floats) -> Floats:
         """The moments' mean over the fixed rounds."""
-        whole = Batch(parameters, "fit", range(self._rounds))
-        return floats(
-            np.vstack(self._gather(Rounds.moments, whole, MOMENTS_PER_JOB, "")).mean(axis=0)
-        )
+        return self._fixed_mean(Rounds.moments, parameters)
+
+    def empty_seats(self, parameters: Floats) -> Floats:
+        """Each course's mean over the fixed rounds."""
+        return self._fixed_mean(Rounds.empty_seats, parameters)
 
     def draws(self, parameters: Floats, count: int, stage: str) -> Floats:
         """Terms × moments, from draws that the fit does not use."""
         whole = Batch(parameters, "covariance", range(count))
-        return floats(np.vstack(self._gather(Rounds.moments, whole, DRAWS_PER_JOB, stage)))
+        return floats(np.vstack(self._gather(Rounds.moments, whole, TERMS_PER_JOB, stage)))
 
     def jacobian(self, parameters: Floats, most_rounds: int, stage: str) -> Floats:
         """Moments × parameters."""
         whole = Batch(parameters, "fit", range(min(self._rounds, most_rounds)))
         first, *others = self._gather(Rounds.slopes, whole, SLOPES_PER_JOB, stage)
         return floats(sum(others, first).toarray().T / len(whole.rounds))
+
+    def _fixed_mean(
+        self, function: Callable[[Rounds, Batch], Floats], parameters: Floats
+    ) -> Floats:
+        whole = Batch(parameters, "fit", range(self._rounds))
+        return floats(np.vstack(self._gather(function, whole, TERMS_PER_JOB, "")).mean(axis=0))
 
     def _gather(
         self, function: Callable[[Rounds, Batch], T], whole: Batch, size: int, stage: str

@@ -29,11 +29,12 @@ def percentage_weights(observed: Floats) -> Weights:
     return Weights(floats(np.diag(10 / np.maximum(observed, 1))))
 
 
-def covariance_weights(draws: Floats, shrinkage: float | None) -> Weights:
+def covariance_weights(draws: Floats, allowances: Floats, shrinkage: float | None) -> Weights:
     """The inverse of the moments' covariance, on its range.
 
-    `shrinkage` pulls correlations toward zero. None means none if there are enough draws, and
-    otherwise Schäfer and Strimmer's (2005) estimate of the best amount.
+    Each row of `allowances` is a gap that may be there by luck, and counts as one more standard
+    deviation. `shrinkage` pulls correlations toward zero. None means none if there are enough
+    draws, and otherwise Schäfer and Strimmer's (2005) estimate of the best amount.
     """
     sd = draws.std(axis=0, ddof=1)
     varies = sd > 1e-9
@@ -44,7 +45,8 @@ def covariance_weights(draws: Floats, shrinkage: float | None) -> Weights:
         shrinkage = (
             0.0 if count >= DRAWS_PER_MOMENT * size else _best_shrinkage(standard, correlation)
         )
-    values, vectors = np.linalg.eigh(correlation)
+    allowed = allowances[:, varies] / sd[varies]
+    values, vectors = np.linalg.eigh(correlation + allowed.T @ allowed)
     # With too few draws, the sample's null space is not the moments' own.
     kept = values > NULL if count > size or shrinkage == 0 else np.ones(size, np.bool_)
     root = np.zeros((kept.sum(), len(sd)))
