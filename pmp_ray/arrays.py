@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.compiled import kernel
 
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
@@ -37,12 +37,6 @@ def group_by(key: ArrayLike, n_keys: int) -> tuple[Ints, Ints]:
     order = np.empty(len(keys), np.int32)
     _scatter(keys, start.copy(), order)
     return start, order
-
-
-@inlined
-def index(number: float) -> int:
-    """In a kernel: a number rounded down to 64 bits, so that callees are compiled only once."""
-    return np.int64(number)  # type: ignore[return-value]
 
 
 @kernel

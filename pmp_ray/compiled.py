@@ -34,12 +34,25 @@ def kernel(function: F) -> F:
 
 def callee(function: F) -> F:
     """Compile a function that only kernels call, and that is too large to repeat in each."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _widening(_compile(function, no_cpython_wrapper=True))
 
 
 def inlined(function: F) -> F:
     """Compile a small function that only kernels call, into the body of each."""
-    return _compile(function, forceinline=True, no_cpython_wrapper=True)
+    return _widening(_compile(function, forceinline=True, no_cpython_wrapper=True))
+
+
+def _widening(function: F) -> F:
+    """Give it all whole numbers as 64 bits. numba would compile it for each width and constant."""
+    dispatcher: Any = function
+    if numba.extending.is_jitted(dispatcher):  # it is not, under NUMBA_DISABLE_JIT
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(_widen, args)), kws)
+    return function
+
+
+def _widen(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
 def _compile(function: F, **options: bool) -> F:

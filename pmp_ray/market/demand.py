@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, index
+from pmp_ray.arrays import Floats
 from pmp_ray.compiled import callee, inlined
 from pmp_ray.market.knapsack import Search, search_additive, search_under_rules
 from pmp_ray.market.market import Entries
@@ -27,10 +27,10 @@ def best_schedule(
     """
     if rules is not None:
         value, _, size = _under_rules(
-            entries, rules, price, index(student), budget, index(without), 0.0, _flag(False), search
+            entries, rules, price, student, budget, without, 0.0, False, search
         )
         return value, size
-    slots = index(entries.max_courses[student])
+    slots = entries.max_courses[student]
     count = _gather(entries, price, student, budget, without, slots, search)
     # Most students can afford their favourites, and need no search.
     size, cost = min(count, slots), 0.0
@@ -39,7 +39,7 @@ def best_schedule(
         search.chosen[candidate] = search.entry[candidate]
     if cost <= budget:
         return search.score_before[size], size
-    value, _, size = search_additive(search, count, slots, budget, 0.0, _flag(False))
+    value, _, size = search_additive(search, count, slots, budget, 0.0, False)
     return value, size
 
 
@@ -59,7 +59,7 @@ def highest_price(
     That is her budget, less the lowest cost of other courses that together with this one beat
     `value_without`, the value of her best affordable schedule without it.
     """
-    student = index(entries.student[entry])
+    student = entries.student[entry]
     slots, needed = entries.max_courses[student] - 1, value_without - entries.score[entry]
     if slots < 0 or least > budget:
         return -1.0
@@ -71,18 +71,12 @@ def highest_price(
     rest = budget - least
     if rules is None:
         count = _gather(entries, price, student, rest, entry, slots, search)
-        _, cost, size = search_additive(search, count, slots, rest, needed, _flag(True))
+        _, cost, size = search_additive(search, count, slots, rest, needed, True)
     else:
         _, cost, size = _under_rules(
-            entries, rules, price, student, rest, index(entry), needed, _flag(True), search
+            entries, rules, price, student, rest, entry, needed, True, search
         )
     return budget - cost if size else -1.0
-
-
-@inlined
-def _flag(value: bool) -> bool:
-    """numba would compile a callee once for the literal True, and again for False."""
-    return np.bool_(value)  # type: ignore[return-value]
 
 
 @inlined
@@ -122,7 +116,7 @@ def _under_rules(
     search: Search,
 ) -> tuple[float, float, int]:
     """Search her entries other than `aside`: for the cheapest to go with it, if it is `taken`."""
-    first, count, lightest = index(entries.start[student]), 0, np.inf
+    first, count, lightest = entries.start[student], 0, np.inf
     slots, credits = entries.max_courses[student] - taken, rules.max_credits[student]
     if taken:
         credits -= rules.credits[entries.course[aside]]
@@ -150,5 +144,5 @@ def _under_rules(
             if rules.family[course] == rules.family[after]:
                 search.next_family[place] = search.next_family[place + 1]
     if count and lightest * slots > credits + CREDIT_ROUNDING:
-        slots = index((credits + CREDIT_ROUNDING) / lightest)
+        slots = int((credits + CREDIT_ROUNDING) / lightest)
     return search_under_rules(search, rules, first, count, slots, credits, budget, floor, taken)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, index
+from pmp_ray.arrays import Floats, Ints
 from pmp_ray.compiled import callee, inlined
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
@@ -46,7 +46,7 @@ def new_menu(market: Market) -> Menu:
 @inlined
 def in_order(rules: Rules | None, position: int) -> int:
     """The entry at this position, in the order that a menu needs."""
-    return position if rules is None else index(rules.order[position])
+    return position if rules is None else rules.order[position]
 
 
 @inlined
@@ -76,7 +76,7 @@ def find_better(
     _tabulate(entries, rules, menu, count, slots, steps, per_step)
     depth = place = 0
     while True:
-        left = index((budget - menu.cost[depth]) * per_step + 1e-9)
+        left = int((budget - menu.cost[depth]) * per_step + 1e-9)
         if (
             place < count
             and depth < slots
@@ -118,7 +118,7 @@ def _tabulate(
         elif place + 1 < count:
             course, after = entries.course[entry], entries.course[menu.entry[place + 1]]
             next_family = next_family if rules.family[course] == rules.family[after] else place + 1
-        gain, price = ceiling_of(rules, menu, entry), index(menu.price[place] * per_step)
+        gain, price = ceiling_of(rules, menu, entry), int(menu.price[place] * per_step)
         for room in range(1, slots + 1):
             for left in range(steps + 1):
                 taken = gain + table[next_family, room - 1, left - price] if price <= left else 0.0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, group_by, index
+from pmp_ray.arrays import Bools, Floats, Ints, group_by
 from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
@@ -105,7 +105,7 @@ def _measure(
                     degree = _degree(count, entries.max_courses[student], to_beat[student], work)
                 else:
                     degree = _degree_under_rules(
-                        entries, rules, index(student), count, to_beat[student], menu, work
+                        entries, rules, student, count, to_beat[student], menu, work
                     )
                 if degree > result.degree[student]:
                     result.degree[student], result.toward[student] = degree, other

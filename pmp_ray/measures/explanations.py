@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats, index, ints
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
 from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.demand import highest_price
@@ -151,7 +151,7 @@ def _find_offers(
 ) -> None:
     price, budget, to_beat = terms
     for entry in range(len(held)):
-        student = index(entries.student[entry])
+        student = entries.student[entry]
         if not held[entry] and price[entry] > 0:
             would_pay[entry] = highest_price(
                 entries, rules, price, entry, 0.0, budget[student], to_beat[student], search

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, index, ints, starts
+from pmp_ray.arrays import Bools, Floats, Ints, ints, starts
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
@@ -138,7 +138,7 @@ def _withdraw(entries: Entries, reservations: Reservations, holds: _Holds, entry
     holds.size[len(reservations.seats) + course] = 0
     for other in entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]:
         if holds.held[other]:
-            _apply(entries, reservations, holds, index(other))
+            _apply(entries, reservations, holds, other)
 
 
 @inlined

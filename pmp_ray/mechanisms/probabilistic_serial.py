@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, group_by, index, ints
+from pmp_ray.arrays import Floats, Ints, group_by, ints
 from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation
@@ -78,7 +78,7 @@ def _build_tree(soonest: Ints) -> None:
 def _eat(entries: Entries, reservations: Reservations, meal: _Meal, students: Ints) -> None:
     n_pools = len(meal.eaters)
     for student in students:
-        _move_on(entries, reservations, meal, index(student), 0.0)
+        _move_on(entries, reservations, meal, student, 0.0)
     while meal.due[meal.soonest[1]] < np.inf:
         event = meal.soonest[1]
         now = meal.due[event]
@@ -90,7 +90,7 @@ def _eat(entries: Entries, reservations: Reservations, meal: _Meal, students: In
         for position in range(entries.course_start[course], entries.course_start[course + 1]):
             student = entries.student[entries.by_course[position]]
             if meal.pool[student] == event:
-                _move_on(entries, reservations, meal, index(student), now)
+                _move_on(entries, reservations, meal, student, now)
 
 
 @callee

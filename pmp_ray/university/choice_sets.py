@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, index, ints, starts
+from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints, starts
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.errors import check_choice
 from pmp_ray.market.reservations import Reservations, is_eligible
@@ -129,7 +129,7 @@ def _draw(urns: _Urns, group: Ints, uniform: Floats, tree: Longs, course: Ints) 
         for slot in range(len(course)):
             if tree[0] == 0:
                 break
-            point, node = index(uniform[slot, student] * tree[0]), 1
+            point, node = int(uniform[slot, student] * tree[0]), 1
             while node < leaves:
                 goes_right = point >= tree[node]
                 point -= tree[node] * goes_right
@@ -172,7 +172,7 @@ def _top_up(reservations: Reservations, work: _TopUp) -> int:
                 work.considers[student] = course
             left = _list_candidates(reservations, reservation, course, work)
             for _ in range(min(short, left)):
-                pick = index(work.uniform[added] * left)
+                pick = int(work.uniform[added] * left)
                 work.extra_student[added], work.extra_course[added] = work.candidates[pick], course
                 work.considers[work.candidates[pick]] = course
                 added, left = added + 1, left - 1

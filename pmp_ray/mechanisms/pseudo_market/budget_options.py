@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, group_by, index, ints
+from pmp_ray.arrays import Floats, Ints, group_by, ints
 from pmp_ray.compiled import callee, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.market import Entries, Market
@@ -148,7 +148,7 @@ def _envious_pairs(
             while work.passed[course] < end and work.option[work.passed[course]] <= mine:
                 work.passed[course] += 1
             for at in range(work.passed[course], end):
-                theirs = index(work.option[at])
+                theirs = work.option[at]
                 if book.budget[options.student[theirs]] + shift < beyond_reach:
                     break
                 is_new, work.seen_by[theirs] = work.seen_by[theirs] != mine, mine

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, Longs, index, ints
+from pmp_ray.arrays import Bools, Floats, Ints, Longs, ints
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.mechanisms.pseudo_market.choice import Choice
 
@@ -65,19 +65,26 @@ def _search(choice: Choice, state: _State, uniform: Floats, over_cost: int) -> N
                 state.best[chooser] = state.taken[chooser]
         if cost == 0 or state.effort[0] > SWITCHES_PER_STEP * len(uniform):
             return
-        course = state.suspects[index(uniform[step] * n_suspects)]
+        course = state.suspects[int(uniform[step] * n_suspects)]
         option, change = _best_switch(choice, state, course, uniform, step)
         if change >= 0:
             state.weight[course] += 1
         if change <= 0:
-            before = state.taken[choice.chooser[option]]
-            state.taken[choice.chooser[option]] = option
-            for switched, sign in (index(before), -1), (option, 1):
-                _shift(choice, state, switched, sign)
-                for at in range(choice.rival_start[switched], choice.rival_start[switched + 1]):
-                    state.rivals_taken[choice.rival[at]] += sign
-                for at in range(choice.option_start[switched], choice.option_start[switched + 1]):
-                    n_suspects = _suspect(state, choice.course[at], n_suspects)
+            chooser = choice.chooser[option]
+            n_suspects = _commit(choice, state, state.taken[chooser], -1, n_suspects)
+            n_suspects = _commit(choice, state, option, 1, n_suspects)
+            state.taken[chooser] = option
+
+
+@inlined
+def _commit(choice: Choice, state: _State, option: int, sign: int, n_suspects: int) -> int:
+    """Take an option or give it up. Its courses become suspects, whose number is returned."""
+    _shift(choice, state, option, sign)
+    for at in range(choice.rival_start[option], choice.rival_start[option + 1]):
+        state.rivals_taken[choice.rival[at]] += sign
+    for at in range(choice.option_start[option], choice.option_start[option + 1]):
+        n_suspects = _suspect(state, choice.course[at], n_suspects)
+    return n_suspects
 
 
 @inlined
@@ -88,7 +95,7 @@ def _best_switch(
     best, least, excess = NONE, np.inf, state.excess[course]
     holders = choice.option[choice.course_start[course] : choice.course_start[course + 1]]
     # Ties go to the first one met, so begin at a random place.
-    turn = index(uniform[step - 1] * len(holders))
+    turn = int(uniform[step - 1] * len(holders))
     for _ in range(len(holders)):
         turn = turn + 1 if turn + 1 < len(holders) else 0
         holder = holders[turn]

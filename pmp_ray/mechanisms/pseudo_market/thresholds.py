@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, index
+from pmp_ray.arrays import Floats, Ints
 from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.market.demand import best_schedule, highest_price
 from pmp_ray.market.market import Entries, Market
@@ -76,7 +76,7 @@ def _visit(
             entry = own[place]
             stays_out = not book.held[entry] and scratch.threshold[place] < parameter - MARGIN
             if reprice(entries, book, entry, parameter) and not stays_out:
-                refresh(entries, rules, book, index(entries.student[entry]))
+                refresh(entries, rules, book, entries.student[entry])
 
 
 @inlined
