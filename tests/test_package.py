@@ -2,7 +2,11 @@ import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
+
 import pmp_ray
+from pmp_ray.compiled import inlined
 
 
 def python(code, **options):
@@ -34,3 +38,24 @@ def test_a_cached_kernel_notices_a_change_in_another_file(tmp_path):
         (tmp_path / "callee.py").write_text(f"{header}@inlined\ndef g(): return {number}\n")
         assert python("import caller; print(caller.f())", cwd=tmp_path, env=env).strip() == number
     assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 2
+
+
+def test_help_loads_no_heavy_library():
+    code = (
+        "import atexit, sys; from pmp_ray.cli.entry import main; sys.argv[1:] = ['--help']; "
+        "atexit.register(lambda: print({'hydra', 'numpy'} & {*sys.modules})); main('sweep')"
+    )
+    assert python(code).endswith("configuration.\nset()\n")
+
+
+def test_a_helper_is_compiled_once_for_every_kind_of_whole_number():
+    @inlined
+    def twice(number):
+        return 2 * number
+
+    @numba.njit
+    def caller(narrow):
+        return twice(narrow[0]) + twice(3) + twice(len(narrow))
+
+    assert caller(np.array([5], np.int32)) == 18
+    assert len(twice.signatures) == 1

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from pmp_ray.cli.entry import Request
+from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import as_list, build, for_the_record, one_output_each, path
+from pmp_ray.cli.result_tables import describe_university, means_table
 from pmp_ray.cli.terminal import command_line, progress_display, show
 from pmp_ray.errors import check_whole
 from pmp_ray.experiments import term_folder
@@ -12,7 +13,6 @@ from pmp_ray.experiments.term_allocation import AllocatedTerm, Allocator, TermSe
 from pmp_ray.reporting.allocation_page import allocation_page, comparison_table
 from pmp_ray.reporting.names import label
 from pmp_ray.reporting.table_formats import as_csv
-from pmp_ray.reporting.terminal import describe_university, means_table
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.university.markets import Cell, MarketSampler
 from pmp_ray.university.standin import standin

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 from pmp_ray.calibration.fit import FitSettings, calibrate, check_size
 from pmp_ray.calibration.fit_folder import FitFolder, reserve_changes
 from pmp_ray.calibration.moments import data_warnings
-from pmp_ray.cli.entry import Request
+from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import build, flag, for_the_record, load_model, one_output_each, path
+from pmp_ray.cli.result_tables import describe_university, plain_table
 from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
 from pmp_ray.reporting.calibration_page import calibration_page, recovery_grid, verdicts
-from pmp_ray.reporting.terminal import describe_university, plain_table
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.tracking import Tracker

@@ -1,10 +1,10 @@
 """`python -m pmp_ray.export`"""
 
-from pmp_ray.cli.entry import Request
+from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import one_output_each, path
+from pmp_ray.cli.result_tables import describe_university
 from pmp_ray.cli.terminal import command_line, show
 from pmp_ray.errors import InputError
-from pmp_ray.reporting.terminal import describe_university
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.university.markets import Cell, MarketSampler
 from pmp_ray.university.model_file import MODEL_FILE, model_json

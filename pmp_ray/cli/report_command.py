@@ -1,13 +1,13 @@
 """`python -m pmp_ray.report`"""
 
-from pmp_ray.cli.entry import Request
+from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import path, required_input
+from pmp_ray.cli.result_tables import describe_university
 from pmp_ray.cli.terminal import progress_display, show
 from pmp_ray.experiments.results import load_results
 from pmp_ray.reporting.finding import finding
 from pmp_ray.reporting.report import PAGE, make_report, write_report
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.reporting.terminal import describe_university
 from pmp_ray.runtime.folder import Folder
 
 

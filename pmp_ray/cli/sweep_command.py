@@ -1,21 +1,26 @@
 """`python -m pmp_ray.sweep`"""
 
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack
 
-from pmp_ray.cli.entry import Request
+from rich.table import Table
+
+from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import build, flag
+from pmp_ray.cli.result_tables import COLUMNS, describe_university, means_table
 from pmp_ray.cli.sweep_config import sweeps_by_output
 from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
 from pmp_ray.experiments.results import Results
 from pmp_ray.experiments.sweep import FAILURES, Sweep, Tally, run_sweep
 from pmp_ray.experiments.sweep_folder import SweepFolder
+from pmp_ray.mechanisms.registry import BENCHMARK
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.reporting.terminal import benchmark_tables, describe_university
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.progress import Progress
 from pmp_ray.runtime.tracking import Tracker
+from pmp_ray.university.markets import Cell
 
 FAILURES_SHOWN = 3
 
@@ -58,7 +63,7 @@ def _report(summary: Summary, tracker: Tracker, progress: Progress) -> str:
 
 def _conclude(sweep: Sweep, summary: Summary, tally: Tally, seconds: float) -> None:
     output = summary.results.source
-    show("", *benchmark_tables(summary, [study.cell for study in sweep.studies]))
+    show("", *_benchmark_tables(summary, [study.cell for study in sweep.studies]))
     show(
         f"{tally.computed} seeds computed and {tally.skipped} already done, in {seconds:.0f} s. "
         f"Results are in {output.folder}"
@@ -82,3 +87,18 @@ def _show_next_steps(output: SweepFolder, page: str | None, tracked: bool) -> No
     where = f"input={output.folder}"
     show("\nNext:", f"  open {page}" if page else f"  {command_line('report', where)}")
     show(f"  {command_line('verify', where)}", *(["  python -m pmp_ray.ui"] if tracked else []))
+
+
+def _benchmark_tables(summary: Summary, cells: Iterable[Cell]) -> list[Table]:
+    return [
+        means_table(
+            f"{cell}: means of {summary.seeds(cell)} seeds,\nagainst RSD with optimal reserves",
+            {
+                name: {metric: summary.estimate(cell, name, metric).mean for metric in COLUMNS}
+                for name in summary.mechanisms(cell)
+            },
+            BENCHMARK,
+        )
+        for cell in dict.fromkeys(cells)
+        if summary.mechanisms(cell)
+    ]

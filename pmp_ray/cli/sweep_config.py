@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from pmp_ray.cli.entry import Request
+from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import as_list, build, flag, for_the_record, load_model, path
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError

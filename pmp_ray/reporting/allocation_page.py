@@ -9,10 +9,9 @@ import pandas as pd
 
 from pmp_ray.experiments.term_allocation import AllocatedTerm
 from pmp_ray.reporting import table_formats
+from pmp_ray.reporting.estimates import Estimate, Table, rows_of
 from pmp_ray.reporting.names import metric_label, number
 from pmp_ray.reporting.pages import render
-from pmp_ray.reporting.summary import Estimate
-from pmp_ray.reporting.tables import Table, rows_of
 from pmp_ray.university.term import Term, offering_name
 
 MOST_WANTED = 20

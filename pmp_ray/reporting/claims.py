@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pmp_ray.mechanisms.registry import BENCHMARK
+from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.names import PRIORITIES, label, year_label
-from pmp_ray.reporting.summary import BySeed, Estimate, Summary, minus
+from pmp_ray.reporting.summary import BySeed, Summary, minus
 from pmp_ray.university.markets import Cell
 
 VERDICTS = ("fails", "unclear", "holds")  # the worst first

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from pmp_ray.reporting.summary import Estimate, Summary
+from pmp_ray.reporting.estimates import Estimate
+from pmp_ray.reporting.summary import Summary
 from pmp_ray.university.markets import Cell
 
 

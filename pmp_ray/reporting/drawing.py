@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from pmp_ray.reporting.summary import Estimate
+from pmp_ray.reporting.estimates import Estimate
 
 INK = "#222222"
 WIDTH = 9.0  # inches

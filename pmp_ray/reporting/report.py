@@ -10,13 +10,14 @@ from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.claims import Claim, claims
 from pmp_ray.reporting.comparison import comparison_frame, comparisons
 from pmp_ray.reporting.drawing import Picture, house_style
+from pmp_ray.reporting.estimates import Table
 from pmp_ray.reporting.figures import cell_figures, slice_figures
 from pmp_ray.reporting.finding import finding
 from pmp_ray.reporting.names import cell_label, label
 from pmp_ray.reporting.pages import render
 from pmp_ray.reporting.slices import slice_table, slices
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.reporting.tables import Table, cell_tables
+from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.runtime.folder import MANIFEST, Folder, refuse_other_settings
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.university.tables.csv_text import to_csv

@@ -1,42 +1,19 @@
-"""Means over seeds, with their spread. Every number in a report comes through here."""
+"""A sweep's metrics, seed by seed. Every number in a report comes through here."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from functools import cached_property
 from itertools import count, takewhile
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from pmp_ray.experiments.records import job_of
 from pmp_ray.experiments.results import Results
 from pmp_ray.measures.metrics import preference
 from pmp_ray.mechanisms.registry import BENCHMARK, LABELS
+from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.runtime.store import about
 from pmp_ray.university.markets import Cell
-
-
-class Estimate(NamedTuple):
-    """A mean over seeds, their standard deviation, and the mean's 95% interval (Student's t)."""
-
-    mean: float
-    sd: float
-    low: float
-    high: float
-    seeds: int
-
-    @classmethod
-    def of(cls, values: Iterable[float]) -> "Estimate":
-        sample = np.array([value for value in values if value == value], np.float64)
-        size, mean = len(sample), float(sample.mean()) if len(sample) else np.nan
-        if size < 2:
-            return cls(mean, np.nan, np.nan, np.nan, size)
-        sd = float(sample.std(ddof=1))
-        margin = float(stdtrit(size - 1, 0.975) * sd / np.sqrt(size))
-        return cls(mean, sd, mean - margin, mean + margin, size)
-
 
 BySeed = dict[int, float]
 

@@ -2,9 +2,8 @@
 
 import pandas as pd
 
+from pmp_ray.reporting.estimates import Estimate, Table
 from pmp_ray.reporting.names import number
-from pmp_ray.reporting.summary import Estimate
-from pmp_ray.reporting.tables import Table
 from pmp_ray.university.tables.csv_text import to_csv
 
 LEGEND = "Means over seeds, with standard deviations in parentheses and 95% intervals in brackets."

@@ -1,45 +1,18 @@
 """The results tables of section 4 and appendix D, for any cell."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 from pmp_ray.mechanisms.registry import BENCHMARK
+from pmp_ray.reporting.estimates import Estimate, Row, Table, rows_of
 from pmp_ray.reporting.names import label, metric_label, year_label
-from pmp_ray.reporting.summary import Estimate, Summary
+from pmp_ray.reporting.summary import Summary
 from pmp_ray.university.markets import Cell
-
-
-@dataclass(frozen=True)
-class Row:
-    label: str
-    estimates: list[Estimate]
-    mechanism: str
-
-
-@dataclass(frozen=True)
-class Table:
-    name: str  # for files
-    topic: str  # the page's section
-    title: str
-    columns: list[str]
-    rows: list[Row]
-    digits: tuple[int, ...] = (1,)  # of each column; the last serves the rest
-    note: str = ""
-
-    def digits_of(self, column: int) -> int:
-        return self.digits[min(column, len(self.digits) - 1)]
 
 
 def cell_tables(summary: Summary, cell: Cell) -> list[Table]:
     tables = _CellTables(summary, cell)
     every = [*tables.preferences(), *tables.utility(), *tables.fairness(), *tables.prices()]
     return [table for table in [*every, *tables.solver()] if table.rows]
-
-
-def rows_of(mechanisms: Iterable[str], estimates: Callable[[str], list[Estimate]]) -> list[Row]:
-    """A row for each mechanism that has anything to show."""
-    rows = [Row(label(name), estimates(name), name) for name in mechanisms]
-    return [row for row in rows if any(estimate.seeds for estimate in row.estimates)]
 
 
 class _CellTables:

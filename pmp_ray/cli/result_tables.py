@@ -6,10 +6,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from pmp_ray.mechanisms.registry import BENCHMARK
 from pmp_ray.reporting.names import label
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.university.markets import Cell
 
 # metric -> heading, format
 COLUMNS = {
@@ -56,18 +53,3 @@ def means_table(title: str, means: Mapping[str, Mapping[str, float]], benchmark:
         ]
         table.add_row(label(mechanism), *cells)
     return table
-
-
-def benchmark_tables(summary: Summary, cells: Iterable[Cell]) -> list[Table]:
-    return [
-        means_table(
-            f"{cell}: means of {summary.seeds(cell)} seeds,\nagainst RSD with optimal reserves",
-            {
-                name: {metric: summary.estimate(cell, name, metric).mean for metric in COLUMNS}
-                for name in summary.mechanisms(cell)
-            },
-            BENCHMARK,
-        )
-        for cell in dict.fromkeys(cells)
-        if summary.mechanisms(cell)
-    ]
