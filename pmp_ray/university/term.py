@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.arrays import Floats, Ints, floats
 from pmp_ray.market.build_rules import Catalogue, Wishes, with_rules
 from pmp_ray.market.market import Market, build_market
 from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.randomness import Seed
-from pmp_ray.university.university import NO_LIMIT_GIVEN, fingerprint
+from pmp_ray.university.university import fingerprint, limits_or
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +44,7 @@ class Term:
             self.offering,
             self.utility,
             capacity=self.capacity,
-            max_courses=ints(
-                np.where(self.max_courses == NO_LIMIT_GIVEN, max_courses, self.max_courses)
-            ),
+            max_courses=limits_or(self.max_courses, max_courses),
             priorities=self.own_priorities
             or structured_priorities(priority, self.reservations, self.offering_department),
             reservations=self.reservations,

@@ -83,8 +83,7 @@ class University:
         return floats(totals).reshape(len(self.colleges), len(self.years), -1)
 
     def limits(self, default: int) -> Ints:
-        """Each student's largest schedule: her own limit where she has one."""
-        return ints(np.where(self.max_courses == NO_LIMIT_GIVEN, default, self.max_courses))
+        return limits_or(self.max_courses, default)
 
     def describe(self) -> dict[str, Any]:
         """What a manifest says of it."""
@@ -104,6 +103,11 @@ class University:
         parts = [value for name, value in vars(self).items() if name not in labels]
         # Leaving out what is absent lets a later optional field keep old fingerprints.
         return fingerprint([part for part in parts if part is not None])
+
+
+def limits_or(max_courses: Ints, default: int) -> Ints:
+    """Each student's largest schedule: her own limit where she has one."""
+    return ints(np.where(max_courses == NO_LIMIT_GIVEN, default, max_courses))
 
 
 def fingerprint(parts: list[Any]) -> str:

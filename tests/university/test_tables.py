@@ -56,6 +56,7 @@ def test_identifiers_stay_text(term):
         ("courses", "sep=;\nCourse;Enrl Capacity;Credits\nNA;1.200;1,5\n101;2;3\n"),
         ("courses", 'course,capacity,credits\nNA,"1,200",1.5\n101,2.0,3\n'),
         ("preferences", "student;course;utility\n12.0;101.0;3\n007;na;2,5\n007;101;1\n"),
+        ("preferences", "student,course,utility\n１２,101.,3\n007,ＮＡ,2.5\n007,101,1\n"),
     ],
 )
 def test_a_file_as_people_save_it_gives_the_same_term(term, table, saved):

@@ -34,6 +34,10 @@ _FLAGS = dict.fromkeys(
 ) | dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "0,0"), False)
 # 1.234 and 1,234 are each a thousand and more in one locale, and one and a bit in another.
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_WITH_DECIMALS = re.compile(r"[+\-−]?[\d .,']*([.,])\d+(?:[eE][+-]?\d+)?")
+# Nearly every cell is one of these, and needs no more work.
+_ALREADY_TIDY = re.compile(r"[\w.]+", re.ASCII)
+_PLAIN_DECIMAL = re.compile(r"\d+(\.\d+)?", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2\d{2,4}\b")
 
 
@@ -45,6 +49,8 @@ def text(value: Any) -> str | None:
     """Tidy text, or None for a blank. A spreadsheet's 1.0 is 1."""
     if value is None:
         return None
+    if isinstance(value, str) and _ALREADY_TIDY.fullmatch(value):
+        return value
     if isinstance(value, float | Decimal) and math.isfinite(value) and value == int(value):
         return str(int(value))
     tidy = str(value)
@@ -59,17 +65,21 @@ def decimal_mark(values: Iterable[Any], delimiter: str | None) -> str | None:
     """The mark that these cells show, or that the delimiter implies; None if it is unknown."""
     marks = set()
     for value in values:
-        if isinstance(value, str) and not _EITHER_WAY.fullmatch(value.strip()):
-            found = re.fullmatch(r"[+\-−]?[\d .,']*([.,])\d+(?:[eE][+-]?\d+)?", value.strip())
-            if found and value.count(found[1]) == 1:
-                marks.add(found[1])
+        found = isinstance(value, str) and _WITH_DECIMALS.fullmatch(value := value.strip())
+        if not found or found[1] in marks:
+            continue
+        if value.count(found[1]) == 1 and not _EITHER_WAY.fullmatch(value):
+            marks.add(found[1])
     if len(marks) == 1:
         return marks.pop()
     return "." if delimiter == "," else None
 
 
 def number(value: Any, mark: str | None, delimiter: str | None = None) -> float:
-    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+    is_plain = isinstance(value, float) or (
+        isinstance(value, str) and mark == "." and _PLAIN_DECIMAL.fullmatch(value)
+    )
+    if is_plain or (isinstance(value, Real | Decimal) and not isinstance(value, bool)):
         result = float(value)
     else:
         written = str(text(value)).replace("−", "-")

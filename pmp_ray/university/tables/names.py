@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Ints, ints
@@ -39,8 +40,11 @@ class Names:
         self.names = tuple(sorted({name for name in names if name is not None}))
         self._defined_in = defined_in
         self._exact = {name: number for number, name in enumerate(self.names)}
+
+    @cached_property
+    def _loose(self) -> dict[str, int]:
         alike = Counter(map(loose, self.names))
-        self._loose = {loose(name): n for name, n in self._exact.items() if alike[loose(name)] == 1}
+        return {loose(name): n for name, n in self._exact.items() if alike[loose(name)] == 1}
 
     @classmethod
     def merging(cls, names: Iterable[str | None], defined_in: str) -> "Names":
@@ -56,8 +60,10 @@ class Names:
             return UNKNOWN
         return self._exact[name] if name in self._exact else self._loose.get(loose(name), UNKNOWN)
 
-    def numbers(self, names: Iterable[str | None]) -> Ints:
-        return ints([self.number(name) for name in names])
+    def numbers(self, names: Sequence[str | None] | NDArray[Any]) -> Ints:
+        code, distinct = pd.factorize(np.asarray(names, object))
+        # A blank has the code -1.
+        return ints([*map(self.number, distinct), UNKNOWN])[code]
 
     def look_up(self, table: Table, column: str) -> Ints:
         """The number of each row's name. An unknown one is a problem, and is UNKNOWN."""

@@ -48,7 +48,7 @@ class Table:
         return name in self.columns
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.columns.get(name, np.full(len(self), None))
+        return self.columns[name] if name in self else np.full(len(self), None)
 
     def numbers(self, name: str, blank: float = np.nan) -> Floats:
         values = floats(self[name])
@@ -178,9 +178,9 @@ def _body(
 ) -> tuple[list[int], list[Sequence[Any]]]:
     numbers, body = [], []
     for number, row in rows:
-        if not any(cell is not None and str(cell).strip() for cell in row):
+        if not any(map(_is_filled, row)):
             continue
-        if grid.delimiter and any(cell.strip() for cell in row[width:]):
+        if grid.delimiter and any(map(_is_filled, row[width:])):
             message = (
                 f'it has more cells than the header; quote any value that holds "{grid.delimiter}".'
             )
@@ -193,6 +193,10 @@ def _body(
                 f"{grid.place} has more than {most:,} rows, the most. Is it the right file?"
             )
     return numbers, body
+
+
+def _is_filled(cell: Any) -> bool:
+    return cell is not None and bool(str(cell).strip())
 
 
 def _distinct(values: list[Any]) -> tuple[NDArray[np.intp], list[Any]]:
@@ -217,9 +221,11 @@ def _add(
     parsed, blank = np.full(len(distinct), None), np.zeros(len(distinct), np.bool_)
     faults = {}
     for place, value in enumerate(distinct):
-        blank[place] = value is None or (isinstance(value, str) and cells.text(value) is None)
+        if value is None or (isinstance(value, str) and cells.text(value) is None):
+            blank[place] = True
+            continue
         try:
-            parsed[place] = None if blank[place] else parse(value)
+            parsed[place] = parse(value)
         except cells.Unreadable as error:
             faults[place] = f'{column} is "{str(value).strip()[:60]}"; {error}.'
     for position in np.flatnonzero(np.isin(code, list(faults))):
