@@ -9,7 +9,7 @@ from pmp_ray.compiled import callee, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules
-from pmp_ray.mechanisms.pseudo_market.book import Book
+from pmp_ray.mechanisms.pseudo_market.book import Book, spending
 
 # A budget keeps this far from any at which demand changes, so that rounding cannot change it.
 CLEARANCE = 1e-9
@@ -45,12 +45,12 @@ def list_options(
         np.empty(most),
         np.empty((most, width), np.int32),
     )
-    luckiest_first = ints(np.argsort(-book.budget, kind="stable"))
     pairs = np.empty((10 * most, 2), np.int32)
     while True:
-        count = _list(market.entries, market.rules, book, luckiest_first, shift, top, options)
+        count = _list(market.entries, market.rules, book, shift, top, options)
         if count != TOO_MANY:
-            found = Options._make(column[:count] for column in options)
+            luckiest_first = np.argsort(-book.budget[options.student[:count]], kind="stable")
+            found = Options._make(column[luckiest_first] for column in options)
             work = _index(market, found)
             n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, work, pairs)
             if n_pairs != TOO_MANY:
@@ -63,15 +63,17 @@ def _list(
     entries: Entries,
     rules: Rules | None,
     book: Book,
-    students: Ints,
     shift: float,
     top: float,
     options: Options,
 ) -> int:
     count = 0
-    for student in students:
+    for student in range(len(book.budget)):
         own, first = book.budget[student], count
         least, most = max(own - shift, 1.0), min(own + shift, top)
+        has_favourite = book.value[student] == book.favourite_value[student]
+        if has_favourite and spending(entries, book, student) < least:
+            continue
         while most >= least:
             value, size = best_schedule(
                 entries, rules, book.price, student, most, NO_ENTRY, book.search

@@ -4,6 +4,7 @@ docs/solver.md explains the method. Every limit here is a count, so a result nev
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,11 +45,11 @@ class _Point:
     budget: Floats
     excess: Ints
 
-    @property
+    @cached_property
     def error(self) -> float:
         return float(np.sqrt(np.square(self.excess, dtype=np.float64).sum()))
 
-    @property
+    @cached_property
     def feasible(self) -> bool:
         return bool(self.excess.max(initial=0) <= 0)
 
