@@ -1,77 +1,46 @@
-import itertools
-import json
-from dataclasses import replace
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
-from mlflow import MlflowClient
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_flow
 
-from pmp_ray.calibration.fit_folder import FitFolder
-from pmp_ray.calibration.moments import observed_moments
+from benchmarks.recovery import fresh_term
+from pmp_ray.arrays import floats, ints, starts
+from pmp_ray.calibration.fit import FitSettings, calibrate
+from pmp_ray.calibration.moments import Tally, observed_moments
+from pmp_ray.calibration.near_capacity import allowances, simulated_capacity
 from pmp_ray.calibration.parameters import Layout
+from pmp_ray.calibration.registration import Registration
 from pmp_ray.calibration.rounds import Batch, Rounds
 from pmp_ray.calibration.weights import covariance_weights
+from pmp_ray.calibration.wish_lists import Draw, wish_lists
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
-from pmp_ray.university.hall import adjusted_reserves, confined_students, seats_needed
+from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import Cell, MarketSampler
 from pmp_ray.university.standin import standin
 from pmp_ray.university.tables.read_university import read_university
-from pmp_ray.university.university import Enrollments
-from tests.helpers import QUICK, assert_same_results, read, write_tables
+from tests import reference
+from tests.helpers import write_tables
 from tests.plain import markets
 
-FAST = ("in_process=true", "rounds=20", "covariance_draws=150")
 
-
-@given(markets(students=9))
-def test_halls_conditions_agree_with_max_flow(plain):
-    market = plain.market()
-    enrolled = Enrollments(market.entries.student, market.entries.course)
-    university = replace(
-        standin("tiny")[0],
-        courses=tuple(map(str, plain.courses)),
-        reservations=market.reservations,
-        enrollments=enrolled,
-    )
-    for course, confined in enumerate(confined_students(university)):
-        own, students = (
-            plain.own_reservations(course),
-            [s for s in plain.students if course in plain.utility[s]],
-        )
-        seats = [reservation.seats for reservation in own]
-        # Source 0, sink 1, the open seats 2, then the reservations, then the students.
-        graph = np.zeros((3 + len(own) + len(students),) * 2, np.int32)
-        graph[2 : 3 + len(own), 1] = [plain.capacity[course] - sum(seats), *seats]
-        for node, student in enumerate(students, 3 + len(own)):
-            graph[0, node], graph[node, 2 : 3 + len(own)] = (
-                1,
-                [1, *(plain.fits(student, r) for r in own)],
-            )
-        all_seated = maximum_flow(csr_array(graph), 0, 1).flow_value == len(students)
-        assert (
-            seats_needed(confined, np.array(seats, np.int32)) <= plain.capacity[course]
-        ) == all_seated
-
-
-def test_reserves_are_lowered_in_turn_from_the_most_senior(tmp_path):
-    # Five first-years need 5 of 8 seats, and 3 + 3 are reserved: 3 go, from years 4, 2 and 4.
-    tables = write_tables(
-        tmp_path,
-        students="student,year\n" + "".join(f"{n},1\n" for n in range(5)) + "s,2\nt,4\n",
-        courses="course,capacity\nX,8\n",
-        enrollments="student,course\n" + "".join(f"{n},X\n" for n in range(5)),
-        reservations="course,seats,years\nX,3,2\nX,3,4\n",
-    )
-    university, _ = read_university(tables)
-    by_year = adjusted_reserves(university) @ university.reservations.admits_year
-    assert by_year.tolist() == [0, 2, 1]
+@given(markets())
+def test_registration_fills_the_seats_of_plain_rsd(plain):
+    market, number = plain.market(), plain.lottery().number
+    order, count = plain.lottery().seniority_order(market.year), market.n_students
+    # Each student is a group of her own, and considers every course.
+    mean = floats([[own.get(course, -1) for course in plain.courses] for own in plain.utility])
+    considered = ints(np.tile(plain.courses, count))
+    start = starts([market.n_courses] * count)
+    draw = Draw(order, np.zeros(count), start, considered, np.zeros(len(considered), np.float32))
+    group, nowhere = ints(plain.students), np.zeros(market.n_courses, np.int32)
+    tally = Tally(group, group + count, nowhere, nowhere > 0, market.capacity + 1, 2 * count)
+    registration = Registration(market.capacity, market.reservations, ints(plain.limit), tally)
+    lists, schedules = wish_lists(draw, group, mean), reference.serial_dictatorship(plain, number)
+    enrolled = [sum(course in own for own in schedules) for course in plain.courses]
+    assert registration.moments(lists).tolist() == [*map(len, schedules)] * 2 + enrolled
+    assert (market.capacity - registration.empty_seats(lists)).tolist() == enrolled
 
 
 def test_a_round_is_rsd_and_its_moments_are_the_papers(tiny):
@@ -143,106 +112,61 @@ def test_weights_invert_the_covariance_on_its_range():
         [0, 0, 3, 0, 0],
         [0] * 5,
     ]
-    weights = covariance_weights(draws, None)
+    weights = covariance_weights(draws, np.zeros((1, 5)), None)
     assert (weights.rank, weights.shrinkage) == (3, 0)
     assert np.allclose(weights.root @ np.cov(draws.T) @ weights.root.T, np.eye(3))
-    assert 0 < covariance_weights(draws[:4], None).shrinkage <= 1
+    assert 0 < covariance_weights(draws[:4], np.zeros((1, 5)), None).shrinkage <= 1
 
 
-def test_the_tiny_standin_is_recovered_tracked_and_resumed(command, monkeypatch):
-    assert (
-        command("calibrate", "university=tiny", *FAST, "tracking=false", "output=whole").returncode
-        == 0
+def test_an_allowance_counts_as_one_more_standard_deviation():
+    draws, gap = np.random.default_rng(0).normal(size=(50, 3)), np.array([[3.0, 4.0, 0.0]])
+    root = covariance_weights(draws, gap, None).root
+    assert np.allclose(np.linalg.inv(root.T @ root), np.cov(draws.T) + gap.T @ gap)
+
+
+@pytest.fixture
+def three_courses(tmp_path):
+    """Two first-years take each. X is full, Y keeps its third seat for seniors, and Z has room."""
+    tables = write_tables(
+        tmp_path,
+        students="student,year\na,1\nb,1\nc,4\n",
+        courses="course,capacity\nX,2\nY,3\nZ,3\n",
+        enrollments="student,course\n" + "".join(f"{s},{c}\n" for s in "ab" for c in "XYZ"),
+        reservations="course,seats,years\nY,1,4\n",
     )
-    parameters = pd.read_csv("whole/parameters.csv").query("std_error > 0")
-    assert len(parameters) > 65
-    assert (
-        (parameters.estimate - parameters.truth).abs() < 1.96 * parameters.std_error
-    ).mean() > 0.85
+    return read_university(tables)[0]
 
-    save, saves = FitFolder.save, itertools.count(1)
 
-    def interrupted(*arguments):
-        save(*arguments)
-        if next(saves) == 18:
-            raise KeyboardInterrupt
+def test_only_a_capacity_that_turned_nobody_away_is_lifted(three_courses):
+    capacity = simulated_capacity(three_courses, three_courses.reservations.seats)
+    assert capacity[:2].tolist() == [2, 3]
+    assert capacity[2] > len(three_courses.students)
 
-    monkeypatch.setattr(FitFolder, "save", interrupted)
-    assert "To resume" in command("calibrate", "university=tiny", *FAST, "output=out").stderr
-    assert command("calibrate", "university=tiny", *FAST, "output=out").returncode == 0
-    assert Path("out/parameters.csv").read_text() == Path("whole/parameters.csv").read_text()
-    history, client = (
-        json.loads(Path("out/summary.json").read_text())["history"],
-        MlflowClient(f"sqlite:///{Path.cwd()}/mlflow.db"),
+
+@pytest.mark.parametrize(("empty", "allowed"), [(0.2, 0.2), (1.5, (2 / (2 * np.pi)) ** 0.5)])
+def test_a_full_course_is_allowed_the_empty_seats_of_one_that_just_fills(
+    three_courses, empty, allowed
+):
+    # The moments: years 1 and 4, the one pair of colleges, and the three courses.
+    (gap,) = allowances(three_courses, np.full(3, empty))
+    assert gap == pytest.approx([allowed, 0, allowed, 0, 0, 0])
+
+
+def test_the_standins_term_is_one_that_calibration_could_have_simulated():
+    university, model = standin()
+    seats, layout = adjusted_reserves(university), Layout(university)
+    capacity = simulated_capacity(university, seats)
+    rounds = Rounds(university, capacity, seats, 80, "course_shares", 5, 0)
+    terms = rounds.moments(Batch(layout.vector(model), "fit", range(20)))
+    observed, *simulated = (
+        own[layout.theta].reshape(7, 4).sum(axis=0)
+        for own in [observed_moments(university), *terms]
     )
-    assert next(saves) == len(history) + 1
-    (run,) = client.search_runs(["1"])
-    logged = sorted(
-        client.get_metric_history(run.info.run_id, "objective"), key=lambda point: point.step
-    )
-    assert [point.value for point in logged] == [entry["objective"] for entry in history]
+    assert (abs(observed - np.mean(simulated, axis=0)) < 3 * np.std(simulated, axis=0)).all()
 
 
-def test_a_fit_that_did_not_converge_says_so(command):
-    done = command(
-        "calibrate",
-        "university=tiny",
-        *FAST,
-        "tracking=false",
-        "tolerance=0",
-        "max_iterations=1",
-        "output=fit",
-    )
-    assert done.returncode == 1
-    assert "DID NOT CONVERGE" in done.stdout
-    assert "no p-value" in done.stdout
-    assert "did not converge" in command("sweep", *QUICK, "seeds=1", "model=fit").stderr
-
-
-def test_exported_tables_give_the_standins_own_results(command):
-    command("export", "university=tiny", "output=tables")
-    command("sweep", *QUICK, "seeds=1", "output=own", "input=tables", "model=tables")
-    command("sweep", *QUICK, "seeds=1", "output=standin")
-    assert_same_results("own", "standin")
-    assert "calibrate input=tables" in command("sweep", "input=tables").stderr
-
-
-@pytest.mark.parametrize(
-    ("colleges", "warning"),
-    [
-        ({"D": "P", "E": "Q", "F": "Q"}, "no registration time"),
-        (dict.fromkeys("DEF", "P"), "single college"),
-    ],
-)
-def test_two_commands_on_other_years_and_colleges(command, page, colleges, warning):
-    command("export", "university=tiny", "output=tables")
-    frames = {
-        name: pd.read_csv(f"tables/{name}.csv") for name in ("students", "courses", "reservations")
-    }
-    students = frames["students"].assign(year=lambda own: own.year.clip(upper=3) + 4)
-    students.loc[::3, "registration_time"] = None
-    courses = pd.concat([frames["courses"], frames["courses"][:1].assign(course="Empty")])
-    for name, frame in ("students", students), ("courses", courses):
-        frame.assign(college=frame.college.map(colleges)).to_csv(f"tables/{name}.csv", index=False)
-    frames["reservations"].query("years == 'All'").to_csv("tables/reservations.csv", index=False)
-    Path("tables/choice_weights.csv").unlink()
-
-    fit = command("calibrate", "input=tables", "output=fit", *FAST, "tracking=false")
-    assert fit.returncode == 0
-    assert warning in fit.stderr
-    assert "have no students" in fit.stderr
-    assert not pd.read_csv("fit/parameters.csv").set_index("parameter").identified["z[Empty]"]
-    page.goto(Path("fit/index.html").absolute().as_uri())
-    assert all(
-        f"Table {name}." in page.inner_text("main") for name in ("1", "2", "3", "C.1", "C.2", "C.3")
-    )
-    Path("tables/priorities.csv").write_text("student,course,priority\nS00001,C0001,5\n")
-    assert (
-        command(
-            "sweep", *QUICK, "seeds=1", "input=tables", "model=fit/model.json", "output=out"
-        ).returncode
-        == 0
-    )
-    assert set(read("out", "metrics").year.dropna()) == {5, 6, 7}
-    assert set(read("out", "metrics").priority) == {"table"}
-    assert command("verify", "input=out").returncode == 0
+@pytest.mark.parametrize("wrong", [False, True])
+def test_the_j_test_rejects_a_wrong_order_of_registration_only(wrong):
+    settings, here = FitSettings(rounds=20, covariance_draws=150), ClusterOptions(in_process=True)
+    fit = calibrate(fresh_term("tiny", 0, wrong)[0], settings, Cluster(here))
+    assert (fit.inference.j_test.p_value < 0.05) == wrong

@@ -9,7 +9,7 @@ from scipy import stats
 
 from pmp_ray import load_results
 from pmp_ray.reporting.claims import Part
-from pmp_ray.reporting.summary import Estimate
+from pmp_ray.reporting.estimates import Estimate
 from tests.helpers import QUICK, ROOT, finish, read, start
 
 MAIN = "year_first-80-1.0"
