@@ -8,56 +8,79 @@ import hashlib
 import sys
 import time
 from collections.abc import Callable
-from functools import cache
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from pmp_ray.resources import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
+LONGEST_WAIT = 120  # seconds for another process to compile one kernel
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache the machine code on disk."""
     # numba only notices changes to a kernel's own file, so the folder's name covers its callees.
-    default = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _digest(function.__module__))
+    folder, default = (
+        cache_folder() / "kernels" / _digest(function.__module__),
+        numba.config.CACHE_DIR,
+    )
+    numba.config.CACHE_DIR = str(folder)
     try:
-        return _compile(function, cache=True)
+        dispatcher = _compile(function, cache=True)
     finally:
         numba.config.CACHE_DIR = default
+    if numba.extending.is_jitted(dispatcher):  # it is not, under NUMBA_DISABLE_JIT
+        dispatcher.compile = partial(_in_turn, dispatcher.compile, folder / function.__name__)
+    return cast("F", dispatcher)
 
 
 def callee(function: F) -> F:
     """Compile a function that only kernels call, and that is too large to repeat in each."""
-    return _widening(_compile(function, no_cpython_wrapper=True))
+    return _helper(function)
 
 
 def inlined(function: F) -> F:
     """Compile a small function that only kernels call, into the body of each."""
-    return _widening(_compile(function, forceinline=True, no_cpython_wrapper=True))
+    return _helper(function, forceinline=True)
 
 
-def _widening(function: F) -> F:
-    """Give it all whole numbers as 64 bits. numba would compile it for each width and constant."""
-    dispatcher: Any = function
-    if numba.extending.is_jitted(dispatcher):  # it is not, under NUMBA_DISABLE_JIT
+def _helper(function: F, **options: bool) -> F:
+    dispatcher = _compile(function, no_cpython_wrapper=True, **options)
+    if numba.extending.is_jitted(dispatcher):
         resolve = dispatcher.get_call_template
         dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(_widen, args)), kws)
-    return function
+    return cast("F", dispatcher)
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    return numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 def _widen(kind: Any) -> Any:
+    """Left alone, numba compiles a helper again for each width of integer, and each constant."""
     return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
-def _compile(function: F, **options: bool) -> F:
-    decorate = numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)
-    return cast("F", decorate(function))
+def _in_turn(compile_or_load: Callable[[Any], T], stem: Path, signature: Any) -> T:
+    """One process compiles, and the others wait and load its work. Without a lock, all compile."""
+    done = stem.with_suffix(f".{hashlib.sha256(str(signature).encode()).hexdigest()[:8]}")
+    if done.exists():
+        return compile_or_load(signature)
+    import filelock  # slow to import, and needed only on a first run
+
+    # numba's own lock comes first, so that `timed` counts the wait as compiling.
+    with global_compiler_lock, ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(filelock.FileLock(f"{done}.lock", timeout=LONGEST_WAIT))
+            stack.callback(done.touch)
+        return compile_or_load(signature)
 
 
 @cache
@@ -65,6 +88,7 @@ def _digest(module_name: str) -> str:
     """A hash of a module's source and of each module that it takes a kernel or a tuple from."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + Path(__file__).read_bytes())
+    digest.update(numba.__version__.encode())  # two environments would overwrite each other's
     sources = {
         value.__module__
         for value in vars(module).values()

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
@@ -59,3 +60,19 @@ def test_a_helper_is_compiled_once_for_every_kind_of_whole_number():
 
     assert caller(np.array([5], np.int32)) == 18
     assert len(twice.signatures) == 1
+
+
+def test_of_two_processes_that_start_together_only_one_compiles(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time, numba.extending\n"
+        "from pmp_ray.compiled import kernel\n"
+        "def g(): pass\n"
+        "numba.extending.overload(g)(lambda: time.sleep(3) or (lambda: 7))\n"
+        "@kernel\n"
+        "def f(): return g()\n"
+    )
+    code = "from slow import f; print(f(), len(f.stats.cache_misses))"
+    env = {**os.environ, "PMP_RAY_CACHE_DIR": str(tmp_path / "cache")}
+    with ThreadPoolExecutor() as threads:
+        runs = [threads.submit(python, code, cwd=tmp_path, env=env) for _ in range(2)]
+    assert sorted(run.result() for run in runs) == ["7 0\n", "7 1\n"]

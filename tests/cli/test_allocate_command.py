@@ -11,11 +11,7 @@ from pmp_ray import allocate_term
 from tests.helpers import ROOT, finish, start, write_tables
 
 EXAMPLE = ROOT / "docs/examples/term"
-# The real preferences are not ours to ship. By default they are looked for beside the clone.
-REAL = Path(
-    os.environ.get("PMP_RAY_REAL_DATA")
-    or next(ROOT.parent.glob("*/data/umass_fall2024"), ROOT / "absent/x").parent
-)
+REAL = Path(os.environ.get("PMP_RAY_REAL_DATA", ROOT / "absent"))  # it is not ours to ship
 FILES = ("allocation.csv", "prices.csv", "budgets.csv", "explanations.csv")
 
 
