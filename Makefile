@@ -5,13 +5,19 @@ READY := .venv/.installed
 # Without cached bytecode, every start of Ray or MLflow takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: sweep test soak lint ui standin bench
+.PHONY: sweep test test-oldest soak lint ui standin bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The same tests, on the lower bound of each dependency.
+test-oldest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[dev]'
+	.venv-oldest/bin/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 soak: $(READY)
 	$(BIN)/pytest -m soak -s tests/runtime/test_faults.py
