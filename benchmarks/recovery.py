@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.calibration.fit import FitSettings, calibrate
-from pmp_ray.calibration.fit_folder import parameter_frame
+from pmp_ray.calibration.fit_tables import parameter_frame
 from pmp_ray.calibration.recovery import recovery
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship

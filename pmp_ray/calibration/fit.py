@@ -25,6 +25,7 @@ from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
 MOST_MOMENTS = 15_000  # the weights are a dense square of this size
+POOR_FIT = 25.0  # a true model leaves an objective of about 1 for each college
 SEARCH_SLOPE_ROUNDS = 20  # the search needs only rough slopes; inference uses every round
 
 
@@ -155,7 +156,7 @@ class _Run:
             self._record(1, weights, point)
             progress("Stage 1", len(state.history), SWEEPS)
         matched = floats(state.parameters)
-        point = self._descend(weights, matched)
+        point = self._descend(weights, matched, matched)
         state.slopes_at = matched.tolist()
         self._record(1, weights, point)
 
@@ -171,16 +172,19 @@ class _Run:
             allowed = allowances(self._university, self.simulation.empty_seats(start))
             weights = covariance_weights(draws, allowed, settings.shrinkage)
             if not finished:
-                point = self._descend(weights, floats(state.slopes_at))
+                point = self._descend(weights, floats(state.slopes_at), start)
+                if weights.objective(self.observed - point[1]) > POOR_FIT:
+                    # Slopes from elsewhere could stall the search, and pass for convergence.
+                    state.slopes_at, self._slopes = point[0].tolist(), None
+                    point = self._descend(weights, point[0], point[0])
                 state.weights_at = start.tolist()
                 self._record(2, weights, point)
             if state.converged(settings.tolerance) or len(done) + 1 >= settings.max_iterations:
                 return draws, weights
 
-    def _descend(self, weights: Weights, slopes_at: Floats) -> Point:
+    def _descend(self, weights: Weights, slopes_at: Floats, start: Floats) -> Point:
         if self._slopes is None:
             self._slopes = self.simulation.jacobian(slopes_at, SEARCH_SLOPE_ROUNDS, "Slopes")
-        start = floats(self.state.parameters)
         return descend(self.simulation, self.layout, self.observed, weights, self._slopes, start)
 
     def _record(self, stage: int, weights: Weights, point: Point) -> None:

@@ -14,6 +14,7 @@ from pmp_ray.calibration.weights import Weights
 TOO_UNCERTAIN = 0.5
 # So slight a prior changes no identified parameter, and keeps the others' variances finite.
 PRIOR_SD = 30.0
+TOO_FAR = 4.0  # standard deviations of a moment, each of at least one seat
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class JTest:
 class Inference:
     std_error: Floats  # NaN unless identified; 0 where the normalisation fixes the parameter
     identified: Bools
+    unmatched: Bools  # of each moment: too far from the data for chance, whatever the J-test says
     j_test: JTest
 
 
@@ -57,6 +59,7 @@ def infer(
     # The mean of the fixed rounds is itself noisy, which adds 1/rounds of the variance.
     std_error = responses.std(axis=1, ddof=1) * np.sqrt(1 + 1 / rounds)
     fixed = uncertainty == 0
+    fixed[layout.theta] &= observed[layout.theta] > 0  # an empty group has no θ to fix
     identified = (np.maximum(uncertainty, std_error) < TOO_UNCERTAIN) & ((observed > 0) | fixed)
 
     # A parameter that is not pinned down has gone as far as its moment would follow. That moment
@@ -73,4 +76,5 @@ def infer(
     reason = next((text for text, applies in reasons.items() if applies), None)
     p_value = None if reason else float(special.chdtrc(freedom, statistic))
     test = JTest(statistic, layout.size, weights.rank, basis.shape[1], freedom, p_value, reason)
-    return Inference(floats(np.where(identified, std_error, np.nan)), identified, test)
+    unmatched = np.abs(observed - simulated) > TOO_FAR * np.maximum(draws.std(axis=0), 1)
+    return Inference(floats(np.where(identified, std_error, np.nan)), identified, unmatched, test)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats
+from pmp_ray.arrays import Bools, Floats, Ints, floats, starts
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.university.university import University
 
@@ -66,10 +66,12 @@ def year_ranks(university: University) -> Floats:
 def observed_moments(university: University) -> Floats:
     rank, tally = university.registration_rank, tally_for(university)
     timed = ~np.isnan(rank)
-    # Known ranks count among the timed only, so they are stretched over all students.
-    rank = np.where(
-        timed, (rank - 0.5) * len(rank) / max(timed.sum(), 1) + 0.5, year_ranks(university)
+    # Known ranks count among the timed only. Each year's timed students stand for that whole year.
+    timed_by, all_by = (
+        starts(np.bincount(year, minlength=len(university.years))[::-1])
+        for year in (university.year[timed], university.year)
     )
+    rank = np.where(timed, np.interp(rank - 0.5, timed_by, all_by) + 0.5, year_ranks(university))
     moments = np.empty(tally.first_course + len(university.courses))
     _observe(tally, *university.enrollments, rank, moments)
     return moments
@@ -80,34 +82,3 @@ def _observe(tally: Tally, students: Ints, courses: Ints, rank: Floats, moments:
     clear(tally, moments)
     for seat in range(len(students)):
         add_seat(tally, moments, students[seat], courses[seat], rank[students[seat]])
-
-
-def data_warnings(university: University, max_courses: int) -> list[str]:
-    """What in the data limits the fit, in plain words."""
-    warnings, n_students = [], len(university.students)
-    if untimed := int(np.isnan(university.registration_rank).sum()):
-        warnings.append(
-            f"{untimed:,} of {n_students:,} students have no registration time. Each is ranked in "
-            "the middle of her year, so the popularity of full courses is less certain."
-        )
-    if len(university.colleges) == 1:
-        warnings.append("There is a single college, so γ is zero and only θ and z are fitted.")
-    if empty := [university.courses[course] for course in np.flatnonzero(university.enrolled == 0)]:
-        warnings.append(
-            f"{len(empty)} courses have no students "
-            f"({', '.join(empty[:3])}{', …' * (len(empty) > 3)}). "
-            "The data says only that their z is low, and they get no standard error."
-        )
-    seats = university.by_college(university.seats_by_group())
-    if zero := int((seats.sum(axis=2) == 0).sum() + (seats.sum(axis=1) == 0).sum()):
-        warnings.append(
-            f"{zero} moments by college and year, or by pair of colleges, are zero. "
-            "Their parameters are not pinned down, and get no standard error."
-        )
-    load = np.bincount(university.enrollments.student, minlength=n_students)
-    if over := int((load > university.limits(max_courses)).sum()):
-        warnings.append(
-            f"{over:,} students took more courses than the model allows them. "
-            f"If they are many, raise max_courses={max_courses}."
-        )
-    return warnings

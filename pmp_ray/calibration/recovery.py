@@ -11,7 +11,7 @@ def recovery(parameters: pd.DataFrame) -> pd.DataFrame:
     frame = pd.DataFrame(
         {"error": error, "square": error**2, "covered": error.abs() <= 1.96 * own["std_error"]}
     )
-    kind = own["parameter"].str.partition("[")[0]
+    kind = own["parameter"].str.replace(r"\[.*", "", regex=True)
     groups = {**{name: frame[kind == name] for name in kind.unique()}, "all": frame}
     return pd.DataFrame(
         {

@@ -32,7 +32,7 @@ def match_one_by_one(
     direction = np.ones(layout.size)
     direction[layout.z][by_rank] = -1
     gain, last = np.full(layout.size, 0.4), np.zeros(layout.size)
-    simulated = simulation.mean(parameters)
+    simulated, is_taken = simulation.mean(parameters), observed[layout.z] > 0
     for _ in range(SWEEPS):
         for block in layout.z, layout.gamma, layout.theta:
             gap = (direction * np.log((observed + 0.1) / (simulated + 0.1)))[block]
@@ -43,7 +43,9 @@ def match_one_by_one(
             parameters, last[block] = parameters.copy(), gap
             parameters[block] += np.clip(gain[block] * gap, -LONGEST_MOVE, LONGEST_MOVE)
             parameters = layout.normalised(parameters)
-            parameters[layout.z] = np.minimum(parameters[layout.z], HIGHEST_Z)
+            z = parameters[layout.z]
+            # Nobody may even consider an empty course, and then nothing else would bring it down.
+            z[:] = np.minimum(z, np.where(is_taken, HIGHEST_Z, z[is_taken].min()))
             simulated = simulation.mean(parameters)
         yield parameters, simulated
 

@@ -4,12 +4,13 @@ import logging
 import time
 from collections import Counter
 from contextlib import ExitStack
-from functools import partial
 from typing import Any, NamedTuple
 
-from pmp_ray.calibration.fit import FitSettings, calibrate, check_size
-from pmp_ray.calibration.fit_folder import FitFolder, reserve_changes
-from pmp_ray.calibration.moments import data_warnings
+from pmp_ray.calibration.data_warnings import data_warnings
+from pmp_ray.calibration.fit import Checkpoint, FitSettings, calibrate, check_size
+from pmp_ray.calibration.fit_folder import FitFolder
+from pmp_ray.calibration.fit_tables import reserve_changes
+from pmp_ray.calibration.fit_view import FitView
 from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import build, flag, for_the_record, load_model, one_output_each, path
 from pmp_ray.cli.result_tables import describe_university, plain_table
@@ -75,20 +76,18 @@ def _fit(work: _Work, output: FitFolder, cluster: Cluster, tracking: bool) -> bo
         log.warning(warning)
     began, checkpoint, folder = time.monotonic(), output.checkpoint(), output.folder
     with progress_display() as progress, Tracker(tracking) as tracker:
-        output.open_run(tracker, checkpoint)
-        fit = calibrate(
-            work.university,
-            work.settings,
-            cluster,
-            checkpoint,
-            partial(output.save, tracker),
-            progress,
-        )
+        (view := FitView(tracker, output)).update(checkpoint)
+
+        def keep(reached: Checkpoint) -> None:
+            output.save(reached)
+            view.update(reached)
+
+        fit = calibrate(work.university, work.settings, cluster, checkpoint, keep, progress)
         changes = [*work.changes, *reserve_changes(fit)]
         output.write(fit, changes, work.truth)
         page = calibration_page(fit, changes, warnings, work.truth, output.manifest)
         folder.write(PAGE, page)
-        tracker.submit(lambda runs: runs.attach(output.manifest["id"], {PAGE: page}))
+        view.attach(PAGE, page)
         tracker.failed = not fit.converged
     counts = Counter(change.change for change in changes)
     show("", *(f"{change.capitalize()} in {count} courses." for change, count in counts.items()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.calibration.fit import Fit
-from pmp_ray.calibration.fit_folder import moment_frame, parameter_frame
+from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
 from pmp_ray.calibration.recovery import recovery
 from pmp_ray.reporting.drawing import Picture, house_style, panels, picture
 from pmp_ray.reporting.names import colour, number, year_label
@@ -39,15 +39,28 @@ def verdicts(fit: Fit) -> list[str]:
         else "The fit DID NOT CONVERGE (raise max_iterations= to go on)"
     )
     return [
-        f"{settled}: its last iteration moved no parameter by more than "
-        f"{last['largest_change']:.3f}, and the {test.moments:,} moments are "
-        f"{last['mean_gap_pct']:.1f}% from the data on average.",
-        f"J = {test.statistic:.2f} on {test.degrees_of_freedom} degrees of freedom, from a "
-        f"covariance of rank {test.rank:,}; the paper's way of counting gives "
+        f"{settled}: the largest change in its last iteration was {last['largest_change']:.3f}, "
+        f"and the {test.moments:,} moments are {last['mean_gap_pct']:.1f}% from the data on "
+        "average.",
+        f"J = {test.statistic:.2f}. Its degrees of freedom are {test.degrees_of_freedom}, from a "
+        f"covariance of rank {test.rank:,}; the paper would count "
         f"{test.papers_degrees_of_freedom}. {tested}",
         f"The data does not pin down {loose:,} parameters."
         if loose
         else "The data pins down every parameter.",
+        *_misfit(fit),
+    ]
+
+
+def _misfit(fit: Fit) -> list[str]:
+    rows = moment_frame(fit)[fit.inference.unmatched]
+    if rows.empty:
+        return []
+    worst = rows.iloc[int((rows["observed"] - rows["fitted"]).abs().argmax())]
+    return [
+        f"The model CANNOT MATCH {len(rows):,} of the moments: {worst['moment']} is "
+        f"{worst['observed']:,.0f} in the data, and {worst['fitted']:,.0f} in the fit. Check "
+        "max_courses=, choice_set_size= and the reservations; moments.csv lists every moment."
     ]
 
 
@@ -175,19 +188,23 @@ def _estimates(fit: Fit) -> list[Grid]:
                 own.colleges, values, error.reshape(values.shape), strict=True
             )
         ]
-        return Grid(f"Table C.3. {title}, with standard errors", ["", *columns], rows)
+        return Grid(f"Table C.3{title}, with standard errors", ["", *columns], rows)
 
     ranks = ["Least", *(f"{rank:.0%}" for rank in QUANTILES), "Greatest"]
     return [
-        with_errors("θ by college and year", map(year_label, own.years), model.theta, errors[0]),
+        with_errors("a. θ by college and year", map(year_label, own.years), model.theta, errors[0]),
         with_errors(
-            "γ by the student's college (row) and the course's",
+            "b. γ by the student's college (row) and the course's",
             own.colleges,
             model.gamma,
             errors[1],
         ),
         _grid(
-            "Table C.3. Quantiles of z", ranks, ["z"], [np.quantile(model.z, (0, *QUANTILES, 1))], 2
+            "Table C.3c. Quantiles of z, over courses with students",
+            ranks,
+            ["z"],
+            [np.quantile(model.z[own.enrolled > 0], (0, *QUANTILES, 1))],
+            2,
         ),
     ]
 

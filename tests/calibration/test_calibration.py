@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 
 from benchmarks.recovery import fresh_term
 from pmp_ray.arrays import floats, ints, starts
+from pmp_ray.calibration.data_warnings import data_warnings
 from pmp_ray.calibration.fit import FitSettings, calibrate
 from pmp_ray.calibration.moments import Tally, observed_moments
 from pmp_ray.calibration.near_capacity import allowances, simulated_capacity
@@ -170,3 +174,21 @@ def test_the_j_test_rejects_a_wrong_order_of_registration_only(wrong):
     settings, here = FitSettings(rounds=20, covariance_draws=150), ClusterOptions(in_process=True)
     fit = calibrate(fresh_term("tiny", 0, wrong)[0], settings, Cluster(here))
     assert (fit.inference.j_test.p_value < 0.05) == wrong
+
+
+def test_a_year_without_times_leaves_the_other_years_ranks_as_they_are(tiny):
+    university, layout = tiny[0], Layout(tiny[0])
+    seniors = university.year == 3
+    # As the reader gives them: ranks among the timed only.
+    rank = pd.Series(university.registration_rank).mask(seniors).rank().to_numpy()
+    middle = np.where(seniors, (seniors.sum() + 1) / 2, university.registration_rank)
+    untimed, expected = (
+        observed_moments(replace(university, registration_rank=own)) for own in (rank, middle)
+    )
+    assert untimed[layout.z] == pytest.approx(expected[layout.z])
+
+
+def test_a_course_that_nobody_could_consider_is_named(tiny):
+    weights = tiny[0].choice_weights * (np.arange(60) != tiny[0].enrolled.argmax())
+    warnings = "".join(data_warnings(replace(tiny[0], choice_weights=weights), 5))
+    assert f"({tiny[0].courses[tiny[0].enrolled.argmax()]}) have students, but no row" in warnings

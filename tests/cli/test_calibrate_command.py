@@ -52,13 +52,14 @@ def test_a_fit_that_did_not_converge_says_so(command):
         "university=tiny",
         *FAST,
         "tracking=false",
-        "tolerance=0",
+        "max_courses=3",  # most students took more
         "max_iterations=1",
         "output=fit",
     )
     assert done.returncode == 1
     assert "DID NOT CONVERGE" in done.stdout
     assert "no p-value" in done.stdout
+    assert "CANNOT MATCH" in done.stdout
     assert "did not converge" in command("sweep", *QUICK, "seeds=1", "model=fit").stderr
 
 
@@ -94,10 +95,13 @@ def test_two_commands_on_other_years_and_colleges(command, page, colleges, warni
     assert fit.returncode == 0
     assert warning in fit.stderr
     assert "have no students" in fit.stderr
-    assert not pd.read_csv("fit/parameters.csv").set_index("parameter").identified["z[Empty]"]
+    parameters = pd.read_csv("fit/parameters.csv").set_index("parameter")
+    assert not parameters.identified["z[Empty]"]
+    assert parameters.estimate["z[Empty]"] < parameters.estimate.filter(like="z[").quantile(0.1)
     page.goto(Path("fit/index.html").absolute().as_uri())
     assert all(
-        f"Table {name}." in page.inner_text("main") for name in ("1", "2", "3", "C.1", "C.2", "C.3")
+        f"Table {name}." in page.inner_text("main")
+        for name in ("1", "2", "3", "C.1", "C.2", "C.3a", "C.3b", "C.3c")
     )
     Path("tables/priorities.csv").write_text("student,course,priority\nS00001,C0001,5\n")
     assert (

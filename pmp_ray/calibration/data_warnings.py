@@ -1,0 +1,47 @@
+"""What in a university's data limits the fit, in plain words."""
+
+import numpy as np
+
+from pmp_ray.arrays import Bools
+from pmp_ray.university.university import University
+
+
+def data_warnings(university: University, max_courses: int) -> list[str]:
+    warnings, n_students = [], len(university.students)
+    if untimed := int(np.isnan(university.registration_rank).sum()):
+        warnings.append(
+            f"{untimed:,} of {n_students:,} students have no registration time. Each is ranked in "
+            "the middle of her year, so the popularity of full courses is less certain."
+        )
+    if len(university.colleges) == 1:
+        warnings.append("There is a single college, so γ is zero and only θ and z are fitted.")
+    if (empty := university.enrolled == 0).any():
+        warnings.append(
+            f"{_some(university, empty)} have no students. "
+            "The data says only that their z is low, and they get no standard error."
+        )
+    if university.choice_weights is not None:
+        unseen = (university.enrolled > 0) & ~university.choice_weights.any(axis=0)
+        if unseen.any():
+            warnings.append(
+                f"{_some(university, unseen)} have students, but no row in choice_weights. Nobody "
+                "would consider them, so the model cannot fit. Add them, or remove that table."
+            )
+    seats = university.by_college(university.seats_by_group())
+    if zero := int((seats.sum(axis=2) == 0).sum() + (seats.sum(axis=1) == 0).sum()):
+        warnings.append(
+            f"{zero} moments by college and year, or by pair of colleges, are zero. "
+            "Their parameters are not pinned down, and get no standard error."
+        )
+    load = np.bincount(university.enrollments.student, minlength=n_students)
+    if over := int((load > university.limits(max_courses)).sum()):
+        warnings.append(
+            f"{over:,} students took more courses than the model allows them. "
+            f"If they are many, set max_courses above {max_courses}."
+        )
+    return warnings
+
+
+def _some(university: University, chosen: Bools) -> str:
+    names = [university.courses[course] for course in np.flatnonzero(chosen)]
+    return f"{len(names)} of the courses ({', '.join(names[:3])}{', …' * (len(names) > 3)})"

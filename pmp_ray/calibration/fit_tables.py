@@ -1,0 +1,45 @@
+"""A fit as tables: its parameters, its moments, and the reserves that it lowered."""
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.calibration.fit import Fit
+from pmp_ray.calibration.moments import tally_for
+from pmp_ray.calibration.parameters import Layout
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.tables.read_university import Change
+
+
+def reserve_changes(fit: Fit) -> list[Change]:
+    announced = fit.university.reservations
+    before, after = announced.per_course(), announced.with_seats(fit.adjusted_seats).per_course()
+    return [
+        Change(
+            fit.university.courses[course],
+            "reserved seats lowered",
+            int(before[course]),
+            int(after[course]),
+        )
+        for course in np.flatnonzero(before != after)
+    ]
+
+
+def parameter_frame(fit: Fit, truth: UtilityModel | None) -> pd.DataFrame:
+    """The truth is put under the same normalisation as the estimates."""
+    layout = Layout(fit.university)
+    frame = pd.DataFrame({"parameter": layout.names(), "estimate": layout.vector(fit.model)})
+    frame["std_error"] = fit.inference.std_error
+    if truth is not None:
+        frame["truth"] = layout.normalised(layout.vector(truth))
+    return frame.assign(identified=fit.inference.identified)
+
+
+def moment_frame(fit: Fit) -> pd.DataFrame:
+    layout = Layout(fit.university)
+    kind = np.full(layout.size, "enrolment", object)
+    kind[layout.theta], kind[layout.gamma] = "seats by year", "seats by college"
+    kind[layout.z][tally_for(fit.university).by_rank] = "mean rank"
+    names = layout.names(("seats", "seats", "course"))
+    return pd.DataFrame(
+        {"moment": names, "kind": kind, "observed": fit.observed, "fitted": fit.simulated}
+    )
