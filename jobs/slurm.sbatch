@@ -19,10 +19,16 @@ shift
 RAY_AUTH_TOKEN="$(python -c 'import secrets; print(secrets.token_hex(32))')"
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
+# Python starts slowly from a shared disk, and by default nodes have only 30 s to join.
+export RAY_SYMMETRIC_RUN_CLUSTER_WAIT_TIMEOUT=300
 
+finished="${PWD}/.pmp-ray-finished-${SLURM_JOB_ID}"
 head="$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p)"
 # symmetric-run starts the head and the workers, runs the command on the head, and stops Ray.
+# shellcheck disable=SC2016
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
   ray symmetric-run --address "${head}:6379" --min-nodes "$SLURM_JOB_NUM_NODES" \
   --num-cpus="$SLURM_CPUS_PER_TASK" \
-  -- python -m "pmp_ray.${command}" ray_address=auto "$@"
+  -- sh -c '"$@" && touch "$0"' "$finished" python -m "pmp_ray.${command}" ray_address=auto "$@"
+# symmetric-run succeeds even if Ray never started. This fails unless the command ran to its end.
+rm "$finished"

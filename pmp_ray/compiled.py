@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache, partial
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
@@ -37,7 +38,9 @@ def kernel(function: F) -> F:
     finally:
         numba.config.CACHE_DIR = default
     if numba.extending.is_jitted(dispatcher):  # it is not, under NUMBA_DISABLE_JIT
-        dispatcher.compile = partial(_in_turn, dispatcher.compile, folder / function.__name__)
+        dispatcher.compile = partial(
+            _in_turn, partial(_load_or_compile, dispatcher), folder / function.__name__
+        )
     return cast("F", dispatcher)
 
 
@@ -68,6 +71,18 @@ def _widen(kind: Any) -> Any:
     return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 
+def _load_or_compile(dispatcher: Any, signature: Any) -> Any:
+    """A cache that is damaged, or whose disk is full, costs time but stops nothing."""
+    attempt = partial(type(dispatcher).compile, dispatcher, signature)
+    try:
+        return attempt()
+    except (EOFError, UnpicklingError):
+        dispatcher.recompile()  # this empties the kernel's cache
+    except OSError:
+        pass  # it was compiled but not saved, and the next attempt finds it in memory
+    return attempt()
+
+
 def _in_turn(compile_or_load: Callable[[Any], T], stem: Path, signature: Any) -> T:
     """One process compiles, and the others wait and load its work. Without a lock, all compile."""
     done = stem.with_suffix(f".{hashlib.sha256(str(signature).encode()).hexdigest()[:8]}")
@@ -79,8 +94,10 @@ def _in_turn(compile_or_load: Callable[[Any], T], stem: Path, signature: Any) ->
     with global_compiler_lock, ExitStack() as stack:
         with suppress(OSError, NotImplementedError):
             stack.enter_context(filelock.FileLock(f"{done}.lock", timeout=LONGEST_WAIT))
-            stack.callback(done.touch)
-        return compile_or_load(signature)
+        compiled = compile_or_load(signature)
+        with suppress(OSError):
+            done.touch()
+    return compiled
 
 
 @cache

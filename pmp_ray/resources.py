@@ -5,8 +5,6 @@ from pathlib import Path
 
 import platformdirs
 
-CACHE_VARIABLE = "PMP_RAY_CACHE_DIR"
-
 
 def shipped(folder: str) -> Path:
     """A top-level folder such as `conf`: inside the package in a wheel, beside it in a clone."""
@@ -16,4 +14,4 @@ def shipped(folder: str) -> Path:
 
 def cache_folder() -> Path:
     """The folder for compiled kernels. Deleting it costs only the time to compile again."""
-    return Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("pmp-ray"))
+    return Path(os.environ.get("PMP_RAY_CACHE_DIR") or platformdirs.user_cache_dir("pmp-ray"))

@@ -5,7 +5,8 @@ import os
 import sys
 from pathlib import Path
 
-from pmp_ray.runtime.privacy import keep_mlflow_quiet, redact
+from pmp_ray.runtime.privacy import keep_mlflow_quiet
+from pmp_ray.runtime.redaction import redact
 from pmp_ray.runtime.tracking import experiment_name, tracking_uri
 
 
@@ -20,7 +21,11 @@ def main() -> None:
     keep_mlflow_quiet()
     from mlflow import MlflowClient
 
-    if (experiment := MlflowClient(uri).get_experiment_by_name(experiment_name())) is None:
+    try:
+        experiment = MlflowClient(uri).get_experiment_by_name(experiment_name())
+    except Exception as error:  # MLflow's, SQLAlchemy's or a database driver's
+        parser.exit(2, redact(f"Error: cannot open {uri}: {error}\n"))
+    if experiment is None:
         parser.exit(2, f"Error: {redact(uri)} has no runs of ours. Run a sweep first.\n")
     # Without workflowType, a browser that is new to the UI opens its GenAI view.
     runs = f"http://127.0.0.1:{port}/#/experiments/{experiment.experiment_id}/runs"

@@ -74,7 +74,7 @@ def page():
         browser = playwright.chromium.launch(executable_path=found, args=offline)
         page = browser.new_page()
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("pageerror", trouble.append)
+        page.on("pageerror", lambda error: trouble.append(error))
         page.on(
             "request",
             lambda request: (

@@ -76,3 +76,15 @@ def test_of_two_processes_that_start_together_only_one_compiles(tmp_path):
     with ThreadPoolExecutor() as threads:
         runs = [threads.submit(python, code, cwd=tmp_path, env=env) for _ in range(2)]
     assert sorted(run.result() for run in runs) == ["7 0\n", "7 1\n"]
+
+
+def test_a_damaged_kernel_cache_is_made_again(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from pmp_ray.compiled import kernel\n@kernel\ndef f(): return 7\n"
+    )
+    env = {**os.environ, "PMP_RAY_CACHE_DIR": str(tmp_path / "cache")}
+    assert python("import own; print(own.f())", cwd=tmp_path, env=env) == "7\n"
+    (code,) = (tmp_path / "cache").rglob("*.nbc")
+    code.write_bytes(b"")
+    assert python("import own; print(own.f())", cwd=tmp_path, env=env) == "7\n"
+    assert code.stat().st_size > 0

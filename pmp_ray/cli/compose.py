@@ -18,6 +18,7 @@ from pmp_ray.resources import shipped
 
 # Their values are taken as written, though Hydra's grammar would stumble on `?`, `=` or a space.
 _PATH_KEYS = ("input", "output", "model", "truth", "ray_address")
+_MULTIRUN = {"-m", "--multirun"}
 
 
 class Request(NamedTuple):
@@ -30,6 +31,9 @@ class Request(NamedTuple):
 
 def compose(command: str) -> list[Request]:
     """None at all after `--cfg` and the like, which Hydra answers itself."""
+    for key in _keys(command):
+        if any(own.partition("=")[0] == f"--{key}" for own in sys.argv):
+            raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
     requests: list[Request] = []
     errors: list[Exception] = []
 
@@ -37,32 +41,35 @@ def compose(command: str) -> list[Request]:
         # Nothing runs inside Hydra's jobs: all are checked first, and then share one Ray.
         try:
             requests.extend(_requests(command, config))
-        except (InputError, HydraException, OmegaConfBaseException) as error:
+        except (ValueError, HydraException, OmegaConfBaseException) as error:
             errors.append(error)  # raised here, it would come with a line of Hydra's own
 
     typed = sys.argv
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.update(HYDRA_FULL_ERROR="1", PMP_RAY_HYDRA_SCRATCH=scratch)
-        sys.argv = [typed[0], *map(_quote_path, typed[1:])]
+        sys.argv = [typed[0], *_for_hydra(typed[1:])]
         try:
             hydra.main(str(shipped("conf")), command, version_base="1.3")(collect)()
             if errors:
                 raise errors[0]
-        except (HydraException, OmegaConfBaseException) as error:
+        except InputError:
+            raise
+        except (HydraException, OmegaConfBaseException, ValueError) as error:
             raise InputError(_explain(command, str(error))) from None
         finally:
             sys.argv = typed
+    if not requests and not any(own.startswith("-") for own in set(typed[1:]) - _MULTIRUN):
+        raise InputError("The values to sweep over are empty; give at least one.")
     return requests
 
 
 def _requests(command: str, config: DictConfig) -> Iterator[Request]:
     overrides = list(HydraConfig.get().overrides.task)
     experiment = HydraConfig.get().runtime.choices.get("experiment")
-    others = [override for override in overrides if not override.startswith("experiment=")]
-    included = config.get("include") or []
-    for part in [hydra.compose(command, [f"experiment={name}", *others]) for name in included] or [
-        config
-    ]:
+    if experiment is None and any(own.startswith("experiment=") for own in overrides):
+        raise InputError("experiment takes one name. To merge several, write include=[a,b].")
+    others = [own for own in overrides if not own.startswith(("experiment=", "include="))]
+    for part in _included(command, config, others):
         plain: Any = OmegaConf.to_container(part, resolve=True)
         known = set(_keys(command))
         for key in sorted(plain.keys() - known):
@@ -72,13 +79,29 @@ def _requests(command: str, config: DictConfig) -> Iterator[Request]:
         yield Request(plain, overrides, experiment)
 
 
-def _quote_path(argument: str) -> str:
+def _included(command: str, config: DictConfig, overrides: list[str]) -> Iterator[DictConfig]:
+    if not (names := config.get("include")):
+        yield config
+        return
+    for name in names if OmegaConf.is_list(names) else [names]:
+        part = hydra.compose(command, [f"experiment='{name}'", *overrides])
+        yield from _included(command, part, overrides)
+
+
+def _for_hydra(arguments: list[str]) -> list[str]:
+    """Hydra stumbles on `-m` between two settings, and on `experiment=null`."""
+    flags = [own for own in arguments if own in _MULTIRUN]
+    others = [own for own in arguments if own not in (*_MULTIRUN, "experiment=null")]
+    return [*flags, *(_quote_path(own, is_swept=bool(flags)) for own in others)]
+
+
+def _quote_path(argument: str, is_swept: bool) -> str:
     key, _, value = argument.partition("=")
-    swept = "," in value and {"-m", "--multirun"} & set(sys.argv)
-    is_text = key in _PATH_KEYS or key.startswith("+columns.")
-    if not is_text or value in ("", "null") or value[0] in "'\"" or swept:
+    is_text = key.lstrip("+") in _PATH_KEYS or key.startswith("+columns.")
+    if not is_text or value in ("", "null") or value[0] in "'\"" or (is_swept and "," in value):
         return argument
-    escaped = value.replace("'", "\\'")
+    # Inside quotes, backslashes are doubled only before a quote.
+    escaped = re.sub(r"(\\+)(?='|$)", r"\1\1", value).replace("'", "\\'")
     return f"{key}='{escaped}'"
 
 
@@ -96,6 +119,9 @@ def _unknown_key(command: str, key: str) -> str:
 
 def _explain(command: str, message: str) -> str:
     """Hydra's commonest complaints, in this program's terms."""
+    if nested := re.match(r"Could not override '(columns|custom)\b", message):
+        example = {"columns": "TABLE.COLUMN=HEADER", "custom": "NAME._target_=module.function"}
+        return f"{nested[1]}: begin each with a plus sign, +{nested[1]}.{example[nested[1]]}."
     if unknown := re.match(r"Could not override '([^'.]+)'", message):
         return _unknown_key(command, unknown[1])
     if missing := re.search(r"Could not find 'experiment/([^']*)'", message):

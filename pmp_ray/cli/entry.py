@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 from typing import NoReturn
 
 from pmp_ray.errors import PmpRayError
-from pmp_ray.runtime.privacy import redact
+from pmp_ray.runtime.redaction import redact
 
 
 class _Warnings(logging.Handler):

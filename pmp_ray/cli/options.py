@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pmp_ray.errors import InputError
 from pmp_ray.runtime.folder import Folder
-from pmp_ray.runtime.privacy import redact
+from pmp_ray.runtime.redaction import redact
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.model_file import MODEL_FILE, parse_model
 from pmp_ray.university.university import University

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console, RenderableType
 
-from pmp_ray.runtime.privacy import redact
 from pmp_ray.runtime.progress import Progress
+from pmp_ray.runtime.redaction import redact
 
 LINE_EVERY = 10.0  # seconds between lines of progress, where there is no terminal to redraw
 

@@ -12,6 +12,7 @@ from pmp_ray.experiments import sweep_folder, term_folder
 from pmp_ray.experiments.sweep_audit import audit_sweep
 from pmp_ray.measures.audit import Audit
 from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.manifest import read_manifest
 from pmp_ray.runtime.progress import Progress
 
 
@@ -25,8 +26,8 @@ def run(requests: list[Request]) -> int:
 
 
 def _audits(folder: Folder, progress: Progress) -> Iterator[tuple[str, Audit]]:
-    manifest = folder.read_manifest(
-        {own.KIND: own.FORMAT_VERSION for own in (sweep_folder, term_folder)}
+    manifest = read_manifest(
+        folder, {own.KIND: own.FORMAT_VERSION for own in (sweep_folder, term_folder)}
     )
     if manifest["kind"] == term_folder.KIND:
         yield "", term_folder.audit_term(folder, manifest)

@@ -54,6 +54,11 @@ def part_name(job: Job) -> str:
     return f"{job.cell.key}-seed{job.seed:04}-{chosen}"
 
 
+def seed_of(part: str) -> str:
+    """What the names of all parts of one cell and seed have in common."""
+    return part.rpartition("-")[0]
+
+
 def job_of(about: Mapping[str, Any]) -> Job:
     return Job(Cell(**about["cell"]), about["seed"], tuple(about["mechanisms"]))
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from pmp_ray.experiments.records import SCHEMAS
+from pmp_ray.experiments.records import RESERVES_SCHEMA, SCHEMAS
 from pmp_ray.experiments.sweep_folder import SweepFolder
 
 _FOR_EACH_STUDENT = ("allocations", "budgets", "utilities")
@@ -34,10 +34,7 @@ class Results:
         read = (self.source.results.read_part(dataset, part) for part in self.parts)
         # A paper's worth of allocations is fifty million rows: their text becomes categories.
         tables = list(map(_coded, read) if dataset in _FOR_EACH_STUDENT else read)
-        frame: pd.DataFrame = pa.concat_tables(
-            tables or [SCHEMAS[dataset].empty_table()]
-        ).to_pandas()
-        return frame
+        return _joined(tables, SCHEMAS[dataset])
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
@@ -62,8 +59,15 @@ class Results:
 
     @cached_property
     def reserves(self) -> pd.DataFrame:
-        frame: pd.DataFrame = self.source.reserves.read("reserves").to_pandas()
-        return frame
+        store = self.source.reserves
+        return _joined(
+            [store.read_part("reserves", part) for part in store.parts()], RESERVES_SCHEMA
+        )
+
+
+def _joined(tables: list[pa.Table], schema: pa.Schema) -> pd.DataFrame:
+    frame: pd.DataFrame = pa.concat_tables(tables or [schema.empty_table()]).to_pandas()
+    return frame
 
 
 def _coded(table: pa.Table) -> pa.Table:

@@ -1,9 +1,7 @@
 """A sweep's folder: its manifest, its datasets, and the university that it was made from."""
 
 import json
-import logging
 import os
-import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
@@ -11,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from pmp_ray.arrays import Ints, ints
-from pmp_ray.errors import InputError
 from pmp_ray.experiments.plan import Settings, Study
 from pmp_ray.experiments.records import RESERVES_SCHEMA, SCHEMAS, table
-from pmp_ray.runtime.folder import MANIFEST, Folder, refuse_other_settings
-from pmp_ray.runtime.provenance import provenance
+from pmp_ray.runtime.folder import MANIFEST, Folder
+from pmp_ray.runtime.manifest import damaged, earlier_manifest, read_manifest, renewed
 from pmp_ray.runtime.store import Store, to_ipc
 from pmp_ray.university import snapshot
 from pmp_ray.university.markets import Cell
@@ -25,8 +22,6 @@ from pmp_ray.university.university import University
 KIND = "sweep"
 FORMAT_VERSION = 1
 SNAPSHOT = "university.npz"
-
-log = logging.getLogger(__name__)
 
 
 class SweepFolder:
@@ -39,15 +34,13 @@ class SweepFolder:
             self.flat_settings: dict[str, Any] = dict(manifest["settings"])
             self.university: dict[str, Any] = dict(manifest["university"])
             self.id = str(manifest["id"])
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{folder.place(MANIFEST)} is damaged ({error!r}). Restore it from a copy."
-            ) from None
+        except (KeyError, TypeError, ValueError):
+            raise damaged(folder) from None
 
     @classmethod
     def open(cls, location: str | os.PathLike[str]) -> "SweepFolder":
         folder = Folder(location)
-        return cls(folder, folder.read_manifest({KIND: FORMAT_VERSION}))
+        return cls(folder, read_manifest(folder, {KIND: FORMAT_VERSION}))
 
     @classmethod
     def prepare(
@@ -66,30 +59,18 @@ class SweepFolder:
             **json.loads(json.dumps(settings.flat())),
         }
         known: list[Study] = []
-        manifest = folder.own_manifest(KIND, FORMAT_VERSION)
+        manifest = earlier_manifest(folder, KIND, FORMAT_VERSION)
         if manifest is not None:
             before = cls(folder, manifest)
             # The same tables under another folder's name are the same university.
             if before.university.get("fingerprint") == university.fingerprint():
-                identity["university"] = before.flat_settings["university"]
-            refuse_other_settings(folder, before.flat_settings, identity)
-            known, identity = before.studies, before.flat_settings | identity
-        now = provenance()
-        earlier = [*manifest["earlier_versions"], manifest["versions"]] if manifest else []
-        if earlier and earlier[-1]["pmp-ray"] != now["versions"]["pmp-ray"]:
-            log.warning(
-                f"{folder} has results of pmp-ray {earlier[-1]['pmp-ray']}, which are kept."
-            )
+                identity["university"] = before.flat_settings.get("university")
+            known = before.studies
         manifest = {
-            "kind": KIND,
-            "format_version": FORMAT_VERSION,
-            "id": manifest["id"] if manifest else uuid.uuid4().hex,
+            **renewed(folder, manifest, KIND, FORMAT_VERSION, identity),
             "university": university.describe(),
-            "settings": identity,
             "studies": [study.to_json() for study in dict.fromkeys([*known, *studies])],
             "config": dict(config),
-            **now,
-            "earlier_versions": [own for own in earlier if own != now["versions"]],
         }
         folder.write_json(MANIFEST, manifest)
         folder.write(SNAPSHOT, snapshot.to_bytes(university, model))

@@ -97,6 +97,7 @@ class SweepView:
         for job in jobs:
             rows = self._output.results.read_part("metrics", part_name(job))
             rows = rows.filter(pc.field("year").is_null() & pc.field("metric").isin(TRACKED))
+            runs.still_working()
             self._seeds[job.cell].add(job.seed)
             for row in rows.select(["mechanism", "metric", "value"]).to_pylist():
                 name = f"{row['mechanism']}/{row['metric']}"

@@ -11,15 +11,16 @@ import pandas as pd
 
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.errors import InputError
+from pmp_ray.experiments.allocated_term import AllocatedTerm
 from pmp_ray.experiments.stored_allocation import StoredAllocation
-from pmp_ray.experiments.term_allocation import AllocatedTerm, Allocator, TermSettings
+from pmp_ray.experiments.term_allocation import Allocator, TermSettings
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import PriceRule, Pricing
 from pmp_ray.measures.audit import Audit, Finding, audit
 from pmp_ray.measures.metrics import measure
-from pmp_ray.runtime.folder import MANIFEST, Folder, refuse_other_settings
-from pmp_ray.runtime.provenance import provenance
+from pmp_ray.runtime.folder import MANIFEST, Folder
+from pmp_ray.runtime.manifest import earlier_manifest, renewed
 from pmp_ray.university.tables.csv_text import to_csv, unguarded
 from pmp_ray.university.tables.read_term import read_term
 from pmp_ray.university.term import Term, offering_name
@@ -50,20 +51,16 @@ def begin(
         "seed": seed,
         **asdict(allocator.settings),
     }
-    if (before := folder.own_manifest(KIND, FORMAT_VERSION)) is not None:
-        refuse_other_settings(folder, before["settings"], identity)
+    before = earlier_manifest(folder, KIND, FORMAT_VERSION)
     university = {
         **about,
         "students": len(term.students),
         "courses": len({course for course, _ in term.offerings}),
     }
     return {
-        "kind": KIND,
-        "format_version": FORMAT_VERSION,
+        **renewed(folder, before, KIND, FORMAT_VERSION, identity),
         "university": university,
-        "settings": identity,
         "config": dict(config),
-        **provenance(),
     }
 
 

@@ -18,7 +18,8 @@ from pmp_ray.reporting.pages import render
 from pmp_ray.reporting.slices import slice_table, slices
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.reporting.tables import cell_tables
-from pmp_ray.runtime.folder import MANIFEST, Folder, refuse_other_settings
+from pmp_ray.runtime.folder import MANIFEST, Folder
+from pmp_ray.runtime.manifest import earlier_manifest, refuse_other_settings
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.university.tables.csv_text import to_csv
 
@@ -76,7 +77,7 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
 def write_report(files: dict[str, str | bytes], sweep_id: str, folder: Folder) -> None:
     """Replace this sweep's earlier report, but never another's."""
     with folder.claimed():
-        if earlier := folder.own_manifest("report", FORMAT_VERSION):
+        if earlier := earlier_manifest(folder, "report", FORMAT_VERSION):
             refuse_other_settings(folder, earlier, {"sweep": sweep_id})
         manifest = {"kind": "report", "format_version": FORMAT_VERSION, "sweep": sweep_id}
         folder.write_json(MANIFEST, manifest)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from pmp_ray.experiments.records import job_of
+from pmp_ray.experiments.records import job_of, seed_of
 from pmp_ray.experiments.results import Results
 from pmp_ray.measures.metrics import preference
 from pmp_ray.mechanisms.registry import BENCHMARK, LABELS
@@ -77,7 +77,7 @@ class Summary:
         store, series = self.results.source.results, defaultdict[Any, BySeed](dict)
         parts = defaultdict(list)
         for part in sorted(set(self.results.parts) & set(store.parts("utilities"))):
-            parts[part.rpartition("-")[0]].append(part)
+            parts[seed_of(part)].append(part)
         for own in parts.values():
             utility: dict[str, Any] = {}
             for part in own:

@@ -19,10 +19,12 @@ from ray.exceptions import ActorDiedError, RayError
 import pmp_ray
 from pmp_ray.errors import RunError
 from pmp_ray.runtime.pool import Failure, Job, Result
+from pmp_ray.runtime.privacy import return_home
 
 IN_FLIGHT = 2  # jobs for each actor: one running and one ready, so that it never waits for us
 MOST_ERRORS = 2  # of one job
 MOST_DEATHS = 5  # of actors while running one job
+MOST_FAILED_STARTS = 20  # actors in a row that die before they are ready
 CHECK_EVERY = 1.0  # seconds between looks at the cluster's size
 PATIENCE = 600.0  # seconds with work to do and no live worker
 
@@ -36,9 +38,8 @@ def build_name() -> str:
 
 
 class Worker:
-    """Ray itself limits OpenMP and BLAS to the actor's one CPU."""
-
     def __init__(self) -> None:
+        return_home()
         pa.set_cpu_count(1)
         self._shared: object = None
 
@@ -75,7 +76,7 @@ class ActorPool:
         self._class = ray.remote(num_cpus=1)(Worker)
         self._workers = workers
         self._actors: list[_Actor] = []
-        self._checked_at = -CHECK_EVERY
+        self._checked_at, self._failed_starts = -CHECK_EVERY, 0
         self._staffed_at = time.monotonic()
 
     def close(self) -> None:
@@ -136,7 +137,7 @@ class ActorPool:
             yield from self._bury(actor, error, waiting)
             return
         if actor.starting:
-            actor.starting = None
+            actor.starting, self._failed_starts = None, 0
             _check_build(*outcome)
             return
         attempt = actor.running.pop(reference)
@@ -160,6 +161,11 @@ class ActorPool:
             raise RunError(
                 f"A worker could not start: {cause}. Install pmp-ray {build_name()}, and any "
                 "custom mechanism's module, on every node."
+            )
+        self._failed_starts += bool(actor.starting)
+        if self._failed_starts >= MOST_FAILED_STARTS and all(own.starting for own in self._actors):
+            raise RunError(
+                f"Workers die as they start: {cause}. If memory is short, lower workers=."
             )
         for place, attempt in enumerate(actor.running.values()):
             attempt.deaths += place == 0

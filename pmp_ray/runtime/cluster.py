@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, Self
@@ -16,9 +16,10 @@ from urllib.parse import urlsplit
 
 from pmp_ray.errors import InputError, RunError, check_number, check_whole
 from pmp_ray.runtime.pool import InProcessPool, Pool
-from pmp_ray.runtime.privacy import keep_ray_local, ray_scratch, starting_ray
+from pmp_ray.runtime.privacy import keep_files_here, keep_ray_local, ray_scratch, starting_ray
 
 OBJECT_STORE_BYTES = 512 * 2**20
+WORKERS_PER_CPU = 4  # at most, on a private Ray: it starts them all at once
 
 
 @dataclass(frozen=True)
@@ -77,16 +78,22 @@ class Cluster:
             with _own_signal_handler():
                 self._connect()
             self._connected = True
+        from ray.exceptions import RayError
+
         from pmp_ray.runtime.actors import ActorPool
 
-        pool = ActorPool(shared, self._options.workers)
         try:
-            yield pool
-        finally:
-            pool.close()
+            with closing(ActorPool(shared, self._options.workers)) as pool:
+                yield pool
+        except RayError as error:
+            raise RunError(
+                f"Ray failed: {_first_line(error)}. What was finished is safe; check the cluster "
+                "with `ray status`, then run the same command again."
+            ) from None
 
     def _connect(self) -> None:
         address = self._options.address
+        keep_files_here()
         if address == "local" or _is_loopback(address):
             keep_ray_local()
         import ray
@@ -99,22 +106,45 @@ class Cluster:
             try:
                 ray.init(address=address, **QUIET)
             except (ConnectionError, RuntimeError, ValueError) as error:
-                raise _unreachable(address, str(error).strip().splitlines()[0]) from None
+                raise _unreachable(address, _first_line(error)) from None
             return
-        scratch = self._cleanup.enter_context(ray_scratch())
+        scratch, cpus = (
+            self._cleanup.enter_context(ray_scratch()),
+            _local_cpus(self._options.workers),
+        )
         self._cleanup.callback(ray.shutdown)
-        with starting_ray(scratch):
-            ray.init(
-                address="local",
-                num_cpus=self._options.workers,
-                num_gpus=0,
-                include_dashboard=False,
-                object_store_memory=OBJECT_STORE_BYTES,
-                **QUIET,
-            )
+        try:
+            with starting_ray(scratch):
+                ray.init(
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    include_dashboard=False,
+                    object_store_memory=OBJECT_STORE_BYTES,
+                    **QUIET,
+                )
+        except Exception as error:  # Ray raises this very class when its node does not come up
+            raise RunError(
+                f"Ray did not start: {_first_line(error)}. in_process=true runs without it."
+            ) from None
 
 
 QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+def _local_cpus(workers: int | None) -> int | None:
+    """None leaves it to Ray, which sees a container's limit but not this process's affinity."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    if workers is not None and workers > WORKERS_PER_CPU * allowed:
+        raise InputError(
+            f"workers is {workers}, but this machine has {allowed} CPUs. Lower it, or name a "
+            "cluster with ray_address=."
+        )
+    return workers or (None if allowed == os.cpu_count() else allowed)
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip() or repr(error)).splitlines()[0].rstrip(".")
 
 
 def _is_loopback(address: str) -> bool:
@@ -152,7 +182,8 @@ def _wait_for(address: str, seconds: float) -> None:
 def _unreachable(address: str, cause: str) -> RunError:
     return RunError(
         f"Cannot reach the Ray cluster at {address}: {cause.rstrip('.')}. Check the address and "
-        "RAY_AUTH_TOKEN, or raise connect_timeout=. With neither ray_address= nor RAY_ADDRESS, "
+        "RAY_AUTH_TOKEN (or set RAY_AUTH_MODE=disabled), or raise connect_timeout=. With "
+        "neither ray_address= nor RAY_ADDRESS, "
         "the work runs on this machine."
     )
 

@@ -5,6 +5,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,9 @@ import filelock
 import pyarrow as pa
 from pyarrow import fs
 
-from pmp_ray.errors import InputError, RunError, check_format
+from pmp_ray.errors import InputError, RunError
 from pmp_ray.runtime.lease import in_use, leased
-from pmp_ray.runtime.privacy import redact
+from pmp_ray.runtime.redaction import redact
 
 MANIFEST = "manifest.json"
 LOCK = ".lock"
@@ -29,16 +30,13 @@ class Folder:
     def __init__(self, location: str | os.PathLike[str]) -> None:
         location = os.fspath(location)
         self._shown = redact(location)
-        if "://" not in location:
-            self._fs, self._root = fs.LocalFileSystem(), str(Path(location).expanduser().absolute())
-        else:
-            try:
-                self._fs, self._root = fs.FileSystem.from_uri(location)
-            except (pa.ArrowException, OSError) as error:
-                raise InputError(
-                    f"Cannot open {self}: {redact(str(error))}. Give a folder's path, or a URI "
-                    "such as s3://bucket/folder?region=us-east-1."
-                ) from None
+        try:
+            self._fs, self._root = _resolve(location)
+        except (pa.ArrowException, OSError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"Cannot open {self}: {redact(str(error)).rstrip('.')}. Give a folder's path, or a "
+                "URI such as s3://bucket/folder?region=us-east-1."
+            ) from None
         self.is_local = isinstance(self._fs, fs.LocalFileSystem)
 
     def __str__(self) -> str:
@@ -89,13 +87,18 @@ class Folder:
             if self.is_local:
                 _replace(Path(self._path(name)), data)
             else:
-                with self._fs.open_output_stream(self._path(name), compression=None) as stream:
-                    stream.write(data)
+                # Arrow commits an upload that is cut short, and Ctrl-C never reaches a thread.
+                with ThreadPoolExecutor(1) as thread:
+                    thread.submit(self._upload, name, data).result()
         except OSError as error:
             raise RunError(
                 f"Cannot write {self.place(name)}: {_reason(error)}. What was finished is safe; "
                 "put this right and run the same command again."
             ) from None
+
+    def _upload(self, name: str, data: bytes) -> None:
+        with self._fs.open_output_stream(self._path(name), compression=None) as stream:
+            stream.write(data)
 
     def delete(self, name: str) -> None:
         if self.exists(name):
@@ -133,34 +136,6 @@ class Folder:
         finally:
             lock.release()
 
-    def read_manifest(self, versions: dict[str, int]) -> dict[str, Any]:
-        """The folder's manifest, whose `kind` must be a key of `versions` and no newer."""
-        wanted = " or ".join(versions)
-        if not self.exists(MANIFEST):
-            state = "has no manifest.json" if self.files() else "is empty"
-            raise InputError(
-                f"{self} {state if self.exists() else 'does not exist'}. "
-                f"Give the output folder of a pmp-ray {wanted}."
-            )
-        try:
-            manifest: dict[str, Any] = json.loads(self.read(MANIFEST))
-            kind = str(manifest["kind"])
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{self.place(MANIFEST)} is damaged, or is not pmp-ray's. Restore it from a copy, "
-                "or use another folder."
-            ) from None
-        if kind not in versions:
-            raise InputError(
-                f"{self} holds another kind of result ({kind}, not {wanted}). Use another folder."
-            )
-        check_format(self.place(MANIFEST), manifest.get("format_version"), versions[kind])
-        return manifest
-
-    def own_manifest(self, kind: str, version: int) -> dict[str, Any] | None:
-        """For a writer that has claimed the folder: its manifest, or None if it is new."""
-        return self.read_manifest({kind: version}) if self.exists(MANIFEST) else None
-
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         self.write(name, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
@@ -174,18 +149,14 @@ class Folder:
             ) from None
 
 
-def refuse_other_settings(folder: Folder, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-    """Stop a run from mixing its results with those of other settings."""
-    differences = [
-        f"{key} is {stored[key]} there and {value} here"
-        for key, value in wanted.items()
-        if stored.get(key, value) != value
-    ]
-    if differences:
-        raise InputError(
-            f"output: {folder} was made with other settings: {'; '.join(differences)}. "
-            "Use the same settings, or choose another output=."
-        )
+def _resolve(location: str) -> tuple[Any, str]:
+    location.encode()  # Arrow takes no path that is not Unicode
+    if "://" in location:
+        system, root = fs.FileSystem.from_uri(location)
+        return system, root
+    if location.startswith("s3:"):
+        raise ValueError("a URI has two slashes")
+    return fs.LocalFileSystem(), str(Path(location).expanduser().absolute())
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -4,15 +4,13 @@ Both libraries read these variables when they are imported, so set them first.
 """
 
 import os
-import re
 import secrets
 import site
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-
-from pmp_ray.resources import CACHE_VARIABLE, cache_folder
 
 LOCAL_RAY = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -20,8 +18,6 @@ LOCAL_RAY = {
     # On Linux too: without it, Ray finds its address through public DNS and listens everywhere.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_GRAFANA_HOST": "DISABLED",
-    # Under `uv run`, Ray would upload the working directory and build a second environment.
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 QUIET_MLFLOW = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
@@ -31,10 +27,19 @@ QUIET_MLFLOW = {
 }
 # A socket's path holds 107 bytes, and Ray's own part of it takes about 70.
 _LONGEST_TEMPORARY_ROOT = 16
+_REAL_HOME = "PMP_RAY_REAL_HOME"
+# Held while this process has a private home. A thread that reads the user's own waits for it.
+HOME_LOCK = threading.RLock()
+
+
+def keep_files_here() -> None:
+    """Under `uv run`, Ray would send any cluster the working folder, students' tables and all."""
+    os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
 
 
 def keep_ray_local() -> None:
     os.environ.update(LOCAL_RAY)
+    keep_files_here()
 
 
 def keep_mlflow_quiet() -> None:
@@ -69,24 +74,25 @@ def starting_ray(scratch: Path) -> Iterator[None]:
         "HOME": str(scratch),
         "RAY_TMPDIR": str(scratch),
         # Workers must still find what lives in the real home.
-        CACHE_VARIABLE: str(cache_folder()),
+        _REAL_HOME: os.environ.get(_REAL_HOME, str(Path.home())),
         "PYTHONUSERBASE": site.getuserbase(),
+        # There is a worker for each CPU. Ray would set only the first, and only if it is unset.
+        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }
     before = {name: os.environ.get(name) for name in private}
-    os.environ.update(private)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
+    with HOME_LOCK:
+        os.environ.update(private)
+        try:
+            yield
+        finally:
+            for name, value in before.items():
+                if value is None:
+                    del os.environ[name]
+                else:
+                    os.environ[name] = value
 
 
-def redact(text: str) -> str:
-    """Hide the credentials in any URI within the text."""
-    text = re.sub(r"(?<=://)[^\s?]+@", "***@", text)
-    return re.sub(
-        r"(?i)([?&][\w-]*(?:secret|token|password|key|sig)[\w-]*=)[^&\s'\"]+", r"\1***", text
-    )
+def return_home() -> None:
+    """For a worker, which needs the user's kernel cache, and whatever a custom mechanism reads."""
+    if _REAL_HOME in os.environ:
+        os.environ["HOME"] = os.environ[_REAL_HOME]

@@ -69,12 +69,12 @@ class Store:
                 with self.folder.open(f"{dataset}/{part}{_SUFFIX}") as file:
                     schema = pa.ipc.open_file(file).schema
             return about(schema)
-        except (pa.ArrowInvalid, FileNotFoundError, KeyError, TypeError):
+        except (ValueError, FileNotFoundError, KeyError, TypeError):
             return None
         except OSError as error:
             # Arrow reports a garbled footer like this, but also a failing network: only the
             # first is a reason to delete anything.
-            if "verification" in str(error).lower():
+            if "flatbuffer" in str(error).lower():
                 return None
             raise InputError(f"Cannot read {self.folder.place(dataset)}: {error}") from None
 
@@ -91,10 +91,6 @@ class Store:
                 f"{self.folder.place(name)} is missing or damaged. Delete it if it is there, and "
                 "run the same sweep again: it computes only what is lacking."
             ) from None
-
-    def read(self, dataset: str) -> pa.Table:
-        tables = [self.read_part(dataset, part) for part in self.parts()]
-        return pa.concat_tables(tables or [self._schemas[dataset].empty_table()])
 
 
 def about(schema: pa.Schema) -> dict[str, Any]:

@@ -16,12 +16,14 @@ from typing import Any, NamedTuple, Self
 
 import filelock
 
-from pmp_ray.runtime.privacy import keep_mlflow_quiet, redact
+from pmp_ray.runtime.privacy import HOME_LOCK, keep_mlflow_quiet
+from pmp_ray.runtime.redaction import redact
 from pmp_ray.runtime.saved_views import saved_views
 
 EXPERIMENT = "pmp-ray"
 KEY_TAG = "pmp_ray.key"
 BATCH = 1_000  # the most points that MLflow takes in one call
+LONGEST_NAME = 250  # of a run, in its databases
 REQUEST_TIMEOUT = 5  # seconds
 PATIENCE = 60  # seconds for one update at the end of a run; creating a database is the slowest
 PATIENCE_WHEN_STOPPED = 8
@@ -38,7 +40,10 @@ class Point(NamedTuple):
 
 def tracking_uri() -> str:
     """`MLFLOW_TRACKING_URI`, or else the database that a bare `mlflow ui` opens here."""
-    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{Path('mlflow.db').absolute()}"
+    path = str(Path("mlflow.db").absolute())
+    # SQLAlchemy would read these two as parts of a URL.
+    path = "mlflow.db" if {"?", "%"} & set(path) else path
+    return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{path}"
 
 
 def experiment_name() -> str:
@@ -62,7 +67,7 @@ class Runs:
             self._client = MlflowClient(uri)
             self._experiment = self._open_experiment(database)
         self._ids: dict[str, str] = {}
-        self._on_answer = on_answer
+        self.still_working = on_answer  # a long update calls this, so as not to be given up on
 
     def _open_experiment(self, database: Path | None) -> str:
         name = experiment_name()
@@ -101,13 +106,17 @@ class Runs:
         else:
             family = {} if parent is None else {"mlflow.parentRunId": self._ids[parent]}
             tags = {KEY_TAG: key, **family, **tags}
-            self._ids[key] = self._client.create_run(self._experiment, None, tags, name).info.run_id
+            self._ids[key] = self._client.create_run(
+                self._experiment, None, tags, name[:LONGEST_NAME]
+            ).info.run_id
         # A parameter can never be changed.
         known = found[0].data.params if found else {}
         new = [Param(name, str(value)) for name, value in parameters.items() if name not in known]
         self._client.log_batch(self._ids[key], params=new)
+        self.still_working()
 
     def steps(self, key: str, name: str) -> set[int]:
+        self.still_working()
         return {point.step for point in self._client.get_metric_history(self._ids[key], name)}
 
     def log(self, key: str, points: Iterable[Point]) -> None:
@@ -116,7 +125,7 @@ class Runs:
         metrics = [Metric(point.name, point.value, point.time_ms, point.step) for point in points]
         for first in range(0, len(metrics), BATCH):
             self._client.log_batch(self._ids[key], metrics[first : first + BATCH])
-            self._on_answer()
+            self.still_working()
 
     def attach(self, key: str, files: Mapping[str, str | bytes]) -> None:
         with tempfile.TemporaryDirectory() as scratch:
@@ -180,11 +189,15 @@ class Tracker:
         self._updated_at = time.monotonic()
 
     def _work(self) -> None:
+        # For each request to a server, MLflow reads the password from the user's home.
+        at_home: Any = HOME_LOCK if self.uri.startswith(("http", "databricks")) else nullcontext()
         try:
-            runs = Runs(self.uri, self._note_answer)
+            with at_home:
+                runs = Runs(self.uri, self._note_answer)
             while not isinstance(update := self._updates.get(), str):
                 if not self._stopping:
-                    update(runs)
+                    with at_home:
+                        update(runs)
                     self._note_answer()
             runs.end_all(update)
         except Exception as error:

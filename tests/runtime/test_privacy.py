@@ -5,7 +5,8 @@ from unittest import mock
 import pytest
 from ray._common.usage import usage_lib
 
-from pmp_ray.runtime.privacy import ray_scratch, redact, starting_ray
+from pmp_ray.runtime.privacy import ray_scratch, return_home, starting_ray
+from pmp_ray.runtime.redaction import redact
 
 
 def metadata_requests():
@@ -22,6 +23,8 @@ def test_ray_asks_no_metadata_service_from_its_private_home(tmp_path, monkeypatc
     assert metadata_requests() > 0, "Ray no longer asks at all: the private home may be needless"
     with ray_scratch() as scratch, starting_ray(scratch):
         assert metadata_requests() == 0
+        return_home()  # as a worker does
+        assert Path.home() == tmp_path
     assert os.environ["HOME"] == str(tmp_path)
     assert not list(tmp_path.iterdir())
 
