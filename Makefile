@@ -35,7 +35,8 @@ standin: $(READY)
 	$(BIN)/python -m pmp_ray.university.standin
 
 bench: $(READY) .venv-peers
-	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.commands paper
 
 # fairpyx needs numpy 1, so the peers have an environment of their own.
 .venv-peers: | $(READY)

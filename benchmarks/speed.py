@@ -36,7 +36,7 @@ from pmp_ray.university.tables.export import university_tables
 from pmp_ray.university.tables.read_term import read_term
 
 PEERS = Path(__file__).parent.parent / ".venv-peers/bin/python"
-PEER_PATIENCE = 30  # seconds
+PEER_PATIENCE = 120  # seconds
 
 
 def median_seconds(work, repeats=9):
@@ -204,12 +204,14 @@ def _seed(size, count):
 
 
 def seeds():
-    for size, count in ("paper", 9), ("large", 3):
-        seconds, megabytes = _in_a_fresh_process(_seed, size, count)
-        row(
-            f"One seed of `{size}`: ten mechanisms, measures and files; peak {megabytes:.0f} MB",
-            seconds,
-        )
+    measured = []
+    for size, count in ("paper", 21), ("large", 5):
+        measured.append(_in_a_fresh_process(_seed, size, count))
+        seconds, megabytes = measured[-1]
+        work = f"One seed of `{size}`: ten mechanisms, measures and files; peak {megabytes:.0f} MB"
+        row(work, seconds)
+    longer, larger = np.divide(measured[1], measured[0])
+    print(f"| `large` over `paper`, in time and in memory | | | {longer:.1f} ×, {larger:.1f} × |")
 
 
 def _timetabled():
