@@ -11,14 +11,15 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from pmp_ray.errors import InputError, PmpRayError, RunError
+    from pmp_ray.experiments.allocated_term import AllocatedTerm
     from pmp_ray.experiments.results import load_results
-    from pmp_ray.experiments.term_allocation import AllocatedTerm, allocate_term
+    from pmp_ray.experiments.term_allocation import allocate_term
     from pmp_ray.market.allocation import Allocation
     from pmp_ray.market.lottery import Lottery
     from pmp_ray.market.market import Market
 
 _MODULES = {
-    "AllocatedTerm": "experiments.term_allocation",
+    "AllocatedTerm": "experiments.allocated_term",
     "allocate_term": "experiments.term_allocation",
     "Allocation": "market.allocation",
     "InputError": "errors",

@@ -1,7 +1,11 @@
 """`python -m pmp_ray.allocate`"""
 
+from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import as_list, build, for_the_record, one_output_each, path
@@ -9,8 +13,9 @@ from pmp_ray.cli.result_tables import describe_university, means_table
 from pmp_ray.cli.terminal import command_line, progress_display, show
 from pmp_ray.errors import check_whole
 from pmp_ray.experiments import term_folder
-from pmp_ray.experiments.term_allocation import AllocatedTerm, Allocator, TermSettings
-from pmp_ray.reporting.allocation_page import allocation_page, comparison_table
+from pmp_ray.experiments.allocated_term import AllocatedTerm
+from pmp_ray.experiments.term_allocation import Allocator, TermSettings
+from pmp_ray.reporting.allocation_page import allocation_page, comparison_table, left_out
 from pmp_ray.reporting.names import label
 from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.runtime.folder import Folder
@@ -22,7 +27,7 @@ from pmp_ray.university.tables.read_term import read_term
 from pmp_ray.university.tables.schema import ReadOptions
 from pmp_ray.university.tables.sources import Source
 
-PAGE = "index.html"
+PAGE, BY_LOTTERY = "index.html", "comparison_by_lottery.csv"
 
 
 def run(requests: list[Request]) -> int:
@@ -74,8 +79,11 @@ def _allocate(config: dict[str, Any]) -> None:
             if config["compare"]:
                 metrics = allocator.compare(rivals, range(seed, seed + config["compare"]), progress)
                 comparison = comparison_table(metrics)
-                folder.write("comparison_by_lottery.csv", to_csv(metrics))
+                folder.write(BY_LOTTERY, to_csv(metrics))
                 folder.write("comparison.csv", as_csv(comparison))
+            elif folder.exists(BY_LOTTERY):  # an earlier run's, on the same input and settings
+                with suppress(ValueError, KeyError):
+                    comparison = comparison_table(pd.read_csv(BytesIO(folder.read(BY_LOTTERY))))
         folder.write(PAGE, allocation_page(term, result, comparison, manifest))
     if metrics is not None and comparison is not None:
         overall = metrics[metrics["year"].isna()].groupby(["mechanism", "metric"])["value"].mean()
@@ -93,6 +101,7 @@ def _conclude(result: AllocatedTerm, folder: Folder) -> None:
         f"audit.{cleared}",
         f"{summary['envy_pct']:.1f}% of students envy someone of no higher priority, and "
         f"{summary['priority_violation_pct']:.1f}% have a priority violation.",
+        left_out(summary),
         *(f"Note: {caveat}" for caveat in result.caveats),
         f"Results are in {folder}",
         "\nNext:",

@@ -14,6 +14,8 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
         and mechanism.pricing != "single"
     )
     notes = ["The priorities table is used in place of priority=."] * (priority is None)
+    if priority in ("year_first", "year_only") and not market.year.any():
+        notes.append("The students table shows one year or none, so seniority plays no part.")
     if len(market.reservations.seats) and not holds_seats:
         effect = (
             "students who are eligible for one get a higher priority instead"

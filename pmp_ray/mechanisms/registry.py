@@ -99,11 +99,18 @@ def custom_mechanism(name: str, spec: Mapping[str, Any]) -> Mechanism:
     optimal_reserves = bool(arguments.pop("optimal_reserves", False))
     try:
         target = pkgutil.resolve_name(str(path))
-        run: Any = target(**arguments) if inspect.isclass(target) else partial(target, **arguments)
-        inspect.signature(run).bind("market", "lottery")
-    except (ImportError, AttributeError, TypeError, ValueError) as error:
+    except (ImportError, AttributeError, ValueError) as error:
         raise InputError(
             f"{place}: cannot use _target_ {path!r} ({error}). Give the dotted path of an "
             "importable function that takes (market, lottery) and returns an Allocation."
+        ) from error
+    try:
+        run: Any = target(**arguments) if inspect.isclass(target) else partial(target, **arguments)
+        inspect.signature(run).bind("market", "lottery")
+    except (TypeError, ValueError) as error:
+        given = ", ".join(["market", "lottery", *arguments])
+        cause = error.__cause__ or error
+        raise InputError(
+            f"{place}: {path} cannot be called with ({given}): {cause}. Check its arguments."
         ) from error
     return Mechanism(name, name, run, optimal_reserves=optimal_reserves)

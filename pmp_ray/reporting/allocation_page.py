@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmp_ray.experiments.term_allocation import AllocatedTerm
+from pmp_ray.experiments.allocated_term import AllocatedTerm
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.estimates import Estimate, Table, rows_of
 from pmp_ray.reporting.names import metric_label, number
@@ -51,6 +51,14 @@ def comparison_table(metrics: pd.DataFrame) -> Table:
     )
 
 
+def left_out(summary: Mapping[str, Any]) -> str:
+    return (
+        f"Students with no seat: {summary['students_with_no_seat']:,}, of whom "
+        f"{summary['students_with_no_preference']:,} listed no course. Students who lack a "
+        f"required course: {summary['students_lacking_a_required_course']:,}."
+    )
+
+
 def allocation_page(
     term: Term, result: AllocatedTerm, comparison: Table | None, manifest: Mapping[str, Any]
 ) -> str:
@@ -58,6 +66,8 @@ def allocation_page(
         "allocation.html",
         result=result,
         summary=result.summary,
+        left_out=left_out(result.summary),
+        own_priorities=term.own_priorities is not None,
         manifest=manifest,
         capacity=int(term.capacity.sum()),
         most_wanted=_most_wanted(result),

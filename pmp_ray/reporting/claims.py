@@ -342,15 +342,22 @@ class _Claims:
             ("year_only", "none"),
             ("department_only", "none"),
         ]
-        for text, metric, direction in (
-            ("Coarser priorities raise PMP's net preference over RSD.", NET, 1),
-            ("Coarser priorities raise PMP's utility gain over RSD.", "utility_gain_pct", 1),
+
+        def advantage(priority: str, metric: str) -> BySeed:
+            if metric == "envy_pct":
+                return self.summary.gap(Cell(priority), BENCHMARK, "pmp", metric)
+            return by_seed(Cell(priority), "pmp", metric)
+
+        for text, metric in (
+            ("Coarser priorities raise the envy that PMP removes from RSD.", "envy_pct"),
+            ("Coarser priorities raise PMP's net preference over RSD.", NET),
+            ("Coarser priorities raise PMP's utility gain over RSD.", "utility_gain_pct"),
         ):
             parts = [
                 _part(
                     [f"{PRIORITIES[coarse]} less {PRIORITIES[fine].lower()}"],
-                    minus(by_seed(Cell(coarse), "pmp", metric), by_seed(Cell(fine), "pmp", metric)),
-                    direction,
+                    minus(advantage(coarse, metric), advantage(fine, metric)),
+                    1,
                 )
                 for fine, coarse in steps
             ]

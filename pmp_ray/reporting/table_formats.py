@@ -6,7 +6,10 @@ from pmp_ray.reporting.estimates import Estimate, Table
 from pmp_ray.reporting.names import number
 from pmp_ray.university.tables.csv_text import to_csv
 
-LEGEND = "Means over seeds, with standard deviations in parentheses and 95% intervals in brackets."
+LEGEND = (
+    "Means over seeds, with standard deviations in parentheses and 95% intervals in brackets. "
+    "With few seeds, an interval can pass 0 or 100%."
+)
 
 _LATEX = str.maketrans(
     {

@@ -51,7 +51,8 @@ class _CellTables:
             (
                 "prefer_mechanism_pct",
                 "Students who prefer the mechanism to RSD (%)",
-                "Figures 1, D.1 and D.4 of the paper.",
+                "Figures 1, D.1 and D.4 of the paper. Its bars are shares of all students; "
+                "here a year's number is a share of that year.",
             ),
             ("prefer_benchmark_pct", "Students who prefer RSD (%)", ""),
             ("indifferent_pct", "Students who are indifferent (%)", ""),

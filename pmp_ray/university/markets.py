@@ -39,7 +39,7 @@ class Cell:
         return f"{self.priority}-{self.choice_set_size}-{self.sigma!r}"
 
     def __str__(self) -> str:
-        return f"{self.priority}, {self.choice_set_size} courses, σ = {self.sigma:g}"
+        return f"{self.priority}, choice sets of {self.choice_set_size}, σ = {self.sigma:g}"
 
 
 class MarketSampler:

@@ -146,3 +146,17 @@ def test_real_preferences_are_allocated_exactly_and_verified(command, name):
     assert command("allocate", f"input={REAL / name}", "output=out").returncode == 0
     assert json.loads(Path("out/summary.json").read_text())["clearing_error"] == 0
     assert command("verify", "input=out").returncode == 0
+
+
+def test_students_who_are_left_out_are_counted(command):
+    # a and b both require the one seat, and c lists nothing.
+    write_tables(
+        "tables",
+        students="student\na\nb\nc\n",
+        courses="course,capacity\nX,1\n",
+        preferences="student,course,utility,required\na,X,1,yes\nb,X,1,yes\n",
+    )
+    printed = command("allocate", "input=tables", "output=out").stdout
+    assert "no seat: 2, of whom 1 listed no course" in printed
+    assert "lack a required course: 1." in printed
+    assert "seniority plays no part" in printed

@@ -256,3 +256,10 @@ def test_an_empty_optional_table_and_an_unfillable_reservation_get_warnings(term
     assert read.reservations.admits_year.tolist() == [[False, False], [True, False]]
     assert "priorities.csv has no rows" in caplog.text
     assert "no student is eligible for the seats of 1 rows, such as row 2" in caplog.text
+
+
+def test_a_misspelt_optional_header_is_named(term, caplog):
+    term(students="student,yeer,name\n007,4,A\n12,1,B\n")
+    assert [record.message for record in caplog.records] == [
+        'students.csv: the column "yeer" is not read. If it is year, rename it.'
+    ]

@@ -56,8 +56,11 @@ def find_tables(source: Source) -> dict[str, Loader]:
     """A loader for each table that the source has. It is given a way to score a row as a header."""
     if isinstance(source, Mapping):
         for name, frame in source.items():
-            if name not in TABLES or not isinstance(frame, pd.DataFrame):
-                raise InputError(f"{name}: expected a DataFrame named one of {', '.join(TABLES)}.")
+            if not isinstance(frame, pd.DataFrame):
+                raise InputError(
+                    f"{name} is a {type(frame).__name__}; expected a DataFrame. Read a file with "
+                    "pandas.read_csv(path, dtype=str)."
+                )
         return {name: partial(_frame, name, frame) for name, frame in source.items()}
     path = Path(source).expanduser()
     if path.is_dir():

@@ -1,5 +1,6 @@
 """One table, from a grid of cells to typed columns."""
 
+import difflib
 import itertools
 import logging
 from collections.abc import Callable, Iterable, Sequence
@@ -21,6 +22,7 @@ from pmp_ray.university.tables.sources import HEADER_WITHIN, Grid, Loader, Sourc
 
 log = logging.getLogger(__name__)
 
+NEAR_HEADER = 0.75  # as alike as "yeer" and "year"
 _NUMERIC = {"number": cells.number, "amount": cells.amount, "whole": cells.whole}
 _PLAIN: dict[str, Callable[[Any], Any]] = {
     "name": cells.text,
@@ -168,8 +170,15 @@ def _positions(
         found = ", ".join(f'"{str(cell)[:30]}"' for cell in header[:20] if cell) or "missing"
         raise InputError(
             f"{place} has no column for {' or '.join(missing)}; its headers are {found}. "
-            f"Rename one, or add +columns.{name}.{missing[0]}=HEADER."
+            f"Rename one, or add +columns.{name}.{missing[0]}=HEADER (in Python, see `columns`)."
         )
+    unread = {own: header[at] for at, own in enumerate(present) if at not in position.values()}
+    for column in sorted(TABLES[name].keys() - position.keys()):
+        # A misspelt optional header would otherwise drop a rule in silence.
+        for near in difflib.get_close_matches(folded(column), unread, 1, NEAR_HEADER):
+            log.warning(
+                f'{place}: the column "{unread[near]}" is not read. If it is {column}, rename it.'
+            )
     return position
 
 
