@@ -12,8 +12,10 @@ from pmp_ray.calibration.weights import Weights
 # A parameter is not pinned down if the data leaves it this uncertain, in units of σ. The whole
 # spread of z in the paper has a standard deviation of about a half.
 TOO_UNCERTAIN = 0.5
-# So slight a prior changes no identified parameter, and keeps the others' variances finite.
-PRIOR_SD = 30.0
+# A parameter whose own moment is flat is taken to be known this well: about half of all z's range.
+# Were it free, its slopes on other moments, which hold only nearby, would leave much else unknown.
+PRIOR_SD = 2.0
+FLAT = 0.03  # a slope, in standard deviations of the moments
 TOO_FAR = 4.0  # standard deviations of a moment, each of at least one seat
 
 
@@ -57,7 +59,9 @@ def infer(
     # The sandwich: how the estimates would move with each simulated term in place of the data.
     responses = basis @ (inverse @ slopes.T @ weights.root @ (draws - draws.mean(axis=0)).T)
     # The mean of the fixed rounds is itself noisy, which adds 1/rounds of the variance.
-    std_error = responses.std(axis=1, ddof=1) * np.sqrt(1 + 1 / rounds)
+    variance = responses.var(axis=1, ddof=1) * (1 + 1 / rounds)
+    # To that comes the error of holding still what the data says little about.
+    std_error = np.sqrt(variance + np.square(basis @ inverse).sum(axis=1) / PRIOR_SD**2)
     fixed = uncertainty == 0
     fixed[layout.theta] &= observed[layout.theta] > 0  # an empty group has no θ to fix
     identified = (np.maximum(uncertainty, std_error) < TOO_UNCERTAIN) & ((observed > 0) | fixed)
@@ -65,7 +69,7 @@ def infer(
     # A parameter that is not pinned down has gone as far as its moment would follow. That moment
     # is spent on it, however flat the slope has become.
     spent = weights.root @ (np.where(identified, jacobian, np.diag(draws.std(axis=0))) @ basis)
-    freedom = weights.rank - int(np.linalg.matrix_rank(spent, tol=1 / PRIOR_SD))
+    freedom = weights.rank - int(np.linalg.matrix_rank(spent, tol=FLAT))
     statistic = rounds / (rounds + 1) * weights.objective(observed - simulated)
     reasons = {
         "the fit did not converge": not converged,
