@@ -21,8 +21,7 @@ FULL_STEPS = 5  # rounds before each course takes its own pace, which calms cycl
 OPENING_ROUNDS = 20  # at most, before budgets are first tried
 NEAR = 0.25  # a squared error for each priced course at which budgets are tried sooner
 ALTERNATIONS = 160
-ATTEMPTS = 4  # runs of alternations, each from the best prices, until the error is acceptable
-ACCEPTABLE = 2.0
+ATTEMPTS = 4  # runs of alternations, each from the best prices
 RESIDUAL_STEP = 0.6
 FULL_ROUND_EVERY = 5
 INTEGER_PROGRAM_EVERY = 50
@@ -86,7 +85,7 @@ class _Search:
                 break
         for _ in range(ATTEMPTS):
             point = self._alternate()
-            if point.error <= ACCEPTABLE or self._effort() > 1:
+            if point.error == 0 or self._effort() > 1:
                 break
             set_prices(self.market, self.book, self.seen[0].parameter)
         return point
