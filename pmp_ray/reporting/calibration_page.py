@@ -211,8 +211,7 @@ def _estimates(fit: Fit) -> list[Grid]:
 
 def _fitted_against_observed(fit: Fit) -> Picture:
     kinds = list(moment_frame(fit).groupby("kind", sort=False))
-    figure, axes = panels(1, len(kinds), 2.7, ["10,000  "])
-    axes[0, 0].get_gridspec().update(wspace=0.4)  # each has a scale of its own
+    figure, axes = panels(1, len(kinds), 2.7, ["10,000  "], gap=0.4)
     for own, (kind, rows) in zip(axes[0], kinds, strict=True):
         top = 1.05 * max(rows["observed"].max(), rows["fitted"].max(), 1)
         own.plot([0, top], [0, top], color="#999999", linewidth=0.8)

@@ -45,9 +45,15 @@ def house_style() -> Iterator[None]:
 
 
 def panels(
-    rows: int, columns: int, height: float, labels: Iterable[str], top: float = 0.3, **options: Any
+    rows: int,
+    columns: int,
+    height: float,
+    labels: Iterable[str],
+    top: float = 0.3,
+    gap: float = 0.16,
+    **options: Any,
 ) -> tuple[Figure, Any]:
-    """A grid of axes, with room on the left for `labels`. Sizes are in inches.
+    """A grid of axes, with room on the left for `labels`. Sizes are in inches; `gap` is in panels.
 
     The margins are set by hand because matplotlib's own layout takes longer than all the drawing.
     """
@@ -60,7 +66,7 @@ def panels(
         "bottom": 0.55 / height,
     }
     figure = Figure(figsize=(width, height))
-    spacing = {"wspace": 0.16, "hspace": 0.55}
+    spacing = {"wspace": gap, "hspace": 0.55}
     return figure, figure.subplots(
         rows, columns, squeeze=False, gridspec_kw=margins | spacing, **options
     )
