@@ -57,11 +57,9 @@ def start():
 
 def paper():
     run("`sweep experiment=paper`", "sweep", "experiment=paper", "output=paper")
-    errors = load_results(FOLDER / "paper").metrics.query(
-        "mechanism == 'pmp' and metric == 'exact'"
-    )
-    assert len(errors) == 500
-    print(f"\nPMP cleared {errors.value.sum():.0f} of its 500 markets exactly. See {FOLDER}.")
+    exact = load_results(FOLDER / "paper").metrics.query("mechanism == 'pmp' and metric == 'exact'")
+    assert len(exact) == 500
+    print(f"\nPMP cleared {exact.value.sum():.0f} of its 500 markets exactly. See {FOLDER}.")
 
 
 def calibrate():
