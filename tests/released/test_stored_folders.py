@@ -1,0 +1,100 @@
+"""What a release stored opens, whole, in every later one. `store.py` made these folders."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from pmp_ray import load_results
+from tests.helpers import DATASETS, read
+from tests.released.store import ALONE, COMMANDS
+
+STORED = Path(__file__).with_name("version_1")
+SWEEPS = [name for name in COMMANDS if name.endswith("sweep")]
+ALLOCATIONS = [name for name in COMMANDS if name.endswith("allocation")]
+
+
+@pytest.fixture
+def command(command):
+    shutil.copytree(STORED, ".", dirs_exist_ok=True)
+    return command
+
+
+def succeeds(done):
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def again(command, name, *more):
+    """The command that stored this folder."""
+    return succeeds(command(*COMMANDS[name], f"output={name}", *more))
+
+
+def assert_keeps_every_row(folder, stored):
+    for dataset in DATASETS:
+        before, now = read(stored, dataset), read(folder, dataset)
+        assert len(before.merge(now[list(before)].drop_duplicates())) == len(before), dataset
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+@pytest.mark.parametrize("dataset", DATASETS)
+def test_a_sweep_opens_with_every_row(name, dataset):
+    loaded, stored = getattr(load_results(STORED / name), dataset), read(STORED / name, dataset)
+    if dataset == "metrics":
+        loaded = loaded[loaded.metric != "solve_seconds"]
+    loaded = loaded[list(stored)].astype(stored.dtypes).sort_values(list(stored))
+    assert_frame_equal(loaded.reset_index(drop=True), stored)
+
+
+@pytest.mark.parametrize("name", SWEEPS + ALLOCATIONS)
+def test_a_folder_passes_its_audit(command, name):
+    assert "passed" in succeeds(command("verify", f"input={name}")).stdout
+
+
+def test_a_sweep_is_reported(command):
+    succeeds(command("report", "input=tiny_sweep"))
+    shown = pd.read_csv("tiny_sweep/report/tables/year_first-80-1.5/envy.csv")
+    stored = read("tiny_sweep", "metrics").query("metric == 'envy_1_pct' and year.isna()")
+    shown = shown[shown.column == "1 course"].set_index("mechanism")["mean"]
+    assert shown.to_dict() == pytest.approx(stored.set_index("mechanism").value.to_dict())
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_a_sweep_takes_more_seeds_and_keeps_its_own(command, name):
+    seeds = read(name, "metrics").seed.nunique()
+    done = again(command, name, f"seeds={seeds + 1}")
+    assert f"1 seeds computed and {seeds} already done" in done.stdout
+    assert_keeps_every_row(name, STORED / name)
+    succeeds(command("verify", f"input={name}"))
+
+
+@pytest.mark.parametrize("name", SWEEPS)
+def test_a_sweeps_lost_results_are_computed_as_they_were(command, name):
+    for dataset in DATASETS:
+        shutil.rmtree(Path(name, dataset))
+    again(command, name)
+    assert_keeps_every_row(name, STORED / name)
+
+
+@pytest.mark.parametrize("name", ALLOCATIONS)
+def test_an_allocation_is_made_again_as_it_was_and_takes_a_comparison(command, name):
+    again(command, name, "compare=3")
+    for file in "allocation.csv", "prices.csv", "budgets.csv":
+        assert Path(name, file).read_text() == (STORED / name / file).read_text()
+    compared = pd.read_csv(f"{name}/comparison_by_lottery.csv").query("metric != 'solve_seconds'")
+    assert compared.seed.nunique() == 3
+    if (earlier := STORED / name / "comparison_by_lottery.csv").exists():
+        before = pd.read_csv(earlier).query("metric != 'solve_seconds'")
+        assert len(before.merge(compared)) == len(before)
+    succeeds(command("verify", f"input={name}"))
+
+
+def test_a_fit_resumes_and_its_model_is_swept(command):
+    again(command, "fit")
+    before, now = (json.loads((own / "fit/model.json").read_text()) for own in (STORED, Path()))
+    assert all(now[key] == before[key] for key in ("theta", "gamma", "z"))
+    arguments = "input=college", f"model={STORED / 'fit'}", "seeds=1", "reserve_markets=2"
+    succeeds(command("sweep", *ALONE, *arguments, "report=false"))
