@@ -32,7 +32,7 @@ ui: $(READY)
 	$(BIN)/python -m pmp_ray.ui $(ARGS)
 
 standin: $(READY)
-	$(BIN)/python -m pmp_ray.university.standin
+	$(BIN)/python -m pmp_ray.standin
 
 bench: $(READY) .venv-peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed

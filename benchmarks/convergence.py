@@ -7,8 +7,8 @@ from pmp_ray.market.prices import error_bound
 from pmp_ray.mechanisms.registry import mechanism
 from pmp_ray.reporting.drawing import house_style, panels, picture
 from pmp_ray.reporting.names import colour
-from pmp_ray.university.markets import Cell, MarketSampler
-from pmp_ray.university.standin import standin
+from pmp_ray.standin import standin
+from pmp_ray.university.markets import MarketSampler
 
 if __name__ == "__main__":
     sampler = MarketSampler(*standin())
@@ -16,7 +16,7 @@ if __name__ == "__main__":
         figure, axes = panels(1, 2, 3.2, ["1,000    "], sharey=True)
         for own, sigma in zip(axes[0], (1, 1.5), strict=True):
             for seed in range(5):
-                market, lottery = sampler.draw(Cell(sigma=sigma), seed), Lottery.draw(6023, seed)
+                market, lottery = sampler.draw(seed, sigma=sigma), Lottery.draw(6023, seed)
                 for name, text in ("pmp", "Exact solver"), ("pmp_paper", "The paper's solver"):
                     errors = mechanism(name).run(market, lottery).equilibrium.error_by_round
                     own.plot(

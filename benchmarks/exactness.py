@@ -7,13 +7,14 @@ import sys
 
 import numpy as np
 
+from pmp_ray.audit import audit
 from pmp_ray.compiled import timed
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import error_bound
-from pmp_ray.measures.audit import audit
 from pmp_ray.mechanisms.registry import mechanism
-from pmp_ray.university.markets import Cell, MarketSampler
-from pmp_ray.university.standin import standin
+from pmp_ray.standin import standin
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.university.markets import MarketSampler
 
 CASES = [
     *(("pmp", Cell(choice_set_size=size)) for size in (60, 70, 80, 90)),
@@ -31,7 +32,7 @@ def main(first_seed: int = 0, seeds: int = 20) -> None:
     for name, cell in CASES:
         errors, over, seconds, solver = [], [], [], mechanism(name)
         for seed in range(first_seed, first_seed + seeds):
-            market = sampler.draw(cell, seed)
+            market = sampler.draw(seed, cell.priority, cell.choice_set_size, cell.sigma)
             lottery = Lottery.draw(market.n_students, seed)
             allocation, took = timed(solver.run, market, lottery)
             assert audit(allocation, lottery, solver).passed

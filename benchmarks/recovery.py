@@ -17,9 +17,9 @@ from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from pmp_ray.standin import standin
 from pmp_ray.university.hall import adjusted_reserves
-from pmp_ray.university.markets import Cell, MarketSampler
-from pmp_ray.university.standin import standin
+from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.university import Enrollments
 
 
@@ -29,7 +29,7 @@ def fresh_term(size, number, wrong=False):
     reservations = university.reservations.with_seats(adjusted_reserves(university))
     university, seed = replace(university, reservations=reservations), Seed(number, "recovery")
     market, lottery = (
-        MarketSampler(university, model).draw(Cell(), seed),
+        MarketSampler(university, model).draw(seed),
         Lottery.draw(len(university.students), seed),
     )
     rank = 1.0 + np.argsort(lottery.seniority_order(university.year))

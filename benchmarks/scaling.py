@@ -9,14 +9,14 @@ import time
 
 import psutil
 
-from pmp_ray.experiments.plan import Settings, Study
-from pmp_ray.experiments.sweep import Sweep, run_sweep
 from pmp_ray.mechanisms.registry import LABELS
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.tracking import Tracker
-from pmp_ray.university.markets import Cell
-from pmp_ray.university.standin import standin
+from pmp_ray.standin import standin
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.plan import Settings, Study
+from pmp_ray.sweeps.sweep import Sweep, run_sweep
 
 TEN = tuple(LABELS)[:10]
 

@@ -20,9 +20,6 @@ import pandas as pd
 import pyarrow as pa
 
 from pmp_ray.compiled import timed
-from pmp_ray.experiments.plan import Job, Settings
-from pmp_ray.experiments.simulator import ReserveWork, SeedWork, Simulator
-from pmp_ray.experiments.term_allocation import Allocator, TermSettings
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import build_market
 from pmp_ray.market.prices import PriceRule
@@ -30,10 +27,14 @@ from pmp_ray.mechanisms.optimal_reserves import round_reserves
 from pmp_ray.mechanisms.pseudo_market.book import open_book, recompute, set_prices
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
-from pmp_ray.university.markets import Cell, MarketSampler
-from pmp_ray.university.standin import standin
-from pmp_ray.university.tables.export import university_tables
-from pmp_ray.university.tables.read_term import read_term
+from pmp_ray.standin import standin
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.engine import ReserveWork, SeedWork, Simulator
+from pmp_ray.sweeps.plan import Job, Settings
+from pmp_ray.tables.export import university_tables
+from pmp_ray.tables.read_term import read_term
+from pmp_ray.term.allocate import Allocator, TermSettings
+from pmp_ray.university.markets import MarketSampler
 
 PEERS = Path(__file__).parent.parent / ".venv-peers/bin/python"
 PEER_PATIENCE = 120  # seconds
@@ -76,7 +77,7 @@ def assert_same_seats(allocation, answer):
 def peers():
     university, model = standin()
     sampler, rsd = MarketSampler(university, model), mechanism("rsd_actual")
-    market, lottery = sampler.draw(Cell(), 0), Lottery.draw(6023, 0)
+    market, lottery = sampler.draw(0), Lottery.draw(6023, 0)
     plain = market.with_reserved_seats(0 * market.reservations.seats)
     fairpyx = ask_peer(
         "serial_dictatorship", plain, order=lottery.seniority_order(market.year).tolist()
@@ -100,7 +101,7 @@ def peers():
         fairpyx["build"] + fairpyx["solve"],
     )
 
-    draws = [(sampler.draw(Cell(), seed), Lottery.draw(6023, seed)) for seed in range(21)]
+    draws = [(sampler.draw(seed), Lottery.draw(6023, seed)) for seed in range(21)]
     for name in "pmp", "pmp_paper", "aceei", "aceei_kludgy":
         results = [timed(mechanism(name).run, *draw) for draw in draws]
         assert all(allocation.equilibrium.converged for allocation, _ in results)
@@ -220,7 +221,7 @@ def _timetabled():
     university, model = standin()
     rng, frames = (
         np.random.default_rng(0),
-        university_tables(university, MarketSampler(university, model).draw(Cell(), 0)),
+        university_tables(university, MarketSampler(university, model).draw(0)),
     )
     count = -(-frames["courses"].capacity // 60)
     courses = frames["courses"].assign(

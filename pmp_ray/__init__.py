@@ -11,23 +11,23 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from pmp_ray.errors import InputError, PmpRayError, RunError
-    from pmp_ray.experiments.allocated_term import AllocatedTerm
-    from pmp_ray.experiments.results import load_results
-    from pmp_ray.experiments.term_allocation import allocate_term
     from pmp_ray.market.allocation import Allocation
     from pmp_ray.market.lottery import Lottery
     from pmp_ray.market.market import Market
+    from pmp_ray.sweeps.results import load_results
+    from pmp_ray.term.allocate import allocate_term
+    from pmp_ray.term.allocated_term import AllocatedTerm
 
 _MODULES = {
-    "AllocatedTerm": "experiments.allocated_term",
-    "allocate_term": "experiments.term_allocation",
+    "AllocatedTerm": "term.allocated_term",
+    "allocate_term": "term.allocate",
     "Allocation": "market.allocation",
     "InputError": "errors",
     "Lottery": "market.lottery",
     "Market": "market.market",
     "PmpRayError": "errors",
     "RunError": "errors",
-    "load_results": "experiments.results",
+    "load_results": "sweeps.results",
 }
 __all__ = [
     "AllocatedTerm",

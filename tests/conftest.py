@@ -28,7 +28,7 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def tiny():
-    from pmp_ray.university.standin import standin
+    from pmp_ray.standin import standin
 
     return standin("tiny")
 

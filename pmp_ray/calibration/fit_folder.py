@@ -11,10 +11,10 @@ from pmp_ray.calibration.fit import Checkpoint, Fit, FitSettings
 from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
 from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import earlier_manifest, renewed
+from pmp_ray.tables.csv_text import to_csv
+from pmp_ray.tables.read_university import Change
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.model_file import MODEL_FILE, model_json
-from pmp_ray.university.tables.csv_text import to_csv
-from pmp_ray.university.tables.read_university import Change
 from pmp_ray.university.university import University
 
 KIND = "calibration"

@@ -12,20 +12,20 @@ from pmp_ray.cli.options import as_list, build, for_the_record, one_output_each,
 from pmp_ray.cli.result_tables import describe_university, means_table
 from pmp_ray.cli.terminal import command_line, progress_display, show
 from pmp_ray.errors import check_whole
-from pmp_ray.experiments import term_folder
-from pmp_ray.experiments.allocated_term import AllocatedTerm
-from pmp_ray.experiments.term_allocation import Allocator, TermSettings
 from pmp_ray.reporting.allocation_page import allocation_page, comparison_table, left_out
 from pmp_ray.reporting.names import label
 from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.runtime.folder import Folder
-from pmp_ray.university.markets import Cell, MarketSampler
-from pmp_ray.university.standin import standin
-from pmp_ray.university.tables.csv_text import to_csv
-from pmp_ray.university.tables.export import university_tables
-from pmp_ray.university.tables.read_term import read_term
-from pmp_ray.university.tables.schema import ReadOptions
-from pmp_ray.university.tables.sources import Source
+from pmp_ray.standin import standin
+from pmp_ray.tables.csv_text import to_csv
+from pmp_ray.tables.export import university_tables
+from pmp_ray.tables.read_term import read_term
+from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.tables.sources import Source
+from pmp_ray.term import folder as term_folder
+from pmp_ray.term.allocate import Allocator, TermSettings
+from pmp_ray.term.allocated_term import AllocatedTerm
+from pmp_ray.university.markets import MarketSampler
 
 PAGE, BY_LOTTERY = "index.html", "comparison_by_lottery.csv"
 
@@ -51,7 +51,7 @@ def _source(config: dict[str, Any]) -> Source:
     if (tables := path(config, "input")) is not None:
         return tables
     university, model = standin(config["university"])
-    return university_tables(university, MarketSampler(university, model).draw(Cell(), 0))
+    return university_tables(university, MarketSampler(university, model).draw(0))
 
 
 def _allocate(config: dict[str, Any]) -> None:

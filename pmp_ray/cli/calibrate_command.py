@@ -19,11 +19,11 @@ from pmp_ray.reporting.calibration_page import calibration_page, recovery_grid, 
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.tracking import Tracker
+from pmp_ray.standin import standin
+from pmp_ray.tables.read_university import Change, read_university
+from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.model_file import MODEL_FILE
-from pmp_ray.university.standin import standin
-from pmp_ray.university.tables.read_university import Change, read_university
-from pmp_ray.university.tables.schema import ReadOptions
 from pmp_ray.university.university import University
 
 PAGE = "index.html"

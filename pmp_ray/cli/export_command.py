@@ -6,11 +6,11 @@ from pmp_ray.cli.result_tables import describe_university
 from pmp_ray.cli.terminal import command_line, show
 from pmp_ray.errors import InputError
 from pmp_ray.runtime.folder import Folder
-from pmp_ray.university.markets import Cell, MarketSampler
+from pmp_ray.standin import standin
+from pmp_ray.tables.csv_text import to_csv
+from pmp_ray.tables.export import university_tables
+from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.model_file import MODEL_FILE, model_json
-from pmp_ray.university.standin import standin
-from pmp_ray.university.tables.csv_text import to_csv
-from pmp_ray.university.tables.export import university_tables
 
 
 def run(requests: list[Request]) -> int:
@@ -18,7 +18,7 @@ def run(requests: list[Request]) -> int:
     one_output_each(outputs)
     for request, output in zip(requests, outputs, strict=True):
         (university, model), folder = standin(request.config["university"]), Folder(output)
-        tables = university_tables(university, MarketSampler(university, model).draw(Cell(), 0))
+        tables = university_tables(university, MarketSampler(university, model).draw(0))
         with folder.claimed():
             if folder.files():
                 raise InputError(f"output: {folder} already holds results. Choose a new folder.")

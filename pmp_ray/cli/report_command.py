@@ -4,11 +4,11 @@ from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import path, required_input
 from pmp_ray.cli.result_tables import describe_university
 from pmp_ray.cli.terminal import progress_display, show
-from pmp_ray.experiments.results import load_results
 from pmp_ray.reporting.finding import finding
 from pmp_ray.reporting.report import PAGE, make_report, write_report
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.runtime.folder import Folder
+from pmp_ray.sweeps.results import load_results
 
 
 def run(requests: list[Request]) -> int:

@@ -11,16 +11,16 @@ from pmp_ray.cli.options import build, flag
 from pmp_ray.cli.result_tables import COLUMNS, describe_university, means_table
 from pmp_ray.cli.sweep_config import sweeps_by_output
 from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
-from pmp_ray.experiments.results import Results
-from pmp_ray.experiments.sweep import FAILURES, Sweep, Tally, run_sweep
-from pmp_ray.experiments.sweep_folder import SweepFolder
 from pmp_ray.mechanisms.registry import BENCHMARK
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.progress import Progress
 from pmp_ray.runtime.tracking import Tracker
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.folder import SweepFolder
+from pmp_ray.sweeps.results import Results
+from pmp_ray.sweeps.sweep import FAILURES, Sweep, Tally, run_sweep
 
 FAILURES_SHOWN = 3
 

@@ -11,13 +11,14 @@ from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import as_list, build, flag, for_the_record, load_model, path
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
-from pmp_ray.experiments.plan import Job, Settings, Study
-from pmp_ray.experiments.sweep import Sweep
-from pmp_ray.university.markets import OWN_PRIORITIES, Cell
+from pmp_ray.standin import standin
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.plan import Job, Settings, Study
+from pmp_ray.sweeps.sweep import Sweep
+from pmp_ray.tables.read_university import read_university
+from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.university.markets import OWN_PRIORITIES
 from pmp_ray.university.model import UtilityModel
-from pmp_ray.university.standin import standin
-from pmp_ray.university.tables.read_university import read_university
-from pmp_ray.university.tables.schema import ReadOptions
 from pmp_ray.university.university import University
 
 AXES = ("priority", "choice_set_size", "sigma")

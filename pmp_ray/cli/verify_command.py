@@ -3,17 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from pmp_ray.audit import Audit
 from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import required_input
 from pmp_ray.cli.result_tables import describe_university
 from pmp_ray.cli.terminal import progress_display, show
 from pmp_ray.errors import check_whole
-from pmp_ray.experiments import sweep_folder, term_folder
-from pmp_ray.experiments.sweep_audit import audit_sweep
-from pmp_ray.measures.audit import Audit
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.manifest import read_manifest
 from pmp_ray.runtime.progress import Progress
+from pmp_ray.sweeps import folder as sweep_folder
+from pmp_ray.sweeps.verify import audit_sweep
+from pmp_ray.term import folder as term_folder
 
 
 def run(requests: list[Request]) -> int:

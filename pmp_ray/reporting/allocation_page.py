@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmp_ray.experiments.allocated_term import AllocatedTerm
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.estimates import Estimate, Table, rows_of
 from pmp_ray.reporting.names import metric_label, number
 from pmp_ray.reporting.pages import render
+from pmp_ray.term.allocated_term import AllocatedTerm
 from pmp_ray.university.term import Term, offering_name
 
 MOST_WANTED = 20

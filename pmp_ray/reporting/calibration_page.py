@@ -12,8 +12,8 @@ from pmp_ray.calibration.recovery import recovery
 from pmp_ray.reporting.drawing import Picture, house_style, panels, picture
 from pmp_ray.reporting.names import colour, number, year_label
 from pmp_ray.reporting.pages import render
+from pmp_ray.tables.read_university import Change
 from pmp_ray.university.model import UtilityModel
-from pmp_ray.university.tables.read_university import Change
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 

@@ -12,7 +12,7 @@ from pmp_ray.mechanisms.registry import BENCHMARK
 from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.names import PRIORITIES, label, year_label
 from pmp_ray.reporting.summary import BySeed, Summary, minus
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
 
 VERDICTS = ("fails", "unclear", "holds")  # the worst first
 MAIN, DEPARTMENT = Cell(), Cell("department_first")

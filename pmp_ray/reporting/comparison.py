@@ -8,7 +8,7 @@ import pandas as pd
 
 from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
 
 
 class Comparison(NamedTuple):

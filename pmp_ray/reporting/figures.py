@@ -10,7 +10,7 @@ from pmp_ray.reporting.drawing import INK, Picture, bars, name_rows, panels, pic
 from pmp_ray.reporting.names import colour, label, year_label
 from pmp_ray.reporting.slices import AXES, SHARES, Slice, gains
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
 
 MAIN_TEXT = ("pmp", "da_stb", "da_mtb")
 _AGAINST = "against RSD with optimal reserves"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pmp_ray.mechanisms.registry import BENCHMARK
 from pmp_ray.reporting.names import label, number
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
 
 
 class Finding(NamedTuple):

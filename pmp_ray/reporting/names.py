@@ -4,7 +4,8 @@ import re
 import zlib
 
 from pmp_ray.mechanisms.registry import LABELS
-from pmp_ray.university.markets import OWN_PRIORITIES, Cell
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.university.markets import OWN_PRIORITIES
 
 # Paul Tol's "muted" scheme, which stays distinct under the common kinds of colour blindness.
 COLOURS = {

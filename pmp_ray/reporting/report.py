@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pmp_ray.errors import InputError
-from pmp_ray.experiments.plan import jobs_of
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.claims import Claim, claims
 from pmp_ray.reporting.comparison import comparison_frame, comparisons
@@ -21,7 +20,8 @@ from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import earlier_manifest, refuse_other_settings
 from pmp_ray.runtime.progress import Progress, silent
-from pmp_ray.university.tables.csv_text import to_csv
+from pmp_ray.sweeps.plan import jobs_of
+from pmp_ray.tables.csv_text import to_csv
 
 FORMAT_VERSION = 1
 PAGE = "index.html"

@@ -8,7 +8,7 @@ from pmp_ray.mechanisms.registry import BENCHMARK
 from pmp_ray.reporting.estimates import Estimate, Row, Table
 from pmp_ray.reporting.names import PRIORITIES, year_label
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
 
 AXES = {"choice_set_size": "Choice set (courses)", "sigma": "Noise σ", "priority": "Priorities"}
 SHARES = {

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from pmp_ray.experiments.records import job_of, seed_of
-from pmp_ray.experiments.results import Results
 from pmp_ray.measures.metrics import preference
 from pmp_ray.mechanisms.registry import BENCHMARK, LABELS
 from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.runtime.store import about
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.records import job_of, seed_of
+from pmp_ray.sweeps.results import Results
 
 BySeed = dict[int, float]
 

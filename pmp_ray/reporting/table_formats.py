@@ -4,7 +4,7 @@ import pandas as pd
 
 from pmp_ray.reporting.estimates import Estimate, Table
 from pmp_ray.reporting.names import number
-from pmp_ray.university.tables.csv_text import to_csv
+from pmp_ray.tables.csv_text import to_csv
 
 LEGEND = (
     "Means over seeds, with standard deviations in parentheses and 95% intervals in brackets. "

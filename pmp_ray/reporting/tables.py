@@ -6,7 +6,7 @@ from pmp_ray.mechanisms.registry import BENCHMARK
 from pmp_ray.reporting.estimates import Estimate, Row, Table, rows_of
 from pmp_ray.reporting.names import label, metric_label, year_label
 from pmp_ray.reporting.summary import Summary
-from pmp_ray.university.markets import Cell
+from pmp_ray.sweeps.cell import Cell
 
 
 def cell_tables(summary: Summary, cell: Cell) -> list[Table]:

@@ -1,14 +1,12 @@
-"""(university, model, cell, seed) -> Market."""
-
-from dataclasses import dataclass
+"""Random markets from a university's utility model, as in section 4."""
 
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.compiled import kernel
-from pmp_ray.errors import check_choice, check_number, check_whole
+from pmp_ray.errors import check_whole
 from pmp_ray.market.market import Market, build_market
-from pmp_ray.market.priorities import STRUCTURES, Priorities, structured_priorities
+from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.randomness import Seed
 from pmp_ray.university.choice_sets import EMPTY, ChoiceSets, ChoiceSetSampler
 from pmp_ray.university.model import UtilityModel
@@ -16,30 +14,6 @@ from pmp_ray.university.university import University
 
 LARGEST_SCHEDULE = 30
 OWN_PRIORITIES = "table"  # a cell's priority when the university lists its own
-
-
-@dataclass(frozen=True, order=True)
-class Cell:
-    """One combination of the sweep's axes. The default is the paper's main setting."""
-
-    priority: str = "year_first"
-    choice_set_size: int = 80
-    sigma: float = 1.0
-
-    def __post_init__(self) -> None:
-        if self.priority != OWN_PRIORITIES:
-            check_choice("priority", self.priority, STRUCTURES)
-        check_whole("choice_set_size", self.choice_set_size, 1, 100_000)
-        check_number("sigma", self.sigma, 0, 1_000)
-        object.__setattr__(self, "sigma", float(self.sigma))
-
-    @property
-    def key(self) -> str:
-        """A name for files and runs."""
-        return f"{self.priority}-{self.choice_set_size}-{self.sigma!r}"
-
-    def __str__(self) -> str:
-        return f"{self.priority}, choice sets of {self.choice_set_size}, σ = {self.sigma:g}"
 
 
 class MarketSampler:
@@ -61,19 +35,26 @@ class MarketSampler:
         if university.priorities is not None:
             self._priorities[OWN_PRIORITIES] = university.priorities
 
-    def draw(self, cell: Cell, seed: Seed | int) -> Market:
+    def draw(
+        self,
+        seed: Seed | int,
+        priority: str = "year_first",
+        choice_set_size: int = 80,
+        sigma: float = 1.0,
+    ) -> Market:
+        """One market. The defaults are the paper's main setting."""
         seed = seed if isinstance(seed, Seed) else Seed(seed)
         university = self.university
-        if cell.priority not in self._priorities:
-            self._priorities[cell.priority] = structured_priorities(
-                cell.priority, university.reservations, university.course_department
+        if priority not in self._priorities:
+            self._priorities[priority] = structured_priorities(
+                priority, university.reservations, university.course_department
             )
-        sets = self._choice_sets.draw(cell.choice_set_size, seed)
+        sets = self._choice_sets.draw(choice_set_size, seed)
         return build_market(
-            *acceptable_pairs(sets, university.group, self._mean, cell.sigma),
+            *acceptable_pairs(sets, university.group, self._mean, sigma),
             capacity=university.capacity,
             max_courses=self._limits,
-            priorities=self._priorities[cell.priority],
+            priorities=self._priorities[priority],
             reservations=university.reservations,
             student_names=university.students,
             course_names=university.courses,

@@ -20,10 +20,10 @@ from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from pmp_ray.standin import standin
+from pmp_ray.tables.read_university import read_university
 from pmp_ray.university.hall import adjusted_reserves
-from pmp_ray.university.markets import Cell, MarketSampler
-from pmp_ray.university.standin import standin
-from pmp_ray.university.tables.read_university import read_university
+from pmp_ray.university.markets import MarketSampler
 from tests import reference
 from tests.helpers import write_tables
 from tests.plain import markets
@@ -55,7 +55,7 @@ def test_a_round_is_rsd_and_its_moments_are_the_papers(tiny):
         Seed(3, "calibration 0 fit"),
     )
     market, lottery = (
-        MarketSampler(*tiny).draw(Cell(), seed).with_reserved_seats(seats),
+        MarketSampler(*tiny).draw(seed).with_reserved_seats(seats),
         Lottery.draw(480, seed),
     )
     held = serial_dictatorship(market, lottery).share > 0

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 
+from pmp_ray.audit import audit
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import PriceRule
-from pmp_ray.measures.audit import audit
 from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_options
 from pmp_ray.mechanisms.pseudo_market.choice import pose
@@ -14,8 +14,8 @@ from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_options
 from pmp_ray.mechanisms.pseudo_market.local_search import search_options
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
 from pmp_ray.mechanisms.registry import mechanism
-from pmp_ray.university.markets import Cell, MarketSampler
-from pmp_ray.university.standin import standin
+from pmp_ray.standin import standin
+from pmp_ray.university.markets import MarketSampler
 from tests import reference
 from tests.plain import held, markets
 
@@ -70,7 +70,7 @@ def test_the_papers_solver_gives_true_demands_and_says_whether_it_converged(name
 
 @pytest.mark.parametrize("name", PRICING)
 def test_both_solvers_keep_their_promises_at_the_papers_size(name):
-    market, lottery = MarketSampler(*standin()).draw(Cell(), 0), Lottery.draw(6023, 0)
+    market, lottery = MarketSampler(*standin()).draw(0), Lottery.draw(6023, 0)
     exact, paper = (mechanism(own).run(market, lottery) for own in (name, f"{name}_paper"))
     assert exact.equilibrium.exact
     assert exact.equilibrium.budget_shift <= 0.01 + 1e-12
@@ -82,7 +82,7 @@ def test_both_solvers_keep_their_promises_at_the_papers_size(name):
 
 
 def test_without_the_second_stage_budgets_stay_as_drawn(tiny):
-    market, lottery = MarketSampler(*tiny).draw(Cell(sigma=1.5), 0), Lottery.draw(480, 0)
+    market, lottery = MarketSampler(*tiny).draw(0, sigma=1.5), Lottery.draw(480, 0)
     moved, fixed = (
         mechanism("aceei", SolverOptions(max_budget_shift=shift)).run(market, lottery)
         for shift in (0.01, 0)

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import assume, given
 
+from pmp_ray.audit import audit
 from pmp_ray.market.allocation import Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import PriceRule
-from pmp_ray.measures.audit import audit
 from pmp_ray.mechanisms.registry import mechanism
 from pmp_ray.randomness import Seed
 from tests import reference

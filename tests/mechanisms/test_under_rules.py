@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, given
 from matching.games import HospitalResident
 
-from pmp_ray.measures.audit import audit
+from pmp_ray.audit import audit
 from pmp_ray.measures.envy import envy
 from pmp_ray.measures.explanations import explain
 from pmp_ray.measures.violations import violated_entries

@@ -6,7 +6,7 @@ import pytest
 
 from pmp_ray.randomness import Seed
 from pmp_ray.university.choice_sets import EMPTY, ChoiceSetSampler, choice_weights
-from pmp_ray.university.markets import Cell, MarketSampler
+from pmp_ray.university.markets import MarketSampler
 
 
 def considered(sets):
@@ -84,7 +84,7 @@ def test_utility_is_theta_plus_gamma_plus_z_plus_sigma_noise(tiny, sigma):
         utility += model.gamma[college, university.course_college[course]]
         if utility > 0:
             expected[student, course] = utility
-    market = MarketSampler(*tiny).draw(Cell(choice_set_size=12, sigma=sigma), 2)
+    market = MarketSampler(*tiny).draw(2, choice_set_size=12, sigma=sigma)
     pairs = zip(market.entries.student, market.entries.course, strict=True)
     assert dict(zip(pairs, market.utility, strict=True)) == pytest.approx(expected)
 

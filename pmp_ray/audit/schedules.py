@@ -1,0 +1,99 @@
+"""Checks on one student's schedule at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmp_ray.arrays import Bools, Floats, Ints, floats
+from pmp_ray.audit.findings import Finding, about_entry, about_student
+from pmp_ray.compiled import kernel
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.market import Entries
+from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes
+from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, in_order, new_menu
+
+ROUNDING = 1e-6  # in a sum of shares
+FINE = -1
+
+
+def invalid(allocation: Allocation) -> Iterator[Finding]:
+    market, load = allocation.market, allocation.total(1.0)
+    limit = market.entries.max_courses
+    for student in np.flatnonzero(load > limit + ROUNDING):
+        problem = f"she holds {load[student]:g} courses, and her limit is {limit[student]}"
+        yield about_student(market, student, problem)
+    if (rules := market.rules) is None:
+        return
+    credits = allocation.total(rules.credits[market.entries.course])
+    for student in np.flatnonzero(credits > rules.max_credits + CREDIT_ROUNDING):
+        problem = f"she holds {credits[student]:g} credits, over her {rules.max_credits[student]:g}"
+        yield about_student(market, student, problem)
+    rival = np.full(market.n_entries, FINE, np.int32)
+    _find_clashes(market.entries, rules, allocation.share > 0, rival)
+    for entry in np.flatnonzero(rival != FINE):
+        other = market.course_names[market.entries.course[rival[entry]]]
+        yield about_entry(market, entry, f'she cannot take it together with "{other}"')
+
+
+def fractional(allocation: Allocation) -> Iterator[Finding]:
+    for entry in np.flatnonzero(allocation.share % 1):
+        yield about_entry(allocation.market, entry, f"her share is {allocation.share[entry]:g}")
+
+
+def improvable(
+    allocation: Allocation, price: Floats, budget: Floats, reason: str
+) -> Iterator[Finding]:
+    """The students who could afford a better schedule. `reason` says why she could have it."""
+    market, held = allocation.market, allocation.share > 0
+    witness = np.full(market.n_students, FINE, np.int32)
+    to_beat, menu = allocation.value_to_beat, new_menu(market)
+    _find_improvements(market.entries, market.rules, held, price, budget, to_beat, menu, witness)
+    for entry in witness[witness != FINE]:
+        better = "without it" if held[entry] else f"with it, and {reason}"
+        yield about_entry(market, entry, f"she would prefer a schedule {better}")
+
+
+def improvable_within(allocation: Allocation, open_to_her: Bools, reason: str) -> Iterator[Finding]:
+    """The students with a better schedule among their own seats and the entries open to them."""
+    price = floats(np.where(open_to_her | (allocation.share > 0), 0, np.inf))
+    return improvable(allocation, price, np.zeros(allocation.market.n_students), reason)
+
+
+@kernel
+def _find_clashes(entries: Entries, rules: Rules, held: Bools, rival: Ints) -> None:
+    for entry in range(len(held)):
+        first = entries.start[entries.student[entry]]
+        for other in range(first, entry if held[entry] else first):
+            if held[other] and excludes(rules, entry, other - first):
+                rival[entry] = other
+
+
+@kernel
+def _find_improvements(
+    entries: Entries,
+    rules: Rules | None,
+    held: Bools,
+    price: Floats,
+    budget: Floats,
+    to_beat: Floats,
+    menu: Menu,
+    witness: Ints,
+) -> None:
+    """The witness is a course that the better schedule adds, or else one that it drops."""
+    for student in range(len(budget)):
+        own, count = range(entries.start[student], entries.start[student + 1]), 0
+        for position in own:
+            entry = in_order(rules, position)
+            menu.entry[count], menu.price[count] = entry, price[entry]
+            count += price[entry] <= budget[student]
+        size = find_better(entries, rules, menu, student, count, budget[student], to_beat[student])
+        if size == NONE_BETTER:
+            continue
+        for entry in own:
+            is_chosen = False
+            for place in menu.chosen[:size]:
+                is_chosen |= menu.entry[place] == entry
+            if is_chosen != held[entry]:
+                witness[student] = entry
+                if is_chosen:
+                    break

@@ -1,0 +1,127 @@
+"""Turning stored rows back into an allocation that the audit can check."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
+from pmp_ray.audit import Audit, Finding
+from pmp_ray.market.allocation import Allocation, Equilibrium
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Market
+from pmp_ray.market.prices import PriceRule
+
+RECORD = "The files agree with the market and with each other"
+# These describe the search, not its result, so only running it again could check them.
+_OF_THE_SEARCH = ("solve_seconds", "solver_rounds", "converged")
+
+
+class StoredAllocation:
+    """Collects what is wrong with the rows themselves while it reads them."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.findings: list[Finding] = []
+
+    def shares(self, students: Sequence[str], courses: Sequence[str], shares: Floats) -> Floats:
+        known, entry = self._entries(students, courses)
+        repeated = pd.Index(entry).duplicated()
+        usable = (entry >= 0) & ~repeated & (shares > 0) & (shares <= 1)
+        for row in np.flatnonzero(~usable).tolist():
+            problem = f"her share is {shares[row]:g}"
+            if not known[row]:
+                problem = "the market has no such student or course"
+            elif entry[row] < 0:
+                problem = "she holds a course that is unacceptable to her"
+            elif repeated[row]:
+                problem = "she holds it twice"
+            self.findings.append(Finding(students[row], courses[row], problem))
+        share = np.zeros(self.market.n_entries)
+        share[entry[usable]] = shares[usable]
+        return share
+
+    def _entries(self, students: Sequence[str], courses: Sequence[str]) -> tuple[Bools, Ints]:
+        student = _numbers(students, self.market.student_names)
+        course = _numbers(courses, self.market.course_names)
+        known = (student >= 0) & (course >= 0)
+        return known, ints(np.where(known, self.market.find(student, course), -1))
+
+    def equilibrium(
+        self, rule: PriceRule, parameter: Floats, budget: Floats, lottery: Lottery, error: float
+    ) -> Equilibrium:
+        shift = float(np.abs(budget - rule.budgets(lottery.number)).max())
+        return Equilibrium(rule, parameter, budget, error, shift, error == 0, ())
+
+    def compare_seats(
+        self,
+        students: Sequence[str],
+        courses: Sequence[str],
+        what: str,
+        stored: Floats,
+        of_entry: Floats,
+    ) -> None:
+        _, entry = self._entries(students, courses)
+        for row in np.flatnonzero(entry >= 0).tolist():
+            if not abs(stored[row] - (actual := of_entry[entry[row]])) <= 1e-9:
+                problem = f"{what} is recorded as {stored[row]:.10g}, but is {actual:.10g}"
+                self.findings.append(Finding(students[row], courses[row], problem))
+
+    def compare_metrics(
+        self, stored: Iterable[tuple[str, int | None, Any]], actual: Mapping[Any, float]
+    ) -> None:
+        for name, year, value in stored:
+            own = actual.get((name, year), np.nan)
+            if name not in _OF_THE_SEARCH and not (
+                isinstance(value, Real) and abs(own - float(value)) <= 1e-7
+            ):
+                label = name if year is None else f"{name} of year {year}"
+                self.findings.append(
+                    Finding(None, None, f"{label} is recorded as {value}, but is {own:.6g}")
+                )
+
+    def rows_of(self, kind: str, names: Sequence[str], file: str) -> Ints | None:
+        """The row of each student or course, or None unless each has exactly one."""
+        known = self.market.student_names if kind == "student" else self.market.course_names
+        number = _numbers(names, known)
+        counts = np.bincount(number[number >= 0], minlength=len(known))
+        self._add(kind, np.flatnonzero(counts != 1), f"expected one row in {file}")
+        self.findings += [
+            Finding(None, None, f'{file} has a row for the unknown {kind} "{names[row]}"')
+            for row in np.flatnonzero(number < 0).tolist()
+        ]
+        return (
+            ints(np.argsort(number)) if len(names) == len(known) and (counts == 1).all() else None
+        )
+
+    def compare(self, kind: str, what: str, stored: NDArray[Any], actual: NDArray[Any]) -> None:
+        for number in np.flatnonzero(~np.isclose(floats(stored), actual, rtol=1e-12, atol=1e-12)):
+            problem = f"{what} is recorded as {stored[number]:.10g}, but is {actual[number]:.10g}"
+            self._add(kind, [number], problem)
+
+    def compare_totals(
+        self, allocation: Allocation, lottery: Lottery, prices: pd.DataFrame, budgets: pd.DataFrame
+    ) -> None:
+        """`prices` and `budgets` are in the market's order."""
+        self.compare("course", "capacity", prices["capacity"].to_numpy(), self.market.capacity)
+        self.compare("course", "enrolment", prices["enrolled"].to_numpy(), allocation.enrolled)
+        self.compare("student", "the lottery number", budgets["lottery"].to_numpy(), lottery.number)
+
+    def before(self, audit: Audit) -> Audit:
+        return Audit({RECORD: self.findings, **audit.checks})
+
+    def _add(self, kind: str, numbers: Iterable[Any], problem: str) -> None:
+        for number in numbers:
+            if kind == "student":
+                self.findings.append(Finding(self.market.student_names[number], None, problem))
+            else:
+                self.findings.append(Finding(None, self.market.course_names[number], problem))
+
+
+def _numbers(names: Sequence[str], known: Sequence[str]) -> Ints:
+    return ints(
+        pd.Index(list(known), dtype=object).get_indexer(pd.Index(list(names), dtype=object))
+    )

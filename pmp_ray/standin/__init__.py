@@ -1,0 +1,27 @@
+"""The synthetic university that stands in for the paper's confidential one."""
+
+from pathlib import Path
+
+from pmp_ray.errors import check_choice
+from pmp_ray.standin.enlarge import enlarge
+from pmp_ray.university import snapshot
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.university import University
+
+SIZES = ("paper", "tiny", "large")
+
+
+def standin(size: str = "paper") -> tuple[University, UtilityModel]:
+    """A synthetic university and the true model that its enrolments were drawn from.
+
+    `paper` has 6,023 students and 756 courses, `tiny` 480 and 60, and `large` ten times `paper`.
+    """
+    check_choice("university", size, SIZES)
+    if size == "large":
+        return enlarge(*standin("paper"), copies=10, name=size)
+    return snapshot.from_bytes(stored_path(size).read_bytes(), str(stored_path(size)))
+
+
+def stored_path(size: str) -> Path:
+    """Where a built stand-in ships, so that it loads at once."""
+    return Path(__file__).with_name(f"{size}.npz")

@@ -1,0 +1,1 @@
+"""Studies made of many markets: their cells, one seed from start to end, and the sweep."""

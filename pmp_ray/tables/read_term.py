@@ -1,0 +1,191 @@
+"""A term from its tables."""
+
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.arrays import Floats, Ints, floats, ints, starts
+from pmp_ray.market.build_rules import Catalogue, Wishes
+from pmp_ray.market.reservations import Reservations
+from pmp_ray.tables import entitlements
+from pmp_ray.tables.cells import Unreadable
+from pmp_ray.tables.meetings import meetings
+from pmp_ray.tables.names import UNKNOWN
+from pmp_ray.tables.problems import Problems
+from pmp_ray.tables.roster import Roster
+from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.tables.sources import Source
+from pmp_ray.tables.table import Table, read_tables
+from pmp_ray.university.term import Term
+
+_WHEN = ("days", "time", "start", "end")
+
+log = logging.getLogger(__name__)
+
+
+def read_term(
+    source: Source, options: ReadOptions | None = None
+) -> tuple[Term, dict[str, pd.DataFrame]]:
+    """The term, and its tables as they were understood: clean ones that give the same term."""
+    problems = Problems()
+    needed, optional = (
+        ("students", "courses", "preferences"),
+        ("reservations", "priorities", "adjustments", "conflicts"),
+    )
+    tables, _ = read_tables(source, needed, optional, options or ReadOptions(), problems)
+    roster, preferences = Roster(tables["students"], tables["courses"]), tables["preferences"]
+    position, student, offering = roster.pairs(preferences)
+    utility = _utilities(preferences, position, student)
+    required = preferences["required"][position].astype(np.bool_)
+    if "max_credits" in tables["students"]:
+        tables["courses"].require(
+            "credits", f"fill it in, since {tables['students'].place} has max_credits"
+        )
+    catalogue = Catalogue(
+        roster.offering_course,
+        roster.of_offerings("credits", 0),
+        *_meetings(roster),
+        ints(
+            _course_pairs(tables["conflicts"], roster)
+            if "conflicts" in tables
+            else np.zeros((0, 2))
+        ),
+    )
+    wishes = Wishes(
+        roster.of_students("max_credits", np.inf),
+        ints(np.column_stack([student, offering])[required]),
+        *_adjustments(tables.get("adjustments"), roster),
+    )
+    reservations = _reservations(tables.get("reservations"), roster)
+    priorities = numbers = None
+    if "priorities" in tables:
+        priorities, numbers = entitlements.read_priorities(
+            tables["priorities"], roster, by_course=False
+        )
+    problems.stop_if_any()
+    # Sorted and without repeats, so that the order of the table's rows leaves no trace.
+    catalogue = catalogue._replace(conflicts=ints(np.unique(np.sort(catalogue.conflicts), axis=0)))
+    term = Term(
+        students=roster.students.names,
+        offerings=tuple(roster.offering_names()),
+        years=roster.years,
+        max_courses=roster.max_courses,
+        capacity=roster.capacity,
+        offering_department=roster.offering_department,
+        reservations=reservations,
+        student=student,
+        offering=offering,
+        utility=utility,
+        catalogue=catalogue,
+        wishes=wishes,
+        own_priorities=priorities,
+        own_priority_numbers=numbers,
+    )
+    return term, {name: _clean(table) for name, table in tables.items()}
+
+
+def _utilities(table: Table, position: Any, student: Ints) -> Floats:
+    """Ranks become points: her last choice is worth 1, and each rank above it 1 more."""
+    if "utility" in table:
+        table.require("utility", "give a number, or remove the row")
+        if "rank" in table:
+            log.warning(f"{table.place} has both utility and rank; utility is used.")
+        return floats(table.numbers("utility", 0)[position])
+    if "rank" not in table:
+        message = (
+            "it has no column for utility or rank. Add one, or +columns.preferences.utility=HEADER."
+        )
+        table.problems.add(table.place, None, message)
+        return np.zeros(len(position))
+    table.require("rank", "give a number, or remove the row")
+    ranks = pd.Series(table.numbers("rank", 0)[position])
+    return floats(ranks.groupby(student).rank(method="dense", ascending=False))
+
+
+def _meetings(roster: Roster) -> tuple[Ints, Ints]:
+    table, own = roster.course_table, [set[tuple[int, int]]() for _ in roster.capacity]
+    columns = [table[name] for name in _WHEN]
+    for position, offering in roster.meeting_rows:
+        cells = [column[position] for column in columns]
+        try:
+            own[offering].update(meetings(*cells))
+        except Unreadable as error:
+            shown = " and ".join(
+                f'{name} is "{cell}"' for name, cell in zip(_WHEN, cells, strict=True) if cell
+            )
+            table.complain(position, f"{shown}; {error}.", "meeting times")
+    spans = [span for spans in own for span in sorted(spans)]
+    return starts([len(spans) for spans in own]), ints(spans).reshape(-1, 2)
+
+
+def _course_pairs(table: Table, roster: Roster) -> Ints:
+    pairs = ints(
+        np.column_stack([roster.courses.look_up(table, name) for name in ("course_a", "course_b")])
+    )
+    for position in np.flatnonzero((pairs[:, 0] == pairs[:, 1]) & (pairs[:, 0] != UNKNOWN)):
+        table.complain(
+            position, "course_a and course_b are the same; name two courses.", "course_b"
+        )
+    return pairs
+
+
+def _adjustments(table: Table | None, roster: Roster) -> tuple[Ints, Floats]:
+    """An adjustment for two courses applies to every pair of their sections."""
+    rows: list[tuple[int, int, int, float]] = []
+    if table is not None:
+        student, pairs = (
+            roster.students.look_up(table, "student"),
+            np.sort(_course_pairs(table, roster)),
+        )
+        known = (student != UNKNOWN) & (pairs[:, 0] != UNKNOWN)
+        table.refuse_repeats("this student and pair of courses", student, *pairs.T, among=known)
+        values = table.numbers("adjustment", 0)
+        rows = sorted(
+            (student[row], one, other, values[row])
+            for row in np.flatnonzero(known)
+            for one in roster.offerings_of(pairs[row, 0])
+            for other in roster.offerings_of(pairs[row, 1])
+        )
+    return ints([row[:3] for row in rows]).reshape(-1, 3), floats([row[3] for row in rows])
+
+
+def _reservations(table: Table | None, roster: Roster) -> Reservations:
+    """A whole course's reserved seats are shared among its sections by the room in each."""
+    rows, left = [], roster.capacity.astype(np.int64)
+    if table is not None:
+        listed = entitlements.reserved_rows(table, roster)
+        # Named sections go first, and otherwise the order is by content, not by row.
+        listed.sort(
+            key=lambda own: (
+                len(own[1]),
+                own[0].seats,
+                own[0].years.tobytes(),
+                own[0].departments.tobytes(),
+            )
+        )
+        for row, offerings in listed:
+            room = np.maximum(left[offerings], 0)
+            if row.seats > room.sum():
+                total = roster.capacity[offerings].sum()
+                table.complain(
+                    row.position,
+                    entitlements.beyond_capacity(table, row, total - room.sum() + row.seats, total),
+                    "seats",
+                )
+            bounds = row.seats * np.cumsum(room) // max(room.sum(), 1)
+            seats = np.diff(bounds, prepend=0)
+            left[offerings] -= seats
+            rows += [
+                row._replace(target=own, seats=int(n))
+                for own, n in zip(offerings, seats, strict=True)
+            ]
+    return entitlements.assemble(rows, roster, len(roster.capacity))
+
+
+def _clean(table: Table) -> pd.DataFrame:
+    frame = pd.DataFrame(table.columns)
+    if "years" in frame:
+        frame["years"] = [years and ", ".join(map(str, sorted(years))) for years in table["years"]]
+    return frame

@@ -1,0 +1,138 @@
+"""A university from its tables, prepared as in section 4.1 of the paper."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.tables import entitlements
+from pmp_ray.tables.entitlements import ReservedRow
+from pmp_ray.tables.names import UNKNOWN, Names
+from pmp_ray.tables.problems import Problems
+from pmp_ray.tables.roster import Roster
+from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.tables.sources import Source
+from pmp_ray.tables.table import Table, read_tables
+from pmp_ray.university.university import Enrollments, University
+
+log = logging.getLogger(__name__)
+
+
+class Change(NamedTuple):
+    """One thing that preparing the data altered."""
+
+    course: str
+    change: str
+    before: int
+    after: int
+
+
+def read_university(
+    source: Source, options: ReadOptions | None = None
+) -> tuple[University, list[Change]]:
+    """Sections are summed, capacity is raised to enrolment, and reservations are merged."""
+    problems = Problems()
+    needed, optional = (
+        ("students", "courses", "enrollments"),
+        ("reservations", "priorities", "choice_weights"),
+    )
+    tables, present = read_tables(source, needed, optional, options or ReadOptions(), problems)
+    roster = Roster(tables["students"], tables["courses"])
+    courses, n_courses = roster.courses.names, len(roster.courses)
+    _, student, offering = roster.pairs(tables["enrollments"])
+    pairs = np.unique(student.astype(np.int64) * n_courses + roster.offering_course[offering])
+    enrollments = Enrollments(*map(ints, np.divmod(pairs, max(n_courses, 1))))
+    listed = ints(np.bincount(roster.offering_course, roster.capacity, n_courses))
+    capacity = ints(np.maximum(listed, np.bincount(enrollments.course, minlength=n_courses)))
+    rows: list[ReservedRow] = []
+    if "reservations" in tables:
+        rows = [row for row, _ in entitlements.reserved_rows(tables["reservations"], roster)]
+        entitlements.refuse_over_reserving(tables["reservations"], rows, capacity)
+    priorities = weights = None
+    if "priorities" in tables:
+        priorities, _ = entitlements.read_priorities(tables["priorities"], roster, by_course=True)
+    colleges, student_college, offering_college = roster.colleges()
+    if "choice_weights" in tables:
+        weights = _choice_weights(tables["choice_weights"], roster, colleges)
+    problems.stop_if_any()
+
+    _warn_of_unused_rules(tables, present)
+    merged = _merge(rows)
+    before, after = (
+        np.bincount(ints([row.target for row in own]), minlength=n_courses)
+        for own in (rows, merged)
+    )
+    changes = [
+        Change(courses[course], change, int(old[course]), int(new[course]))
+        for change, old, new in (
+            ("capacity raised", listed, capacity),
+            ("reservations merged", before, after),
+        )
+        for course in np.flatnonzero(old != new)
+    ]
+    first = [roster.offerings_of(course).start for course in range(n_courses)]
+    university = University(
+        name="tables" if isinstance(source, Mapping) else Path(source).absolute().stem,
+        synthetic=False,
+        students=roster.students.names,
+        courses=courses,
+        colleges=colleges.names,
+        departments=roster.departments.names,
+        years=roster.years,
+        student_college=student_college,
+        max_courses=roster.max_courses,
+        registration_rank=floats(pd.Series(roster.of_students("registration_time", np.nan)).rank()),
+        course_college=offering_college[first],
+        course_department=roster.offering_department[first],
+        capacity=capacity,
+        reservations=entitlements.assemble(merged, roster, n_courses),
+        enrollments=enrollments,
+        choice_weights=weights,
+        priorities=priorities,
+    )
+    return university, changes
+
+
+def _merge(rows: list[ReservedRow]) -> list[ReservedRow]:
+    """Reservations of one course for the same years unite their departments and add their seats."""
+    merged: dict[tuple[int, bytes], ReservedRow] = {}
+    for row in rows:
+        key = (row.target, row.years.tobytes())
+        if (known := merged.get(key)) is not None:
+            row = row._replace(
+                seats=row.seats + known.seats, departments=row.departments | known.departments
+            )
+        merged[key] = row
+    return list(merged.values())
+
+
+def _choice_weights(table: Table, roster: Roster, colleges: Names) -> Floats:
+    """A row with no college or no year applies to them all."""
+    course, college = roster.courses.look_up(table, "course"), colleges.look_up(table, "college")
+    year: Ints = ints(pd.Index(roster.years).get_indexer(pd.Index(table.numbers("year"))))
+    for position in np.flatnonzero((year == UNKNOWN) & ~np.isnan(table.numbers("year"))):
+        table.complain(
+            position, f"no student is in year {table['year'][position]}; remove the row.", "year"
+        )
+    table.refuse_repeats(
+        "this college, year and course", course, college, table["year"], among=course != UNKNOWN
+    )
+    weights = np.zeros((len(colleges), len(roster.years), len(roster.courses)))
+    for a, y, c, weight in zip(college, year, course, table.numbers("weight", 0), strict=True):
+        weights[slice(None) if a == UNKNOWN else a, slice(None) if y == UNKNOWN else y, c] += weight
+    return weights.reshape(-1, len(roster.courses))
+
+
+def _warn_of_unused_rules(tables: dict[str, Table], present: set[str]) -> None:
+    unused = sorted(present & {"adjustments", "conflicts"})
+    unused += [name for name in ("days", "time", "start") if name in tables["courses"]]
+    unused += ["max_credits"] * ("max_credits" in tables["students"])
+    if unused:
+        log.warning(
+            "The utility model is additive over whole courses, so only `allocate` uses "
+            f"{', '.join(unused)}."
+        )

@@ -1,0 +1,134 @@
+"""One term's allocation, as the tables that a registrar reads."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.audit import Audit
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.measures.explanations import explain
+from pmp_ray.measures.metrics import Metric, measure
+from pmp_ray.mechanisms.registry import LABELS, Mechanism
+from pmp_ray.university.term import Term
+
+
+class AllocatedTerm:
+    """An audited allocation. Its tables are those that `python -m pmp_ray.allocate` writes."""
+
+    def __init__(
+        self,
+        term: Term,
+        chosen: Mechanism,
+        allocation: Allocation,
+        lottery: Lottery,
+        checked: Audit,
+        seconds: float,
+        notes: list[str],
+    ) -> None:
+        self._term, self._allocation, self._lottery, self._seconds = (
+            term,
+            allocation,
+            lottery,
+            seconds,
+        )
+        self._market, self._equilibrium = allocation.market, allocation.equilibrium
+        self.mechanism, self.caveats = chosen.name, notes
+        self.checks = list(checked.checks)  # the claims that the audit confirmed
+
+    def __repr__(self) -> str:
+        return f"<{LABELS[self.mechanism]} allocation of {len(self.allocation):,} seats>"
+
+    def _offerings(self, offering: Any) -> dict[str, Any]:
+        course, section = np.array(self._term.offerings, object)[offering].T
+        return (
+            {"course": course, "section": section}
+            if self._term.has_sections
+            else {"course": course}
+        )
+
+    def _seats(self, entry: Any, **columns: Any) -> pd.DataFrame:
+        student, offering = self._market.entries.student[entry], self._market.entries.course[entry]
+        names = np.array(self._term.students, object)[student]
+        frame = pd.DataFrame({"student": names, **self._offerings(offering), **columns})
+        return frame.iloc[np.lexsort((offering, student))].reset_index(drop=True)
+
+    @cached_property
+    def allocation(self) -> pd.DataFrame:
+        """student, course, section, price"""
+        held = np.flatnonzero(self._allocation.share)
+        return self._seats(
+            held,
+            price=self._equilibrium.prices(self._market)[held] if self._equilibrium else np.nan,
+        )
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        """course, section, capacity, enrolled, cutoff_priority, cutoff_price"""
+        frame = pd.DataFrame(self._offerings(slice(None)))
+        frame["capacity"], frame["enrolled"] = (
+            self._market.capacity,
+            self._allocation.enrolled.astype(int),
+        )
+        frame["cutoff_priority"] = frame["cutoff_price"] = np.nan
+        if self._equilibrium is not None:
+            level, frame["cutoff_price"] = self._equilibrium.rule.cutoff(
+                self._equilibrium.parameter
+            )
+            numbers = self._term.priority_numbers(self._market)
+            frame["cutoff_priority"] = (
+                numbers if (numbers % 1).any() else numbers.astype(np.int64)
+            )[level - 1]
+        return frame
+
+    @cached_property
+    def budgets(self) -> pd.DataFrame:
+        """student, lottery (larger is luckier), budget"""
+        budget = self._equilibrium.budget if self._equilibrium else np.nan
+        return pd.DataFrame(
+            {"student": self._term.students, "lottery": self._lottery.number, "budget": budget}
+        )
+
+    @cached_property
+    def explanations(self) -> pd.DataFrame:
+        """student, course, section, preferred, reason, detail: each acceptable course she lacks"""
+        found = explain(self._allocation, self._term.priority_numbers(self._market))
+        return self._seats(
+            found.entry, preferred=found.preferred, reason=found.reason, detail=found.detail
+        )
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The seed, the measures for all students, and the same `by_year`."""
+        summary: dict[str, Any] = {
+            "mechanism": self.mechanism,
+            "seed": self._lottery.seed.number,
+            "clearing_error": None,
+        }
+        by_year: dict[str, dict[str, float]] = {str(year): {} for year in self._term.years}
+        for name, year, value in self._labelled(None):
+            (summary if year is None else by_year[str(year)])[name] = (
+                bool(value) if name in ("exact", "converged") else value
+            )
+        return {**summary, **self._left_out(), "by_year": by_year, "caveats": self.caveats}
+
+    def _left_out(self) -> dict[str, int]:
+        """The students whom a registrar will hear from first."""
+        entries, held = self._market.entries, self._allocation.share > 0
+        course = self._term.catalogue.family
+        has = set(zip(entries.student[held], course[entries.course[held]], strict=True))
+        student, offering = self._term.wishes.required.T
+        lacking = set(zip(student, course[offering], strict=True)) - has
+        return {
+            "students_with_no_seat": int((self._allocation.total(1.0) == 0).sum()),
+            "students_with_no_preference": int((np.diff(entries.start) == 0).sum()),
+            "students_lacking_a_required_course": len({own for own, _ in lacking}),
+        }
+
+    def _labelled(self, benchmark: Allocation | None) -> Iterator[Metric]:
+        for row in measure(self._allocation, benchmark):
+            yield row if row.year is None else row._replace(year=self._term.years[row.year])
+        yield Metric("solve_seconds", None, self._seconds)
