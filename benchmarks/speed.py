@@ -23,7 +23,6 @@ from pmp_ray.compiled import timed
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import build_market
 from pmp_ray.market.prices import PriceRule
-from pmp_ray.mechanisms.optimal_reserves import round_reserves
 from pmp_ray.mechanisms.pseudo_market.book import open_book, recompute, set_prices
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
@@ -196,7 +195,7 @@ def _seed(size, count):
     (university, model), ten = standin(size), tuple(LABELS)[:10]
     simulator, seconds = Simulator(university, model, Settings(), ten), []
     seated = simulator.count_eligible(ReserveWork(Cell(), range(3))) / 3
-    reserves = round_reserves(seated, university.reservations, university.capacity)
+    reserves = university.reservations.rounded(seated, university.capacity)
     for seed in range(count):
         files, took = timed(simulator.run_seed, SeedWork(Job(Cell(), seed, ten), reserves))
         metrics = pa.ipc.open_file(files["metrics"]).read_pandas()

@@ -12,6 +12,7 @@ from pmp_ray.audit.findings import Check, Finding, about_course, about_entry, ab
 from pmp_ray.audit.schedules import FINE, improvable, improvable_within
 from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation, Equilibrium
+from pmp_ray.market.budget_spread import bounds_envy
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules
@@ -29,8 +30,7 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
     if equilibrium is None:
         yield "There are prices and budgets", [Finding(None, None, "They are missing")]
         return
-    k = market.largest_schedule
-    spread = 1 / (k - 1) if k > 1 else 0.25
+    spread = market.budget_spread
     price = _prices(market, equilibrium, 1 + spread + 0.001)
     budget = equilibrium.budget
     yield (
@@ -53,7 +53,8 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
             "The allocation is approximately stable",
             improvable_within(allocation, outranking, "someone of lower priority has a seat"),
         )
-    yield "Envy is bounded by one course", _deep_envy(allocation)
+    if bounds_envy(spread, market.largest_schedule):
+        yield "Envy is bounded by one course", _deep_envy(allocation)
     yield (
         "Nobody envies a worse lottery draw at the same prices",
         _lottery_envy(allocation, lottery, price, budget),

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from pmp_ray.arrays import Floats, Ints, floats, group_by, ints
 from pmp_ray.compiled import kernel
 from pmp_ray.errors import InputError
+from pmp_ray.market.budget_spread import papers_budget_spread
 from pmp_ray.market.priorities import Priorities, structured_priorities
-from pmp_ray.market.reservations import Reservations, no_reservations
+from pmp_ray.market.reservations import Reservations, nearest_seat, no_reservations
 from pmp_ray.market.rules import Rules
 from pmp_ray.randomness import Seed
 
@@ -50,6 +51,7 @@ class Market:
     student_names: Sequence[str]
     course_names: Sequence[str]
     rules: Rules | None = None
+    chosen_spread: float | None = None  # in place of the paper's β
 
     @property
     def n_students(self) -> int:
@@ -81,6 +83,26 @@ class Market:
     def largest_schedule(self) -> int:
         """The paper's k: the largest of the students' limits."""
         return int(self.entries.max_courses.max(initial=1))
+
+    @property
+    def budget_spread(self) -> float:
+        """β: budgets run from 1 to 1 + β."""
+        if self.chosen_spread is None:
+            return papers_budget_spread(self.largest_schedule)
+        return self.chosen_spread
+
+    def with_budget_spread(self, spread: float | None) -> "Market":
+        """The same market under another β. None is the paper's."""
+        return replace(self, chosen_spread=spread)
+
+    def with_capacity_scale(self, scale: float) -> "Market":
+        """The same students, with `scale` times the seats in each course and reservation."""
+        if scale == 1:
+            return self
+        capacity = nearest_seat(scale * self.capacity)
+        reserved = self.reservations.rounded(scale * self.reservations.seats, capacity)
+        scaled = replace(self, entries=self.entries._replace(capacity=capacity))
+        return scaled.with_reserved_seats(reserved)
 
     def with_reserved_seats(self, seats: ArrayLike) -> "Market":
         """The same market with another number of seats in each reservation."""

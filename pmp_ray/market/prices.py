@@ -24,9 +24,7 @@ class PriceRule:
 
     @classmethod
     def of(cls, pricing: Pricing, market: Market) -> "PriceRule":
-        # Theorem 4 needs β ≤ 1/(k − 1), which sets no bound at k = 1.
-        largest = market.largest_schedule
-        return cls(pricing, market.priorities.n_levels, 1 / (largest - 1) if largest > 1 else 0.25)
+        return cls(pricing, market.priorities.n_levels, market.budget_spread)
 
     @property
     def unaffordable(self) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pmp_ray.arrays import Bools, Ints, ints, owners, starts
+from pmp_ray.arrays import Bools, Floats, Ints, ints, owners, starts
 from pmp_ray.compiled import inlined
 
 
@@ -33,11 +33,30 @@ class Reservations(NamedTuple):
     def with_seats(self, seats: ArrayLike) -> "Reservations":
         return self._replace(seats=ints(seats))
 
+    def rounded(self, seats: Floats, capacity: Ints) -> Ints:
+        """Each reservation's `seats` to the nearest whole number.
+
+        Where a course would then reserve more than its capacity, the largest roundings up are
+        undone.
+        """
+        whole = nearest_seat(seats)
+        surplus = self.with_seats(whole).per_course() - capacity
+        for course in np.flatnonzero(surplus > 0):
+            own = np.arange(self.start[course], self.start[course + 1])
+            most_raised = own[np.argsort(seats[own] - whole[own], kind="stable")]
+            whole[most_raised[: surplus[course]]] -= 1
+        return whole
+
     def eligible(self, reservation: int) -> Bools:
         """Which students may take one of this reservation's seats."""
         by_department: Bools = self.admits_department[reservation][self.department]
         by_year: Bools = self.admits_year[reservation][self.year]
         return by_department & by_year
+
+
+def nearest_seat(seats: Floats) -> Ints:
+    """Halves go up, also where floating point leaves one just short, as in 1.15 × 10."""
+    return ints(np.floor(np.round(seats, 6) + 0.5))
 
 
 def reserve(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.arrays import Floats, Ints
 from pmp_ray.compiled import kernel
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
@@ -18,17 +18,6 @@ def eligible_seated(market: Market, lottery: Lottery) -> Ints:
     counts = np.zeros(len(market.reservations.seats), np.int32)
     _count(market.entries, market.reservations, deferred_acceptance(market, lottery).share, counts)
     return counts
-
-
-def round_reserves(mean_seated: Floats, reservations: Reservations, capacity: Ints) -> Ints:
-    """Round to the nearest seat; where that passes capacity, undo the largest roundings up."""
-    seats = ints(np.floor(mean_seated + 0.5))
-    surplus = reservations.with_seats(seats).per_course() - capacity
-    for course in np.flatnonzero(surplus > 0):
-        own = np.arange(reservations.start[course], reservations.start[course + 1])
-        most_raised = own[np.argsort(mean_seated[own] - seats[own], kind="stable")]
-        seats[most_raised[: surplus[course]]] -= 1
-    return seats
 
 
 @kernel

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmp_ray.mechanisms.optimal_reserves import round_reserves
 from pmp_ray.runtime.cluster import Cluster
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.pool import Failure, Pool, require
@@ -134,6 +133,6 @@ def _estimate_reserves(
         counted[cell] += len(some)
         if counted[cell] == len(markets):
             mean = seated[cell] / len(markets)
-            optimal = round_reserves(mean, university.reservations, university.capacity)
+            optimal = university.reservations.rounded(mean, university.capacity)
             output.write_reserves(cell, university, optimal)
         progress("Optimal reserves", counted.total(), len(cells) * len(markets))

@@ -15,7 +15,7 @@ from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.priorities import STRUCTURES
 from pmp_ray.mechanisms.caveats import caveats
-from pmp_ray.mechanisms.optimal_reserves import eligible_seated, round_reserves
+from pmp_ray.mechanisms.optimal_reserves import eligible_seated
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
 from pmp_ray.mechanisms.registry import LABELS, Mechanism, mechanism
 from pmp_ray.randomness import Seed
@@ -75,7 +75,7 @@ class Allocator:
             for number in range(RESERVE_LOTTERIES if len(reservations.seats) else 1)
         )
         seated = np.mean([eligible_seated(*self._draw(seed)) for seed in seeds], axis=0)
-        return round_reserves(seated, reservations, self.term.capacity)
+        return reservations.rounded(seated, self.term.capacity)
 
     def draw(self, chosen: Mechanism, seed: int) -> tuple[Market, Lottery]:
         check_whole("seed", seed, 0)

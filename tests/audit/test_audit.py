@@ -155,3 +155,19 @@ def test_half_a_seat_is_caught():
     assert "Every seat is whole" in failures(
         Allocation(plain.market(), [0.5]), plain.lottery(), "da_stb"
     )
+
+
+@pytest.mark.parametrize("spread", [0, 0.001, 0.5, 3])
+@given(markets())
+def test_pmp_passes_under_any_budget_spread_and_envy_is_checked_where_theorem_4_holds(
+    spread, plain
+):
+    market, lottery = plain.market().with_budget_spread(spread), plain.lottery()
+    allocation = mechanism("pmp").run(market, lottery)
+    result = audit(allocation, lottery, mechanism("pmp"))
+    assert result.passed
+    evenly = 1 + spread * lottery.number / max(market.n_students - 1, 1)
+    assert allocation.equilibrium.budget == pytest.approx(evenly, abs=0.01 + 1e-9)
+    assert ("Envy is bounded by one course" in result.checks) == (
+        spread * (max(plain.limit) - 1) <= 1
+    )

@@ -5,7 +5,7 @@ from hypothesis import given
 from pmp_ray import Allocation, InputError, Lottery
 from pmp_ray.market.market import build_market
 from pmp_ray.market.prices import PriceRule
-from tests.plain import Plain, markets
+from tests.plain import Plain, Reservation, markets
 
 
 @given(markets())
@@ -55,3 +55,16 @@ def test_course_lotteries_do_not_depend_on_which_pairs_exist():
     lottery = Lottery.draw(2, 7)
     assert lottery.multiple(few.market())[0] == lottery.multiple(many.market())[1]
     assert len(set(lottery.multiple(many.market()))) == 3
+
+
+def test_a_capacity_scale_rounds_halves_up_and_keeps_reserves_within_capacity():
+    anyone = frozenset(range(3))
+    reservations = [Reservation(0, 5, anyone, frozenset([year])) for year in (0, 1)]
+    plain = Plain([{}] * 3, [10, 1, 0], [1] * 3, year=[0, 1, 1], reservations=reservations)
+    # 1.15 × 10 = 11.5 seats, and 5.75 twice. 0.5 × 10 = 5 seats, and 2.5 twice: one yields.
+    for scale, capacity, reserved in (1.15, [12, 1, 0], [6, 6]), (0.5, [5, 1, 0], [2, 3]):
+        scaled = plain.market().with_capacity_scale(scale)
+        assert (scaled.capacity.tolist(), scaled.reservations.seats.tolist()) == (
+            capacity,
+            reserved,
+        )

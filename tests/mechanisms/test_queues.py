@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 from pmp_ray.market.reservations import reserve
-from pmp_ray.mechanisms.optimal_reserves import eligible_seated, round_reserves
+from pmp_ray.mechanisms.optimal_reserves import eligible_seated
 from pmp_ray.mechanisms.registry import mechanism
 from tests import reference
 from tests.plain import Plain, held, markets, shares
@@ -84,4 +84,4 @@ def test_rounded_reserves_never_exceed_capacity():
     anyone = np.ones((3, 1), bool)
     seats = reserve([0] * 3, [0] * 3, anyone, anyone, department=[0], year=[0], n_courses=1)
     # Rounding gives 2 + 1 + 2 = 5 seats of 4, and 1.6 was raised the most.
-    assert round_reserves(np.array([1.6, 0.7, 1.7]), seats, np.array([4])).tolist() == [1, 1, 2]
+    assert seats.rounded(np.array([1.6, 0.7, 1.7]), np.array([4])).tolist() == [1, 1, 2]
