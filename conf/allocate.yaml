@@ -12,9 +12,11 @@ priority: year_first
 max_courses: 5
 solver: exact
 max_budget_shift: 0.01
+budget_spread: null
 
 compare: 0
 mechanisms: [pmp, rsd, da]
+benchmark: rsd
 
 columns: {}
 encoding: null

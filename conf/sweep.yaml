@@ -1,5 +1,6 @@
 defaults:
   - command
+  - axes  # the fields of Cell (pmp_ray/sweeps/cell.py), each with its default
   - _self_
   - experiment: null
 
@@ -9,8 +10,6 @@ input: null
 model: null
 
 priority: [year_first, department_first]
-choice_set_size: 80
-sigma: 1.0
 one_at_a_time: false
 seeds: 8
 first_seed: 0
@@ -25,6 +24,7 @@ mechanisms:
   - da_reserves_stb
   - da_reserves_mtb
   - ps_reserves
+benchmark: rsd_optimal
 custom: {}
 include: []
 

@@ -52,5 +52,5 @@ def test_every_command_has_help_and_every_key_is_documented(name, command):
     done = command(name, "--help")
     assert (done.returncode, "output=" in done.stdout or "input=" in done.stdout) == (0, True)
     manual = (ROOT / "docs/configuration.md").read_text()
-    keys = set(OmegaConf.load(ROOT / f"conf/{name}.yaml")) - {"defaults"}
+    keys = OmegaConf.create(command(name, "--cfg", "job").stdout)
     assert [key for key in keys if f"`{key}`" not in manual] == []

@@ -14,10 +14,15 @@ from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule
+from pmp_ray.market.sections import offering_name
+from pmp_ray.measures.metrics import Metric
 
+CHECKSUMS = "No file has changed since it was written"
 RECORD = "The files agree with the market and with each other"
 # These describe the search, not its result, so only running it again could check them.
-_OF_THE_SEARCH = ("solve_seconds", "solver_rounds", "converged")
+_OF_THE_SEARCH = ("solver_rounds", "converged")
+# Beyond these, a number is not merely wrong: the audit's own search could not work with it.
+_WILD_PRICE, _WILD_BUDGETS = 1e12, (1e-3, 1e6)
 
 
 class StoredAllocation:
@@ -52,7 +57,13 @@ class StoredAllocation:
 
     def equilibrium(
         self, rule: PriceRule, parameter: Floats, budget: Floats, lottery: Lottery, error: float
-    ) -> Equilibrium:
+    ) -> Equilibrium | None:
+        wild_price = ~((parameter >= 0) & (parameter < _WILD_PRICE))
+        wild_budget = ~((budget > _WILD_BUDGETS[0]) & (budget < _WILD_BUDGETS[1]))
+        self._add("course", np.flatnonzero(wild_price), "its price is out of all range")
+        self._add("student", np.flatnonzero(wild_budget), "her budget is out of all range")
+        if wild_price.any() or wild_budget.any():
+            return None
         shift = float(np.abs(budget - rule.budgets(lottery.number)).max())
         return Equilibrium(rule, parameter, budget, error, shift, error == 0, ())
 
@@ -71,17 +82,17 @@ class StoredAllocation:
                 self.findings.append(Finding(students[row], courses[row], problem))
 
     def compare_metrics(
-        self, stored: Iterable[tuple[str, int | None, Any]], actual: Mapping[Any, float]
+        self, recorded: Mapping[tuple[str, int | None], Any], actual: Iterable[Metric]
     ) -> None:
-        for name, year, value in stored:
-            own = actual.get((name, year), np.nan)
+        """`actual` are the metrics of the measures that the folder says it has."""
+        for name, year, own in actual:
+            value = recorded.get((name, year))
             if name not in _OF_THE_SEARCH and not (
                 isinstance(value, Real) and abs(own - float(value)) <= 1e-7
             ):
                 label = name if year is None else f"{name} of year {year}"
-                self.findings.append(
-                    Finding(None, None, f"{label} is recorded as {value}, but is {own:.6g}")
-                )
+                stated = "is not recorded" if value is None else f"is recorded as {value}"
+                self.findings.append(Finding(None, None, f"{label} {stated}, but is {own:.6g}"))
 
     def rows_of(self, kind: str, names: Sequence[str], file: str) -> Ints | None:
         """The row of each student or course, or None unless each has exactly one."""
@@ -119,6 +130,16 @@ class StoredAllocation:
                 self.findings.append(Finding(self.market.student_names[number], None, problem))
             else:
                 self.findings.append(Finding(None, self.market.course_names[number], problem))
+
+
+def course_names(rows: pd.DataFrame) -> list[str]:
+    """What the market calls the course, or the section, of each row."""
+    if "section" not in rows:
+        return list(rows["course"])
+    return [
+        offering_name(course, None if pd.isna(section) or not section else section)
+        for course, section in zip(rows["course"].tolist(), rows["section"].tolist(), strict=True)
+    ]
 
 
 def _numbers(names: Sequence[str], known: Sequence[str]) -> Ints:

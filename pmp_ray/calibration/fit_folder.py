@@ -1,14 +1,17 @@
 """A calibration's folder: its checkpoint, and then its results."""
 
 import json
+import logging
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import pandas as pd
 
 from pmp_ray.calibration.fit import Checkpoint, Fit, FitSettings
 from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
+from pmp_ray.checksums import has_changed, sealed
+from pmp_ray.errors import InputError
 from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import earlier_manifest, renewed
 from pmp_ray.tables.csv_text import to_csv
@@ -18,8 +21,10 @@ from pmp_ray.university.model_file import MODEL_FILE, model_json
 from pmp_ray.university.university import University
 
 KIND = "calibration"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT = "checkpoint.json"
+
+log = logging.getLogger(__name__)
 
 
 class FitFolder:
@@ -46,15 +51,20 @@ class FitFolder:
     def checkpoint(self) -> Checkpoint:
         """Where an earlier run got to. Without a readable one, the fit starts afresh."""
         try:
-            stored = (
-                json.loads(self.folder.read(CHECKPOINT)) if self.folder.exists(CHECKPOINT) else {}
+            stored = dict(json.loads(self.folder.read_if_there(CHECKPOINT) or "{}"))
+            if has_changed(stored):
+                raise ValueError
+            return Checkpoint(
+                **{own.name: stored[own.name] for own in fields(Checkpoint) if stored}
             )
-            return Checkpoint(**stored)
-        except (ValueError, TypeError):
+        except InputError:
+            raise  # it could not be fetched, which says nothing against it
+        except (ValueError, TypeError, KeyError):
+            log.warning(f"{self.folder.place(CHECKPOINT)} is damaged, so the fit starts afresh.")
             return Checkpoint()
 
     def save(self, checkpoint: Checkpoint) -> None:
-        self.folder.write_json(CHECKPOINT, asdict(checkpoint))
+        self.folder.write_json(CHECKPOINT, sealed(asdict(checkpoint)))
 
     def write(self, fit: Fit, changes: list[Change], truth: UtilityModel | None) -> None:
         fitted_with = {

@@ -4,7 +4,7 @@ import time
 
 from pmp_ray.calibration.fit import Checkpoint
 from pmp_ray.calibration.fit_folder import KIND, FitFolder
-from pmp_ray.runtime.tracking import Point, Runs, Tracker
+from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker
 
 
 class FitView:
@@ -18,7 +18,9 @@ class FitView:
 
         def log_new(runs: Runs) -> None:
             new = [step for step in range(len(history)) if step not in self._logged]
-            points = [Point(*item, step, now) for step in new for item in history[step].items()]
+            points = [
+                MetricPoint(*item, step, now) for step in new for item in history[step].items()
+            ]
             runs.log(self._key, points)
             self._logged.update(new)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.calibration.rounds import Batch, Rounds
-from pmp_ray.runtime.pool import Pool, require
+from pmp_ray.runtime.pool import WorkerPool, require
 from pmp_ray.runtime.progress import Progress, silent
 
 T = TypeVar("T")
@@ -16,7 +16,7 @@ TERMS_PER_JOB, SLOPES_PER_JOB = 25, 2
 
 
 class Simulation:
-    def __init__(self, pool: Pool, rounds: int, progress: Progress) -> None:
+    def __init__(self, pool: WorkerPool, rounds: int, progress: Progress) -> None:
         self._pool, self._rounds, self._progress = pool, rounds, progress
 
     def mean(self, parameters: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """`python -m pmp_ray.allocate`"""
 
+import logging
 from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
@@ -13,21 +14,25 @@ from pmp_ray.cli.result_tables import describe_university, means_table
 from pmp_ray.cli.terminal import command_line, progress_display, show
 from pmp_ray.errors import check_whole
 from pmp_ray.reporting.allocation_page import allocation_page, comparison_table, left_out
+from pmp_ray.reporting.estimates import EstimateTable
 from pmp_ray.reporting.names import label
 from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.standin import standin
+from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.tables.export import university_tables
+from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.tables.sources import Source
-from pmp_ray.term import folder as term_folder
 from pmp_ray.term.allocate import Allocator, TermSettings
 from pmp_ray.term.allocated_term import AllocatedTerm
+from pmp_ray.term.folder import TermFolder
 from pmp_ray.university.markets import MarketSampler
 
-PAGE, BY_LOTTERY = "index.html", "comparison_by_lottery.csv"
+PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
+
+log = logging.getLogger(__name__)
 
 
 def run(requests: list[Request]) -> int:
@@ -47,7 +52,7 @@ def _output(config: dict[str, Any]) -> str:
     return path(config, "output") or default
 
 
-def _source(config: dict[str, Any]) -> Source:
+def _tables(config: dict[str, Any]) -> TableInput:
     if (tables := path(config, "input")) is not None:
         return tables
     university, model = standin(config["university"])
@@ -59,37 +64,52 @@ def _allocate(config: dict[str, Any]) -> None:
     check_whole("seed", seed, 0)
     check_whole("compare", config["compare"], 0, 100_000)
     name = settings.mechanism(config["mechanism"]).name
-    rivals = list(
-        dict.fromkeys(
-            settings.mechanism(own).name for own in as_list("mechanisms", config["mechanisms"])
-        )
-    )
-    term, tables = read_term(_source(config), build(ReadOptions, config))
-    allocator, folder = Allocator(term, settings), Folder(_output(config))
-    about = {"name": _name(config), "synthetic": config["input"] is None}
+    benchmark = settings.mechanism(config["benchmark"], "benchmark").name
+    rivals = [settings.mechanism(own).name for own in as_list("mechanisms", config["mechanisms"])]
+    term, tables = read_term(_tables(config), build(ReadOptions, config))
+    source = StatedSource(term, settings.max_courses, _name(config), tables, not config["input"])
+    allocator, folder = Allocator(source, settings), Folder(_output(config))
     with folder.claimed():
-        manifest = term_folder.begin(folder, allocator, name, seed, about, for_the_record(config))
-        show(describe_university(manifest["university"]))
-        comparison = metrics = None
+        output = TermFolder.prepare(folder, allocator, name, seed, for_the_record(config))
+        show(describe_university(source.describe()))
+        comparison: EstimateTable | None
         with progress_display() as progress:
             progress(stage := "Allocating (a first run also compiles)", 0, 1)
             result = allocator.allocate(name, seed)
-            term_folder.write(folder, manifest, result, tables)
+            output.write_allocation(allocator, result)
             progress(stage, 1, 1)
             if config["compare"]:
-                metrics = allocator.compare(rivals, range(seed, seed + config["compare"]), progress)
+                seeds = range(seed, seed + config["compare"])
+                metrics = allocator.compare(list(dict.fromkeys(rivals)), benchmark, seeds, progress)
                 comparison = comparison_table(metrics)
-                folder.write(BY_LOTTERY, to_csv(metrics))
-                folder.write("comparison.csv", as_csv(comparison))
-            elif folder.exists(BY_LOTTERY):  # an earlier run's, on the same input and settings
-                with suppress(ValueError, KeyError):
-                    comparison = comparison_table(pd.read_csv(BytesIO(folder.read(BY_LOTTERY))))
-        folder.write(PAGE, allocation_page(term, result, comparison, manifest))
-    if metrics is not None and comparison is not None:
-        overall = metrics[metrics["year"].isna()].groupby(["mechanism", "metric"])["value"].mean()
-        means: dict[str, Any] = {own: overall[own].to_dict() for own in rivals}
-        show("", means_table(comparison.title, means, "rsd_actual"))
+                output.write(
+                    {BY_LOTTERY: to_csv(metrics), COMPARISON: as_csv(comparison, benchmark)}
+                )
+                _show_comparison(comparison.title, metrics, benchmark)
+            else:
+                comparison = _earlier_comparison(output)
+        folder.write(PAGE, allocation_page(term, result, comparison, output.manifest))
     _conclude(result, folder)
+
+
+def _earlier_comparison(output: TermFolder) -> EstimateTable | None:
+    """An earlier run's, on the same input and settings."""
+    if {BY_LOTTERY, COMPARISON} & set(output.changed_files()):
+        log.warning(f"The comparison in {output.folder} is damaged. compare= makes it again.")
+    elif (data := output.folder.read_if_there(BY_LOTTERY)) is not None:
+        with suppress(ValueError, KeyError):
+            metrics = pd.read_csv(BytesIO(data))
+            # Version 1 knew no other benchmark.
+            return comparison_table(
+                metrics.assign(benchmark=metrics.get("benchmark", "rsd_actual"))
+            )
+    return None
+
+
+def _show_comparison(title: str, metrics: pd.DataFrame, benchmark: str) -> None:
+    overall = metrics[metrics["year"].isna()].groupby(["mechanism", "metric"])["value"].mean()
+    means: dict[str, Any] = {own: overall[own].to_dict() for own in metrics["mechanism"].unique()}
+    show("", means_table(title, means, benchmark))
 
 
 def _conclude(result: AllocatedTerm, folder: Folder) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
@@ -27,11 +28,15 @@ class Request(NamedTuple):
     config: dict[str, Any]
     overrides: list[str]
     experiment: str | None
+    typed: frozenset[str]  # the keys on the command line
+    named: frozenset[str]  # those, and the keys that an experiment or the like has changed
 
 
 def compose(command: str) -> list[Request]:
     """None at all after `--cfg` and the like, which Hydra answers itself."""
-    for key in _keys(command):
+    if command == "sweep":
+        ConfigStore.instance().store("axes", _axes())
+    for key in _defaults(command):
         if any(own.partition("=")[0] == f"--{key}" for own in sys.argv):
             raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
     requests: list[Request] = []
@@ -69,14 +74,17 @@ def _requests(command: str, config: DictConfig) -> Iterator[Request]:
     if experiment is None and any(own.startswith("experiment=") for own in overrides):
         raise InputError("experiment takes one name. To merge several, write include=[a,b].")
     others = [own for own in overrides if not own.startswith(("experiment=", "include="))]
+    typed = frozenset(re.split(r"[=.]", own.lstrip("+~"))[0] for own in overrides)
+    defaults = _defaults(command)
     for part in _included(command, config, others):
         plain: Any = OmegaConf.to_container(part, resolve=True)
-        known = set(_keys(command))
+        known = defaults.keys()
         for key in sorted(plain.keys() - known):
             raise InputError(_unknown_key(command, key))
         for key in sorted(known - plain.keys()):
             raise InputError(f"{key} cannot be removed with ~; give it a value.")
-        yield Request(plain, overrides, experiment)
+        changed = {key for key in known if plain[key] != defaults[key]}
+        yield Request(plain, overrides, experiment, typed, typed | changed)
 
 
 def _included(command: str, config: DictConfig, overrides: list[str]) -> Iterator[DictConfig]:
@@ -105,14 +113,22 @@ def _quote_path(argument: str, is_swept: bool) -> str:
     return f"{key}='{escaped}'"
 
 
-def _keys(command: str) -> list[str]:
-    keys = map(str, OmegaConf.load(shipped("conf") / f"{command}.yaml"))
-    return [key for key in keys if key != "defaults"]
+def _axes() -> dict[str, Any]:
+    """`conf/sweep.yaml` takes these keys from `Cell`."""
+    from pmp_ray.sweeps.cell import DEFAULTS  # this loads numba, which no other typo waits for
+
+    return DEFAULTS
+
+
+def _defaults(command: str) -> dict[str, Any]:
+    stored: Any = OmegaConf.to_container(OmegaConf.load(shipped("conf") / f"{command}.yaml"))
+    del stored["defaults"]
+    return {**(_axes() if command == "sweep" else {}), **stored}
 
 
 def _unknown_key(command: str, key: str) -> str:
     hint = did_you_mean(
-        key, [*_keys(command), "experiment"] if command == "sweep" else _keys(command)
+        key, [*_defaults(command), "experiment"] if command == "sweep" else _defaults(command)
     )
     return f'"{key}" is not a setting.{hint} `python -m pmp_ray.{command} --help` lists them.'
 

@@ -6,12 +6,12 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from pmp_ray.reporting.names import label
+from pmp_ray.reporting.names import in_short, label
 
 # metric -> heading, format
 COLUMNS = {
     "prefer_mechanism_pct": ("Prefer\nit %", ".1f"),
-    "prefer_benchmark_pct": ("Prefer\nRSD %", ".1f"),
+    "prefer_benchmark_pct": ("Prefer\n{} %", ".1f"),
     "utility_gain_pct": ("Utility\ngain %", "+.2f"),
     "envy_pct": ("Envy\n%", ".1f"),
     "priority_violation_pct": ("Priority\nviol. %", ".1f"),
@@ -23,9 +23,10 @@ _AGAINST_BENCHMARK = ("prefer_mechanism_pct", "prefer_benchmark_pct", "utility_g
 
 def describe_university(university: Mapping[str, Any]) -> str:
     kind = "the synthetic stand-in university" if university["synthetic"] else "the university"
+    sections = f" in {university['sections']:,} sections" if "sections" in university else ""
     return (
         f'Data: {kind} "{university["name"]}", with {university["students"]:,} students and '
-        f"{university['courses']:,} courses."
+        f"{university['courses']:,} courses{sections}."
     )
 
 
@@ -41,7 +42,8 @@ def plain_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
 
 def means_table(title: str, means: Mapping[str, Mapping[str, float]], benchmark: str) -> Table:
     """One row for each mechanism, from its metrics' means."""
-    table = plain_table(title, ["Mechanism", *(heading for heading, _ in COLUMNS.values())], [])
+    headings = [heading.format(in_short(benchmark)) for heading, _ in COLUMNS.values()]
+    table = plain_table(title, ["Mechanism", *headings], [])
     for mechanism, own in means.items():
         shown = {
             metric: value

@@ -9,9 +9,9 @@ from rich.table import Table
 from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import build, flag
 from pmp_ray.cli.result_tables import COLUMNS, describe_university, means_table
-from pmp_ray.cli.sweep_config import sweeps_by_output
+from pmp_ray.cli.sweep_config import notes, sweeps_by_output
 from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
-from pmp_ray.mechanisms.registry import BENCHMARK
+from pmp_ray.reporting.names import in_full
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
@@ -20,7 +20,7 @@ from pmp_ray.runtime.tracking import Tracker
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.results import Results
-from pmp_ray.sweeps.sweep import FAILURES, Sweep, Tally, run_sweep
+from pmp_ray.sweeps.sweep import FAILURES, SeedCounts, Sweep, run_sweep
 
 FAILURES_SHOWN = 3
 
@@ -38,13 +38,14 @@ def run(requests: list[Request]) -> int:
         cluster = stack.enter_context(Cluster(options))
         for sweep, output in prepared:
             show(describe_university(output.university))
+            show(*(f"Note: {note}" for note in notes(sweep)))
             began = time.monotonic()
             with progress_display() as progress, Tracker(tracking) as tracker:
-                tally = run_sweep(sweep, output, cluster, tracker, progress)
-                tracker.failed = bool(tally.failed)
+                counts = run_sweep(sweep, output, cluster, tracker, progress)
+                tracker.failed = bool(counts.failed)
                 summary = Summary(Results(output))
                 page = _report(summary, tracker, progress) if reporting and summary.cells else None
-            _conclude(sweep, summary, tally, time.monotonic() - began)
+            _conclude(sweep, summary, counts, time.monotonic() - began)
             _show_next_steps(output, page, tracker.working)
             status = max(status, tracker.failed)
     return int(status)
@@ -54,18 +55,18 @@ def _report(summary: Summary, tracker: Tracker, progress: Progress) -> str:
     # Imported only now, so that a mistake in the configuration never waits for matplotlib.
     from pmp_ray.reporting.report import PAGE, make_report, write_report
 
-    source, files = summary.results.source, make_report(summary, progress)
-    write_report(files, source.id, folder := source.folder.inside("report"))
+    sweep, files = summary.results.sweep, make_report(summary, progress)
+    write_report(files, sweep.id, folder := sweep.folder.inside("report"))
     shown = {name: data for name, data in files.items() if name == PAGE or name.endswith(".png")}
-    tracker.submit(lambda runs: runs.attach(source.id, shown))
+    tracker.submit(lambda runs: runs.attach(sweep.id, shown))
     return folder.place(PAGE)
 
 
-def _conclude(sweep: Sweep, summary: Summary, tally: Tally, seconds: float) -> None:
-    output = summary.results.source
+def _conclude(sweep: Sweep, summary: Summary, counts: SeedCounts, seconds: float) -> None:
+    output = summary.results.sweep
     show("", *_benchmark_tables(summary, [study.cell for study in sweep.studies]))
     show(
-        f"{tally.computed} seeds computed and {tally.skipped} already done, in {seconds:.0f} s. "
+        f"{counts.computed} seeds computed and {counts.skipped} already done, in {seconds:.0f} s. "
         f"Results are in {output.folder}"
     )
     for cell in summary.cells:
@@ -75,12 +76,12 @@ def _conclude(sweep: Sweep, summary: Summary, tally: Tally, seconds: float) -> N
                     f"Note: {name}'s solver gave up on {short} seeds of {cell}; their best "
                     "prices count."
                 )
-    for job, failure in tally.failed[:FAILURES_SHOWN]:
+    for job, failure in counts.failed[:FAILURES_SHOWN]:
         show(
             f"\nFailed: seed {job.seed} of {job.cell}: {failure.error}", f"  {sweep.reproduce(job)}"
         )
-    if tally.failed:
-        show(f"\n{len(tally.failed)} seeds failed; see {output.folder.place(FAILURES)}")
+    if counts.failed:
+        show(f"\n{len(counts.failed)} seeds failed; see {output.folder.place(FAILURES)}")
 
 
 def _show_next_steps(output: SweepFolder, page: str | None, tracked: bool) -> None:
@@ -92,12 +93,13 @@ def _show_next_steps(output: SweepFolder, page: str | None, tracked: bool) -> No
 def _benchmark_tables(summary: Summary, cells: Iterable[Cell]) -> list[Table]:
     return [
         means_table(
-            f"{cell}: means of {summary.seeds(cell)} seeds,\nagainst RSD with optimal reserves",
+            f"{summary.names.label(cell)}: means of {summary.seeds(cell)} seeds,\n"
+            f"against {in_full(summary.benchmark)}",
             {
                 name: {metric: summary.estimate(cell, name, metric).mean for metric in COLUMNS}
                 for name in summary.mechanisms(cell)
             },
-            BENCHMARK,
+            summary.benchmark,
         )
         for cell in dict.fromkeys(cells)
         if summary.mechanisms(cell)

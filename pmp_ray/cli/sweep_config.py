@@ -2,26 +2,25 @@
 
 import itertools
 import logging
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import as_list, build, flag, for_the_record, load_model, path
+from pmp_ray.cli.options import as_list, build, flag, for_the_record, path
+from pmp_ray.cli.sweep_source import source_of
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
-from pmp_ray.standin import standin
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.mechanisms.caveats import budget_spread_caveat
+from pmp_ray.runtime.folder import Folder
+from pmp_ray.sweeps.cell import AXES, DEFAULTS, OWN_PRIORITIES, WITHOUT_MODEL, Cell
+from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job, Settings, Study
+from pmp_ray.sweeps.sources import Source, StatedSource
 from pmp_ray.sweeps.sweep import Sweep
-from pmp_ray.tables.read_university import read_university
-from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.university.markets import OWN_PRIORITIES
-from pmp_ray.university.model import UtilityModel
-from pmp_ray.university.university import University
 
-AXES = ("priority", "choice_set_size", "sigma")
 _OF_A_STUDY = (*AXES, "one_at_a_time", "seeds", "first_seed", "mechanisms", "include")
 
 log = logging.getLogger(__name__)
@@ -29,76 +28,118 @@ log = logging.getLogger(__name__)
 
 def sweeps_by_output(requests: list[Request]) -> dict[str, Sweep]:
     """Requests for the same folder are merged, so that no cell is computed twice."""
-    sweeps: dict[str, Sweep] = {}
-    firsts: dict[str, dict[str, Any]] = {}
+    by_output: dict[str, list[Request]] = {}
     for request in requests:
-        config, output = request.config, _output(request)
-        settings, studies = build(Settings, config), _studies(config)
-        for name in studies[0].mechanisms:
-            settings.mechanism(name)
-        if output in sweeps:
-            _refuse_mixture(output, firsts[output], config)
-            sweeps[output] = replace(sweeps[output], studies=[*sweeps[output].studies, *studies])
-        else:
-            record = for_the_record({"experiment": request.experiment, **config, "output": output})
-            reproduce = partial(_reproduce, request, output)
-            firsts[output] = config
-            sweeps[output] = Sweep(*_inputs(config), studies, settings, record, reproduce)
-    return {
-        output: replace(sweep, studies=_with_priorities_of(sweep.university, sweep.studies))
-        for output, sweep in sweeps.items()
-    }
+        by_output.setdefault(_output(request), []).append(request)
+    return {output: _sweep(output, own) for output, own in by_output.items()}
 
 
-def _inputs(config: dict[str, Any]) -> tuple[University, UtilityModel]:
-    tables, model_file = path(config, "input"), path(config, "model")
-    if tables is None:
-        university, model = standin(config["university"])
-    elif model_file is None:
-        raise InputError(
-            "model is missing: your own tables need a fitted model. Run "
-            f"`{command_line('calibrate', f'input={tables}', 'output=fit')}`, then add model=fit."
-        )
-    else:
-        university, _ = read_university(tables, build(ReadOptions, config))
-    if model_file is not None:
-        used_with = {key: config[key] for key in ("max_courses", "choice_rule")}
-        # A sweep over sizes that includes the fitted one is a robustness check, not a slip.
-        used_with["choice_set_size"] = config["choice_set_size"]
-        model = load_model(model_file, university, used_with)
-    return university, model
+def notes(sweep: Sweep) -> Iterator[str]:
+    """What the user should know before the work starts."""
+    for spread in dict.fromkeys(study.cell.budget_spread for study in sweep.studies):
+        if spread is not None:
+            yield from budget_spread_caveat(spread, sweep.source.largest_schedule)
 
 
-def _with_priorities_of(university: University, studies: Sequence[Study]) -> list[Study]:
-    """The university's own table of priorities replaces every structure."""
-    if university.priorities is not None:
+def _sweep(output: str, requests: list[Request]) -> Sweep:
+    first = requests[0]
+    for request in requests[1:]:
+        _refuse_mixture(output, first.config, request.config)
+    earlier = SweepFolder.earlier(Folder(output))
+    settings = _settings(first, earlier)
+    source = source_of(first, settings, earlier)
+    if source.has_own_priorities:
         log.warning("The priorities table is used in place of priority=.")
-        return [
-            replace(study, cell=replace(study.cell, priority=OWN_PRIORITIES)) for study in studies
-        ]
-    if any(study.cell.priority == OWN_PRIORITIES for study in studies):
-        raise InputError(f"priority={OWN_PRIORITIES} needs a priorities table in input=.")
-    return list(studies)
+    studies = [
+        Study(cell, mechanisms, request.config["seeds"], request.config["first_seed"])
+        for request in requests
+        for mechanisms in [_mechanisms(request, settings, source)]
+        for cell in _cells(request, source)
+    ]
+    record = for_the_record({"experiment": first.experiment, **first.config, "output": output})
+    reproduce = partial(_reproduce, first, output)
+    return Sweep(source, list(dict.fromkeys(studies)), settings, record, reproduce)
 
 
 def _output(request: Request) -> str:
-    """By default each experiment on each university has a folder of its own."""
-    university = "own" if request.config["input"] else request.config["university"]
-    suffix = "" if university == "paper" else f"-{university}"
+    """By default each experiment on each university, or each term, has a folder of its own."""
+    name = request.config["university"]
+    if (tables := path(request.config, "input")) is not None:
+        name = "own" if request.config["model"] else Path(tables).absolute().stem
+    suffix = "" if name == "paper" and tables is None else f"-{name}"
     return path(request.config, "output") or f"results/{request.experiment or 'sweep'}{suffix}"
 
 
-def _studies(config: dict[str, Any]) -> list[Study]:
-    axes = [as_list(axis, config[axis]) for axis in AXES]
-    cells = [Cell(*values) for values in itertools.product(*axes)]
-    if flag(config, "one_at_a_time"):
-        # Each axis moves away from the paper's value, or else from its own first value.
-        sizes, sigmas, paper = axes[1], axes[2], Cell()
-        size = paper.choice_set_size if paper.choice_set_size in sizes else sizes[0]
-        sigma = paper.sigma if paper.sigma in sigmas else sigmas[0]
-        cells = [cell for cell in cells if cell.choice_set_size == size or cell.sigma == sigma]
-    mechanisms = tuple(as_list("mechanisms", config["mechanisms"]))
-    return [Study(cell, mechanisms, config["seeds"], config["first_seed"]) for cell in cells]
+def _settings(request: Request, earlier: SweepFolder | None) -> Settings:
+    """A folder goes on with its own, but for those that the command names."""
+    stored = {} if earlier is None else earlier.flat_settings
+    kept = {key: stored[key] for key in stored.keys() - request.named - {"custom"}}
+    settings = build(Settings, request.config | kept)
+    name = str(settings.benchmark)
+    if earlier is not None and earlier.is_custom(name) and name not in settings.custom:
+        raise InputError(
+            f"custom.{name} is missing: it is the benchmark of {earlier.folder}. A folder's "
+            f"code is never run unasked, so add +custom.{name}._target_=… as before."
+        )
+    return replace(settings, benchmark=settings.full_name(settings.benchmark, "benchmark"))
+
+
+def _mechanisms(request: Request, settings: Settings, source: Source) -> tuple[str, ...]:
+    names = list(map(settings.full_name, as_list("mechanisms", request.config["mechanisms"])))
+    benchmark = settings.mechanism(settings.benchmark)
+    # The audit runs no solver and no custom code, so it needs such a benchmark to be stored.
+    if benchmark.pricing is not None or benchmark.name in settings.custom:
+        names.append(benchmark.name)
+    unable = {
+        name for name in {*names, benchmark.name} if not settings.mechanism(name).honours_rules
+    }
+    if unable and source.has_rules:
+        key = "benchmark" if benchmark.name in unable else "mechanisms"
+        if key in request.typed:
+            raise InputError(
+                f"{key}: {', '.join(sorted(unable))} cannot honour this input's schedule rules "
+                "(sections, clashes, credits and the like). Leave it out."
+            )
+        names = [name for name in names if name not in unable]
+    return tuple(dict.fromkeys(names))
+
+
+def _cells(request: Request, source: Source) -> list[Cell]:
+    values = {axis: as_list(axis, request.config[axis]) for axis in AXES}
+    if isinstance(source, StatedSource):
+        for key in *WITHOUT_MODEL, "choice_rule":
+            if key in request.named and request.config[key] is not None:
+                raise InputError(
+                    f"{key} belongs to a utility model, and these preferences are stated. Leave "
+                    "it out, or fit a model with `calibrate` and add model=."
+                )
+        values |= {axis: [None] for axis in WITHOUT_MODEL}
+    else:
+        for axis in WITHOUT_MODEL:
+            if None in values[axis]:
+                raise InputError(f"{axis} is null, but a utility model needs it. Give a number.")
+    cells = [
+        Cell(*combination).plain(source.largest_schedule)
+        for combination in itertools.product(*values.values())
+    ]
+    if source.has_own_priorities:
+        cells = [replace(cell, priority=OWN_PRIORITIES) for cell in cells]
+    elif OWN_PRIORITIES in values["priority"]:
+        raise InputError(f"priority={OWN_PRIORITIES} needs a priorities table in input=.")
+    return _one_at_a_time(cells) if flag(request.config, "one_at_a_time") else cells
+
+
+def _one_at_a_time(cells: list[Cell]) -> list[Cell]:
+    """Each numeric axis moves alone: away from its default, or else from its own first value."""
+    centre = {}
+    for axis in (name for name in AXES if AXES[name].words is None):
+        values = [getattr(cell, axis) for cell in cells]
+        centre[axis] = DEFAULTS[axis] if DEFAULTS[axis] in values else values[0]
+    return [
+        cell
+        for cell in cells
+        if sum(getattr(cell, axis) != value for axis, value in centre.items()) <= 1
+    ]
 
 
 def _refuse_mixture(output: str, first: dict[str, Any], config: dict[str, Any]) -> None:
@@ -112,7 +153,7 @@ def _refuse_mixture(output: str, first: dict[str, Any], config: dict[str, Any]) 
 
 def _reproduce(request: Request, output: str, job: Job) -> str:
     own = {
-        **asdict(job.cell),
+        **{axis: "null" if value is None else value for axis, value in vars(job.cell).items()},
         "first_seed": job.seed,
         "seeds": 1,
         "mechanisms": f"[{','.join(job.mechanisms)}]",

@@ -1,5 +1,6 @@
 """`python -m pmp_ray.verify`"""
 
+import logging
 from collections import Counter
 from collections.abc import Iterator
 
@@ -9,12 +10,17 @@ from pmp_ray.cli.options import required_input
 from pmp_ray.cli.result_tables import describe_university
 from pmp_ray.cli.terminal import progress_display, show
 from pmp_ray.errors import check_whole
+from pmp_ray.measures.metrics import MEASURES
+from pmp_ray.reporting.names import in_full
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.manifest import read_manifest
 from pmp_ray.runtime.progress import Progress
 from pmp_ray.sweeps import folder as sweep_folder
 from pmp_ray.sweeps.verify import audit_sweep
 from pmp_ray.term import folder as term_folder
+from pmp_ray.term.verify import audit_term
+
+log = logging.getLogger(__name__)
 
 
 def run(requests: list[Request]) -> int:
@@ -30,13 +36,16 @@ def _audits(folder: Folder, progress: Progress) -> Iterator[tuple[str, Audit]]:
     manifest = read_manifest(
         folder, {own.KIND: own.FORMAT_VERSION for own in (sweep_folder, term_folder)}
     )
+    if unknown := [name for name in manifest.get("measures", []) if name not in MEASURES]:
+        log.warning(
+            f"This pmp-ray lacks the measures {', '.join(unknown)}, so they are not checked."
+        )
     if manifest["kind"] == term_folder.KIND:
-        yield "", term_folder.audit_term(folder, manifest)
+        yield "", audit_term(term_folder.TermFolder(folder, manifest))
         return
-    source = sweep_folder.SweepFolder(folder, manifest)
-    show(describe_university(source.university))
-    for job, mechanism, audit in audit_sweep(source, progress):
-        yield f"{job.cell.key}, seed {job.seed}, {mechanism}: ", audit
+    sweep = sweep_folder.SweepFolder(folder, manifest)
+    show(describe_university(sweep.university), f"Benchmark: {in_full(sweep.benchmark)}.")
+    yield from audit_sweep(sweep, progress)
 
 
 def _verify(folder: Folder, max_findings: int) -> int:

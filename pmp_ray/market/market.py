@@ -99,8 +99,8 @@ class Market:
         """The same students, with `scale` times the seats in each course and reservation."""
         if scale == 1:
             return self
-        capacity = nearest_seat(scale * self.capacity)
-        reserved = self.reservations.rounded(scale * self.reservations.seats, capacity)
+        capacity = nearest_seat(floats(scale * self.capacity))
+        reserved = self.reservations.rounded(floats(scale * self.reservations.seats), capacity)
         scaled = replace(self, entries=self.entries._replace(capacity=capacity))
         return scaled.with_reserved_seats(reserved)
 

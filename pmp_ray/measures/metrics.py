@@ -1,134 +1,228 @@
-"""Every measure of the paper, overall and by year. docs/measures.md defines them."""
+"""Every measure of the paper. docs/measures.md defines them.
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+A new measure is one function here, and the `@_measure` line above it. The function returns a number
+for the market, or what `Facts.mean` and its like return: one for all students and one for each
+year. If it asks for a benchmark or for prices where there are none, it is left out.
+"""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pmp_ray.arrays import Floats, floats
-from pmp_ray.market.allocation import Allocation, Equilibrium
-from pmp_ray.market.market import INDIFFERENCE
-from pmp_ray.measures.envy import envy
+from pmp_ray.arrays import Floats, Ints, floats
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.measures.facts import TABLE_WIDTH, DoesNotApply, Facts, change_pct, ratio
 from pmp_ray.measures.violations import violated_entries
 
-# The paper's tables run to five courses and five seats, whatever k is.
-TABLE_WIDTH = 5
 # With more levels than this, as under a strict order, a row for each would say nothing.
 MOST_LEVELS_LISTED = 32
 
+Numbers = Floats | float
+Compute = Callable[[Facts], Numbers | Mapping[int, Numbers]]
+F = TypeVar("F", bound=Compute)
+
+
+class Measure(NamedTuple):
+    """A name with an N stands for a family, such as `envy_0_pct`, `envy_1_pct` and so on."""
+
+    name: str
+    label: str  # for tables, where {n} is the member's number and {benchmark} the benchmark
+    compute: Compute
+
+    def member(self, metric: str) -> re.Match[str] | None:
+        return re.fullmatch(re.escape(self.name).replace("_N_", r"_(?P<n>\d+)_"), metric)
+
 
 class Metric(NamedTuple):
+    """One number of one measure."""
+
     name: str
     year: int | None  # the market's own numbering, from 0; None for all years
     value: float
 
 
-class _Years:
-    """Sums and means of a quantity for each student: over everyone first, then year by year."""
-
-    def __init__(self, allocation: Allocation) -> None:
-        self._year = allocation.market.year.astype(np.intp)
-        self._count = self.sum(np.ones(len(self._year)))
-
-    def sum(self, values: NDArray[Any]) -> Floats:
-        by_year = np.bincount(self._year, values)
-        return floats(np.concatenate([[by_year.sum()], by_year]))
-
-    def mean(self, values: NDArray[Any]) -> Floats:
-        return _ratio(self.sum(values), self._count)
-
-    def pct(self, flags: NDArray[Any]) -> Floats:
-        return 100 * self.mean(flags)
-
-    def sd(self, values: Floats) -> Floats:
-        return floats(np.sqrt(np.maximum(self.mean(values**2) - self.mean(values) ** 2, 0)))
+MEASURES: dict[str, Measure] = {}
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return floats(np.divide(above, below, out=np.full(len(above), np.nan), where=below != 0))
+def measure(
+    allocation: Allocation,
+    benchmark: Allocation | None = None,
+    names: Collection[str] = MEASURES,
+) -> list[Metric]:
+    """The metrics of the measures with these names. One that is undefined is left out."""
+    facts, metrics = Facts(allocation, benchmark), list[Metric]()
+    for own in MEASURES.values():
+        if own.name in names:
+            with suppress(DoesNotApply):
+                metrics += _metrics(own.name, own.compute(facts))
+    return [metric for metric in metrics if not np.isnan(metric.value)]
 
 
-def measure(allocation: Allocation, benchmark: Allocation | None = None) -> list[Metric]:
-    """The measures, and those against `benchmark` if given. One that is undefined is left out."""
-    years = _Years(allocation)
-    by_year = dict(_of_students(allocation, years))
-    if benchmark is not None:
-        by_year |= _against(allocation, benchmark, years)
-    rows = [
-        Metric(name, None if column == 0 else column - 1, value)
-        for name, values in by_year.items()
-        for column, value in enumerate(values.tolist())
-    ]
-    rows += [Metric(name, None, float(value)) for name, value in _of_courses(allocation)]
-    return [row for row in rows if row.value == row.value]
+def _metrics(name: str, result: Numbers | Mapping[int, Numbers]) -> Iterator[Metric]:
+    if isinstance(result, Mapping):
+        for n, numbers in result.items():
+            yield from _metrics(name.replace("_N_", f"_{n}_"), numbers)
+    else:
+        overall, *by_year = floats(result).ravel().tolist()
+        yield Metric(name, None, overall)
+        yield from (Metric(name, year, number) for year, number in enumerate(by_year))
 
 
-def preference(utility: Floats, rival: Floats) -> NDArray[np.int8]:
-    """For each student: 1 if she strictly prefers the first, -1 if the second, else 0."""
-    gap = utility - rival
-    clear = np.abs(gap) > INDIFFERENCE * np.maximum(np.abs(utility), np.abs(rival))
-    return np.asarray(np.sign(gap) * clear, np.int8)
+def _measure(name: str, label: str) -> Callable[[F], F]:
+    def register(compute: F) -> F:
+        MEASURES[name] = Measure(name, label, compute)
+        return compute
+
+    return register
 
 
-def _of_students(allocation: Allocation, years: _Years) -> Iterator[tuple[str, Floats]]:
-    market, utility = allocation.market, allocation.utility
-    counts = range(max(market.largest_schedule, TABLE_WIDTH) + 1)
-    yield "mean_utility", years.mean(utility)
-    yield "utility_sd", years.sd(utility)
-    yield "seats_filled", years.sum(allocation.total(1.0))
-    # A lottery over schedules can spread over more than k courses; the last degree takes those in.
-    degree = np.minimum(envy(allocation).degree, counts[-1])
-    yield "envy_pct", years.pct(degree > 0)
-    for count in counts:
-        yield f"envy_{count}_pct", years.pct(degree == count)
-    violated = market.entries.student[violated_entries(allocation)]
-    yield "priority_violation_pct", years.pct(np.bincount(violated, minlength=len(utility)) > 0)
-    if allocation.equilibrium is not None:
-        paid_for = allocation.total(floats(allocation.equilibrium.prices(market) > 0))
-        for count in counts:
-            yield f"paid_for_{count}_pct", years.pct(paid_for == count)
+# Of any allocation.
 
 
-def _against(
-    allocation: Allocation, benchmark: Allocation, years: _Years
-) -> Iterator[tuple[str, Floats]]:
-    market, mine, theirs = allocation.market, allocation.utility, benchmark.utility
-    prefers = preference(allocation.value, benchmark.value)
-    yield "prefer_mechanism_pct", years.pct(prefers > 0)
-    yield "prefer_benchmark_pct", years.pct(prefers < 0)
-    yield "indifferent_pct", years.pct(prefers == 0)
-    yield "utility_gain_pct", 100 * (_ratio(years.sum(mine), years.sum(theirs)) - 1)
-    yield "utility_sd_change_pct", 100 * (_ratio(years.sd(mine), years.sd(theirs)) - 1)
-    differing = market.entries.student[allocation.share != benchmark.share]
-    changed = np.bincount(differing, minlength=market.n_students) > 0
-    count, after, before = (years.sum(changed * values) for values in (1.0, mine, theirs))
-    yield "changed_schedules", count
-    yield "changed_mean_utility", _ratio(after, count)
-    yield "changed_utility_gain_pct", 100 * (_ratio(after, before) - 1)
+@_measure("mean_utility", "Mean utility")
+def _mean_utility(facts: Facts) -> Floats:
+    return facts.mean(facts.allocation.utility)
 
 
-def _of_courses(allocation: Allocation) -> Iterator[tuple[str, float]]:
-    over = np.maximum(np.round(allocation.enrolled - allocation.market.capacity, 6), 0)
-    yield "over_enrolled_seats", over.sum()
-    if allocation.equilibrium is not None:
-        for seats in range(1, TABLE_WIDTH + 1):
-            yield f"over_enrolled_{seats}_pct", 100 * np.mean(over >= seats)
-        yield from _of_prices(allocation.equilibrium)
+@_measure("utility_sd", "SD of utility")
+def _utility_sd(facts: Facts) -> Floats:
+    return facts.sd(facts.allocation.utility)
 
 
-def _of_prices(equilibrium: Equilibrium) -> Iterator[tuple[str, float]]:
-    yield "clearing_error", equilibrium.clearing_error
-    yield "exact", equilibrium.exact
-    yield "converged", equilibrium.converged
-    yield "solver_rounds", equilibrium.rounds
-    yield "budget_shift", equilibrium.budget_shift
-    yield "priced_courses_pct", float(100 * np.mean(equilibrium.parameter > 0))
-    rule = equilibrium.rule
-    if rule.pricing == "cutoff" and rule.n_levels <= MOST_LEVELS_LISTED:
-        cutoff, price = rule.cutoff(equilibrium.parameter)
-        for level in range(1, rule.n_levels + 1):
-            at_level = cutoff == level
-            yield f"cutoff_{level}_pct", 100 * at_level.mean()
-            if at_level.any():
-                yield f"cutoff_{level}_price", price[at_level].mean()
+@_measure("seats_filled", "Seats filled")
+def _seats_filled(facts: Facts) -> Floats:
+    return facts.sum(facts.allocation.total(1.0))
+
+
+@_measure("over_enrolled_seats", "Seats over capacity")
+def _over_enrolled_seats(facts: Facts) -> float:
+    return float(facts.seats_over.sum())
+
+
+@_measure("envy_pct", "Any envy (%)")
+def _any_envy(facts: Facts) -> Floats:
+    return facts.pct(facts.envy_degree > 0)
+
+
+@_measure("envy_N_pct", "Envy of degree {n} (%)")
+def _envy_by_degree(facts: Facts) -> dict[int, Floats]:
+    return {n: facts.pct(facts.envy_degree == n) for n in facts.course_counts}
+
+
+@_measure("priority_violation_pct", "Priority violation (%)")
+def _priority_violation(facts: Facts) -> Floats:
+    return facts.pct(facts.has_any(violated_entries(facts.allocation)))
+
+
+# Against the benchmark.
+
+
+@_measure("prefer_mechanism_pct", "Prefer it to {benchmark} (%)")
+def _prefer_mechanism(facts: Facts) -> Floats:
+    return facts.pct(facts.preference > 0)
+
+
+@_measure("prefer_benchmark_pct", "Prefer {benchmark} (%)")
+def _prefer_benchmark(facts: Facts) -> Floats:
+    return facts.pct(facts.preference < 0)
+
+
+@_measure("indifferent_pct", "Indifferent (%)")
+def _indifferent(facts: Facts) -> Floats:
+    return facts.pct(facts.preference == 0)
+
+
+@_measure("utility_gain_pct", "Utility gain (%)")
+def _utility_gain(facts: Facts) -> Floats:
+    return change_pct(facts.sum(facts.allocation.utility), facts.sum(facts.benchmark.utility))
+
+
+@_measure("utility_sd_change_pct", "Change in SD of utility (%)")
+def _utility_sd_change(facts: Facts) -> Floats:
+    return change_pct(facts.sd(facts.allocation.utility), facts.sd(facts.benchmark.utility))
+
+
+@_measure("changed_schedules", "Changed schedules")
+def _changed_schedules(facts: Facts) -> Floats:
+    return facts.sum(facts.changed)
+
+
+@_measure("changed_mean_utility", "Mean utility of those who change")
+def _changed_mean_utility(facts: Facts) -> Floats:
+    return ratio(facts.sum(facts.changed * facts.allocation.utility), facts.sum(facts.changed))
+
+
+@_measure("changed_utility_gain_pct", "Utility gain of those who change (%)")
+def _changed_utility_gain(facts: Facts) -> Floats:
+    after = facts.sum(facts.changed * facts.allocation.utility)
+    before = facts.sum(facts.changed * facts.benchmark.utility)
+    return change_pct(after, before)
+
+
+# Of the three markets.
+
+
+@_measure("clearing_error", "Clearing error (seats)")
+def _clearing_error(facts: Facts) -> float:
+    return facts.equilibrium.clearing_error
+
+
+@_measure("exact", "Share exact")
+def _exact(facts: Facts) -> float:
+    return facts.equilibrium.exact
+
+
+@_measure("converged", "Share converged")
+def _converged(facts: Facts) -> float:
+    return facts.equilibrium.converged
+
+
+@_measure("solver_rounds", "Rounds")
+def _solver_rounds(facts: Facts) -> float:
+    return facts.equilibrium.rounds
+
+
+@_measure("budget_shift", "Largest budget shift")
+def _budget_shift(facts: Facts) -> float:
+    return facts.equilibrium.budget_shift
+
+
+@_measure("priced_courses_pct", "Courses with a price (%)")
+def _priced_courses(facts: Facts) -> float:
+    return float(100 * np.mean(facts.equilibrium.parameter > 0))
+
+
+@_measure("over_enrolled_N_pct", "Over by {n} or more (% of courses)")
+def _over_enrolled_courses(facts: Facts) -> dict[int, float]:
+    if facts.allocation.equilibrium is None:
+        raise DoesNotApply
+    return {n: float(100 * np.mean(facts.seats_over >= n)) for n in range(1, TABLE_WIDTH + 1)}
+
+
+@_measure("paid_for_N_pct", "Pay for {n} (%)")
+def _paid_for(facts: Facts) -> dict[int, Floats]:
+    paid_for = facts.allocation.total(floats(facts.equilibrium.prices(facts.market) > 0))
+    return {n: facts.pct(paid_for == n) for n in facts.course_counts}
+
+
+@_measure("cutoff_N_pct", "Cutoff at level {n} (% of courses)")
+def _cutoff_shares(facts: Facts) -> dict[int, float]:
+    cutoff, _ = _cutoffs(facts)
+    levels = range(1, facts.equilibrium.rule.n_levels + 1)
+    return {level: float(100 * np.mean(cutoff == level)) for level in levels}
+
+
+@_measure("cutoff_N_price", "Price at cutoff level {n}")
+def _cutoff_prices(facts: Facts) -> dict[int, float]:
+    cutoff, price = _cutoffs(facts)
+    return {level: float(price[cutoff == level].mean()) for level in np.unique(cutoff).tolist()}
+
+
+def _cutoffs(facts: Facts) -> tuple[Ints, Floats]:
+    rule = facts.equilibrium.rule
+    if rule.pricing != "cutoff" or rule.n_levels > MOST_LEVELS_LISTED:
+        raise DoesNotApply
+    return rule.cutoff(facts.equilibrium.parameter)

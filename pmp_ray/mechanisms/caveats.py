@@ -1,6 +1,7 @@
 """Where a mechanism cannot honour part of the input, or loses a guarantee, in plain words."""
 
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.budget_spread import bounds_envy, papers_budget_spread
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 
 
@@ -40,6 +41,8 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
             f"{label} obeys every schedule rule, but under them it is neither stable nor "
             "strategy-proof: a rejected student may give up other seats, and leave them empty."
         )
+    if mechanism.pricing is not None:
+        notes += budget_spread_caveat(market.budget_spread, market.largest_schedule)
     if (equilibrium := allocation.equilibrium) is not None and not equilibrium.exact:
         notes.append(
             "No exact equilibrium was found: the clearing error is "
@@ -47,3 +50,19 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
             "from seats that stay empty in courses with a price."
         )
     return notes
+
+
+def budget_spread_caveat(spread: float, largest_schedule: int) -> list[str]:
+    """Nothing, unless β is outside the range that the paper's theorems need."""
+    if spread == 0:
+        return [
+            "At budget_spread=0 all budgets are equal. Theorem 1 needs them to differ, so a "
+            "market may end far from clearing."
+        ]
+    if bounds_envy(spread, largest_schedule):
+        return []
+    widest = papers_budget_spread(largest_schedule)
+    return [
+        f"budget_spread={spread:g} is above 1/(k − 1) = {widest:g}, so Theorem 4 no longer bounds "
+        "envy by one course, and the audit does not check that."
+    ]

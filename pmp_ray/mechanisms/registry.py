@@ -18,7 +18,7 @@ from pmp_ray.mechanisms.probabilistic_serial import probabilistic_serial
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions, pseudo_market
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 
-BENCHMARK = "rsd_optimal"
+SHORT_NAMES = {"rsd": "rsd_actual", "da": "da_stb"}
 
 
 class Promise(Flag):
@@ -42,6 +42,7 @@ class Mechanism:
     optimal_reserves: bool = False  # whether its market holds estimated or announced reserves
     pricing: Pricing | None = None
     multiple_lotteries: bool = False
+    honours_rules: bool = True  # whether it can run under schedule rules
 
 
 def _registry(options: SolverOptions) -> dict[str, Mechanism]:
@@ -68,7 +69,9 @@ def _registry(options: SolverOptions) -> dict[str, Mechanism]:
         deferred("da_mtb", "DA-MTB", multiple=True, reserves=False),
         deferred("da_reserves_stb", "DA-STB, reserves", multiple=False, reserves=True),
         deferred("da_reserves_mtb", "DA-MTB, reserves", multiple=True, reserves=True),
-        Mechanism("ps_reserves", "PS, reserves", probabilistic_serial, eaten, True),
+        Mechanism(
+            "ps_reserves", "PS, reserves", probabilistic_serial, eaten, True, honours_rules=False
+        ),
         # With these, one sweep can run both solvers on the same draws.
         market("pmp_paper", "PMP, paper's solver", "cutoff", "paper"),
         market("aceei_paper", "A-CEEI, paper's solver", "single", "paper"),

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pmp_ray.audit.stored import course_names
 from pmp_ray.reporting import table_formats
-from pmp_ray.reporting.estimates import Estimate, Table, rows_of
-from pmp_ray.reporting.names import metric_label, number
+from pmp_ray.reporting.estimates import Estimate, EstimateTable, rows_of
+from pmp_ray.reporting.names import in_full, metric_label, number
 from pmp_ray.reporting.pages import render
 from pmp_ray.term.allocated_term import AllocatedTerm
-from pmp_ray.university.term import Term, offering_name
+from pmp_ray.university.term import Term
 
 MOST_WANTED = 20
 REASONS = {
@@ -37,18 +38,18 @@ _COMPARED = (
 )
 
 
-def comparison_table(metrics: pd.DataFrame) -> Table:
+def comparison_table(metrics: pd.DataFrame) -> EstimateTable:
     overall = metrics[metrics["year"].isna()]
 
     def estimates(name: str) -> list[Estimate]:
         own = overall[overall["mechanism"] == name]
         return [Estimate.of(own["value"][own["metric"] == metric]) for metric in _COMPARED]
 
-    title = f"Over {metrics['seed'].nunique()} lotteries, against RSD"
+    benchmark = metrics["benchmark"].iloc[0]
+    title = f"Over {metrics['seed'].nunique()} lotteries, against {in_full(benchmark)}"
+    columns = [metric_label(metric, benchmark) for metric in _COMPARED]
     rows = rows_of(overall["mechanism"].unique(), estimates)
-    return Table(
-        "comparison", "", title, list(map(metric_label, _COMPARED)), rows, (1, 1, 1, 1, 1, 0, 2)
-    )
+    return EstimateTable("comparison", "", title, columns, rows, (1, 1, 1, 1, 1, 0, 2))
 
 
 def left_out(summary: Mapping[str, Any]) -> str:
@@ -60,7 +61,7 @@ def left_out(summary: Mapping[str, Any]) -> str:
 
 
 def allocation_page(
-    term: Term, result: AllocatedTerm, comparison: Table | None, manifest: Mapping[str, Any]
+    term: Term, result: AllocatedTerm, comparison: EstimateTable | None, manifest: Mapping[str, Any]
 ) -> str:
     return render(
         "allocation.html",
@@ -78,18 +79,10 @@ def allocation_page(
     )
 
 
-def _names(frame: pd.DataFrame) -> list[str]:
-    sections = frame["section"] if "section" in frame else [None] * len(frame)
-    return [
-        offering_name(course, None if pd.isna(section) else section)
-        for course, section in zip(frame["course"], sections, strict=True)
-    ]
-
-
 def _most_wanted(result: AllocatedTerm) -> list[list[str]]:
     refused = result.explanations[result.explanations["reason"].isin(_KEPT_OUT)]
-    counts = pd.Series(_names(refused), dtype=object).value_counts()
-    courses = result.prices.assign(name=_names(result.prices))
+    counts = pd.Series(course_names(refused), dtype=object).value_counts()
+    courses = result.prices.assign(name=course_names(result.prices))
     courses["refused"] = courses["name"].map(counts).fillna(0)
     top = courses[courses["refused"] > 0].sort_values("refused", ascending=False, kind="stable")
     return [
@@ -130,10 +123,14 @@ def _students(term: Term, result: AllocatedTerm) -> dict[str, Any]:
         result.allocation,
         result.explanations.sort_values("preferred", ascending=False, kind="stable"),
     )
-    for student, name, price in zip(seats["student"], _names(seats), seats["price"], strict=True):
+    for student, name, price in zip(
+        seats["student"], course_names(seats), seats["price"], strict=True
+    ):
         holds[student].append([coded(name), coded(number(price, 6))])
     columns = (answers[key].tolist() for key in ("student", "preferred", "reason", "detail"))
-    for name, student, preferred, reason, detail in zip(_names(answers), *columns, strict=True):
+    for name, student, preferred, reason, detail in zip(
+        course_names(answers), *columns, strict=True
+    ):
         lacks[student].append(
             [coded(text) for text in (name, "Yes" if preferred else "No", REASONS[reason], detail)]
         )

@@ -18,7 +18,7 @@ from pmp_ray.university.model import UtilityModel
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-class Grid(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     columns: list[str]
     rows: list[list[str]]
@@ -93,7 +93,7 @@ def calibration_page(
     )
 
 
-def recovery_grid(fit: Fit, truth: UtilityModel) -> Grid:
+def recovery_grid(fit: Fit, truth: UtilityModel) -> TextTable:
     rows = [
         [name, str(count), number(bias, 3, "+"), number(rmse, 3), number(covered, 1)]
         for name, count, bias, rmse, covered in recovery(parameter_frame(fit, truth)).itertuples(
@@ -101,20 +101,20 @@ def recovery_grid(fit: Fit, truth: UtilityModel) -> Grid:
         )
     ]
     columns = ["Parameters", "Identified", "Bias", "RMSE", "95% intervals covering (%)"]
-    return Grid("Recovery of the true parameters", columns, rows)
+    return TextTable("Recovery of the true parameters", columns, rows)
 
 
 def _grid(
     title: str, columns: Iterable[str], labels: Iterable[str], values: Any, digits: int
-) -> Grid:
+) -> TextTable:
     rows = [
         [label, *(number(value, digits) for value in row)]
         for label, row in zip(labels, values, strict=True)
     ]
-    return Grid(title, ["", *columns], rows)
+    return TextTable(title, ["", *columns], rows)
 
 
-def _data_tables(fit: Fit, changes: Sequence[Change]) -> list[Grid]:
+def _data_tables(fit: Fit, changes: Sequence[Change]) -> list[TextTable]:
     own, seats = fit.university, fit.university.by_college(fit.university.seats_by_group())
     listed: Ints = own.capacity.copy()
     for change in changes:
@@ -171,11 +171,11 @@ def _data_tables(fit: Fit, changes: Sequence[Change]) -> list[Grid]:
     ]
 
 
-def _estimates(fit: Fit) -> list[Grid]:
+def _estimates(fit: Fit) -> list[TextTable]:
     own, model = fit.university, fit.model
     errors = np.split(fit.inference.std_error, np.cumsum([model.theta.size, model.gamma.size]))
 
-    def with_errors(title: str, columns: Iterable[str], values: Floats, error: Floats) -> Grid:
+    def with_errors(title: str, columns: Iterable[str], values: Floats, error: Floats) -> TextTable:
         rows = [
             [
                 name,
@@ -188,7 +188,7 @@ def _estimates(fit: Fit) -> list[Grid]:
                 own.colleges, values, error.reshape(values.shape), strict=True
             )
         ]
-        return Grid(f"Table C.3{title}, with standard errors", ["", *columns], rows)
+        return TextTable(f"Table C.3{title}, with standard errors", ["", *columns], rows)
 
     ranks = ["Least", *(f"{rank:.0%}" for rank in QUANTILES), "Greatest"]
     return [

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pmp_ray.mechanisms.registry import BENCHMARK
+from pmp_ray.reporting.comparison import BENCHMARK
 from pmp_ray.reporting.estimates import Estimate
-from pmp_ray.reporting.names import PRIORITIES, label, year_label
+from pmp_ray.reporting.names import label, year_label
 from pmp_ray.reporting.summary import BySeed, Summary, minus
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.cell import PRIORITIES, Cell
 
 VERDICTS = ("fails", "unclear", "holds")  # the worst first
 MAIN, DEPARTMENT = Cell(), Cell("department_first")

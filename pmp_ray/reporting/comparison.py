@@ -10,6 +10,13 @@ from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import Cell
 
+BENCHMARK = "rsd_optimal"  # the paper's
+
+
+def is_comparable(summary: Summary) -> bool:
+    """The paper's numbers are of a utility model, and against its own benchmark."""
+    return summary.benchmark == BENCHMARK and not summary.results.sweep.is_stated
+
 
 class Comparison(NamedTuple):
     source: str
@@ -50,7 +57,7 @@ def comparison_frame(rows: list[Comparison]) -> pd.DataFrame:
     records = [
         {
             "source": row.source,
-            **vars(row.cell),
+            **row.cell.named,
             "mechanism": row.mechanism,
             "metric": row.metric,
             "year": row.year,
@@ -58,6 +65,7 @@ def comparison_frame(rows: list[Comparison]) -> pd.DataFrame:
             "paper_up_to": row.paper_up_to,
             **row.ours._asdict(),
             "gap": row.gap,
+            "benchmark": BENCHMARK,
         }
         for row in rows
     ]

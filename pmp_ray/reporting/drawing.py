@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pmp_ray.reporting.estimates import Estimate
 
-INK = "#222222"
+INK, GREY = "#222222", "#8A8A8A"
 WIDTH = 9.0  # inches
 _STYLE: dict[Any, Any] = {
     "font.size": 9,

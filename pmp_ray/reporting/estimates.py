@@ -32,19 +32,19 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Row:
+class EstimateRow:
     label: str
     estimates: list[Estimate]
     mechanism: str
 
 
 @dataclass(frozen=True)
-class Table:
+class EstimateTable:
     name: str  # for files
     topic: str  # the page's section
     title: str
     columns: list[str]
-    rows: list[Row]
+    rows: list[EstimateRow]
     digits: tuple[int, ...] = (1,)  # of each column; the last serves the rest
     note: str = ""
 
@@ -52,7 +52,9 @@ class Table:
         return self.digits[min(column, len(self.digits) - 1)]
 
 
-def rows_of(mechanisms: Iterable[str], estimates: Callable[[str], list[Estimate]]) -> list[Row]:
+def rows_of(
+    mechanisms: Iterable[str], estimates: Callable[[str], list[Estimate]]
+) -> list[EstimateRow]:
     """A row for each mechanism that has anything to show."""
-    rows = [Row(label(name), estimates(name), name) for name in mechanisms]
+    rows = [EstimateRow(label(name), estimates(name), name) for name in mechanisms]
     return [row for row in rows if any(estimate.seeds for estimate in row.estimates)]

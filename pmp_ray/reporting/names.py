@@ -1,11 +1,9 @@
 """What reports call things, and the colour that each mechanism keeps."""
 
-import re
 import zlib
 
+from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.registry import LABELS
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.university.markets import OWN_PRIORITIES
 
 # Paul Tol's "muted" scheme, which stays distinct under the common kinds of colour blindness.
 COLOURS = {
@@ -25,40 +23,12 @@ COLOURS = {
 }
 _FOR_CUSTOM = ("#EE7733", "#CC3311", "#EE3377", "#663333")
 
-PRIORITIES = {
-    "year_first": "Year first",
-    "department_first": "Department first",
-    "year_only": "Year only",
-    "department_only": "Department only",
-    "none": "No priorities",
-    OWN_PRIORITIES: "Own priorities",
-}
-_METRICS = {
-    "prefer_mechanism_pct": "Prefer it to RSD (%)",
-    "prefer_benchmark_pct": "Prefer RSD (%)",
-    "indifferent_pct": "Indifferent (%)",
+_RSD = {"rsd_optimal": "RSD with optimal reserves", "rsd_actual": "RSD with actual reserves"}
+# What is shown besides the measures, or by another name than its family's.
+_OTHER_METRICS = {
     "net_preference_pct": "Net preference (points)",
-    "changed_schedules": "Changed schedules",
-    "changed_utility_gain_pct": "Utility gain of those who change (%)",
-    "utility_gain_pct": "Utility gain (%)",
-    "utility_sd_change_pct": "Change in SD of utility (%)",
-    "mean_utility": "Mean utility",
-    "seats_filled": "Seats filled",
     "senior_seats_gained": "Seats gained after the first year",
-    "envy_pct": "Any envy (%)",
     "envy_0_pct": "No envy (%)",
-    r"envy_(\d+)_pct": r"Envy of degree \1 (%)",
-    "priority_violation_pct": "Priority violation (%)",
-    r"cutoff_(\d+)_pct": r"Cutoff at level \1 (% of courses)",
-    r"cutoff_(\d+)_price": r"Price at cutoff level \1",
-    r"paid_for_(\d+)_pct": r"Pay for \1 (%)",
-    r"over_enrolled_(\d+)_pct": r"Over by \1 or more (% of courses)",
-    "over_enrolled_seats": "Seats over capacity",
-    "clearing_error": "Clearing error (seats)",
-    "converged": "Share converged",
-    "exact": "Share exact",
-    "solver_rounds": "Rounds",
-    "budget_shift": "Largest budget shift",
     "solve_seconds": "Seconds",
 }
 
@@ -71,17 +41,26 @@ def colour(mechanism: str) -> str:
     return COLOURS.get(mechanism) or _FOR_CUSTOM[zlib.crc32(mechanism.encode()) % len(_FOR_CUSTOM)]
 
 
-def metric_label(metric: str) -> str:
-    matches = ((re.fullmatch(pattern, metric), text) for pattern, text in _METRICS.items())
-    return next((match.expand(text) for match, text in matches if match), metric)
+def in_full(mechanism: str) -> str:
+    """As a sentence names a benchmark."""
+    return _RSD.get(mechanism) or label(mechanism)
+
+
+def in_short(mechanism: str) -> str:
+    """As a heading names a benchmark that the caption names in full."""
+    return "RSD" if mechanism in _RSD else label(mechanism)
+
+
+def metric_label(metric: str, benchmark: str) -> str:
+    if metric not in _OTHER_METRICS:
+        for measure in MEASURES.values():
+            if found := measure.member(metric):
+                return measure.label.format(benchmark=in_short(benchmark), **found.groupdict())
+    return _OTHER_METRICS.get(metric, metric)
 
 
 def year_label(year: int | None) -> str:
     return "All years" if year is None else f"Year {year}"
-
-
-def cell_label(cell: Cell) -> str:
-    return f"{PRIORITIES[cell.priority]}, choice sets of {cell.choice_set_size}, σ = {cell.sigma:g}"
 
 
 def number(value: float, digits: int, sign: str = "") -> str:

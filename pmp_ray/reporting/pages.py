@@ -24,7 +24,7 @@ def render(template: str, **context: Any) -> str:
         "colour": names.colour,
         "metric_label": names.metric_label,
         "year_label": names.year_label,
-        "cell_label": names.cell_label,
+        "in_full": names.in_full,
         "png": lambda data: f"data:image/png;base64,{base64.b64encode(data).decode()}",
     }
     return environment.get_template(template).render(**context)

@@ -7,14 +7,15 @@ import pandas as pd
 from pmp_ray.errors import InputError
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.claims import Claim, claims
-from pmp_ray.reporting.comparison import comparison_frame, comparisons
+from pmp_ray.reporting.comparison import BENCHMARK, comparison_frame, comparisons, is_comparable
 from pmp_ray.reporting.drawing import Picture, house_style
-from pmp_ray.reporting.estimates import Table
-from pmp_ray.reporting.figures import cell_figures, slice_figures
-from pmp_ray.reporting.finding import finding
-from pmp_ray.reporting.names import cell_label, label
+from pmp_ray.reporting.estimates import EstimateTable
+from pmp_ray.reporting.figures import cell_figures
+from pmp_ray.reporting.lead import lead_of
+from pmp_ray.reporting.line_figures import line_figures
+from pmp_ray.reporting.lines import line_tables, lines_of
+from pmp_ray.reporting.names import in_full
 from pmp_ray.reporting.pages import render
-from pmp_ray.reporting.slices import slice_table, slices
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.runtime.folder import MANIFEST, Folder
@@ -30,29 +31,30 @@ ACROSS = "across"  # the folder for results that span cells
 
 def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str | bytes]:
     """The report's files, by their paths within it."""
-    source = summary.results.source
+    sweep = summary.results.sweep
     if not summary.cells:
-        raise InputError(
-            f"{source.folder} holds no results yet. Let its sweep finish a seed first."
-        )
-    lines = slices(summary)
+        raise InputError(f"{sweep.folder} holds no results yet. Let its sweep finish a seed first.")
+    lines = lines_of(summary)
     tables = {cell.key: cell_tables(summary, cell) for cell in summary.cells}
-    tables[ACROSS] = [slice_table(summary, line, label(line.mechanism)) for line in lines]
+    tables[ACROSS] = [table for line in lines for table in line_tables(summary, line)]
     figures = {}
     with house_style():
         for done, cell in enumerate(summary.cells):
             progress("Report", done, len(summary.cells) + 1)
             figures[cell.key] = list(cell_figures(summary, cell))
-        figures[ACROSS] = list(slice_figures(summary, lines))
-    data = "Synthetic data. " if source.university["synthetic"] else ""
-    contexts = {cell.key: f"{data}{cell_label(cell)}." for cell in summary.cells} | {ACROSS: data}
-    files = dict(_exhibits(tables, figures, contexts))
-    compared, judged = comparisons(summary), claims(summary)
+        figures[ACROSS] = list(line_figures(summary, lines))
+    common = "Synthetic data. " * sweep.university["synthetic"]
+    common += f"Benchmark: {in_full(summary.benchmark)}."
+    contexts = {cell.key: f"{summary.names.label(cell)}. {common}" for cell in summary.cells}
+    files = dict(_exhibits(tables, figures, contexts | {ACROSS: common}, summary.benchmark))
+    compared, judged = (
+        (comparisons(summary), claims(summary)) if is_comparable(summary) else ([], [])
+    )
     if compared:
         files["comparison.csv"] = to_csv(comparison_frame(compared))
     if judged:
         files["claims.csv"] = to_csv(_claims_frame(judged))
-    planned = jobs_of(source.studies)
+    planned = jobs_of(sweep.studies)
     finished = sum(
         all(job.seed in summary.by_seed(job.cell, name, "solve_seconds") for name in job.mechanisms)
         for job in planned
@@ -60,8 +62,11 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
     files[PAGE] = render(
         "report.html",
         summary=summary,
-        manifest=source.manifest,
-        findings={cell.key: finding(summary, cell) for cell in summary.cells},
+        manifest=sweep.manifest,
+        leads={cell.key: lead_of(summary, cell) for cell in summary.cells},
+        is_stated=sweep.is_stated,
+        has_reserves=not summary.results.reserves.empty,
+        topics={table.topic for own in tables.values() for table in own},
         tables=tables,
         figures=figures,
         comparisons=compared,
@@ -86,14 +91,17 @@ def write_report(files: dict[str, str | bytes], sweep_id: str, folder: Folder) -
 
 
 def _exhibits(
-    tables: dict[str, list[Table]], figures: dict[str, list[Picture]], contexts: dict[str, str]
+    tables: dict[str, list[EstimateTable]],
+    figures: dict[str, list[Picture]],
+    contexts: dict[str, str],
+    benchmark: str,
 ) -> Iterator[tuple[str, str | bytes]]:
     inputs, captions = [], {}
     for key, context in contexts.items():
         for table in tables[key]:
             path = f"tables/{key}/{table.name}"
             inputs.append(f"{path}.tex")
-            yield f"{path}.csv", table_formats.as_csv(table)
+            yield f"{path}.csv", table_formats.as_csv(table, benchmark)
             yield f"{path}.tex", table_formats.as_latex(table, context)
         for figure in figures[key]:
             path = f"figures/{key}/{figure.name}"
@@ -114,6 +122,7 @@ def _claims_frame(judged: list[Claim]) -> pd.DataFrame:
             "claimed": {1: "above zero", -1: "below zero", 0: "zero"}[part.direction],
             **part.estimate._asdict(),
             "part_verdict": part.verdict,
+            "benchmark": BENCHMARK,
         }
         for claim in judged
         for part in claim.parts

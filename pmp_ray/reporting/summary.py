@@ -1,17 +1,18 @@
 """A sweep's metrics, seed by seed. Every number in a report comes through here."""
 
 from collections import defaultdict
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import count, takewhile
 from typing import Any
 
 import pandas as pd
 
-from pmp_ray.measures.metrics import preference
-from pmp_ray.mechanisms.registry import BENCHMARK, LABELS
+from pmp_ray.measures.facts import preference
+from pmp_ray.mechanisms.registry import LABELS
 from pmp_ray.reporting.estimates import Estimate
-from pmp_ray.runtime.store import about
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.runtime.arrow_files import about
+from pmp_ray.sweeps.cell import AXES, Cell
+from pmp_ray.sweeps.cell_names import CellNames
 from pmp_ray.sweeps.records import job_of, seed_of
 from pmp_ray.sweeps.results import Results
 
@@ -25,19 +26,23 @@ def minus(first: BySeed, second: BySeed) -> BySeed:
 
 class Summary:
     def __init__(self, results: Results) -> None:
-        self.results = results
+        self.results, self.benchmark = results, results.sweep.benchmark
         self._series: dict[tuple[Cell, str, str, int | None], BySeed] = {}
-        keys = ["priority", "choice_set_size", "sigma", "mechanism", "metric", "year"]
-        metrics = results.metrics.sort_values("seed", kind="stable")
+        metrics, largest = (
+            results.metrics.sort_values("seed", kind="stable"),
+            results.sweep.largest_schedule,
+        )
         seed, value = metrics["seed"].to_numpy(), metrics["value"].to_numpy()
+        keys = [*AXES, "mechanism", "metric", "year"]
         groups: dict[Any, Any] = metrics.groupby(keys, dropna=False).indices
-        for (priority, size, sigma, mechanism, metric, year), rows in groups.items():
-            cell = Cell(priority, int(size), float(sigma))
+        for (*axes, mechanism, metric, year), rows in groups.items():
+            cell = _cell_of(tuple(None if pd.isna(own) else own for own in axes), largest)
             key = (cell, mechanism, metric, None if pd.isna(year) else int(year))
             self._series[key] = dict(zip(seed[rows].tolist(), value[rows].tolist(), strict=True))
         present = {key[:2] for key in self._series}
         names = [*LABELS, *sorted({name for _, name in present} - LABELS.keys())]
-        self.cells = sorted({cell for cell, _ in present}, key=_main_cell_first)
+        self.names = CellNames({cell for cell, _ in present}, largest)
+        self.cells = self.names.main_first()
         self.years = sorted({key[3] for key in self._series if key[3] is not None})
         self._mechanisms = {
             cell: [name for name in names if (cell, name) in present] for cell in self.cells
@@ -45,6 +50,9 @@ class Summary:
 
     def mechanisms(self, cell: Cell) -> list[str]:
         return self._mechanisms.get(cell, [])
+
+    def metrics(self, cell: Cell) -> set[str]:
+        return {metric for own, _, metric, _ in self._series if own == cell}
 
     def by_seed(self, cell: Cell, mechanism: str, metric: str, year: int | None = None) -> BySeed:
         """A stored metric, or one of the two that are differences of stored ones."""
@@ -55,7 +63,9 @@ class Summary:
             )
         if metric == "senior_seats_gained":
             first = self.years[0]
-            gains = [self.gap(cell, mechanism, BENCHMARK, "seats_filled", y) for y in (None, first)]
+            gains = [
+                self.gap(cell, mechanism, self.benchmark, "seats_filled", y) for y in (None, first)
+            ]
             return minus(*gains)
         return self._series.get((cell, mechanism, metric, year), {})
 
@@ -74,7 +84,7 @@ class Summary:
     @cached_property
     def _head_to_head(self) -> dict[tuple[Cell, str, int | None], BySeed]:
         # No stored metric may depend on which other mechanisms ran, so this is made from utilities.
-        store, series = self.results.source.results, defaultdict[Any, BySeed](dict)
+        store, series = self.results.sweep.results, defaultdict[Any, BySeed](dict)
         parts = defaultdict(list)
         for part in sorted(set(self.results.parts) & set(store.parts("utilities"))):
             parts[seed_of(part)].append(part)
@@ -104,7 +114,7 @@ class Summary:
 
     def rivals(self, cell: Cell) -> list[str]:
         """The mechanisms that are compared with the benchmark."""
-        return [name for name in self.mechanisms(cell) if name != BENCHMARK]
+        return [name for name in self.mechanisms(cell) if name != self.benchmark]
 
     def numbered(self, cell: Cell, mechanism: str, pattern: str, first: int) -> list[int]:
         """The n from `first` for which a metric such as `envy_{}_pct` exists."""
@@ -116,7 +126,9 @@ class Summary:
         return max(len(self.by_seed(cell, name, "solve_seconds")) for name in self.mechanisms(cell))
 
 
-def _main_cell_first(cell: Cell) -> tuple[bool, bool, Cell]:
-    main = Cell()
-    moved = (cell.choice_set_size, cell.sigma) != (main.choice_set_size, main.sigma)
-    return moved, cell.priority != main.priority, cell
+@cache
+def _cell_of(values: tuple[Any, ...], largest_schedule: int | None) -> Cell:
+    """From a row's columns, in which a whole number may have become a float."""
+    typed = zip(AXES.values(), values, strict=True)
+    plain: list[Any] = [None if value is None else axis.kind(value) for axis, value in typed]
+    return Cell(*plain).plain(largest_schedule)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from pmp_ray.reporting.estimates import Estimate, Table
+from pmp_ray.reporting.estimates import Estimate, EstimateTable
 from pmp_ray.reporting.names import number
 from pmp_ray.tables.csv_text import to_csv
 
@@ -21,6 +21,8 @@ _LATEX = str.maketrans(
         ">": "$>$",
         "|": "$|$",
         "σ": r"$\sigma$",
+        "β": r"$\beta$",
+        "×": r"$\times$",
         "≥": r"$\geq$",
         "−": "$-$",
         "–": "--",
@@ -43,17 +45,17 @@ def interval(estimate: Estimate, digits: int) -> str:
     return f"[{number(estimate.low, digits)}, {number(estimate.high, digits)}]"
 
 
-def as_csv(table: Table) -> str:
+def as_csv(table: EstimateTable, benchmark: str) -> str:
     """One row for each number, at full precision."""
     records = [
         {"mechanism": row.mechanism, "row": row.label, "column": column, **estimate._asdict()}
         for row in table.rows
         for column, estimate in zip(table.columns, row.estimates, strict=True)
     ]
-    return to_csv(pd.DataFrame(records))
+    return to_csv(pd.DataFrame(records).assign(benchmark=benchmark))
 
 
-def as_latex(table: Table, context: str) -> str:
+def as_latex(table: EstimateTable, context: str) -> str:
     """A `table` environment that needs only `booktabs` and `graphicx`."""
     lines = []
     for row in table.rows:

@@ -2,28 +2,37 @@
 
 from collections.abc import Iterator
 
-from pmp_ray.mechanisms.registry import BENCHMARK
-from pmp_ray.reporting.estimates import Estimate, Row, Table, rows_of
-from pmp_ray.reporting.names import label, metric_label, year_label
+from pmp_ray.reporting.estimates import Estimate, EstimateRow, EstimateTable, rows_of
+from pmp_ray.reporting.names import in_short, label, metric_label, year_label
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import Cell
 
 
-def cell_tables(summary: Summary, cell: Cell) -> list[Table]:
+def cell_tables(summary: Summary, cell: Cell) -> list[EstimateTable]:
     tables = _CellTables(summary, cell)
     every = [*tables.preferences(), *tables.utility(), *tables.fairness(), *tables.prices()]
-    return [table for table in [*every, *tables.solver()] if table.rows]
+    every += tables.solver()
+    return [table for table in [*every, tables.others()] if table.rows]
 
 
 class _CellTables:
     def __init__(self, summary: Summary, cell: Cell) -> None:
         self.summary, self.cell = summary, cell
         self.all, self.rivals = summary.mechanisms(cell), summary.rivals(cell)
+        self.benchmark = in_short(summary.benchmark)
+        self._shown: set[str] = set()  # the metrics that some table has
         self.years = [None, *summary.years]
         self.year_labels = [year_label(year) for year in self.years]
 
+    def _estimate(self, mechanism: str, metric: str, year: int | None = None) -> Estimate:
+        self._shown.add(metric)
+        return self.summary.estimate(self.cell, mechanism, metric, year)
+
+    def _labels(self, metrics: list[str]) -> list[str]:
+        return [metric_label(metric, self.summary.benchmark) for metric in metrics]
+
     def _years(self, mechanism: str, metric: str) -> list[Estimate]:
-        return [self.summary.estimate(self.cell, mechanism, metric, year) for year in self.years]
+        return [self._estimate(mechanism, metric, year) for year in self.years]
 
     def _by_year(
         self,
@@ -33,33 +42,33 @@ class _CellTables:
         mechanisms: list[str],
         digits: int = 1,
         note: str = "",
-    ) -> Table:
+    ) -> EstimateTable:
         rows = rows_of(mechanisms, lambda name: self._years(name, metric))
-        return Table(
+        return EstimateTable(
             metric.removesuffix("_pct"), topic, title, self.year_labels, rows, (digits,), note
         )
 
-    def _by_metric(self, mechanisms: list[str], metrics: list[str]) -> list[Row]:
+    def _by_metric(self, mechanisms: list[str], metrics: list[str]) -> list[EstimateRow]:
         return rows_of(
             mechanisms,
-            lambda name: [self.summary.estimate(self.cell, name, metric) for metric in metrics],
+            lambda name: [self._estimate(name, metric) for metric in metrics],
         )
 
-    def preferences(self) -> Iterator[Table]:
+    def preferences(self) -> Iterator[EstimateTable]:
         topic = "preferences"
         for metric, title, note in (
             (
                 "prefer_mechanism_pct",
-                "Students who prefer the mechanism to RSD (%)",
+                f"Students who prefer the mechanism to {self.benchmark} (%)",
                 "Figures 1, D.1 and D.4 of the paper. Its bars are shares of all students; "
                 "here a year's number is a share of that year.",
             ),
-            ("prefer_benchmark_pct", "Students who prefer RSD (%)", ""),
+            ("prefer_benchmark_pct", f"Students who prefer {self.benchmark} (%)", ""),
             ("indifferent_pct", "Students who are indifferent (%)", ""),
             (
                 "net_preference_pct",
                 "Net preference for the mechanism (percentage points)",
-                "Those who prefer it less those who prefer RSD, paired by seed.",
+                f"Those who prefer it less those who prefer {self.benchmark}, paired by seed.",
             ),
         ):
             yield self._by_year(metric, topic, title, self.rivals, note=note)
@@ -71,12 +80,16 @@ class _CellTables:
             ],
         )
         title = "Net preference for PMP over each other mechanism (percentage points)"
-        yield Table("head_to_head", topic, title, self.year_labels, rows)
+        yield EstimateTable("head_to_head", topic, title, self.year_labels, rows)
         yield self._by_year(
-            "changed_schedules", topic, "Students whose schedule differs from RSD's", self.rivals, 0
+            "changed_schedules",
+            topic,
+            f"Students whose schedule differs from {self.benchmark}'s",
+            self.rivals,
+            0,
         )
 
-    def utility(self) -> Iterator[Table]:
+    def utility(self) -> Iterator[EstimateTable]:
         for metric, title, note in (
             (
                 "changed_utility_gain_pct",
@@ -94,9 +107,9 @@ class _CellTables:
         yield self._by_year("mean_utility", "utility", "Mean utility", self.all, 3)
         yield self._by_year("seats_filled", "utility", "Seats filled", self.all, 0)
 
-    def fairness(self) -> Iterator[Table]:
+    def fairness(self) -> Iterator[EstimateTable]:
         degrees = self.summary.numbered(self.cell, self.all[0], "envy_{}_pct", 0)
-        yield Table(
+        yield EstimateTable(
             "envy",
             "fairness",
             "Students by their degree of schedule envy (%)",
@@ -112,35 +125,36 @@ class _CellTables:
         rows = rows_of(
             self.rivals,
             lambda name: [
-                Estimate.of(self.summary.gap(self.cell, name, BENCHMARK, metric).values())
+                Estimate.of(
+                    self.summary.gap(self.cell, name, self.summary.benchmark, metric).values()
+                )
                 for metric in metrics
             ],
         )
         title, columns = (
-            "Difference from RSD (percentage points)",
+            f"Difference from {self.benchmark} (percentage points)",
             ["Any envy", "Priority violation"],
         )
-        yield Table("fairness_gap", "fairness", title, columns, rows, note="Paired by seed.")
+        yield EstimateTable(
+            "fairness_gap", "fairness", title, columns, rows, note="Paired by seed."
+        )
 
-    def prices(self) -> Iterator[Table]:
+    def prices(self) -> Iterator[EstimateTable]:
         summary, cell = self.summary, self.cell
         for name in summary.having(cell, "cutoff_1_pct"):
             rows = [
-                Row(
+                EstimateRow(
                     f"Level {level}",
-                    [
-                        summary.estimate(cell, name, f"cutoff_{level}_{what}")
-                        for what in ("pct", "price")
-                    ],
+                    [self._estimate(name, f"cutoff_{level}_{what}") for what in ("pct", "price")],
                     name,
                 )
                 for level in summary.numbered(cell, name, "cutoff_{}_pct", 1)
             ]
             columns, note = ["Courses (%)", "Mean price at the cutoff"], "Table D.1 of the paper."
             title = f"{label(name)}: cutoff levels of priority and their prices"
-            yield Table(f"cutoffs_{name}", "prices", title, columns, rows, (1, 2), note)
+            yield EstimateTable(f"cutoffs_{name}", "prices", title, columns, rows, (1, 2), note)
             rows = [
-                Row(
+                EstimateRow(
                     f"{count} course{'s' * (count != 1)}",
                     self._years(name, f"paid_for_{count}_pct"),
                     name,
@@ -148,9 +162,11 @@ class _CellTables:
                 for count in summary.numbered(cell, name, "paid_for_{}_pct", 0)
             ]
             title = f"{label(name)}: students by the number of courses that they pay for (%)"
-            yield Table(f"paid_for_{name}", "prices", title, self.year_labels, rows, (2,), note)
+            yield EstimateTable(
+                f"paid_for_{name}", "prices", title, self.year_labels, rows, (2,), note
+            )
 
-    def solver(self) -> Iterator[Table]:
+    def solver(self) -> Iterator[EstimateTable]:
         markets = self.summary.having(self.cell, "clearing_error")
         metrics = [
             "exact",
@@ -161,10 +177,10 @@ class _CellTables:
             "solve_seconds",
         ]
         columns, rows = (
-            [metric_label(metric) for metric in metrics],
+            self._labels(metrics),
             self._by_metric(markets, metrics),
         )
-        yield Table(
+        yield EstimateTable(
             "solver", "solver", "How the markets cleared", columns, rows, (2, 2, 1, 0, 4, 3)
         )
         rows = self._by_metric(markets, [f"over_enrolled_{seats}_pct" for seats in range(1, 6)])
@@ -172,7 +188,7 @@ class _CellTables:
             "Courses by seats above capacity (%)",
             [f"≥ {seats}" for seats in range(1, 6)],
         )
-        yield Table(
+        yield EstimateTable(
             "over_enrolment", "solver", title, columns, rows, (2,), "Table D.2 of the paper."
         )
         metrics = ["net_preference_pct", "utility_gain_pct", "envy_pct", "seats_filled"]
@@ -185,6 +201,14 @@ class _CellTables:
         )
         title, columns = (
             "The exact solver less the paper's",
-            [metric_label(metric) for metric in metrics],
+            self._labels(metrics),
         )
-        yield Table("solver_gap", "solver", title, columns, rows, (2, 2, 2, 0), "Paired by seed.")
+        yield EstimateTable(
+            "solver_gap", "solver", title, columns, rows, (2, 2, 2, 0), "Paired by seed."
+        )
+
+    def others(self) -> EstimateTable:
+        """Whatever no table so far has shown. A new measure appears here."""
+        metrics = sorted(self.summary.metrics(self.cell) - self._shown)
+        rows, title = self._by_metric(self.all, metrics), "Over all students"
+        return EstimateTable("other_measures", "others", title, self._labels(metrics), rows, (2,))

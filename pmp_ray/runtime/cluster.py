@@ -15,7 +15,7 @@ from typing import Any, Self
 from urllib.parse import urlsplit
 
 from pmp_ray.errors import InputError, RunError, check_number, check_whole
-from pmp_ray.runtime.pool import InProcessPool, Pool
+from pmp_ray.runtime.pool import InProcessPool, WorkerPool
 from pmp_ray.runtime.privacy import keep_files_here, keep_ray_local, ray_scratch, starting_ray
 
 OBJECT_STORE_BYTES = 512 * 2**20
@@ -69,7 +69,7 @@ class Cluster:
         self._cleanup.close()
 
     @contextmanager
-    def pool(self, shared: object) -> Iterator[Pool]:
+    def pool(self, shared: object) -> Iterator[WorkerPool]:
         """Workers that each hold a copy of `shared`, for as long as the context lasts."""
         if self._options.in_process:
             yield InProcessPool(shared)

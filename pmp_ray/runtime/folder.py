@@ -4,9 +4,9 @@ import copy
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,12 +73,25 @@ class Folder:
         with self._reading(name):
             return bool(self._fs.get_file_info(self._path(name)).type != fs.FileType.NotFound)
 
-    def open(self, name: str) -> Any:
-        return self._fs.open_input_file(self._path(name))
-
     def read(self, name: str) -> bytes:
-        with self._reading(name), self.open(name) as file:
-            return bytes(file.read())
+        with self._reading(name):
+            return self._fetch(name)
+
+    def read_if_there(self, name: str) -> bytes | None:
+        """None only if the file is known to be absent, never because it could not be reached."""
+        with self._reading(name), suppress(FileNotFoundError):
+            return self._fetch(name)
+        return None
+
+    def read_all(self, subfolder: str) -> dict[str, bytes]:
+        return {name: self.read(f"{subfolder}/{name}") for name in self.files(subfolder)}
+
+    def _fetch(self, name: str) -> bytes:
+        with self._fs.open_input_file(self._path(name)) as file:
+            data = bytes(file.read())
+            if len(data) < file.size():
+                raise OSError("only part of it arrived")
+        return data
 
     def write(self, name: str, data: bytes | str) -> None:
         """Readers see the old file or the whole new one, never a part."""
@@ -137,16 +150,22 @@ class Folder:
             lock.release()
 
     def write_json(self, name: str, content: dict[str, Any]) -> None:
-        self.write(name, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+        self.write(name, json_text(content))
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[None]:
         try:
             yield
         except OSError as error:
+            passing = "" if self.is_local else " If the fault was a passing one, just run again."
             raise InputError(
-                f"Cannot read {self.place(name)}: {_reason(error)}. Check the path and your access."
+                f"Cannot read {self.place(name)}: {_reason(error)}. Check the path and your "
+                f"access.{passing}"
             ) from None
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
 
 
 def _resolve(location: str) -> tuple[Any, str]:

@@ -79,7 +79,7 @@ def refuse_other_settings(folder: Folder, stored: dict[str, Any], wanted: dict[s
     differences = [
         "the input tables have changed"
         if key == "input"
-        else f"{key} is {stored[key]} there and {value} here"
+        else f"{key} is {_shown(stored[key])} there and {_shown(value)} here"
         for key, value in wanted.items()
         if stored.get(key, value) != value
     ]
@@ -88,6 +88,10 @@ def refuse_other_settings(folder: Folder, stored: dict[str, Any], wanted: dict[s
             f"output: {folder} was made with other settings: {'; '.join(differences)}. "
             "Use the same settings, or choose another output=."
         )
+
+
+def _shown(setting: object) -> object:
+    return "the default" if setting is None else setting
 
 
 def damaged(folder: Folder) -> InputError:

@@ -18,7 +18,7 @@ class Failure:
     traceback: str = ""
 
 
-class Pool(Protocol):
+class WorkerPool(Protocol):
     def map(
         self, function: Callable[[Any, Job], Result], jobs: Iterable[Job]
     ) -> Iterator[tuple[Job, Result | Failure]]:

@@ -2,97 +2,128 @@
 
 A part is a file of the same name in each dataset. The first dataset's file is written last, so a
 part counts only once it is whole.
+
+A file is first fetched and then judged. If fetching fails, that is the disk's or the network's
+fault: it is an error of its own, and never makes a file count as damaged.
 """
 
-import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from pmp_ray.errors import InputError
+from pmp_ray.runtime.arrow_files import Damaged, about, check, from_ipc, parse, to_ipc
 from pmp_ray.runtime.folder import Folder
 
-_ABOUT = b"pmp_ray"
 _SUFFIX = ".arrow"
+REMOTE_READERS = 16  # threads, which hide an object store's latency
 
 
-def to_ipc(table: pa.Table, about: Mapping[str, Any]) -> bytes:
-    """A compressed Arrow file, with `about` in its schema's metadata."""
-    table = table.replace_schema_metadata({_ABOUT: json.dumps(about)})
-    sink = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
-    with pa.ipc.new_file(sink, table.schema, options=options) as writer:
-        writer.write_table(table)
-    return bytes(sink.getvalue())
+class PartState(NamedTuple):
+    about: dict[str, Any] | None  # None if none of its files can say
+    missing: int  # files
+    damaged: int
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.missing or self.damaged)
 
 
 class Store:
-    def __init__(self, folder: Folder, schemas: Mapping[str, pa.Schema]) -> None:
-        self.folder, self._schemas = folder, schemas
+    """`defaults` has the value of each column that a file may be too old to have."""
+
+    def __init__(
+        self, folder: Folder, schemas: Mapping[str, pa.Schema], defaults: Mapping[str, Any]
+    ) -> None:
+        self.folder, self.schemas, self._defaults = folder, schemas, defaults
         self._first = next(iter(schemas))
 
     def write(self, part: str, files: Mapping[str, bytes]) -> None:
-        for dataset in reversed(list(self._schemas)):
-            self.folder.write(f"{dataset}/{part}{_SUFFIX}", files[dataset])
+        for dataset in reversed(list(self.schemas)):
+            self.folder.write(_name(dataset, part), files[dataset])
 
     def parts(self, dataset: str | None = None) -> list[str]:
         names = self.folder.files(dataset or self._first)
         return [name.removesuffix(_SUFFIX) for name in names if name.endswith(_SUFFIX)]
 
-    def survey(self) -> tuple[dict[str, dict[str, Any]], dict[str, dict[str, Any] | None]]:
-        """What each whole part is about, and each damaged one, if that can still be read.
-
-        It deletes only what an interrupted write left behind.
-        """
+    def survey(self) -> dict[str, PartState]:
+        """Check every file of every part. It deletes only what an interrupted write left behind."""
         finished = self.parts()
-        for dataset in self._schemas:
+        for dataset in self.schemas:
             for part in set(self.parts(dataset)) - set(finished):
-                self.folder.delete(f"{dataset}/{part}{_SUFFIX}")
-        with ThreadPoolExecutor(1 if self.folder.is_local else 16) as threads:
-            found = threads.map(lambda part: self._about(part, self._schemas), finished)
-            whole = {
-                part: own for part, own in zip(finished, found, strict=True) if own is not None
-            }
-        return whole, {
-            part: self._about(part, [self._first]) for part in finished if part not in whole
-        }
+                self.folder.delete(_name(dataset, part))
+        with ThreadPoolExecutor(1 if self.folder.is_local else REMOTE_READERS) as threads:
+            return dict(zip(finished, threads.map(self._state, finished), strict=True))
 
     def delete(self, part: str) -> None:
-        for dataset in self._schemas:
-            self.folder.delete(f"{dataset}/{part}{_SUFFIX}")
+        for dataset in self.schemas:
+            self.folder.delete(_name(dataset, part))
 
-    def _about(self, part: str, datasets: Iterable[str]) -> dict[str, Any] | None:
-        try:
-            for dataset in datasets:
-                with self.folder.open(f"{dataset}/{part}{_SUFFIX}") as file:
-                    schema = pa.ipc.open_file(file).schema
-            return about(schema)
-        except (ValueError, FileNotFoundError, KeyError, TypeError):
-            return None
-        except OSError as error:
-            # Arrow reports a garbled footer like this, but also a failing network: only the
-            # first is a reason to delete anything.
-            if "flatbuffer" in str(error).lower():
-                return None
-            raise InputError(f"Cannot read {self.folder.place(dataset)}: {error}") from None
+    def _state(self, part: str) -> PartState:
+        found, missing, damaged = None, 0, 0
+        for dataset in self.schemas:
+            if (data := self.folder.read_if_there(_name(dataset, part))) is None:
+                missing += 1
+                continue
+            try:
+                own = check(data)
+                found = found or own
+            except Damaged:
+                damaged += 1
+        return PartState(found, missing, damaged)
 
     def read_part(self, dataset: str, part: str, columns: list[str] | None = None) -> pa.Table:
-        name, schema = f"{dataset}/{part}{_SUFFIX}", self._schemas[dataset]
-        wanted = columns and [schema.get_field_index(column) for column in columns]
         try:
-            with self.folder.open(name) as file:
-                options = pa.ipc.IpcReadOptions(included_fields=wanted)
-                table = pa.ipc.open_file(file, options=options).read_all()
-            return table.select(columns or schema.names)
-        except (pa.ArrowException, OSError, KeyError):
-            raise InputError(
-                f"{self.folder.place(name)} is missing or damaged. Delete it if it is there, and "
-                "run the same sweep again: it computes only what is lacking."
-            ) from None
+            return self._completed(dataset, from_ipc(self._fetch(dataset, part), columns), columns)
+        except Damaged:
+            raise self._unusable(dataset, part) from None
+
+    def inspect_part(self, dataset: str, part: str) -> tuple[pa.Table | None, bool]:
+        """For the audit: what a file now holds, if anything, and whether it is unchanged."""
+        data = self._fetch(dataset, part)
+        for read, is_whole in (from_ipc, True), (parse, False):
+            with suppress(Damaged):
+                return self._completed(dataset, read(data)), is_whole
+        return None, False
+
+    def add_columns(self, part: str) -> None:
+        """Give a part's files the columns that they lack, and a checksum. No row changes."""
+        for dataset, schema in self.schemas.items():
+            data = self.folder.read_if_there(_name(dataset, part))
+            with suppress(Damaged):  # it will be computed again, with every column
+                if data is not None and (table := from_ipc(data)).column_names != schema.names:
+                    whole = to_ipc(self._completed(dataset, table), about(table.schema))
+                    self.folder.write(_name(dataset, part), whole)
+
+    def place(self, dataset: str, part: str) -> str:
+        return self.folder.place(_name(dataset, part))
+
+    def _fetch(self, dataset: str, part: str) -> bytes:
+        if (data := self.folder.read_if_there(_name(dataset, part))) is None:
+            raise self._unusable(dataset, part)
+        return data
+
+    def _completed(
+        self, dataset: str, table: pa.Table, columns: list[str] | None = None
+    ) -> pa.Table:
+        schema = self.schemas[dataset]
+        for name in columns or schema.names:
+            if name not in table.column_names:
+                if name not in self._defaults:
+                    raise Damaged
+                value = pa.scalar(self._defaults[name], schema.field(name).type)
+                table = table.append_column(name, pa.repeat(value, len(table)))
+        return table.select(columns or schema.names)
+
+    def _unusable(self, dataset: str, part: str) -> InputError:
+        return InputError(
+            f"{self.place(dataset, part)} is missing or damaged. Run the same sweep again: it "
+            "computes only what is lacking."
+        )
 
 
-def about(schema: pa.Schema) -> dict[str, Any]:
-    """What `to_ipc` was told about a file."""
-    return dict(json.loads(schema.metadata[_ABOUT]))
+def _name(dataset: str, part: str) -> str:
+    return f"{dataset}/{part}{_SUFFIX}"

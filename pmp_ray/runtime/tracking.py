@@ -31,7 +31,7 @@ PATIENCE_WHEN_STOPPED = 8
 log = logging.getLogger(__name__)
 
 
-class Point(NamedTuple):
+class MetricPoint(NamedTuple):
     name: str
     value: float
     step: int
@@ -119,7 +119,7 @@ class Runs:
         self.still_working()
         return {point.step for point in self._client.get_metric_history(self._ids[key], name)}
 
-    def log(self, key: str, points: Iterable[Point]) -> None:
+    def log(self, key: str, points: Iterable[MetricPoint]) -> None:
         from mlflow.entities import Metric
 
         metrics = [Metric(point.name, point.value, point.time_ms, point.step) for point in points]

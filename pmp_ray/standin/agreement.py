@@ -11,21 +11,23 @@ from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
 
-class Row(NamedTuple):
+class Agreement(NamedTuple):
     quantity: str
     paper: float
     standin: float
 
 
-def agreement(university: University, model: UtilityModel) -> list[Row]:
+def agreement(university: University, model: UtilityModel) -> list[Agreement]:
     """Each total and quantile, and the worst cell of each of the two large tables."""
     reservations = university.reservations
     needed = capacities_needed(university, reservations.seats)
     rows = [
-        Row("Students", sum(PAPER.students_by_college), len(university.students)),
-        Row("Courses", sum(PAPER.courses_by_college), len(university.courses)),
-        Row("Full courses", PAPER.full_courses, (university.enrolled >= university.capacity).sum()),
-        Row(
+        Agreement("Students", sum(PAPER.students_by_college), len(university.students)),
+        Agreement("Courses", sum(PAPER.courses_by_college), len(university.courses)),
+        Agreement(
+            "Full courses", PAPER.full_courses, (university.enrolled >= university.capacity).sum()
+        ),
+        Agreement(
             "Courses with adjusted reserves",
             PAPER.adjusted_courses,
             (needed > university.capacity).sum(),
@@ -38,9 +40,9 @@ def agreement(university: University, model: UtilityModel) -> list[Row]:
         ("z", model.z, None, published.Z_QUANTILES),
     ):
         if total is not None:
-            rows.append(Row(f"{name}, total", total, values.sum()))
+            rows.append(Agreement(f"{name}, total", total, values.sum()))
         rows += [
-            Row(f"{name}, {rank:.0%} quantile", value, np.quantile(values, rank))
+            Agreement(f"{name}, {rank:.0%} quantile", value, np.quantile(values, rank))
             for rank, value in zip(published.QUANTILES, quantiles, strict=True)
         ]
     by_college = university.by_college(university.seats_by_group())
@@ -51,5 +53,5 @@ def agreement(university: University, model: UtilityModel) -> list[Row]:
         ("Cross-college share (%), worst of 49", shares, PAPER.college_share_pct),
     ):
         worst = np.abs(ours - theirs).argmax()
-        rows.append(Row(name, theirs.flat[worst], ours.flat[worst]))
+        rows.append(Agreement(name, theirs.flat[worst], ours.flat[worst]))
     return rows

@@ -1,31 +1,167 @@
-"""The axes of a sweep."""
+"""`Cell`, the one list of a sweep's axes.
 
-from dataclasses import dataclass
+Its fields give the configuration's keys, the files' names and columns, MLflow's parameters and the
+report's lines. A new axis is a field here, and what it does in `Engine.draw` or in a source.
+"""
 
-from pmp_ray.errors import check_choice, check_number, check_whole
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import partial
+from typing import Any
+
+from pmp_ray.errors import InputError, check_choice, check_number, check_whole
+from pmp_ray.market.budget_spread import papers_budget_spread
 from pmp_ray.market.priorities import STRUCTURES
-from pmp_ray.university.markets import OWN_PRIORITIES
+
+OWN_PRIORITIES = "table"  # a cell's priority when the input lists its own
+PRIORITIES = {
+    "year_first": "Year first",
+    "department_first": "Department first",
+    "year_only": "Year only",
+    "department_only": "Department only",
+    "none": "No priorities",
+    OWN_PRIORITIES: "Own priorities",
+}
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
+class Axis:
+    """What is known of one field of `Cell`."""
+
+    kind: type
+    check: Callable[[str, Any], None]
+    label: str  # under a figure
+    phrase: str  # in a sentence, with {} for the value
+    words: Mapping[str, str] | None = None  # for each value, if the values are not numbers
+    # Files name the paper's own axes always, and the others only where they leave their default.
+    of_the_paper: bool = False
+    needs_model: bool = False  # with stated preferences, it is None
+    # For an axis whose default is None: what that comes to, given the largest schedule k.
+    default_at: Callable[[int], float] | None = None
+
+    def text(self, value: Any) -> str:
+        return self.words[value] if self.words else f"{value:g}"
+
+    def rank(self, value: Any) -> float:
+        """Where a value stands in a table or on a line."""
+        return list(self.words).index(value) if self.words else -1 if value is None else value
+
+
+def _axis(default: Any, *about: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"axis": Axis(*about, **more)})
+
+
+def _check_priority(key: str, value: Any) -> None:
+    if value != OWN_PRIORITIES:
+        check_choice(key, value, STRUCTURES)
+
+
+@dataclass(frozen=True)
 class Cell:
-    """One combination of the sweep's axes. The default is the paper's main setting."""
+    """One combination of the axes. The default is the paper's main setting.
 
-    priority: str = "year_first"
-    choice_set_size: int = 80
-    sigma: float = 1.0
+    >>> Cell(sigma=1.5, capacity_scale=0.8).key
+    'year_first-80-1.5-capacity_scale_0.8'
+    """
+
+    priority: str = _axis(
+        "year_first", str, _check_priority, "Priorities", "{}", PRIORITIES, of_the_paper=True
+    )
+    choice_set_size: int | None = _axis(
+        80,
+        int,
+        partial(check_whole, least=1, most=100_000),
+        "Choice set (courses)",
+        "choice sets of {}",
+        of_the_paper=True,
+        needs_model=True,
+    )
+    sigma: float | None = _axis(
+        1.0,
+        float,
+        partial(check_number, least=0, most=1_000),
+        "Noise σ",
+        "σ = {}",
+        of_the_paper=True,
+        needs_model=True,
+    )
+    capacity_scale: float = _axis(
+        1.0, float, partial(check_number, least=0.01, most=100), "Capacity scale", "capacity × {}"
+    )
+    budget_spread: float | None = _axis(
+        None,
+        float,
+        partial(check_number, least=0, most=100),
+        "Budget spread β",
+        "β = {}",
+        default_at=papers_budget_spread,
+    )
 
     def __post_init__(self) -> None:
-        if self.priority != OWN_PRIORITIES:
-            check_choice("priority", self.priority, STRUCTURES)
-        check_whole("choice_set_size", self.choice_set_size, 1, 100_000)
-        check_number("sigma", self.sigma, 0, 1_000)
-        object.__setattr__(self, "sigma", float(self.sigma))
+        for name, axis in AXES.items():
+            value = getattr(self, name)
+            if value is not None or not (axis.needs_model or axis.default_at):
+                axis.check(name, value)
+                # So that 1 and 1.0 are one cell with one name, and likewise 0.0 and -0.0.
+                object.__setattr__(self, name, value + 0.0 if axis.kind is float else value)
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Cell":
+        """An axis that was added since it was stored reads as its default."""
+        for name in sorted(stored.keys() - AXES.keys()):
+            raise InputError(f"These results have an axis {name} that this pmp-ray lacks. Upgrade.")
+        return cls(**stored)
+
+    @property
+    def named(self) -> dict[str, Any]:
+        """The axes that tell this cell apart, with their values."""
+        return {
+            name: value
+            for name, value in asdict(self).items()
+            if value is not None and (AXES[name].of_the_paper or value != DEFAULTS[name])
+        }
 
     @property
     def key(self) -> str:
         """A name for files and runs."""
-        return f"{self.priority}-{self.choice_set_size}-{self.sigma!r}"
+        return "-".join(self.key_parts())
+
+    def key_parts(self, without: str | None = None) -> list[str]:
+        return [
+            str(value) if AXES[name].of_the_paper else f"{name}_{value}"
+            for name, value in self.named.items()
+            if name != without
+        ]
 
     def __str__(self) -> str:
-        return f"{self.priority}, choice sets of {self.choice_set_size}, σ = {self.sigma:g}"
+        return " ".join(f"{name}={value}" for name, value in self.named.items())
+
+    def values(self, largest_schedule: int | None) -> dict[str, Any]:
+        """The axes as rows and figures show them: a default such as 1/(k − 1) is a number."""
+        return asdict(self) | {
+            name: value
+            for name, value in _defaults_at(largest_schedule).items()
+            if getattr(self, name) is None
+        }
+
+    def plain(self, largest_schedule: int | None) -> "Cell":
+        """The inverse of `values`: a default that is spelt out makes no second cell."""
+        defaults = _defaults_at(largest_schedule)
+        spelt_out: dict[str, Any] = {
+            name: None for name, value in defaults.items() if getattr(self, name) == value
+        }
+        return replace(self, **spelt_out)
+
+
+AXES: dict[str, Axis] = {own.name: own.metadata["axis"] for own in fields(Cell)}
+DEFAULTS: dict[str, Any] = {own.name: own.default for own in fields(Cell)}
+# What the axes are where the preferences are stated, and no model draws them.
+WITHOUT_MODEL: dict[str, Any] = {name: None for name, axis in AXES.items() if axis.needs_model}
+
+
+def _defaults_at(largest_schedule: int | None) -> dict[str, float]:
+    return {
+        name: axis.default_at(largest_schedule)
+        for name, axis in AXES.items()
+        if axis.default_at and largest_schedule is not None
+    }

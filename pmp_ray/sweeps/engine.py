@@ -1,93 +1,156 @@
-"""One seed from start to end. Each worker holds a `Simulator` for the whole sweep."""
+"""The one engine: draw a market, run mechanisms on it, and measure them.
 
-from collections.abc import Iterable
-from functools import cached_property
+A sweep, an allocation, its comparison over lotteries and the audit all come through here.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Ints, Longs
+from pmp_ray.arrays import Ints, Longs, floats
 from pmp_ray.compiled import timed
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
-from pmp_ray.measures.metrics import Metric, measure
+from pmp_ray.measures.metrics import MEASURES, Metric, measure
 from pmp_ray.mechanisms.optimal_reserves import eligible_seated
-from pmp_ray.mechanisms.registry import BENCHMARK, Mechanism
+from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.randomness import Seed
+from pmp_ray.runtime.pool import WorkerPool, require
+from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.plan import Job, Settings
-from pmp_ray.sweeps.records import Outcome, Recorder
-from pmp_ray.university.markets import MarketSampler
-from pmp_ray.university.model import UtilityModel
-from pmp_ray.university.university import University
+from pmp_ray.sweeps.sources import Source
+
+# Enough to outweigh the cost of sending a job, and few enough to keep every worker busy.
+RESERVE_MARKETS_PER_JOB = 10
 
 
-class SeedWork(NamedTuple):
-    job: Job
-    optimal_reserves: Ints
+@dataclass(frozen=True, eq=False)
+class MarketDraw:
+    """One seed of one cell. Every mechanism gets the same students and the same lottery."""
 
+    market: Market  # with the announced reserves
+    lottery: Lottery
+    optimal_reserves: Ints | None = None  # needed only by the mechanisms that run on them
 
-class ReserveWork(NamedTuple):
-    cell: Cell
-    markets: range
+    def market_for(self, mechanism: Mechanism) -> Market:
+        if not mechanism.optimal_reserves:
+            return self.market
+        assert self.optimal_reserves is not None
+        return self.market.with_reserved_seats(self.optimal_reserves)
 
-
-class Simulator:
-    def __init__(
-        self, university: University, model: UtilityModel, settings: Settings, names: Iterable[str]
-    ) -> None:
-        self._university, self._model, self._settings = university, model, settings
-        self._mechanisms = {name: settings.mechanism(name) for name in {*names, BENCHMARK}}
-
-    # Built on the worker, so that only the university itself is sent.
-    @cached_property
-    def _sampler(self) -> MarketSampler:
-        settings = self._settings
-        return MarketSampler(
-            self._university, self._model, settings.max_courses, settings.choice_rule
-        )
-
-    @cached_property
-    def _recorder(self) -> Recorder:
-        return Recorder(self._university)
-
-    def draw(self, cell: Cell, seed: Seed) -> tuple[Market, Lottery]:
-        market = self._sampler.draw(seed, cell.priority, cell.choice_set_size, cell.sigma)
-        return market, Lottery.draw(market.n_students, seed)
-
-    def count_eligible(self, work: ReserveWork) -> Longs:
-        """Some of the markets behind the optimal reserves, on seeds that no evaluation uses."""
-        draws = (self.draw(work.cell, Seed(number, "reserves")) for number in work.markets)
-        total: Longs = np.sum([eligible_seated(*draw) for draw in draws], axis=0, dtype=np.int64)
-        return total
-
-    def run_seed(self, work: SeedWork) -> dict[str, bytes]:
-        """Run each of the job's mechanisms on one draw, and return the contents of its files."""
-        job = work.job
-        market, lottery = self.draw(job.cell, Seed(job.seed))
-        optimal = market.with_reserved_seats(work.optimal_reserves)
-        results = {}
-        for name in dict.fromkeys([BENCHMARK, *job.mechanisms]):
-            mechanism = self._mechanisms[name]
-            results[name] = _run(
-                mechanism, optimal if mechanism.optimal_reserves else market, lottery
+    def run(self, mechanism: Mechanism) -> tuple[Allocation, float]:
+        """Its allocation, and the seconds that it took."""
+        allocation, seconds = timed(mechanism.run, self.market_for(mechanism), self.lottery)
+        if not isinstance(allocation, Allocation):
+            raise TypeError(
+                f"mechanism {mechanism.name} returned a {type(allocation).__name__}; "
+                "it must return pmp_ray.Allocation(market, share)"
             )
+        return allocation, seconds
+
+
+class Outcome(NamedTuple):
+    mechanism: str
+    allocation: Allocation
+    metrics: list[Metric]  # with years as the input numbers them
+
+
+class Reserves(NamedTuple):
+    """The seats of each reservation in one cell."""
+
+    announced: Ints
+    optimal: Ints
+
+
+class _Count(NamedTuple):
+    """The eligible students whom DA-STB seats in some markets, and those markets' seats."""
+
+    seated: Longs
+    announced: Ints
+    capacity: Ints
+
+
+class Engine:
+    """Each worker holds one for the whole sweep. `names` are the mechanisms that it can run."""
+
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        names: Iterable[str] = (),
+        measures: Collection[str] = tuple(MEASURES),
+    ) -> None:
+        self.source, self.settings, self._measures = source, settings, measures
+        self._mechanisms = {name: settings.mechanism(name) for name in names}
+
+    def draw(self, cell: Cell, seed: Seed, optimal_reserves: Ints | None = None) -> MarketDraw:
+        """An axis that acts here leaves the preferences alone, so its cells compare in pairs."""
+        market = self.source.draw(cell, seed)
+        market = market.with_capacity_scale(cell.capacity_scale)
+        market = market.with_budget_spread(cell.budget_spread)
+        return MarketDraw(market, Lottery.draw(market.n_students, seed), optimal_reserves)
+
+    def run(self, job: Job, optimal_reserves: Ints | None) -> tuple[Lottery, list[Outcome]]:
+        """Each of the job's mechanisms on one draw, measured against the benchmark."""
+        draw, benchmark = (
+            self.draw(job.cell, Seed(job.seed), optimal_reserves),
+            self.settings.benchmark,
+        )
+        names = dict.fromkeys([benchmark, *job.mechanisms])
+        results = {name: draw.run(self._mechanisms[name]) for name in names}
         outcomes = []
         for name in job.mechanisms:
             allocation, seconds = results[name]
-            metrics = measure(allocation, benchmark=results[BENCHMARK][0])
-            outcomes.append(
-                Outcome(name, allocation, [*metrics, Metric("solve_seconds", None, seconds)])
-            )
-        return self._recorder.files(job, lottery, outcomes)
+            metrics = self.measure(allocation, benchmark=results[benchmark][0])
+            metrics.append(Metric("solve_seconds", None, seconds))
+            outcomes.append(Outcome(name, allocation, metrics))
+        return draw.lottery, outcomes
 
+    def measure(self, allocation: Allocation, benchmark: Allocation | None = None) -> list[Metric]:
+        years = self.source.labels.years
+        return [
+            metric if metric.year is None else metric._replace(year=years[metric.year])
+            for metric in measure(allocation, benchmark, self._measures)
+        ]
 
-def _run(mechanism: Mechanism, market: Market, lottery: Lottery) -> tuple[Allocation, float]:
-    allocation, seconds = timed(mechanism.run, market, lottery)
-    if not isinstance(allocation, Allocation):
-        raise TypeError(
-            f"mechanism {mechanism.name} returned a {type(allocation).__name__}; "
-            "it must return pmp_ray.Allocation(market, share)"
-        )
-    return allocation, seconds
+    def estimate_reserves(
+        self, cells: Sequence[Cell], pool: WorkerPool, progress: Progress = silent
+    ) -> Iterator[tuple[Cell, Reserves]]:
+        """The paper's optimal reserves (section 4.2), for each cell as soon as it is done.
+
+        The workers of `pool` must hold this engine.
+        """
+        reservations, markets = self.source.labels.reservations, self.settings.reserve_markets
+        if not len(reservations.seats):
+            yield from ((cell, Reserves(reservations.seats, reservations.seats)) for cell in cells)
+            return
+        seated = {cell: np.zeros(len(reservations.seats), np.int64) for cell in cells}
+        left, total = dict.fromkeys(cells, markets), len(cells) * markets
+        work = [
+            (cell, range(first, min(first + RESERVE_MARKETS_PER_JOB, markets)))
+            for cell in cells
+            for first in range(0, markets, RESERVE_MARKETS_PER_JOB)
+        ]
+        if work:
+            progress("Optimal reserves", 0, total)
+        for (cell, numbers), result in pool.map(Engine._count_eligible, work):
+            count = require(result, f"Estimating the optimal reserves for {cell}")
+            seated[cell] += count.seated
+            left[cell] -= len(numbers)
+            progress("Optimal reserves", total - sum(left.values()), total)
+            if not left[cell]:
+                optimal = reservations.rounded(floats(seated[cell] / markets), count.capacity)
+                yield cell, Reserves(count.announced, optimal)
+
+    def _count_eligible(self, work: tuple[Cell, range]) -> _Count:
+        cell, numbers = work
+        seated = np.zeros(len(self.source.labels.reservations.seats), np.int64)
+        for number in numbers:
+            # Their seeds are of a family that no evaluation uses.
+            draw = self.draw(cell, Seed(number, "reserves"))
+            seated += eligible_seated(draw.market, draw.lottery)
+        return _Count(seated, draw.market.reservations.seats, draw.market.capacity)

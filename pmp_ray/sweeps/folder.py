@@ -1,41 +1,52 @@
-"""A sweep's folder: its manifest, its datasets, and the university that it was made from."""
+"""A sweep's folder: its manifest, its datasets, and its own copy of the source."""
 
-import json
+import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
-
 from pmp_ray.arrays import Ints, ints
+from pmp_ray.errors import InputError
+from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import damaged, earlier_manifest, read_manifest, renewed
-from pmp_ray.runtime.store import Store, to_ipc
+from pmp_ray.runtime.store import Store
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.plan import Settings, Study
-from pmp_ray.sweeps.records import RESERVES_SCHEMA, SCHEMAS, table
+from pmp_ray.sweeps.records import DATASETS, KEY_COLUMNS, RESERVES, Recorder, schemas
+from pmp_ray.sweeps.sources import SNAPSHOT, ModelSource, Source, StatedSource
+from pmp_ray.sweeps.upgrade import upgraded
+from pmp_ray.tables.stored import INPUT, stored_term
 from pmp_ray.university import snapshot
-from pmp_ray.university.model import UtilityModel
-from pmp_ray.university.university import University
 
 KIND = "sweep"
-FORMAT_VERSION = 1
-SNAPSHOT = "university.npz"
+FORMAT_VERSION = 2
+
+log = logging.getLogger(__name__)
 
 
 class SweepFolder:
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
-        self.folder, self.manifest = folder, manifest
-        self.results = Store(folder, SCHEMAS)
-        self.reserves = Store(folder, {"reserves": RESERVES_SCHEMA})
         try:
+            self.folder, self.manifest = folder, (manifest := upgraded(folder, manifest))
             self.studies = [Study.from_json(study) for study in manifest["studies"]]
             self.flat_settings: dict[str, Any] = dict(manifest["settings"])
             self.university: dict[str, Any] = dict(manifest["university"])
-            self.id = str(manifest["id"])
-        except (KeyError, TypeError, ValueError):
+            self.id, self.measures = str(manifest["id"]), list(manifest["measures"])
+            self.benchmark = str(self.flat_settings["benchmark"])
+            self.is_stated = bool(self.flat_settings["source"] == StatedSource.KIND)
+            self.largest_schedule: int | None = manifest["largest_schedule"]
+            self._key_columns = list(manifest["key_columns"])
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, AttributeError):
             raise damaged(folder) from None
+        every = schemas("sections" in self.university)
+        defaults = {**Cell().values(self.largest_schedule), "benchmark": self.benchmark}
+        absent = {name: defaults[name] for name in KEY_COLUMNS if name not in self._key_columns}
+        self.results = Store(folder, {name: every[name] for name in DATASETS}, absent)
+        self.reserves = Store(folder, {RESERVES: every[RESERVES]}, absent)
 
     @classmethod
     def open(cls, location: str | os.PathLike[str]) -> "SweepFolder":
@@ -43,57 +54,95 @@ class SweepFolder:
         return cls(folder, read_manifest(folder, {KIND: FORMAT_VERSION}))
 
     @classmethod
+    def earlier(cls, folder: Folder) -> "SweepFolder | None":
+        """The sweep that an output folder already holds, if any."""
+        manifest = earlier_manifest(folder, KIND, FORMAT_VERSION)
+        return None if manifest is None else cls(folder, manifest)
+
+    @classmethod
     def prepare(
         cls,
         folder: Folder,
-        university: University,
-        model: UtilityModel,
+        source: Source,
         settings: Settings,
         studies: Sequence[Study],
         config: Mapping[str, Any],
     ) -> "SweepFolder":
-        """Start a folder, or extend one that was made with the same settings."""
-        identity = {
-            "university": f"{university.name} ({university.fingerprint()})",
-            "model": model.fingerprint(),
-            **json.loads(json.dumps(settings.flat())),
-        }
-        known: list[Study] = []
-        manifest = earlier_manifest(folder, KIND, FORMAT_VERSION)
-        if manifest is not None:
-            before = cls(folder, manifest)
+        """Start a folder, or extend one that was made with the same source and settings."""
+        identity = {"source": source.KIND, **source.identity(), **settings.flat()}
+        if isinstance(source, StatedSource):
+            del identity["choice_rule"]
+        university, before = source.describe(), cls.earlier(folder)
+        kept: dict[str, Any] = {"measures": list(MEASURES), "key_columns": list(KEY_COLUMNS)}
+        if before is not None:
             # The same tables under another folder's name are the same university.
-            if before.university.get("fingerprint") == university.fingerprint():
+            if before.university.get("fingerprint", "") == university.get("fingerprint"):
                 identity["university"] = before.flat_settings.get("university")
-            known = before.studies
+            kept, studies = {key: before.manifest[key] for key in kept}, [*before.studies, *studies]
         manifest = {
-            **renewed(folder, manifest, KIND, FORMAT_VERSION, identity),
-            "university": university.describe(),
-            "studies": [study.to_json() for study in dict.fromkeys([*known, *studies])],
+            **renewed(folder, before.manifest if before else None, KIND, FORMAT_VERSION, identity),
+            **kept,
+            "university": university,
+            "largest_schedule": source.largest_schedule,
+            "has_rules": source.has_rules,
+            "studies": [study.to_json() for study in dict.fromkeys(studies)],
             "config": dict(config),
         }
         folder.write_json(MANIFEST, manifest)
-        folder.write(SNAPSHOT, snapshot.to_bytes(university, model))
-        return cls(folder, manifest)
+        for name, content in source.files().items():
+            folder.write(name, content)
+        if newer := [name for name in MEASURES if name not in manifest["measures"]]:
+            log.warning(
+                f"{folder} was begun without {', '.join(newer)}, so its further seeds are too. "
+                "A new output= has every measure."
+            )
+        return cls(folder, manifest)._with_every_axis_in_use()
+
+    def _with_every_axis_in_use(self) -> "SweepFolder":
+        """Add columns to the stored files only when a cell moves along an axis that they lack.
+
+        `pyarrow.dataset` takes its columns from one file. Were they not the same in all, it would
+        mix cells that it could not tell apart. An interrupted run of this starts again.
+        """
+        if all(study.cell.named.keys() <= set(self._key_columns) for study in self.studies):
+            return self
+        for store in self.results, self.reserves:
+            for part in store.parts():
+                store.add_columns(part)
+        manifest = {**self.manifest, "key_columns": list(KEY_COLUMNS)}
+        self.folder.write_json(MANIFEST, manifest)
+        return SweepFolder(self.folder, manifest)
+
+    def recorder(self, source: Source) -> Recorder:
+        """New files get the columns of those already there."""
+        columns = schemas("sections" in self.university, self._key_columns)
+        return Recorder(source, self.benchmark, columns)
+
+    def is_custom(self, mechanism: str) -> bool:
+        return f"custom.{mechanism}" in self.flat_settings
 
     def settings(self) -> Settings:
         """The stored settings, less custom mechanisms: reading a folder never imports its code."""
-        names = [field.name for field in fields(Settings) if field.name != "custom"]
+        names = {field.name for field in fields(Settings)} & self.flat_settings.keys()
         return Settings(**{name: self.flat_settings[name] for name in names})
 
-    def inputs(self) -> tuple[University, UtilityModel]:
-        return snapshot.from_bytes(self.folder.read(SNAPSHOT), self.folder.place(SNAPSHOT))
+    def source(self, settings: Settings) -> Source:
+        """From the folder's own copy."""
+        remedy = "Run the sweep again with the input= or university= that made it."
+        if not self.is_stated:
+            if (data := self.folder.read_if_there(SNAPSHOT)) is None:
+                raise InputError(f"{self.folder.place(SNAPSHOT)} is missing. {remedy}")
+            inputs = snapshot.from_bytes(data, self.folder.place(SNAPSHOT), remedy)
+            return ModelSource(*inputs, settings.max_courses, settings.choice_rule)
+        files = self.folder.read_all(INPUT)
+        changed = InputError(f"The tables in {self.folder.place(INPUT)} have changed. {remedy}")
+        try:
+            term, tables = stored_term(files)
+        except ValueError:
+            raise changed from None
+        if term.fingerprint() != self.flat_settings["input"]:
+            raise changed
+        return StatedSource(term, settings.max_courses, self.university["name"], tables)
 
     def optimal_reserves(self, cell: Cell) -> Ints:
-        return ints(self.reserves.read_part("reserves", cell.key)["optimal"].to_numpy())
-
-    def write_reserves(self, cell: Cell, university: University, optimal: Ints) -> None:
-        reservations = university.reservations
-        columns = {
-            "course": [university.courses[course] for course in reservations.course],
-            "reservation": np.arange(len(optimal)) - reservations.start[reservations.course],
-            "announced": reservations.seats,
-            "optimal": optimal,
-        }
-        rows = table(RESERVES_SCHEMA, asdict(cell), columns)
-        self.reserves.write(cell.key, {"reserves": to_ipc(rows, asdict(cell))})
+        return ints(self.reserves.read_part(RESERVES, cell.key)["optimal"].to_numpy())

@@ -1,12 +1,13 @@
 """What a sweep computes, and the settings that all of one folder's results share."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from pmp_ray.errors import InputError, check_choice, check_whole
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
-from pmp_ray.mechanisms.registry import LABELS, Mechanism, custom_mechanism, mechanism
+from pmp_ray.mechanisms.registry import LABELS, SHORT_NAMES, Mechanism, custom_mechanism, mechanism
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.university.choice_sets import CHOICE_RULES
 from pmp_ray.university.markets import LARGEST_SCHEDULE
@@ -16,13 +17,14 @@ MOST_SEEDS = 1_000_000
 
 @dataclass(frozen=True)
 class Settings:
-    """All that a result depends on, besides the university, the model, its cell and its seed."""
+    """All that a result depends on, besides its source, its cell and its seed."""
 
     max_courses: int = 5
     choice_rule: str = "course_shares"
     solver: str = "exact"
     max_budget_shift: float = 0.01
     reserve_markets: int = 100
+    benchmark: str = "rsd_optimal"
     custom: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -37,15 +39,20 @@ class Settings:
                 "custom: write each mechanism as +custom.NAME._target_=module.function."
             )
 
+    def full_name(self, name: Any, key: str = "mechanisms") -> str:
+        """`rsd` and `da` are short names, unless the user has a mechanism that is called so."""
+        check_choice(key, name, dict.fromkeys([*LABELS, *self.custom, *SHORT_NAMES]))
+        return str(name if name in self.custom else SHORT_NAMES.get(name, name))
+
     def mechanism(self, name: str) -> Mechanism:
-        check_choice("mechanisms", name, [*LABELS, *self.custom])
+        name = self.full_name(name)
         if name in self.custom:
             return custom_mechanism(name, self.custom[name])
         return mechanism(name, SolverOptions(self.solver, self.max_budget_shift))
 
     def flat(self) -> dict[str, Any]:
         """One key for each setting, as the command line names it."""
-        plain = asdict(self)
+        plain: dict[str, Any] = json.loads(json.dumps(asdict(self)))  # as a manifest gives it back
         return plain | {f"custom.{name}": spec for name, spec in plain.pop("custom").items()}
 
 
@@ -69,7 +76,7 @@ class Study:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Study":
-        cell, mechanisms = Cell(**stored["cell"]), tuple(stored["mechanisms"])
+        cell, mechanisms = Cell.from_json(stored["cell"]), tuple(stored["mechanisms"])
         return cls(cell, mechanisms, stored["seeds"], stored["first_seed"])
 
 

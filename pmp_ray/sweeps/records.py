@@ -1,51 +1,57 @@
 """The rows of a sweep's Arrow datasets. docs/formats.md describes each column."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from pmp_ray.market.allocation import Allocation
+from pmp_ray.arrays import Ints
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.measures.metrics import Metric
-from pmp_ray.runtime.store import to_ipc
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.sweeps.plan import Job
-from pmp_ray.university.university import University
+from pmp_ray.runtime.arrow_files import to_ipc
+from pmp_ray.sweeps.cell import AXES, Cell
+from pmp_ray.sweeps.engine import Engine, Outcome, Reserves
+from pmp_ray.sweeps.plan import Job, Settings
+from pmp_ray.sweeps.sources import Source
 
-_TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
-CELL_COLUMNS = {"priority": _TEXT, "choice_set_size": _WHOLE, "sigma": _REAL}
-_KEY = {**CELL_COLUMNS, "seed": _WHOLE, "mechanism": _TEXT}
 # Text stays plain: pyarrow cannot sort or group dictionary-encoded columns across files.
-SCHEMAS = {
-    "metrics": pa.schema({**_KEY, "metric": _TEXT, "year": _WHOLE, "value": _REAL}),
-    "allocations": pa.schema({**_KEY, "student": _TEXT, "course": _TEXT, "share": _REAL}),
-    "prices": pa.schema(
-        {
-            **_KEY,
-            "course": _TEXT,
+_TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
+_ARROW = {str: _TEXT, int: _WHOLE, float: _REAL}
+# A part has a file in each. The first is written last, and so marks the part as finished.
+DATASETS = ("metrics", "allocations", "prices", "budgets", "utilities")
+RESERVES = "reserves"
+# The columns that say which cell a row is of, and what it was measured against.
+KEY_COLUMNS = (*AXES, "benchmark")
+
+
+def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> dict[str, pa.Schema]:
+    """The paper's axes come first and the others last, so that no column ever changes its place."""
+    axes = {name: _ARROW[axis.kind] for name, axis in AXES.items() if name in key_columns}
+    first = {name: kind for name, kind in axes.items() if AXES[name].of_the_paper}
+    last = {name: kind for name, kind in axes.items() if name not in first}
+    run = {"seed": _WHOLE, "mechanism": _TEXT}
+    course = {"course": _TEXT} | ({"section": _TEXT} if has_sections else {})
+    benchmark = {"benchmark": _TEXT} if "benchmark" in key_columns else {}
+    own = {
+        "metrics": {**run, "metric": _TEXT, "year": _WHOLE, "value": _REAL, **benchmark},
+        "allocations": {**run, "student": _TEXT, **course, "share": _REAL},
+        "prices": {
+            **run,
+            **course,
             "parameter": _REAL,
             "cutoff_priority": _WHOLE,
             "cutoff_price": _REAL,
             "enrolled": _WHOLE,
             "capacity": _WHOLE,
-        }
-    ),
-    "budgets": pa.schema({**_KEY, "student": _TEXT, "lottery": _WHOLE, "budget": _REAL}),
-    "utilities": pa.schema({**_KEY, "student": _TEXT, "year": _WHOLE, "utility": _REAL}),
-}
-RESERVES_SCHEMA = pa.schema(
-    {**CELL_COLUMNS, "course": _TEXT, "reservation": _WHOLE, "announced": _WHOLE, "optimal": _WHOLE}
-)
-
-
-class Outcome(NamedTuple):
-    mechanism: str
-    allocation: Allocation
-    metrics: list[Metric]
+        },
+        "budgets": {**run, "student": _TEXT, "lottery": _WHOLE, "budget": _REAL},
+        "utilities": {**run, "student": _TEXT, "year": _WHOLE, "utility": _REAL},
+        RESERVES: {**course, "reservation": _WHOLE, "announced": _WHOLE, "optimal": _WHOLE},
+    }
+    return {name: pa.schema(first | columns | last) for name, columns in own.items()}
 
 
 def part_name(job: Job) -> str:
@@ -60,57 +66,76 @@ def seed_of(part: str) -> str:
 
 
 def job_of(about: Mapping[str, Any]) -> Job:
-    return Job(Cell(**about["cell"]), about["seed"], tuple(about["mechanisms"]))
+    return Job(Cell.from_json(about["cell"]), about["seed"], tuple(about["mechanisms"]))
 
 
-def table(schema: pa.Schema, constant: Mapping[str, Any], columns: Mapping[str, Any]) -> pa.Table:
-    rows = len(next(iter(columns.values())))
-    repeated = {
-        name: pa.repeat(pa.scalar(value, schema.field(name).type), rows)
-        for name, value in constant.items()
-    }
-    return pa.table({**repeated, **columns}, schema=schema)
-
-
+@dataclass(frozen=True, eq=False)
 class Recorder:
-    """Turns one job's outcomes into the bytes of its files, on the worker."""
+    """Turns results into the bytes of their files. For a seed, that is done on the worker."""
 
-    def __init__(self, university: University) -> None:
-        self._students = pa.array(university.students, _TEXT)
-        self._courses = pa.array(university.courses, _TEXT)
-        self._years = university.years
-        self._year = np.array(university.years, np.int64)[university.year]
+    source: Source
+    benchmark: str
+    schemas: Mapping[str, pa.Schema]
 
-    def files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
-        pieces: dict[str, list[pa.Table]] = {name: [] for name in SCHEMAS}
+    def seed_files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
+        pieces = {name: [self.schemas[name].empty_table()] for name in DATASETS}
         for outcome in outcomes:
-            key = {**asdict(job.cell), "seed": job.seed, "mechanism": outcome.mechanism}
+            key = {"seed": job.seed, "mechanism": outcome.mechanism, "benchmark": self.benchmark}
             for name, columns in self._columns(outcome, lottery):
-                pieces[name].append(table(SCHEMAS[name], key, columns))
+                pieces[name].append(self._table(name, job.cell, key, columns))
         about = {"cell": asdict(job.cell), "seed": job.seed, "mechanisms": job.mechanisms}
-        return {
-            name: to_ipc(pa.concat_tables(tables or [SCHEMAS[name].empty_table()]), about)
-            for name, tables in pieces.items()
+        return {name: to_ipc(pa.concat_tables(tables), about) for name, tables in pieces.items()}
+
+    def reserves_file(self, cell: Cell, reserves: Reserves) -> dict[str, bytes]:
+        reservations = self.source.labels.reservations
+        course = reservations.course
+        columns = {
+            **self._named(course),
+            "reservation": np.arange(len(course)) - reservations.start[course],
+            **reserves._asdict(),
         }
+        return {RESERVES: to_ipc(self._table(RESERVES, cell, {}, columns), asdict(cell))}
+
+    def _table(
+        self, dataset: str, cell: Cell, key: Mapping[str, Any], columns: Mapping[str, Any]
+    ) -> pa.Table:
+        schema, rows = self.schemas[dataset], len(next(iter(columns.values())))
+        constant = {**cell.values(self.source.largest_schedule), **key}
+        repeated = {
+            name: pa.repeat(pa.scalar(value, schema.field(name).type), rows)
+            for name, value in constant.items()
+            if name in schema.names
+        }
+        return pa.table({**repeated, **columns}, schema=schema)
+
+    @cached_property
+    def _students(self) -> pa.Array:
+        return pa.array(self.source.labels.students, _TEXT)
+
+    @cached_property
+    def _courses(self) -> dict[str, pa.Array]:
+        return {name: pa.array(own, _TEXT) for name, own in self.source.course_columns.items()}
+
+    def _named(self, course: Ints) -> dict[str, pa.Array]:
+        return {name: column.take(course) for name, column in self._courses.items()}
 
     def _columns(self, outcome: Outcome, lottery: Lottery) -> Iterator[tuple[str, dict[str, Any]]]:
         allocation, market = outcome.allocation, outcome.allocation.market
         names, years, values = zip(*outcome.metrics, strict=True)
-        labels = [None if year is None else self._years[year] for year in years]
-        yield "metrics", {"metric": names, "year": labels, "value": values}
+        yield "metrics", {"metric": names, "year": years, "value": values}
         held = np.flatnonzero(allocation.share)
         seats = {
             "student": self._students.take(market.entries.student[held]),
-            "course": self._courses.take(market.entries.course[held]),
+            **self._named(market.entries.course[held]),
             "share": allocation.share[held],
         }
         yield "allocations", seats
-        utilities = {"student": self._students, "year": self._year, "utility": allocation.utility}
-        yield "utilities", utilities
+        year = np.array(self.source.labels.years, np.int64)[market.year]
+        yield "utilities", {"student": self._students, "year": year, "utility": allocation.utility}
         if (equilibrium := allocation.equilibrium) is not None:
             cutoff, price = equilibrium.rule.cutoff(equilibrium.parameter)
             prices = {
-                "course": self._courses,
+                **self._courses,
                 "parameter": equilibrium.parameter,
                 "cutoff_priority": cutoff,
                 "cutoff_price": price,
@@ -120,3 +145,21 @@ class Recorder:
             yield "prices", prices
             budgets = {"lottery": lottery.number, "budget": equilibrium.budget}
             yield "budgets", {"student": self._students, **budgets}
+
+
+class RecordingEngine(Engine):
+    """What a sweep's worker holds: an engine whose results come back as the bytes of files."""
+
+    def __init__(
+        self,
+        recorder: Recorder,
+        settings: Settings,
+        names: Iterable[str],
+        measures: Collection[str],
+    ) -> None:
+        super().__init__(recorder.source, settings, names, measures)
+        self.recorder = recorder
+
+    def run_to_files(self, work: tuple[Job, Ints]) -> dict[str, bytes]:
+        job, optimal_reserves = work
+        return self.recorder.seed_files(job, *self.run(job, optimal_reserves))

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pmp_ray.sweeps.folder import SweepFolder
-from pmp_ray.sweeps.records import RESERVES_SCHEMA, SCHEMAS
+from pmp_ray.sweeps.records import RESERVES
 
 _FOR_EACH_STUDENT = ("allocations", "budgets", "utilities")
 
@@ -19,22 +19,22 @@ class Results:
     It holds the seeds that were finished when it was made, so a running sweep can be read too.
     """
 
-    def __init__(self, source: SweepFolder) -> None:
-        self.source = source
-        self.parts = source.results.parts()
+    def __init__(self, sweep: SweepFolder) -> None:
+        self.sweep = sweep
+        self.parts = sweep.results.parts()
 
     def __repr__(self) -> str:
-        return f"<pmp-ray results in {self.source.folder}: {len(self.parts)} parts>"
+        return f"<pmp-ray results in {self.sweep.folder}: {len(self.parts)} parts>"
 
     @property
     def manifest(self) -> dict[str, Any]:
-        return self.source.manifest
+        return self.sweep.manifest
 
     def _frame(self, dataset: str) -> pd.DataFrame:
-        read = (self.source.results.read_part(dataset, part) for part in self.parts)
+        read = (self.sweep.results.read_part(dataset, part) for part in self.parts)
         # A paper's worth of allocations is fifty million rows: their text becomes categories.
         tables = list(map(_coded, read) if dataset in _FOR_EACH_STUDENT else read)
-        return _joined(tables, SCHEMAS[dataset])
+        return _joined(tables, self.sweep.results.schemas[dataset])
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
@@ -59,10 +59,9 @@ class Results:
 
     @cached_property
     def reserves(self) -> pd.DataFrame:
-        store = self.source.reserves
-        return _joined(
-            [store.read_part("reserves", part) for part in store.parts()], RESERVES_SCHEMA
-        )
+        store = self.sweep.reserves
+        tables = [store.read_part(RESERVES, part) for part in store.parts()]
+        return _joined(tables, store.schemas[RESERVES])
 
 
 def _joined(tables: list[pa.Table], schema: pa.Schema) -> pd.DataFrame:

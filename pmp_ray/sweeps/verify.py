@@ -1,84 +1,127 @@
 """Auditing a sweep's folder: each market is drawn again, and its stored results are checked."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import floats
-from pmp_ray.audit import Audit, audit
-from pmp_ray.audit.stored import StoredAllocation
+from pmp_ray.audit import Audit, Finding, audit
+from pmp_ray.audit.stored import CHECKSUMS, StoredAllocation, course_names
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule
-from pmp_ray.measures.metrics import measure
-from pmp_ray.mechanisms.registry import BENCHMARK, LABELS, Mechanism
+from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.randomness import Seed
+from pmp_ray.runtime.arrow_files import about
 from pmp_ray.runtime.progress import Progress, silent
-from pmp_ray.runtime.store import about
-from pmp_ray.sweeps.engine import Simulator
+from pmp_ray.sweeps.engine import Engine
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job
-from pmp_ray.sweeps.records import SCHEMAS, job_of
+from pmp_ray.sweeps.records import DATASETS, job_of, seed_of
 
-# A custom mechanism's price rule is not stored, so these cannot be checked for one.
-_OF_PRICES = r"clearing_error|exact|budget_shift|priced_|cutoff_|paid_for_|over_enrolled_\d"
+Rows = Mapping[str, pd.DataFrame]  # one mechanism's, in each dataset
 
 
-class SeedAudit(NamedTuple):
-    job: Job
-    mechanism: str
+class PlacedAudit(NamedTuple):
+    place: str  # the cell, seed and mechanism
     audit: Audit
 
 
-def audit_sweep(source: SweepFolder, progress: Progress = silent) -> Iterator[SeedAudit]:
-    parts, settings = source.results.parts(), source.settings()
-    if not parts:
-        raise InputError(f"{source.folder} holds no results yet. Run its sweep again to make them.")
-    university, model = source.inputs()
-    simulator = Simulator(university, model, settings, [])
-    for done, part in enumerate(parts):
-        progress("Auditing", done, len(parts))
-        tables = {name: source.results.read_part(name, part) for name in SCHEMAS}
-        job = job_of(about(tables["metrics"].schema))
-        frames = {name: table.to_pandas() for name, table in tables.items()}
-        market, lottery = simulator.draw(job.cell, Seed(job.seed))
-        optimal = market.with_reserved_seats(source.optimal_reserves(job.cell))
-        benchmark = settings.mechanism(BENCHMARK).run(optimal, lottery)
-        for name in job.mechanisms:
-            # A custom mechanism's code is never loaded: it is held to the common promises.
-            mechanism = (
-                settings.mechanism(name) if name in LABELS else Mechanism(name, name, _not_run)
-            )
-            rows = {key: frame[frame["mechanism"] == name] for key, frame in frames.items()}
-            if name not in LABELS:
-                rows["metrics"] = rows["metrics"][~rows["metrics"]["metric"].str.match(_OF_PRICES)]
-            stored = StoredAllocation(optimal if mechanism.optimal_reserves else market)
-            allocation = _restore(stored, rows, mechanism, lottery)
-            if not stored.findings:
-                _compare_measures(stored, rows, allocation, benchmark, university.years)
-            result = audit(allocation, lottery, mechanism, settings.max_budget_shift)
-            yield SeedAudit(job, name, stored.before(result))
-    progress("Auditing", len(parts), len(parts))
+def audit_sweep(folder: SweepFolder, progress: Progress = silent) -> Iterator[PlacedAudit]:
+    seeds = defaultdict(list)
+    for part in folder.results.parts():
+        seeds[seed_of(part)].append(part)
+    if not seeds:
+        raise InputError(f"{folder.folder} holds no results yet. Run its sweep again to make them.")
+    settings = folder.settings()
+    engine = Engine(folder.source(settings), settings, measures=folder.measures)
+    for done, parts in enumerate(seeds.values()):
+        progress("Auditing", done, len(seeds))
+        job, rows, changed = _read_seed(folder, parts)
+        if changed:
+            yield PlacedAudit("", Audit({CHECKSUMS: changed}))
+        if job is not None:
+            for name, result in _audit_seed(folder, engine, job, rows):
+                checks = result.checks if changed else {CHECKSUMS: [], **result.checks}
+                yield PlacedAudit(f"{job.cell.key}, seed {job.seed}, {name}: ", Audit(checks))
+    progress("Auditing", len(seeds), len(seeds))
+
+
+def _read_seed(
+    folder: SweepFolder, parts: list[str]
+) -> tuple[Job | None, dict[str, Rows], list[Finding]]:
+    """The seed, each mechanism's rows, and the files that have changed since they were written.
+
+    A changed file that can still be read is audited too, so that what it now claims is named.
+    """
+    job, rows, changed = None, dict[str, Rows](), []
+    for part in parts:
+        frames, own = {}, None
+        for dataset in DATASETS:
+            table, is_whole = folder.results.inspect_part(dataset, part)
+            if table is not None and table.schema.equals(folder.results.schemas[dataset]):
+                frames[dataset] = table.to_pandas(ignore_metadata=True)
+                own = job_of(about(table.schema)) if is_whole else own
+            if not is_whole or dataset not in frames:
+                place = folder.results.place(dataset, part)
+                problem = f"{place} has changed. The same sweep computes it again"
+                changed.append(Finding(None, None, problem))
+        if own is not None and len(frames) == len(DATASETS):
+            job = own
+            for name in own.mechanisms:
+                rows[name] = {
+                    key: frame[frame["mechanism"] == name] for key, frame in frames.items()
+                }
+    return job, rows, changed
+
+
+def _audit_seed(
+    folder: SweepFolder, engine: Engine, job: Job, rows: Mapping[str, Rows]
+) -> Iterator[tuple[str, Audit]]:
+    draw = engine.draw(job.cell, Seed(job.seed), folder.optimal_reserves(job.cell))
+    # A custom mechanism's code is never loaded: it is held to the common promises.
+    mechanisms = {
+        name: Mechanism(name, name, _not_run)
+        if folder.is_custom(name)
+        else engine.settings.mechanism(name)
+        for name in {*rows, folder.benchmark}
+    }
+    stored = {name: StoredAllocation(draw.market_for(mechanisms[name])) for name in rows}
+    allocations = {
+        name: _restore(stored[name], rows[name], mechanisms[name], draw.lottery) for name in rows
+    }
+    benchmark = allocations.get(folder.benchmark)
+    if benchmark is None and not folder.is_custom(folder.benchmark):
+        benchmark, _ = draw.run(mechanisms[folder.benchmark])
+    for name, allocation in allocations.items():
+        if not stored[name].findings:
+            _compare_utilities(stored[name], rows[name]["utilities"], allocation)
+            recorded = {
+                (metric, None if pd.isna(year) else int(year)): value
+                for metric, year, value in rows[name]["metrics"][["metric", "year", "value"]].values
+            }
+            stored[name].compare_metrics(recorded, engine.measure(allocation, benchmark))
+        result = audit(allocation, draw.lottery, mechanisms[name], engine.settings.max_budget_shift)
+        yield name, stored[name].before(result)
 
 
 def _not_run(market: Market, lottery: Lottery) -> Allocation:
-    raise AssertionError("an audit never runs the mechanism that it checks")
+    raise AssertionError("an audit never runs a custom mechanism")
 
 
 def _restore(
-    stored: StoredAllocation, rows: dict[str, pd.DataFrame], mechanism: Mechanism, lottery: Lottery
+    stored: StoredAllocation, rows: Rows, mechanism: Mechanism, lottery: Lottery
 ) -> Allocation:
     market, seats = stored.market, rows["allocations"]
-    share = stored.shares(
-        seats["student"].tolist(), seats["course"].tolist(), floats(seats["share"])
-    )
+    share = stored.shares(seats["student"].tolist(), course_names(seats), floats(seats["share"]))
     if mechanism.pricing is None:
         return Allocation(market, share)
-    by_course = stored.rows_of("course", rows["prices"]["course"].tolist(), "prices")
+    by_course = stored.rows_of("course", course_names(rows["prices"]), "prices")
     by_student = stored.rows_of("student", rows["budgets"]["student"].tolist(), "budgets")
     if by_course is None or by_student is None:
         return Allocation(market, share)
@@ -95,24 +138,10 @@ def _restore(
     return allocation
 
 
-def _compare_measures(
-    stored: StoredAllocation,
-    rows: dict[str, pd.DataFrame],
-    allocation: Allocation,
-    benchmark: Allocation,
-    years: tuple[int, ...],
+def _compare_utilities(
+    stored: StoredAllocation, utilities: pd.DataFrame, allocation: Allocation
 ) -> None:
-    utilities = rows["utilities"]
     by_student = stored.rows_of("student", utilities["student"].tolist(), "utilities")
     if by_student is not None:
         recorded = utilities["utility"].to_numpy()[by_student]
         stored.compare("student", "her utility", recorded, allocation.utility)
-    actual = {
-        (row.name, None if row.year is None else years[row.year]): row.value
-        for row in measure(allocation, benchmark)
-    }
-    metrics = rows["metrics"][["metric", "year", "value"]].itertuples(index=False)
-    stored.compare_metrics(
-        [(name, None if pd.isna(year) else int(year), value) for name, year, value in metrics],
-        actual,
-    )

@@ -4,11 +4,10 @@ import threading
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import pyarrow.compute as pc
 
-from pmp_ray.runtime.tracking import Point, Runs, Tracker
+from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job, Study, jobs_of
@@ -70,7 +69,7 @@ class SweepView:
         parameters = output.flat_settings
         runs.open(output.id, f"sweep {output.folder}", parameters, {**tags, "kind": "sweep"})
         for cell in self._cells:
-            own = {**parameters, **asdict(cell)}
+            own = {**parameters, **cell.values(output.largest_schedule)}
             runs.open(self._key(cell), cell.key, own, {**tags, "kind": "cell"}, output.id)
         for cell, name in {(job.cell, name) for job in done for name in job.mechanisms}:
             self._logged[cell, name] = runs.steps(self._key(cell), f"seed/{name}/{TRACKED[-1]}")
@@ -92,7 +91,7 @@ class SweepView:
         return job.seed in self._logged.get((job.cell, mechanism), ())
 
     def _log(self, runs: Runs, jobs: Sequence[Job]) -> None:
-        points: dict[Cell, list[Point]] = defaultdict(list)
+        points: dict[Cell, list[MetricPoint]] = defaultdict(list)
         now = int(1000 * time.time())
         for job in jobs:
             rows = self._output.results.read_part("metrics", part_name(job))
@@ -105,8 +104,8 @@ class SweepView:
                 self._sums[job.cell, name] = count, total = count + 1, total + row["value"]
                 if not self._is_logged(job, row["mechanism"]):
                     points[job.cell] += [
-                        Point(f"mean/{name}", total / count, count, now),
-                        Point(f"seed/{name}", row["value"], job.seed, now),
+                        MetricPoint(f"mean/{name}", total / count, count, now),
+                        MetricPoint(f"seed/{name}", row["value"], job.seed, now),
                     ]
         for cell, own in points.items():
             runs.log(self._key(cell), own)
@@ -115,10 +114,10 @@ class SweepView:
         now, finished = int(1000 * time.time()), self._total - self._left.total()
         for cell in cells:
             seeds = len(self._seeds[cell])
-            runs.log(self._key(cell), [Point("seeds_done", seeds, seeds, now)])
+            runs.log(self._key(cell), [MetricPoint("seeds_done", seeds, seeds, now)])
             if not self._left[cell]:
                 runs.end(self._key(cell), "FINISHED")
         # The step counts all that the folder holds, so the last point is always the latest.
         step = sum(map(len, self._seeds.values()))
-        percent = Point("progress_pct", 100 * finished / self._total, step, now)
-        runs.log(self._output.id, [percent, Point("seeds_done", step, step, now)])
+        percent = MetricPoint("progress_pct", 100 * finished / self._total, step, now)
+        runs.log(self._output.id, [percent, MetricPoint("seeds_done", step, step, now)])

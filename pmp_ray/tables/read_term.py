@@ -11,12 +11,12 @@ from pmp_ray.market.build_rules import Catalogue, Wishes
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.tables import entitlements
 from pmp_ray.tables.cells import Unreadable
+from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.meetings import meetings
 from pmp_ray.tables.names import UNKNOWN
 from pmp_ray.tables.problems import Problems
 from pmp_ray.tables.roster import Roster
 from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.tables.sources import Source
 from pmp_ray.tables.table import Table, read_tables
 from pmp_ray.university.term import Term
 
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 def read_term(
-    source: Source, options: ReadOptions | None = None
+    source: TableInput, options: ReadOptions | None = None
 ) -> tuple[Term, dict[str, pd.DataFrame]]:
     """The term, and its tables as they were understood: clean ones that give the same term."""
     problems = Problems()

@@ -11,11 +11,11 @@ import pandas as pd
 from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.tables import entitlements
 from pmp_ray.tables.entitlements import ReservedRow
+from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.names import UNKNOWN, Names
 from pmp_ray.tables.problems import Problems
 from pmp_ray.tables.roster import Roster
 from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.tables.sources import Source
 from pmp_ray.tables.table import Table, read_tables
 from pmp_ray.university.university import Enrollments, University
 
@@ -32,7 +32,7 @@ class Change(NamedTuple):
 
 
 def read_university(
-    source: Source, options: ReadOptions | None = None
+    source: TableInput, options: ReadOptions | None = None
 ) -> tuple[University, list[Change]]:
     """Sections are summed, capacity is raised to enrolment, and reservations are merged."""
     problems = Problems()

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from pmp_ray.arrays import Bools, Floats, floats
 from pmp_ray.errors import InputError
 from pmp_ray.tables import cells
+from pmp_ray.tables.files import HEADER_WITHIN, Grid, Loader, TableInput, find_tables
 from pmp_ray.tables.problems import Problems
 from pmp_ray.tables.schema import MOST_OTHER_ROWS, MOST_ROWS, TABLES, ReadOptions, folded
-from pmp_ray.tables.sources import HEADER_WITHIN, Grid, Loader, Source, find_tables
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ class Table:
 
 
 def read_tables(
-    source: Source,
+    source: TableInput,
     needed: Sequence[str],
     optional: Sequence[str],
     options: ReadOptions,

@@ -1,6 +1,5 @@
 """One term's allocation, as the tables that a registrar reads."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +10,10 @@ from pmp_ray.audit import Audit
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.measures.explanations import explain
-from pmp_ray.measures.metrics import Metric, measure
+from pmp_ray.measures.metrics import Metric
 from pmp_ray.mechanisms.registry import LABELS, Mechanism
-from pmp_ray.university.term import Term
+from pmp_ray.sweeps.engine import Engine
+from pmp_ray.sweeps.sources import StatedSource
 
 
 class AllocatedTerm:
@@ -21,7 +21,7 @@ class AllocatedTerm:
 
     def __init__(
         self,
-        term: Term,
+        engine: Engine,
         chosen: Mechanism,
         allocation: Allocation,
         lottery: Lottery,
@@ -29,12 +29,9 @@ class AllocatedTerm:
         seconds: float,
         notes: list[str],
     ) -> None:
-        self._term, self._allocation, self._lottery, self._seconds = (
-            term,
-            allocation,
-            lottery,
-            seconds,
-        )
+        assert isinstance(engine.source, StatedSource)
+        self._engine, self._term, self._seconds = engine, engine.source.term, seconds
+        self._allocation, self._lottery = allocation, lottery
         self._market, self._equilibrium = allocation.market, allocation.equilibrium
         self.mechanism, self.caveats = chosen.name, notes
         self.checks = list(checked.checks)  # the claims that the audit confirmed
@@ -43,12 +40,8 @@ class AllocatedTerm:
         return f"<{LABELS[self.mechanism]} allocation of {len(self.allocation):,} seats>"
 
     def _offerings(self, offering: Any) -> dict[str, Any]:
-        course, section = np.array(self._term.offerings, object)[offering].T
-        return (
-            {"course": course, "section": section}
-            if self._term.has_sections
-            else {"course": course}
-        )
+        columns = self._engine.source.course_columns
+        return {name: np.array(own, object)[offering] for name, own in columns.items()}
 
     def _seats(self, entry: Any, **columns: Any) -> pd.DataFrame:
         student, offering = self._market.entries.student[entry], self._market.entries.course[entry]
@@ -107,9 +100,11 @@ class AllocatedTerm:
             "mechanism": self.mechanism,
             "seed": self._lottery.seed.number,
             "clearing_error": None,
+            "budget_spread": self._market.budget_spread if self._equilibrium else None,
         }
         by_year: dict[str, dict[str, float]] = {str(year): {} for year in self._term.years}
-        for name, year, value in self._labelled(None):
+        timing = Metric("solve_seconds", None, self._seconds)
+        for name, year, value in *self._engine.measure(self._allocation), timing:
             (summary if year is None else by_year[str(year)])[name] = (
                 bool(value) if name in ("exact", "converged") else value
             )
@@ -127,8 +122,3 @@ class AllocatedTerm:
             "students_with_no_preference": int((np.diff(entries.start) == 0).sum()),
             "students_lacking_a_required_course": len({own for own, _ in lacking}),
         }
-
-    def _labelled(self, benchmark: Allocation | None) -> Iterator[Metric]:
-        for row in measure(self._allocation, benchmark):
-            yield row if row.year is None else row._replace(year=self._term.years[row.year])
-        yield Metric("solve_seconds", None, self._seconds)

@@ -13,7 +13,6 @@ from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
 LARGEST_SCHEDULE = 30
-OWN_PRIORITIES = "table"  # a cell's priority when the university lists its own
 
 
 class MarketSampler:
@@ -32,8 +31,6 @@ class MarketSampler:
         self._mean = model.mean_utility(university)
         self._limits = university.limits(max_courses)
         self._priorities: dict[str, Priorities] = {}
-        if university.priorities is not None:
-            self._priorities[OWN_PRIORITIES] = university.priorities
 
     def draw(
         self,
@@ -42,11 +39,14 @@ class MarketSampler:
         choice_set_size: int = 80,
         sigma: float = 1.0,
     ) -> Market:
-        """One market. The defaults are the paper's main setting."""
+        """One market. The defaults are the paper's main setting.
+
+        The university's own table of priorities, if it has one, replaces `priority`.
+        """
         seed = seed if isinstance(seed, Seed) else Seed(seed)
         university = self.university
         if priority not in self._priorities:
-            self._priorities[priority] = structured_priorities(
+            self._priorities[priority] = university.priorities or structured_priorities(
                 priority, university.reservations, university.course_department
             )
         sets = self._choice_sets.draw(choice_set_size, seed)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pmp_ray.arrays import floats
+from pmp_ray.checksums import has_changed, sealed
 from pmp_ray.errors import InputError, check_format
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
@@ -25,7 +26,7 @@ def model_json(
         return dict(zip(map(str, names), values, strict=True))
 
     colleges = university.colleges
-    return {
+    content = {
         "kind": KIND,
         "format_version": FORMAT_VERSION,
         "university": university.describe(),
@@ -35,6 +36,7 @@ def model_json(
         "gamma": keyed(colleges, (keyed(colleges, row) for row in model.gamma.tolist())),
         "z": keyed(university.courses, model.z.tolist()),
     }
+    return sealed(content)
 
 
 def parse_model(
@@ -69,6 +71,11 @@ def parse_model(
         floats([[value("gamma", college, other) for other in colleges] for college in colleges]),
         floats([value("z", course) for course in university.courses]),
     )
+    if has_changed(stored):
+        log.warning(
+            f"{path} has changed since it was written. Unless you edited it on purpose, run the "
+            "same `calibrate` again to restore it."
+        )
     if not stored.get("converged", True):
         log.warning(f"{path} is from a fit that did not converge.")
     for key, fitted in stored.get("fitted_with", {}).items():

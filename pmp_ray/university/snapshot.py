@@ -1,7 +1,6 @@
 """A university and its model as one file of arrays: how stand-ins ship, and what a sweep keeps."""
 
 import io
-import zipfile
 from dataclasses import fields
 from typing import Any
 
@@ -28,12 +27,20 @@ def to_bytes(university: University, model: UtilityModel) -> bytes:
     return buffer.getvalue()
 
 
-def from_bytes(data: bytes, place: str) -> tuple[University, UtilityModel]:
+def from_bytes(
+    data: bytes, place: str, remedy: str = "Restore it from a copy."
+) -> tuple[University, UtilityModel]:
+    """The file is a zip archive, whose own checksums are tested as it is read."""
     try:
         with np.load(io.BytesIO(data)) as file:
-            parts: dict[str, Any] = {"choice_weights": None, "priorities": None, **file}
-    except (zipfile.BadZipFile, ValueError, EOFError) as error:
-        raise InputError(f"{place} is damaged. Run the sweep again to restore it.") from error
+            return _assemble({"choice_weights": None, "priorities": None, **file}, place)
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib and numpy each have several for a damaged file
+        raise InputError(f"{place} is damaged. {remedy}") from error
+
+
+def _assemble(parts: dict[str, Any], place: str) -> tuple[University, UtilityModel]:
     check_format(place, int(parts["format_version"]), FORMAT_VERSION)
     for key in "students", "courses", "colleges", "departments", "years":
         parts[key] = tuple(parts[key].tolist())

@@ -9,6 +9,7 @@ from pmp_ray.market.build_rules import Catalogue, Wishes, with_rules
 from pmp_ray.market.market import Market, build_market
 from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.market.reservations import Reservations
+from pmp_ray.market.sections import offering_name
 from pmp_ray.randomness import Seed
 from pmp_ray.university.university import fingerprint, limits_or
 
@@ -62,7 +63,3 @@ class Term:
 
     def fingerprint(self) -> str:
         return fingerprint(list(vars(self).values()))
-
-
-def offering_name(course: str, section: str | None) -> str:
-    return course if section is None else f"{course}, section {section}"

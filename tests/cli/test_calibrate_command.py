@@ -68,6 +68,7 @@ def test_exported_tables_give_the_standins_own_results(command):
     command("sweep", *QUICK, "seeds=1", "output=own", "input=tables", "model=tables")
     command("sweep", *QUICK, "seeds=1", "output=standin")
     assert_same_results("own", "standin")
+    Path("tables/preferences.csv").unlink()
     assert "calibrate input=tables" in command("sweep", "input=tables").stderr
 
 

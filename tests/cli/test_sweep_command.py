@@ -35,6 +35,9 @@ def test_a_sweep_writes_the_documented_datasets(command):
         "metric",
         "year",
         "value",
+        "benchmark",
+        "capacity_scale",
+        "budget_spread",
     ]
     assert set(metrics.mechanism) == TEN
     assert set(zip(metrics.sigma, metrics.seed, strict=True)) == {
@@ -48,7 +51,7 @@ def test_a_sweep_writes_the_documented_datasets(command):
     seats = read("out", "allocations")
     assert set(seats[seats.share != 1].mechanism) == {"ps_reserves"}
     manifest = json.loads(Path("out/manifest.json").read_text())
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert manifest["university"]["synthetic"]
     assert manifest["config"]["sigma"] == [1, 1.5]
     assert {"pmp-ray", "numba", "ray"} <= manifest["versions"].keys()

@@ -21,7 +21,7 @@ from pyarrow import parquet
 from pmp_ray.errors import InputError
 from pmp_ray.tables.schema import MOST_BYTES, TABLES, ReadOptions, folded
 
-Source = str | os.PathLike[str] | Mapping[str, pd.DataFrame]
+TableInput = str | os.PathLike[str] | Mapping[str, pd.DataFrame]
 HEADER_WITHIN = 50  # rows: a title may stand above it
 _TEXT, _WORKBOOK, _PARQUET = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm"), (".parquet",)
 _NAMES = {
@@ -52,7 +52,12 @@ class Grid(NamedTuple):
 Loader = Callable[[ReadOptions, Callable[[Sequence[Any]], int]], Grid]
 
 
-def find_tables(source: Source) -> dict[str, Loader]:
+def table_names(source: TableInput) -> set[str]:
+    """The tables that an input has, without reading them or warning of anything."""
+    return set(find_tables(source, warn=lambda message: None))
+
+
+def find_tables(source: TableInput, warn: Callable[[str], None] = log.warning) -> dict[str, Loader]:
     """A loader for each table that the source has. It is given a way to score a row as a header."""
     if isinstance(source, Mapping):
         for name, frame in source.items():
@@ -70,14 +75,16 @@ def find_tables(source: Source) -> dict[str, Loader]:
             if file.suffix.lower() in (*_TEXT, *_WORKBOOK, *_PARQUET, ".xls", ".ods")
             and file.name[0] not in ".~"
         ]
-        return _by_name([(file.stem, file.name, partial(load_file, file)) for file in files], path)
+        return _by_name(
+            [(file.stem, file.name, partial(load_file, file)) for file in files], path, warn
+        )
     if path.suffix.lower() in _WORKBOOK and path.is_file():
         book = _open_workbook(path)
         sheets = [
             (name, f'sheet "{name}"', partial(_sheet, f"{path.name} [{name}]", book[name]))
             for name in book.sheetnames
         ]
-        return _by_name(sheets, path)
+        return _by_name(sheets, path, warn)
     state = "is neither a folder nor an .xlsx workbook" if path.exists() else "does not exist"
     raise InputError(
         f"input: {path} {state}. Give a folder with one file for each table, or a workbook "
@@ -85,7 +92,9 @@ def find_tables(source: Source) -> dict[str, Loader]:
     )
 
 
-def _by_name(candidates: Sequence[tuple[str, str, Loader]], path: Path) -> dict[str, Loader]:
+def _by_name(
+    candidates: Sequence[tuple[str, str, Loader]], path: Path, warn: Callable[[str], None]
+) -> dict[str, Loader]:
     found: dict[str, tuple[str, Loader]] = {}
     for stem, shown, loader in candidates:
         if (name := _NAMES.get(folded(stem))) in found:
@@ -94,7 +103,7 @@ def _by_name(candidates: Sequence[tuple[str, str, Loader]], path: Path) -> dict[
             found[name] = shown, loader
         else:
             # A misspelt optional table would otherwise drop a rule in silence.
-            log.warning(f"{shown} is not read: tables are named {', '.join(TABLES)}.")
+            warn(f"{shown} is not read: tables are named {', '.join(TABLES)}.")
     return {name: loader for name, (_, loader) in found.items()}
 
 

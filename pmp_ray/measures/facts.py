@@ -1,0 +1,103 @@
+"""What a measure may ask about an allocation, and how to sum or average it by year."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
+from pmp_ray.market.allocation import Allocation, Equilibrium
+from pmp_ray.market.market import INDIFFERENCE
+from pmp_ray.measures.envy import envy
+
+# The paper's tables run to five courses and five seats, whatever k is.
+TABLE_WIDTH = 5
+
+
+class DoesNotApply(Exception):
+    """A measure asked for a benchmark or for prices, and the allocation has none."""
+
+
+class Facts:
+    """What several measures share is worked out once, when the first of them asks for it.
+
+    `sum`, `mean`, `pct` and `sd` take one number for each student. They return the result over
+    all students, followed by that of each year.
+    """
+
+    def __init__(self, allocation: Allocation, benchmark: Allocation | None) -> None:
+        self.allocation, self.market, self._benchmark = allocation, allocation.market, benchmark
+        self._year = self.market.year.astype(np.intp)
+        self._students = self.sum(np.ones(len(self._year)))
+
+    @property
+    def benchmark(self) -> Allocation:
+        if self._benchmark is None:
+            raise DoesNotApply
+        return self._benchmark
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        if self.allocation.equilibrium is None:
+            raise DoesNotApply
+        return self.allocation.equilibrium
+
+    @property
+    def course_counts(self) -> range:
+        """From none to a whole schedule."""
+        return range(max(self.market.largest_schedule, TABLE_WIDTH) + 1)
+
+    @cached_property
+    def envy_degree(self) -> Ints:
+        # Shares can spread over more than k courses; the last degree takes those in.
+        return ints(np.minimum(envy(self.allocation).degree, self.course_counts[-1]))
+
+    @cached_property
+    def preference(self) -> NDArray[np.int8]:
+        """1 if she strictly prefers her schedule to the benchmark's, -1 if the reverse, else 0."""
+        return preference(self.allocation.value, self.benchmark.value)
+
+    @cached_property
+    def changed(self) -> Bools:
+        """Whether her schedule differs from the benchmark's."""
+        return self.has_any(self.allocation.share != self.benchmark.share)
+
+    @cached_property
+    def seats_over(self) -> Floats:
+        """Of each course. Rounding hides the crumbs that shares leave in a sum."""
+        return floats(np.maximum(np.round(self.allocation.enrolled - self.market.capacity, 6), 0))
+
+    def has_any(self, entries: Bools) -> Bools:
+        """For each student, whether one of these entries is hers."""
+        students = self.market.entries.student[entries]
+        return np.bincount(students, minlength=self.market.n_students) > 0
+
+    def sum(self, numbers: NDArray[Any]) -> Floats:
+        by_year = np.bincount(self._year, numbers)
+        return floats(np.concatenate([[by_year.sum()], by_year]))
+
+    def mean(self, numbers: NDArray[Any]) -> Floats:
+        return ratio(self.sum(numbers), self._students)
+
+    def pct(self, flags: NDArray[Any]) -> Floats:
+        return 100 * self.mean(flags)
+
+    def sd(self, numbers: Floats) -> Floats:
+        return floats(np.sqrt(np.maximum(self.mean(numbers**2) - self.mean(numbers) ** 2, 0)))
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    """NaN, for undefined, where `below` is zero."""
+    return floats(np.divide(above, below, out=np.full(len(above), np.nan), where=below != 0))
+
+
+def change_pct(after: Floats, before: Floats) -> Floats:
+    return 100 * (ratio(after, before) - 1)
+
+
+def preference(value: Floats, rival: Floats) -> NDArray[np.int8]:
+    """For each student: 1 if she strictly prefers the first, -1 if the second, else 0."""
+    gap = value - rival
+    clear = np.abs(gap) > INDIFFERENCE * np.maximum(np.abs(value), np.abs(rival))
+    return np.asarray(np.sign(gap) * clear, np.int8)

@@ -1,0 +1,69 @@
+"""The report's lead, in plain words."""
+
+from typing import NamedTuple
+
+from pmp_ray.mechanisms.caveats import budget_spread_caveat
+from pmp_ray.reporting.names import in_full, in_short, label, number
+from pmp_ray.reporting.summary import Summary
+from pmp_ray.sweeps.cell import Cell
+
+_PLAINLY = {"RSD": "registration by seniority"}
+
+
+class Lead(NamedTuple):
+    headline: str
+    sentences: list[str]
+
+
+def lead_of(summary: Summary, cell: Cell) -> Lead:
+    """About PMP, or else the first other mechanism that is not the benchmark."""
+    benchmark = summary.benchmark
+    name = next(iter(summary.rivals(cell)), benchmark)
+
+    def pct(metric: str, mechanism: str = name) -> str:
+        return f"{number(summary.estimate(cell, mechanism, metric).mean, 1)}%"
+
+    fairness = (
+        f"Under {label(name)}, {pct('envy_pct')} envy someone of no higher priority and "
+        f"{pct('priority_violation_pct')} have a priority violation"
+    )
+    if name == benchmark:
+        return Lead("Only the benchmark was run", [f"{fairness}."])
+    if benchmark in summary.mechanisms(cell):
+        fairness += (
+            f", against {pct('envy_pct', benchmark)} and "
+            f"{pct('priority_violation_pct', benchmark)} under {in_short(benchmark)}"
+        )
+    net = summary.estimate(cell, name, "net_preference_pct")
+    are_both_rsd = in_short(benchmark) == in_short(name) == "RSD"
+    other = (
+        in_full(benchmark) if are_both_rsd else _PLAINLY.get(in_short(benchmark), label(benchmark))
+    )
+    headline = f"Neither {label(name)} nor {other} is clearly preferred"
+    if net.low > 0:
+        headline = f"More students prefer {label(name)} to {other}"
+    elif net.high < 0:
+        headline = f"More students prefer {other} to {label(name)}"
+    certainty = (
+        f"95% interval {number(net.low, 1)} to {number(net.high, 1)}"
+        if net.seeds > 1
+        else "from one seed"
+    )
+    sentences = [
+        f"{pct('prefer_mechanism_pct')} of students prefer {_spelt_out(name)} and "
+        f"{pct('prefer_benchmark_pct')} prefer the benchmark, {_spelt_out(benchmark)}: a margin of "
+        f"{number(net.mean, 1)} points ({certainty}).",
+        f"{fairness}.",
+    ]
+    if exact := summary.by_seed(cell, name, "exact"):
+        sentences.append(f"{sum(exact.values()):.0f} of its {len(exact)} markets cleared exactly.")
+    largest = summary.results.sweep.largest_schedule
+    if cell.budget_spread is not None and largest is not None:
+        sentences += [f"Note: {own}" for own in budget_spread_caveat(cell.budget_spread, largest)]
+    return Lead(headline, sentences)
+
+
+def _spelt_out(mechanism: str) -> str:
+    if mechanism == "pmp":
+        return "the pseudo-market with priorities (PMP)"
+    return in_full(mechanism).replace("RSD with", "random serial dictatorship (RSD) with")

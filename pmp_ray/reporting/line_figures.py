@@ -1,0 +1,136 @@
+"""The figures that span cells: what happens as one axis varies."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pmp_ray.reporting.drawing import GREY, INK, Picture, bars, name_rows, panels, picture
+from pmp_ray.reporting.estimates import Estimate
+from pmp_ray.reporting.lines import MAIN_MEASURES, TOPIC, Line, gains, main_measure, shares
+from pmp_ray.reporting.names import colour, in_full, label, metric_label, year_label
+from pmp_ray.reporting.summary import Summary
+from pmp_ray.sweeps.cell import AXES
+
+# Mechanisms often coincide, so each has a shape too, and later ones are drawn smaller.
+MARKERS = "osD^vP<>Xp"
+MOST_TICKS = 6
+LEGEND_COLUMNS = 5
+
+
+def line_figures(summary: Summary, lines: list[Line]) -> Iterator[Picture]:
+    """By year, the lines through the first cell share a figure, as in the paper."""
+    by_year = [line for line in lines if line.is_numeric and line.subject]
+    first = [line for line in by_year if summary.cells[0] in line.cells]
+    first = [line for line in first if line.subject == first[0].subject]
+    for line in lines:
+        yield _main_measures(summary, line)
+        if first and line is first[-1]:
+            yield _by_year(summary, first, "robustness")
+        elif line in by_year and line not in first:
+            yield _by_year(summary, [line], line.name)
+        elif line.subject and not line.is_numeric:
+            yield _gains(summary, line, line.subject)
+
+
+def _main_measures(summary: Summary, line: Line) -> Picture:
+    legend_rows = -(-len(line.mechanisms) // LEGEND_COLUMNS)
+    top = 0.4 + 0.2 * legend_rows
+    figure, axes = panels(2, 3, 4.6 + top, ["10,000 "], top=top, gap=0.28)
+    for own, metric in zip(axes.flat, MAIN_MEASURES, strict=True):
+        for place, name in enumerate(line.mechanisms):
+            estimates = [main_measure(summary, cell, name, metric) for cell in line.cells]
+            style = {
+                "marker": MARKERS[place % len(MARKERS)],
+                "markersize": 6 - 3 * place / len(line.mechanisms),
+                "color": colour(name),
+                "label": label(name),
+            }
+            if line.is_numeric:
+                _curve(own, _positions(summary, line), estimates, **style)
+            else:
+                aside = 0.6 * ((place + 0.5) / len(line.mechanisms) - 0.5)
+                _dots(own, np.arange(len(line.cells)) + aside, estimates, **style)
+        own.set_title(metric_label(metric, summary.benchmark))
+        if metric in ("prefer_mechanism_pct", "prefer_benchmark_pct", "envy_pct"):
+            own.set_ylim(bottom=0)
+        _mark_axis(own, summary, line)
+    handles = axes.flat[-1].get_legend_handles_labels()
+    figure.legend(*handles, loc="upper center", ncols=LEGEND_COLUMNS)
+    caption = (
+        f"The main measures as one setting varies (held fixed: {line.fixed}). The benchmark is "
+        f"{in_full(summary.benchmark)}."
+    )
+    return picture(figure, f"measures-{line.name}", TOPIC, caption)
+
+
+def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
+    """Figure D.7: a row for each line, a column for each year."""
+    subject = str(lines[0].subject)
+    height = 0.5 + 2.2 * len(lines)
+    figure, axes = panels(
+        len(lines), len(summary.years), height, ["100 %  "], top=0.65, sharey=True
+    )
+    styles = ("-", INK), ("--", colour(subject)), (":", GREY)
+    for row, line in zip(axes, lines, strict=True):
+        for own, year in zip(row, summary.years, strict=True):
+            for (metric, text), (dashes, ink) in zip(
+                shares(summary, subject).items(), styles, strict=True
+            ):
+                estimates = [summary.estimate(cell, subject, metric, year) for cell in line.cells]
+                style = {"linestyle": dashes, "marker": "o", "markersize": 3, "label": text}
+                _curve(own, _positions(summary, line), estimates, color=ink, **style)
+            own.set(title=year_label(year), ylim=(0, 100))
+            _mark_axis(own, summary, line)
+        row[0].set_ylabel("Students (%)")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="upper center", ncols=3)
+    caption = (
+        f"{label(subject)} against {in_full(summary.benchmark)}, as one setting varies (held "
+        f"fixed: {'; '.join(line.fixed for line in lines)})."
+    )
+    return picture(figure, name, TOPIC, caption)
+
+
+def _gains(summary: Summary, line: Line, subject: str) -> Picture:
+    by_cell = [gains(summary, cell, subject) for cell in line.cells]
+    figure, axes = panels(1, len(by_cell[0]), 1.05 + 0.3 * len(line.ticks), line.ticks)
+    for own, measure in zip(axes[0], by_cell[0], strict=True):
+        bars(own, [estimates[measure] for estimates in by_cell], colour(subject))
+        own.set_xlabel(measure)
+    name_rows(axes[0, 0], line.ticks)
+    caption = (
+        f"{label(subject)} against {in_full(summary.benchmark)}, by "
+        f"{AXES[line.axis].label.lower()} ({line.fixed})."
+    )
+    return picture(figure, line.name, TOPIC, caption)
+
+
+def _positions(summary: Summary, line: Line) -> list[float]:
+    return [summary.names.value(cell, line.axis) for cell in line.cells]
+
+
+def _curve(axes: Axes, x: list[float], estimates: Sequence[Estimate], **style: Any) -> None:
+    mean, _, low, high, _ = zip(*estimates, strict=True)
+    axes.plot(x, mean, **style)
+    axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+
+
+def _dots(axes: Axes, x: Any, estimates: Sequence[Estimate], **style: Any) -> None:
+    mean, _, low, high, _ = zip(*estimates, strict=True)
+    axes.plot(x, mean, linestyle="", **style)
+    axes.vlines(x, low, high, color=style["color"], linewidth=1)
+
+
+def _mark_axis(axes: Axes, summary: Summary, line: Line) -> None:
+    axes.grid(axis="y")
+    if not line.is_numeric:
+        words = [tick.replace("Department", "Dept.").replace(" ", "\n") for tick in line.ticks]
+        axes.set_xticks(range(len(words)), words, fontsize=8)
+        axes.set_xlim(-0.5, len(words) - 0.5)
+        return
+    axes.set_xlabel(AXES[line.axis].label)
+    x = _positions(summary, line)
+    # Values that lie close together would print over each other.
+    if len(x) <= MOST_TICKS and min(np.diff(x)) >= (x[-1] - x[0]) / MOST_TICKS:
+        axes.set_xticks(x, [f"{value:.3g}" for value in x])

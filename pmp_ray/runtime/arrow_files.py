@@ -1,0 +1,82 @@
+"""One Arrow IPC file, which says what it is about and carries its own checksum.
+
+The checksum is in the schema's metadata, which the format stores twice: at the file's head and in
+its footer. It is that of the whole file with zeros in those two places. So the file is still
+written in one atomic step, and any Arrow reader can open it.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from pmp_ray.checksums import checksum
+
+_ABOUT, _CHECKSUM = b"pmp_ray", b"pmp_ray.checksum"
+_MARK, _BLANK = b"pmp-ray crc32 ", b"00000000"
+
+
+class Damaged(Exception):
+    """These bytes are not those that were written."""
+
+
+def to_ipc(table: pa.Table, about: Mapping[str, Any]) -> bytes:
+    """A compressed Arrow file, with `about` in its schema's metadata."""
+    table = table.replace_schema_metadata({_ABOUT: json.dumps(about), _CHECKSUM: _MARK + _BLANK})
+    sink = pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    with pa.ipc.new_file(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    blank = bytes(sink.getvalue())
+    return _with_checksum(blank, checksum(blank).encode())
+
+
+def check(data: bytes) -> dict[str, Any]:
+    """What a whole file is about. One from before checksums is read to its end instead."""
+    if _MARK not in data:
+        return about(parse(data).schema)
+    _check_sum(data)
+    return about(pa.ipc.open_file(data).schema)
+
+
+def from_ipc(data: bytes, columns: list[str] | None = None) -> pa.Table:
+    """The table in a whole file, with those of these columns that it has."""
+    if _MARK in data:
+        _check_sum(data)
+    return parse(data, columns)
+
+
+def parse(data: bytes, columns: list[str] | None = None) -> pa.Table:
+    """Whatever table the bytes hold, even if it is not the one that was written."""
+    try:
+        names = pa.ipc.open_file(data).schema.names
+        wanted = [place for place, name in enumerate(names) if name in (columns or names)]
+        options = pa.ipc.IpcReadOptions(included_fields=wanted)
+        table = pa.ipc.open_file(data, options=options).read_all()
+        table.validate(full=True)
+        about(table.schema)
+    # The bytes are in memory, so no error here can be the disk's or the network's.
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        raise Damaged from None
+    return table
+
+
+def about(schema: pa.Schema) -> dict[str, Any]:
+    """What `to_ipc` was told about a file."""
+    return dict(json.loads(schema.metadata[_ABOUT]))
+
+
+def _check_sum(data: bytes) -> None:
+    blank = _with_checksum(data, _BLANK)
+    if data != _with_checksum(blank, checksum(blank).encode()):
+        raise Damaged
+
+
+def _with_checksum(data: bytes, digits: bytes) -> bytes:
+    head, foot = data.find(_MARK) + len(_MARK), data.rfind(_MARK) + len(_MARK)
+    if head == foot:
+        raise Damaged
+    return b"".join(
+        [data[:head], digits, data[head + len(digits) : foot], digits, data[foot + len(digits) :]]
+    )

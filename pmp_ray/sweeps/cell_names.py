@@ -1,0 +1,46 @@
+"""What the cells of one sweep are called, and their order, wherever people read them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pmp_ray.sweeps.cell import AXES, DEFAULTS, Cell
+
+
+class CellNames:
+    """An axis that tells any of the cells apart is mentioned for all of them."""
+
+    def __init__(self, cells: Iterable[Cell], largest_schedule: int | None) -> None:
+        self._values = {cell: cell.values(largest_schedule) for cell in cells}
+        self._shown = [name for name in AXES if any(name in cell.named for cell in self._values)]
+        self.varying = [
+            name for name in AXES if len({own[name] for own in self._values.values()}) > 1
+        ]
+
+    def value(self, cell: Cell, axis: str) -> Any:
+        return self._values[cell][axis]
+
+    def text(self, cell: Cell, axis: str) -> str:
+        return AXES[axis].text(self.value(cell, axis))
+
+    def label(self, cell: Cell, without: str | None = None) -> str:
+        """Such as "Year first, choice sets of 80, σ = 1"."""
+        return self._phrases(cell, [name for name in self._shown if name != without])
+
+    def short_label(self, cell: Cell) -> str:
+        """Only what varies."""
+        return self._phrases(cell, self.varying) or self.label(cell)
+
+    def _phrases(self, cell: Cell, axes: list[str]) -> str:
+        return ", ".join(AXES[name].phrase.format(self.text(cell, name)) for name in axes)
+
+    def rank(self, cell: Cell) -> list[float]:
+        return [axis.rank(self.value(cell, name)) for name, axis in AXES.items()]
+
+    def main_first(self) -> list[Cell]:
+        """First the cells whose numbers are all the defaults, such as the paper's main one."""
+
+        def has_moved(cell: Cell) -> bool:
+            numbers = (name for name in cell.named if AXES[name].words is None)
+            return any(cell.named[name] != DEFAULTS[name] for name in numbers)
+
+        return sorted(self._values, key=lambda cell: (has_moved(cell), self.rank(cell)))

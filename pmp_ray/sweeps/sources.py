@@ -1,0 +1,143 @@
+"""A *source* draws a market for a cell and a seed: a utility model, or stated preferences."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
+
+import pandas as pd
+
+from pmp_ray.market.market import Market
+from pmp_ray.market.reservations import Reservations
+from pmp_ray.randomness import Seed
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.tables.stored import stored_files
+from pmp_ray.university import snapshot
+from pmp_ray.university.markets import MarketSampler
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.term import Term
+from pmp_ray.university.university import University, limits_or
+
+SNAPSHOT = "university.npz"
+
+
+class Labels(Protocol):
+    """What a result's rows need to know of a `University` or a `Term`."""
+
+    @property
+    def students(self) -> Sequence[str]: ...
+    @property
+    def years(self) -> Sequence[int]: ...
+    @property
+    def reservations(self) -> Reservations: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSource:
+    """Each seed draws new choice sets and utilities, as in the paper."""
+
+    KIND: ClassVar[str] = "utility model"
+    has_rules: ClassVar[bool] = False
+
+    university: University
+    model: UtilityModel
+    max_courses: int = 5
+    choice_rule: str = "course_shares"
+
+    # Built on the worker, so that only the university itself is sent.
+    @cached_property
+    def _sampler(self) -> MarketSampler:
+        return MarketSampler(self.university, self.model, self.max_courses, self.choice_rule)
+
+    def draw(self, cell: Cell, seed: Seed) -> Market:
+        assert cell.choice_set_size is not None
+        assert cell.sigma is not None
+        return self._sampler.draw(seed, cell.priority, cell.choice_set_size, cell.sigma)
+
+    @property
+    def labels(self) -> Labels:
+        return self.university
+
+    @property
+    def course_columns(self) -> Mapping[str, Sequence[str | None]]:
+        return {"course": self.university.courses}
+
+    @property
+    def has_own_priorities(self) -> bool:
+        return self.university.priorities is not None
+
+    @property
+    def largest_schedule(self) -> int:
+        return int(self.university.limits(self.max_courses).max(initial=1))
+
+    def describe(self) -> dict[str, Any]:
+        return self.university.describe()
+
+    def identity(self) -> dict[str, Any]:
+        """What must be the same for two runs to share a folder."""
+        university = f"{self.university.name} ({self.university.fingerprint()})"
+        return {"university": university, "model": self.model.fingerprint()}
+
+    def files(self) -> Mapping[str, bytes | str]:
+        """The folder's own copy, from which its markets can be drawn again."""
+        return {SNAPSHOT: snapshot.to_bytes(self.university, self.model)}
+
+
+@dataclass(frozen=True, eq=False)
+class StatedSource:
+    """The preferences are fixed, so a seed is a lottery, and a way to break ties in utility."""
+
+    KIND: ClassVar[str] = "stated preferences"
+
+    term: Term
+    max_courses: int = 5
+    name: str = "tables"
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # as they were understood
+    synthetic: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"tables": {}}  # workers need only the term
+
+    def draw(self, cell: Cell, seed: Seed) -> Market:
+        return self.term.market(cell.priority, self.max_courses, seed)
+
+    @property
+    def labels(self) -> Labels:
+        return self.term
+
+    @property
+    def course_columns(self) -> Mapping[str, Sequence[str | None]]:
+        courses, sections = zip(*self.term.offerings, strict=True)
+        return {"course": courses} | ({"section": sections} if self.term.has_sections else {})
+
+    @property
+    def has_own_priorities(self) -> bool:
+        return self.term.own_priorities is not None
+
+    @cached_property
+    def has_rules(self) -> bool:
+        """Whether a schedule rule can bind. That is the same in every cell and for every seed."""
+        return self.draw(Cell(), Seed(0)).rules is not None
+
+    @property
+    def largest_schedule(self) -> int:
+        return int(limits_or(self.term.max_courses, self.max_courses).max(initial=1))
+
+    def describe(self) -> dict[str, Any]:
+        sections = {"sections": len(self.term.offerings)} if self.term.has_sections else {}
+        return {
+            "name": self.name,
+            "synthetic": self.synthetic,
+            "students": len(self.term.students),
+            "courses": len({course for course, _ in self.term.offerings}),
+            **sections,
+        }
+
+    def identity(self) -> dict[str, Any]:
+        return {"input": self.term.fingerprint()}
+
+    def files(self) -> Mapping[str, bytes | str]:
+        return stored_files(self.tables)
+
+
+Source = ModelSource | StatedSource

@@ -1,0 +1,44 @@
+"""Reading the manifest of a sweep that an earlier release stored, as today's."""
+
+from contextlib import suppress
+from typing import Any
+
+from pmp_ray.errors import InputError
+from pmp_ray.runtime.folder import Folder
+from pmp_ray.sweeps.sources import SNAPSHOT, ModelSource
+from pmp_ray.university import snapshot
+
+# Version 1 of a sweep's folder, and of an allocation's, had these measures and did not list them.
+MEASURES_OF_VERSION_1 = (
+    *("mean_utility", "utility_sd", "seats_filled", "over_enrolled_seats"),
+    *("envy_pct", "envy_N_pct", "priority_violation_pct"),
+    *("prefer_mechanism_pct", "prefer_benchmark_pct", "indifferent_pct"),
+    *("utility_gain_pct", "utility_sd_change_pct"),
+    *("changed_schedules", "changed_mean_utility", "changed_utility_gain_pct"),
+    *("clearing_error", "exact", "converged", "solver_rounds", "budget_shift"),
+    *("priced_courses_pct", "over_enrolled_N_pct", "paid_for_N_pct"),
+    *("cutoff_N_pct", "cutoff_N_price"),
+)
+
+
+def upgraded(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
+    """What version 1 took for granted is spelt out. Nothing is written."""
+    if manifest["format_version"] > 1:
+        return manifest
+    settings = {"source": ModelSource.KIND, "benchmark": "rsd_optimal", **manifest["settings"]}
+    return {
+        **manifest,
+        "settings": settings,
+        "measures": list(MEASURES_OF_VERSION_1),
+        "key_columns": ["priority", "choice_set_size", "sigma"],
+        "largest_schedule": _largest_schedule(folder, settings["max_courses"]),
+        "has_rules": False,
+    }
+
+
+def _largest_schedule(folder: Folder, max_courses: int) -> int | None:
+    """None if the copy of the university is gone, as it may be from a folder that was shared."""
+    if (data := folder.read_if_there(SNAPSHOT)) is not None:
+        with suppress(InputError):
+            return ModelSource(*snapshot.from_bytes(data, SNAPSHOT), max_courses).largest_schedule
+    return None
