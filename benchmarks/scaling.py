@@ -16,6 +16,7 @@ from pmp_ray.runtime.tracking import Tracker
 from pmp_ray.standin import standin
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.plan import Settings, Study
+from pmp_ray.sweeps.sources import ModelSource
 from pmp_ray.sweeps.sweep import Sweep, run_sweep
 
 TEN = tuple(LABELS)[:10]
@@ -29,7 +30,7 @@ def watch(size, study, workers):
         if stage == "Seeds":
             marks.append((time.perf_counter(), time.process_time(), driver.memory_info().rss / 1e6))
 
-    sweep = Sweep(*standin(size), [study], Settings(reserve_markets=4))
+    sweep = Sweep(ModelSource(*standin(size)), [study], Settings(reserve_markets=4))
     with tempfile.TemporaryDirectory() as output, Cluster(ClusterOptions(workers)) as cluster:
         assert not run_sweep(
             sweep, sweep.prepare(Folder(output)), cluster, Tracker(False), progress

@@ -1,6 +1,6 @@
 """`make bench`: warm timings on one core, side by side with the peers, with every answer checked.
 
-python -m benchmarks.speed [PART …]     parts: peers, course_match, seeds, terms
+python -m benchmarks.speed [PART …]     parts: peers, course_match, seeds, lotteries, terms
 """
 
 import json
@@ -23,13 +23,16 @@ from pmp_ray.compiled import timed
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import build_market
 from pmp_ray.market.prices import PriceRule
+from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.pseudo_market.book import open_book, recompute, set_prices
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
+from pmp_ray.runtime.pool import InProcessPool
 from pmp_ray.standin import standin
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.sweeps.engine import ReserveWork, SeedWork, Simulator
+from pmp_ray.sweeps.cell import WITHOUT_MODEL, Cell
 from pmp_ray.sweeps.plan import Job, Settings
+from pmp_ray.sweeps.records import Recorder, RecordingEngine, schemas
+from pmp_ray.sweeps.sources import ModelSource, StatedSource
 from pmp_ray.tables.export import university_tables
 from pmp_ray.tables.read_term import read_term
 from pmp_ray.term.allocate import Allocator, TermSettings
@@ -191,17 +194,36 @@ def _peak_megabytes():
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
 
 
-def _seed(size, count):
-    (university, model), ten = standin(size), tuple(LABELS)[:10]
-    simulator, seconds = Simulator(university, model, Settings(), ten), []
-    seated = simulator.count_eligible(ReserveWork(Cell(), range(3))) / 3
-    reserves = university.reservations.rounded(seated, university.capacity)
+def _engine(source, names, **settings):
+    recorder = Recorder(source, "rsd_optimal", schemas("section" in source.course_columns))
+    return RecordingEngine(recorder, Settings(**settings), names, tuple(MEASURES))
+
+
+def _time_seeds(engine, cell, names, count):
+    """The seconds of each whole seed, as a worker runs it, and PMP's error in each."""
+    ((_, reserves),) = engine.estimate_reserves([cell], InProcessPool(engine))
     for seed in range(count):
-        files, took = timed(simulator.run_seed, SeedWork(Job(Cell(), seed, ten), reserves))
+        files, took = timed(engine.run_to_files, (Job(cell, seed, names), reserves.optimal))
         metrics = pa.ipc.open_file(files["metrics"]).read_pandas()
-        assert metrics.query("mechanism == 'pmp' and metric == 'exact'").value.item() == 1
-        seconds.append(took)
+        yield took, metrics.query("mechanism == 'pmp' and metric == 'clearing_error'").value.item()
+
+
+def _seed(size, count):
+    ten = tuple(LABELS)[:10]
+    engine = _engine(ModelSource(*standin(size)), ten, reserve_markets=3)
+    seconds, errors = zip(*_time_seeds(engine, Cell(), ten, count), strict=True)
+    assert max(errors) == 0
     return statistics.median(seconds), _peak_megabytes()
+
+
+def lotteries():
+    """On the real preferences, if `PMP_RAY_REAL_DATA` names their folder."""
+    names, real = ("pmp", "rsd_optimal", "da_stb"), os.environ.get("PMP_RAY_REAL_DATA")
+    for term in ("davidson_fall2013", "davidson_spring2014", "umass_fall2024_scarce") * bool(real):
+        engine = _engine(StatedSource(read_term(f"{real}/{term}")[0]), names)
+        seconds, _ = zip(*_time_seeds(engine, Cell(**WITHOUT_MODEL), names, 21), strict=True)
+        work = f"A lottery of `{term}`: PMP, RSD and DA, their measures and files"
+        row(f"{work}; mean {statistics.mean(seconds):.2f} s", statistics.median(seconds))
 
 
 def seeds():
@@ -238,7 +260,7 @@ def _timetabled():
 
 
 def _term(source):
-    allocator = Allocator(read_term(source or _timetabled())[0], TermSettings())
+    allocator = Allocator(StatedSource(read_term(source or _timetabled())[0]), TermSettings())
     results = [timed(allocator.allocate, "pmp", seed) for seed in range(3)]
     error = max(result.summary["clearing_error"] for result, _ in results)
     return statistics.median(seconds for _, seconds in results), error, _peak_megabytes()
@@ -264,5 +286,5 @@ if __name__ == "__main__":
         f"{time.strftime('%Y-%m-%d')}\n"
     )
     print("| Work | pmp-ray | Peer | Ratio |\n|---|--:|--:|--:|")
-    for part in sys.argv[1:] or ("peers", "course_match", "seeds", "terms"):
+    for part in sys.argv[1:] or ("peers", "course_match", "seeds", "lotteries", "terms"):
         globals()[part]()

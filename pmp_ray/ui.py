@@ -3,10 +3,12 @@
 import argparse
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from pmp_ray.runtime.privacy import keep_mlflow_quiet
 from pmp_ray.runtime.redaction import redact
+from pmp_ray.runtime.saved_views import saved_views
 from pmp_ray.runtime.tracking import experiment_name, tracking_uri
 
 
@@ -22,14 +24,18 @@ def main() -> None:
     from mlflow import MlflowClient
 
     try:
-        experiment = MlflowClient(uri).get_experiment_by_name(experiment_name())
+        experiment = (client := MlflowClient(uri)).get_experiment_by_name(experiment_name())
     except Exception as error:  # MLflow's, SQLAlchemy's or a database driver's
         parser.exit(2, redact(f"Error: cannot open {uri}: {error}\n"))
     if experiment is None:
         parser.exit(2, f"Error: {redact(uri)} has no runs of ours. Run a sweep first.\n")
+    for key, view in saved_views().items() - experiment.tags.items():
+        with suppress(Exception):  # a store that may only be read keeps the views that it has
+            client.set_experiment_tag(experiment.experiment_id, key, view)
     # Without workflowType, a browser that is new to the UI opens its GenAI view.
     runs = f"http://127.0.0.1:{port}/#/experiments/{experiment.experiment_id}/runs"
-    print(f"Open {runs}?workflowType=machine_learning&viewStateShareKey=mechanisms", flush=True)
+    table = f"{runs}?workflowType=machine_learning&viewStateShareKey=overview"
+    print(f"Open {table}\nCharts: {table}&compareRunsMode=CHART", flush=True)
     # By variable, so that a database's password is not on a command line.
     os.environ["MLFLOW_BACKEND_STORE_URI"] = uri
     options = ["--host", "127.0.0.1", "--port", str(port), "--workers", "1"]

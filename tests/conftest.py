@@ -67,7 +67,7 @@ def page():
         "--disable-component-update",
         "--disable-sync",
         "--disable-quic",
-        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ]
     trouble = []
     with sync_playwright() as playwright:

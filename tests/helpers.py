@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import pyarrow.dataset
+import pytest
 from pandas.testing import assert_frame_equal
 
 ROOT = Path(__file__).parent.parent
@@ -77,3 +78,17 @@ def write_tables(folder, **tables):
     for name, text in tables.items():
         Path(folder, f"{name}.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
     return folder
+
+
+def real_data(name):
+    """A folder of real preferences. They are not ours to ship, so the test skips without them."""
+    folder = Path(os.environ.get("PMP_RAY_REAL_DATA", ROOT / "absent"), name)
+    if not folder.is_dir():
+        pytest.skip("needs the public course-preference data; set PMP_RAY_REAL_DATA to its folder")
+    return folder
+
+
+def flip_a_bit(path, share=0.5):
+    data = bytearray(Path(path).read_bytes())
+    data[int(share * len(data))] ^= 1
+    Path(path).write_bytes(data)

@@ -4,7 +4,8 @@ import time
 
 from pmp_ray.calibration.fit import Checkpoint
 from pmp_ray.calibration.fit_folder import KIND, FitFolder
-from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker
+from pmp_ray.runtime.saved_views import ORDER
+from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker, order_tag
 
 
 class FitView:
@@ -31,6 +32,6 @@ class FitView:
 
     def _open(self, runs: Runs) -> None:
         folder, settings = self._output.folder, self._output.manifest["settings"]
-        tags = {"kind": KIND, "output": str(folder)}
+        tags = {"kind": KIND, "output": str(folder), ORDER: order_tag()}
         runs.open(self._key, f"calibration {folder}", settings, tags)
         self._logged = runs.steps(self._key, "stage")

@@ -42,6 +42,11 @@ class Folder:
     def __str__(self) -> str:
         return self._shown
 
+    @property
+    def name(self) -> str:
+        """The last part of its path."""
+        return self._root.rstrip("/").rpartition("/")[2]
+
     def place(self, name: str) -> str:
         """A file's name for a message."""
         path, mark, query = (

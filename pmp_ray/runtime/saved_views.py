@@ -2,11 +2,18 @@
 
 import base64
 import json
-import time
 import zlib
 from typing import Any
 
 from pmp_ray.resources import shipped
+
+VIEW_TAG = "mlflow.sharedViewState."
+ORDER = "order"  # the tag by which every view sorts its runs
+_CREATED = 1_797_724_800_000  # the UI wants a date; a fixed one lets us see that a view is current
+# In pixels. Left alone, every column is as narrow as the shortest header.
+_PER_LETTER, _AROUND_HEADER = 7, 26
+# No view can hide the date, so it keeps only the room for its icon, which shows the run's state.
+_FIXED_COLUMNS = {"attributes.`Run Name`": 250, "runDateAndNestInfo": 36}
 
 
 def saved_views() -> dict[str, str]:
@@ -14,9 +21,9 @@ def saved_views() -> dict[str, str]:
     for path in sorted((shipped("dashboards") / "mlflow").glob("*.json")):
         view = json.loads(path.read_text())
         packed = base64.b64encode(zlib.compress(json.dumps(_state(view)).encode())).decode()
-        now = int(1000 * time.time())
-        envelope = {"name": view["name"], "createdAt": now, "state": f"deflate;{packed}"}
-        tags[f"mlflow.sharedViewState.{path.stem}"] = json.dumps(envelope)
+        tags[VIEW_TAG + path.stem] = json.dumps(
+            {"name": view["name"], "createdAt": _CREATED, "state": f"deflate;{packed}"}
+        )
     return tags
 
 
@@ -24,12 +31,19 @@ def _state(view: dict[str, Any]) -> dict[str, Any]:
     charts = [("LINE", metric) for metric in view["lines"]] + [
         ("BAR", metric) for metric in view["bars"]
     ]
-    # The UI folds child runs under their parent, and no view can unfold them. Groups show them.
-    keys = [{"mode": "param", "groupByData": name} for name in view["group_by"]]
+    columns = {
+        f"{kind}.`{name}`": round(_AROUND_HEADER + _PER_LETTER * len(name))
+        for kind in ("metrics", "params")
+        for name in view[kind]
+    }
     return {
         "searchFilter": view["filter"],
-        "selectedColumns": view["columns"],
-        "groupBy": {"groupByKeys": keys, "aggregateFunction": "average"} if keys else None,
+        # By date, the UI would fold the cells away under their sweep.
+        "orderByKey": f"tags.`{ORDER}`",
+        "orderByAsc": True,
+        "selectedColumns": list(columns),
+        "columnOrder": [*_FIXED_COLUMNS, *columns],
+        "columnWidths": _FIXED_COLUMNS | columns,
         "runsHiddenMode": "SHOW_ALL",
         "compareRunSections": [
             {

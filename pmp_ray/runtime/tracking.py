@@ -16,12 +16,15 @@ from typing import Any, NamedTuple, Self
 
 import filelock
 
+from pmp_ray.checksums import checksum
 from pmp_ray.runtime.privacy import HOME_LOCK, keep_mlflow_quiet
 from pmp_ray.runtime.redaction import redact
 from pmp_ray.runtime.saved_views import saved_views
 
 EXPERIMENT = "pmp-ray"
 KEY_TAG = "pmp_ray.key"
+# A run's description, and the checksum of the last one that we wrote.
+DESCRIPTION, OUR_DESCRIPTION = "mlflow.note.content", "pmp_ray.description"
 BATCH = 1_000  # the most points that MLflow takes in one call
 LONGEST_NAME = 250  # of a run, in its databases
 REQUEST_TIMEOUT = 5  # seconds
@@ -50,6 +53,11 @@ def experiment_name() -> str:
     return os.environ.get("MLFLOW_EXPERIMENT_NAME") or EXPERIMENT
 
 
+def order_tag() -> str:
+    """Sorted as text, the run that was started last comes first."""
+    return f"{10**14 - int(1000 * time.time()):014}"
+
+
 class Runs:
     """The few things that are asked of MLflow. Only the tracker's thread calls them."""
 
@@ -67,6 +75,7 @@ class Runs:
             self._client = MlflowClient(uri)
             self._experiment = self._open_experiment(database)
         self._ids: dict[str, str] = {}
+        self._described_by_user: set[str] = set()
         self.still_working = on_answer  # a long update calls this, so as not to be given up on
 
     def _open_experiment(self, database: Path | None) -> str:
@@ -84,8 +93,8 @@ class Runs:
                     raise
         if found.lifecycle_stage == "deleted":
             self._client.restore_experiment(found.experiment_id)
-        for key in tags.keys() - found.tags.keys():
-            self._client.set_experiment_tag(found.experiment_id, key, tags[key])
+        for key, value in tags.items() - found.tags.items():
+            self._client.set_experiment_tag(found.experiment_id, key, value)
         return str(found.experiment_id)
 
     def open(
@@ -97,34 +106,43 @@ class Runs:
         parent: str | None = None,
     ) -> None:
         """Find or create the run with this key, and mark it as running."""
-        from mlflow.entities import Param
+        from mlflow.entities import Param, RunTag
 
         found = self._client.search_runs([self._experiment], f"tags.`{KEY_TAG}` = '{key}'")
         if found:
             self._ids[key] = found[0].info.run_id
-            self._client.update_run(self._ids[key], status="RUNNING")
+            self._client.update_run(self._ids[key], "RUNNING", name[:LONGEST_NAME])
+            had = found[0].data.tags
+            if DESCRIPTION in had and checksum(had[DESCRIPTION]) != had.get(OUR_DESCRIPTION):
+                self._described_by_user.add(key)
         else:
             family = {} if parent is None else {"mlflow.parentRunId": self._ids[parent]}
-            tags = {KEY_TAG: key, **family, **tags}
             self._ids[key] = self._client.create_run(
-                self._experiment, None, tags, name[:LONGEST_NAME]
+                self._experiment, None, {KEY_TAG: key, **family, **tags}, name[:LONGEST_NAME]
             ).info.run_id
         # A parameter can never be changed.
         known = found[0].data.params if found else {}
         new = [Param(name, str(value)) for name, value in parameters.items() if name not in known]
-        self._client.log_batch(self._ids[key], params=new)
+        self._client.log_batch(
+            self._ids[key], params=new, tags=[RunTag(*own) for own in tags.items()]
+        )
         self.still_working()
 
     def steps(self, key: str, name: str) -> set[int]:
         self.still_working()
         return {point.step for point in self._client.get_metric_history(self._ids[key], name)}
 
-    def log(self, key: str, points: Iterable[MetricPoint]) -> None:
-        from mlflow.entities import Metric
+    def log(self, key: str, points: Iterable[MetricPoint], description: str | None = None) -> None:
+        """A description that the user has written or edited is left as it is."""
+        from mlflow.entities import Metric, RunTag
 
         metrics = [Metric(point.name, point.value, point.time_ms, point.step) for point in points]
-        for first in range(0, len(metrics), BATCH):
-            self._client.log_batch(self._ids[key], metrics[first : first + BATCH])
+        new = []
+        if description is not None and key not in self._described_by_user:
+            new = [RunTag(DESCRIPTION, description), RunTag(OUR_DESCRIPTION, checksum(description))]
+        size = BATCH - len(new)
+        for first in range(0, len(metrics), size):
+            self._client.log_batch(self._ids[key], metrics[first : first + size], tags=new)
             self.still_working()
 
     def attach(self, key: str, files: Mapping[str, str | bytes]) -> None:

@@ -27,8 +27,11 @@ class CellNames:
         return self._phrases(cell, [name for name in self._shown if name != without])
 
     def short_label(self, cell: Cell) -> str:
-        """Only what varies."""
-        return self._phrases(cell, self.varying) or self.label(cell)
+        """Only what varies; and where much does, only the numbers that have left their default."""
+        axes = self.varying
+        if len(axes) > 2:
+            axes = [name for name in axes if AXES[name].words or name in _moved(cell)]
+        return self._phrases(cell, axes) or self.label(cell)
 
     def _phrases(self, cell: Cell, axes: list[str]) -> str:
         return ", ".join(AXES[name].phrase.format(self.text(cell, name)) for name in axes)
@@ -38,9 +41,10 @@ class CellNames:
 
     def main_first(self) -> list[Cell]:
         """First the cells whose numbers are all the defaults, such as the paper's main one."""
+        return sorted(self._values, key=lambda cell: (bool(_moved(cell)), self.rank(cell)))
 
-        def has_moved(cell: Cell) -> bool:
-            numbers = (name for name in cell.named if AXES[name].words is None)
-            return any(cell.named[name] != DEFAULTS[name] for name in numbers)
 
-        return sorted(self._values, key=lambda cell: (has_moved(cell), self.rank(cell)))
+def _moved(cell: Cell) -> list[str]:
+    """The numeric axes that are not at their default."""
+    named = cell.named.items()
+    return [name for name, value in named if not AXES[name].words and value != DEFAULTS[name]]

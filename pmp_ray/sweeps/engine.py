@@ -82,9 +82,9 @@ class Engine:
         source: Source,
         settings: Settings,
         names: Iterable[str] = (),
-        measures: Collection[str] = tuple(MEASURES),
+        measures: Collection[str] = MEASURES.keys(),
     ) -> None:
-        self.source, self.settings, self._measures = source, settings, measures
+        self.source, self.settings, self._measures = source, settings, set(measures)
         self._mechanisms = {name: settings.mechanism(name) for name in names}
 
     def draw(self, cell: Cell, seed: Seed, optimal_reserves: Ints | None = None) -> MarketDraw:

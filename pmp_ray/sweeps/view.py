@@ -7,28 +7,59 @@ from collections.abc import Sequence
 
 import pyarrow.compute as pc
 
-from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker
+from pmp_ray.runtime.saved_views import ORDER
+from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker, order_tag
 from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.cell_names import CellNames
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job, Study, jobs_of
 from pmp_ray.sweeps.records import part_name
+from pmp_ray.sweeps.view_text import DONE, Means, description, headline
 
 # The last is the one that every mechanism has: its series shows which seeds are already logged.
 TRACKED = (
     "prefer_mechanism_pct",
     "prefer_benchmark_pct",
     "mean_utility",
+    "utility_gain_pct",
     "envy_pct",
     "priority_violation_pct",
     "clearing_error",
     "over_enrolled_seats",
     "solve_seconds",
 )
-JOBS_PER_UPDATE = 50
+# Paul Tol's "muted" scheme. The UI's own colours come from a hash, and often repeat.
+COLOURS = ("#332288", "#CC6677", "#44AA99", "#DDCC77", "#882255", "#88CCEE", "#117733", "#AA4499")
+JOBS_PER_UPDATE = 50  # few enough that a stopped run never waits long for the update in hand
+
+
+class _CellState:
+    """What has been read of one cell's results."""
+
+    def __init__(self) -> None:
+        self.seeds: set[int] = set()
+        self.logged: dict[str, set[int]] = {}  # by mechanism: the seeds that MLflow already had
+        self.counts: Counter[tuple[str, str]] = Counter()
+        self._totals: dict[tuple[str, str], float] = defaultdict(float)
+
+    def add(self, mechanism: str, metric: str, value: float) -> float:
+        """Returns the running mean."""
+        self.counts[mechanism, metric] += 1
+        self._totals[mechanism, metric] += value
+        return self._totals[mechanism, metric] / self.counts[mechanism, metric]
+
+    def means(self) -> Means:
+        means: dict[str, dict[str, float]] = defaultdict(dict)
+        for (mechanism, metric), total in self._totals.items():
+            means[mechanism][metric] = total / self.counts[mechanism, metric]
+        return means
+
+    def is_logged(self, seed: int, mechanism: str) -> bool:
+        return seed in self.logged.get(mechanism, ())
 
 
 class SweepView:
-    """`seed/<mechanism>/<metric>` has the seed as its step, and `mean/…` the number of seeds."""
+    """`seed/<mechanism>/<metric>` has the seed as its step, and the others the number of seeds."""
 
     def __init__(
         self,
@@ -39,15 +70,12 @@ class SweepView:
         remaining: Sequence[Job],
     ) -> None:
         self._tracker, self._output = tracker, output
-        self._cells = list(
-            dict.fromkeys([study.cell for study in studies] + [job.cell for job in done])
-        )
+        cells = {study.cell for study in studies} | {job.cell for job in done}
+        self._names = CellNames(cells, output.largest_schedule)
+        self._cells = {cell: _CellState() for cell in sorted(cells, key=self._names.rank)}
         self._left = Counter(job.cell for job in remaining)
-        self._total = len(jobs_of(studies))
+        self._asked = Counter(job.cell for job in jobs_of(studies))
         self._lock, self._new = threading.Lock(), list[Job]()
-        self._logged: dict[tuple[Cell, str], set[int]] = {}
-        self._seeds: dict[Cell, set[int]] = defaultdict(set)
-        self._sums: dict[tuple[Cell, str], tuple[int, float]] = defaultdict(lambda: (0, 0.0))
         tracker.submit(lambda runs: self._open(runs, done))
 
     def add(self, job: Job) -> None:
@@ -61,63 +89,103 @@ class SweepView:
         return f"{self._output.id}/{cell.key}"
 
     def _open(self, runs: Runs, done: Sequence[Job]) -> None:
-        output = self._output
+        output, order = self._output, order_tag()
         tags = {
             "output": str(output.folder),
             "data": "synthetic stand-in" if output.university["synthetic"] else "own tables",
         }
         parameters = output.flat_settings
-        runs.open(output.id, f"sweep {output.folder}", parameters, {**tags, "kind": "sweep"})
-        for cell in self._cells:
-            own = {**parameters, **cell.values(output.largest_schedule)}
-            runs.open(self._key(cell), cell.key, own, {**tags, "kind": "cell"}, output.id)
+        own_tags = {**tags, "kind": "sweep", ORDER: order}
+        runs.open(
+            output.id, f"sweep {output.folder.name.removeprefix('sweep-')}", parameters, own_tags
+        )
+        for place, cell in enumerate(self._cells):
+            values = cell.values(output.largest_schedule)
+            axes = {axis: value for axis, value in values.items() if value is not None}
+            own_tags = {**tags, "kind": "cell", "cell": cell.key, ORDER: f"{order}.{place:04}"}
+            own_tags["mlflow.runColor"] = COLOURS[place % len(COLOURS)]
+            name = self._names.short_label(cell)
+            runs.open(self._key(cell), name, {**parameters, **axes}, own_tags, output.id)
         for cell, name in {(job.cell, name) for job in done for name in job.mechanisms}:
-            self._logged[cell, name] = runs.steps(self._key(cell), f"seed/{name}/{TRACKED[-1]}")
+            self._cells[cell].logged[name] = runs.steps(
+                self._key(cell), f"seed/{name}/{TRACKED[-1]}"
+            )
         # Those that are logged come first, so the running means go on from where they were.
-        backlog = sorted(done, key=lambda job: not self._is_logged(job, job.mechanisms[-1]))
+        backlog = sorted(
+            done, key=lambda job: not self._cells[job.cell].is_logged(job.seed, job.mechanisms[-1])
+        )
         for first in range(0, len(backlog), JOBS_PER_UPDATE):
-            self._log(runs, backlog[first : first + JOBS_PER_UPDATE])
-        self._log_progress(runs, self._cells)
+            self._log_results(runs, backlog[first : first + JOBS_PER_UPDATE])
+        self._log_progress(runs, list(self._cells))
 
     def _flush(self, runs: Runs) -> None:
         with self._lock:
             jobs, self._new = self._new[:JOBS_PER_UPDATE], self._new[JOBS_PER_UPDATE:]
         if jobs:
-            self._log(runs, jobs)
+            self._log_results(runs, jobs)
             self._left.subtract(job.cell for job in jobs)
             self._log_progress(runs, list({job.cell for job in jobs}))
 
-    def _is_logged(self, job: Job, mechanism: str) -> bool:
-        return job.seed in self._logged.get((job.cell, mechanism), ())
-
-    def _log(self, runs: Runs, jobs: Sequence[Job]) -> None:
+    def _log_results(self, runs: Runs, jobs: Sequence[Job]) -> None:
         points: dict[Cell, list[MetricPoint]] = defaultdict(list)
         now = int(1000 * time.time())
         for job in jobs:
             rows = self._output.results.read_part("metrics", part_name(job))
             rows = rows.filter(pc.field("year").is_null() & pc.field("metric").isin(TRACKED))
             runs.still_working()
-            self._seeds[job.cell].add(job.seed)
+            (state := self._cells[job.cell]).seeds.add(job.seed)
             for row in rows.select(["mechanism", "metric", "value"]).to_pylist():
-                name = f"{row['mechanism']}/{row['metric']}"
-                count, total = self._sums[job.cell, name]
-                self._sums[job.cell, name] = count, total = count + 1, total + row["value"]
-                if not self._is_logged(job, row["mechanism"]):
+                mechanism, metric, value = row.values()
+                mean, count = state.add(mechanism, metric, value), state.counts[mechanism, metric]
+                if not state.is_logged(job.seed, mechanism):
                     points[job.cell] += [
-                        MetricPoint(f"mean/{name}", total / count, count, now),
-                        MetricPoint(f"seed/{name}", row["value"], job.seed, now),
+                        MetricPoint(f"mean/{mechanism}/{metric}", mean, count, now),
+                        MetricPoint(f"seed/{mechanism}/{metric}", value, job.seed, now),
                     ]
+            if not all(state.is_logged(job.seed, name) for name in job.mechanisms):
+                points[job.cell] += self._headline(state, now)
         for cell, own in points.items():
             runs.log(self._key(cell), own)
 
+    def _headline(self, state: _CellState, now: int) -> list[MetricPoint]:
+        values = headline(state.means(), self._output.benchmark)
+        return [MetricPoint(name, value, len(state.seeds), now) for name, value in values.items()]
+
     def _log_progress(self, runs: Runs, cells: list[Cell]) -> None:
-        now, finished = int(1000 * time.time()), self._total - self._left.total()
+        """A step counts all that the folder holds, so the last point is always the latest."""
+        now = int(1000 * time.time())
         for cell in cells:
-            seeds = len(self._seeds[cell])
-            runs.log(self._key(cell), [MetricPoint("seeds_done", seeds, seeds, now)])
+            state = self._cells[cell]
+            points = self._progress([cell], now)
+            if state.logged:  # the runs of an earlier release have no headline yet
+                points += self._headline(state, now)
+            runs.log(self._key(cell), points, self._described([cell]))
             if not self._left[cell]:
                 runs.end(self._key(cell), "FINISHED")
-        # The step counts all that the folder holds, so the last point is always the latest.
-        step = sum(map(len, self._seeds.values()))
-        percent = MetricPoint("progress_pct", 100 * finished / self._total, step, now)
-        runs.log(self._output.id, [percent, MetricPoint("seeds_done", step, step, now)])
+        every = list(self._cells)
+        points, share = self._progress(every, now), self._share_done(every)
+        points.append(MetricPoint("progress_pct", 100 * share, points[0].step, now))
+        runs.log(self._output.id, points, self._described(every))
+
+    def _share_done(self, cells: list[Cell]) -> float:
+        asked = sum(self._asked[cell] for cell in cells)
+        return 1 - sum(self._left[cell] for cell in cells) / asked if asked else 1.0
+
+    def _seeds_done(self, cells: list[Cell]) -> int:
+        return sum(len(self._cells[cell].seeds) for cell in cells)
+
+    def _progress(self, cells: list[Cell], now: int) -> list[MetricPoint]:
+        seeds, share = self._seeds_done(cells), self._share_done(cells)
+        percent = min(round(100 * share), 99) if share < 1 else 100
+        return [
+            MetricPoint("seeds_done", seeds, seeds, now),
+            MetricPoint(DONE, percent, seeds, now),
+        ]
+
+    def _described(self, cells: list[Cell]) -> str:
+        university, left = self._output.university, sum(self._left[cell] for cell in cells)
+        kind = "The synthetic stand-in" if university["synthetic"] else "The university"
+        state = f'{kind} "{university["name"]}". Seeds: {self._seeds_done(cells):,} done'
+        state += f", {left:,} to go." if left else "."
+        means = {self._names.short_label(cell): self._cells[cell].means() for cell in cells}
+        return description(state, self._output.benchmark, means)

@@ -133,6 +133,6 @@ def _warn_of_unused_rules(tables: dict[str, Table], present: set[str]) -> None:
     unused += ["max_credits"] * ("max_credits" in tables["students"])
     if unused:
         log.warning(
-            "The utility model is additive over whole courses, so only `allocate` uses "
+            "The utility model is additive over whole courses, so only stated preferences use "
             f"{', '.join(unused)}."
         )

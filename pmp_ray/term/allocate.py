@@ -72,7 +72,7 @@ class Allocator:
         self,
         source: StatedSource,
         settings: TermSettings,
-        measures: Collection[str] = tuple(MEASURES),
+        measures: Collection[str] = MEASURES.keys(),
     ) -> None:
         self.source, self._cell = source, settings.cell.plain(source.largest_schedule)
         self.settings = replace(settings, budget_spread=self._cell.budget_spread)

@@ -1,5 +1,4 @@
 import json
-import os
 import random
 import shutil
 from pathlib import Path
@@ -8,10 +7,9 @@ import pandas as pd
 import pytest
 
 from pmp_ray import allocate_term
-from tests.helpers import ROOT, finish, start, write_tables
+from tests.helpers import ROOT, finish, flip_a_bit, real_data, start, write_tables
 
 EXAMPLE = ROOT / "docs/examples/term"
-REAL = Path(os.environ.get("PMP_RAY_REAL_DATA", ROOT / "absent"))  # it is not ours to ship
 FILES = ("allocation.csv", "prices.csv", "budgets.csv", "explanations.csv")
 
 
@@ -139,11 +137,11 @@ def test_names_stay_text_in_spreadsheets_and_on_the_page(command, page):
     assert page.is_hidden("#answer")
 
 
-@pytest.mark.parametrize("name", ["ariel_5783", "umass_fall2024", "umass_fall2024_scarce"])
+@pytest.mark.parametrize(
+    "name", ["ariel_5783", "davidson_spring2014", "umass_fall2024", "umass_fall2024_scarce"]
+)
 def test_real_preferences_are_allocated_exactly_and_verified(command, name):
-    if not (REAL / name).is_dir():
-        pytest.skip("needs the public course-preference data; set PMP_RAY_REAL_DATA to its folder")
-    assert command("allocate", f"input={REAL / name}", "output=out").returncode == 0
+    assert command("allocate", f"input={real_data(name)}", "output=out").returncode == 0
     assert json.loads(Path("out/summary.json").read_text())["clearing_error"] == 0
     assert command("verify", "input=out").returncode == 0
 
@@ -160,3 +158,36 @@ def test_students_who_are_left_out_are_counted(command):
     assert "no seat: 2, of whom 1 listed no course" in printed
     assert "lack a required course: 1." in printed
     assert "seniority plays no part" in printed
+
+
+def test_every_output_of_a_comparison_names_its_benchmark(command):
+    done = command("allocate", f"input={EXAMPLE}", "output=out", "compare=2", "benchmark=da")
+    assert "against DA-STB" in done.stdout
+    for file in "comparison.csv", "comparison_by_lottery.csv":
+        assert set(table(f"out/{file}").benchmark) == {"da_stb"}
+    itself = table("out/comparison_by_lottery.csv").query("metric == 'indifferent_pct'")
+    assert set(itself[itself.mechanism == "da_stb"].value) == {100}
+    command("allocate", f"input={EXAMPLE}", "output=out")
+    assert "against DA-STB" in Path("out/index.html").read_text()
+
+
+def test_a_wide_budget_spread_is_used_noted_and_verified(command):
+    done = command("allocate", f"input={EXAMPLE}", "output=out", "budget_spread=3")
+    assert "Theorem 4 no longer bounds envy" in done.stdout
+    assert sorted(table("out/budgets.csv").budget) == pytest.approx(
+        [1, 1.75, 2.5, 3.25, 4], abs=0.01
+    )
+    checked = command("verify", "input=out")
+    assert (checked.returncode, "Envy is bounded" in checked.stdout) == (0, False)
+    refused = command("allocate", f"input={EXAMPLE}", "output=out")
+    assert "budget_spread is 3.0 there and the default here" in refused.stderr
+
+
+@pytest.mark.parametrize("file", [*FILES, "summary.json", "input/students.csv"])
+def test_a_flipped_bit_fails_the_audit_until_the_same_command_mends_it(command, file):
+    command("allocate", f"input={EXAMPLE}", "output=out")
+    flip_a_bit(f"out/{file}")
+    done = command("verify", "input=out")
+    assert (done.returncode, f"out/{file} has changed" in done.stdout) == (1, True)
+    command("allocate", f"input={EXAMPLE}", "output=out")
+    assert command("verify", "input=out").returncode == 0

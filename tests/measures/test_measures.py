@@ -90,6 +90,9 @@ def test_each_metric_equals_its_plain_definition(plain):
             },
             **{f"paid_for_{n}_pct": 100 * paid.count(n) / len(group) for n in range(6)},
         }
+        expected["envy_pct"] = 100 * sum(degrees[s] > 0 for s in group) / len(group)
+        if total := sum(old.values()):
+            expected["utility_gain_pct"] = 100 * sum(new.values()) / total - 100
         if lost := sum(old[s] for s in changed):
             expected["changed_utility_gain_pct"] = 100 * sum(new[s] for s in changed) / lost - 100
             expected["changed_mean_utility"] = statistics.mean(new[s] for s in changed)
@@ -115,3 +118,26 @@ def test_over_enrolment_is_counted_in_seats():
     plain = Plain([{0: 1, 1: 1}] * 3, [1, 2], [2] * 3)
     rows = measure(allocation_of(plain.market(), [{0, 1}] * 3))
     assert [row.value for row in rows if row.name == "over_enrolled_seats"] == [2 + 1]
+
+
+def test_envy_gain_and_violations_of_a_market_worked_by_hand():
+    """Ann and Bea are seniors, Cy and Di juniors. Each takes one course; A and B have one seat.
+
+    Ann holds C (1), and would rather have Cy's A (5): she envies a junior, and her priority is
+    violated. Bea and Cy hold their favourites. Di holds C (2) and would rather have A (3): she
+    envies Cy, who is her equal, which violates nothing. She would like Bea's B too, but a
+    senior's schedule does not count.
+    """
+    a, b, c = range(3)
+    utility = [{a: 5, c: 1}, {b: 4, c: 2}, {a: 6, c: 1}, {a: 3, b: 9, c: 2}]
+    market = Plain(utility, [1, 1, 4], [1] * 4, [1, 1, 0, 0], structure="year_only").market()
+    seated = allocation_of(market, [{c}, {b}, {a}, {c}])  # 1 + 4 + 6 + 2 = 13
+    benchmark = allocation_of(market, [{a}, {b}, {c}, {c}])  # 5 + 4 + 1 + 2 = 12
+    got = {(row.name, row.year): row.value for row in measure(seated, benchmark)}
+    everyone_juniors_seniors = {
+        "envy_pct": [50, 50, 50],
+        "priority_violation_pct": [25, 0, 50],
+        "utility_gain_pct": [100 * 1 / 12, 100 * 5 / 3, 100 * -4 / 9],
+    }
+    for name, expected in everyone_juniors_seniors.items():
+        assert [got[name, year] for year in (None, 0, 1)] == pytest.approx(expected)

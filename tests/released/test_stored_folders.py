@@ -9,7 +9,8 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pmp_ray import load_results
-from tests.helpers import DATASETS, read
+from pmp_ray.measures.metrics import MEASURES, Measure
+from tests.helpers import DATASETS, assert_same_results, read
 from tests.released.store import ALONE, COMMANDS
 
 STORED = Path(__file__).with_name("version_1")
@@ -98,3 +99,48 @@ def test_a_fit_resumes_and_its_model_is_swept(command):
     assert all(now[key] == before[key] for key in ("theta", "gamma", "z"))
     arguments = "input=college", f"model={STORED / 'fit'}", "seeds=1", "reserve_markets=2"
     succeeds(command("sweep", *ALONE, *arguments, "report=false"))
+
+
+def test_a_sweep_that_only_grows_leaves_its_files_and_their_columns_alone(command):
+    again(command, "own_sweep", "seeds=3", "sigma=0.5")
+    for path in (STORED / "own_sweep").glob("*/*.arrow"):
+        assert path.relative_to(STORED).read_bytes() == path.read_bytes()
+    assert list(read("own_sweep", "metrics")) == list(read(STORED / "own_sweep", "metrics"))
+
+
+def test_a_sweep_moves_along_new_axes_and_its_old_rows_read_as_the_defaults(command):
+    columns = ["capacity_scale", "budget_spread", "benchmark"]
+    before = load_results("own_sweep").metrics[columns].drop_duplicates()
+    assert before.to_numpy().tolist() == [[1, 1 / (3 - 1), "rsd_optimal"]]
+    done = again(command, "own_sweep", "capacity_scale=[0.5,1]", "budget_spread=[0.1,0.5]")
+    assert "6 seeds computed and 2 already done" in done.stdout
+    assert_keeps_every_row("own_sweep", STORED / "own_sweep")
+    for metrics in read("own_sweep", "metrics"), load_results("own_sweep").metrics:
+        seeds = metrics.groupby(columns[:2], dropna=False).seed.nunique()
+        assert seeds.to_dict() == {(0.5, 0.1): 2, (0.5, 0.5): 2, (1, 0.1): 2, (1, 0.5): 2}
+    succeeds(command("verify", "input=own_sweep"))
+
+
+def test_a_sweep_goes_on_with_the_university_and_settings_that_it_stores(command):
+    shutil.copytree("own_sweep", "named")
+    succeeds(command(*COMMANDS["own_sweep"], "output=named", "seeds=3"))
+    bare = "sweep", *ALONE, "report=false", "priority=year_first", "output=own_sweep"
+    succeeds(command(*bare, "seeds=3"))
+    assert_same_results("own_sweep", "named")
+    for other in "max_courses=5", "benchmark=da", "university=tiny", "input=term":
+        assert "was made with other settings" in command(*bare, other).stderr
+
+
+@pytest.mark.parametrize("name", ["own_sweep", "pmp_allocation"])
+def test_a_new_measure_breaks_no_stored_folder(command, monkeypatch, name):
+    monkeypatch.setitem(MEASURES, "new", Measure("new", "New", lambda facts: 1.0))
+    succeeds(command("verify", f"input={name}"))
+    again(command, name, "seeds=3" if name in SWEEPS else "compare=0")
+    succeeds(command("verify", f"input={name}"))
+
+
+def test_a_measure_that_a_folder_had_must_still_be_there(command):
+    summary = json.loads((path := Path("da_allocation/summary.json")).read_text())
+    del summary["envy_pct"]
+    path.write_text(json.dumps(summary))
+    assert "envy_pct is not recorded" in command("verify", "input=da_allocation").stdout

@@ -10,6 +10,7 @@ from pathlib import Path
 import boto3
 import pytest
 from mlflow import MlflowClient
+from moto.s3.responses import S3Response
 from moto.server import ThreadedMotoServer
 from pyarrow import fs
 
@@ -67,6 +68,27 @@ def test_a_sweep_on_s3_resumes_and_keeps_its_secret(bucket, command):
     written = [Path("copy/manifest.json").read_bytes(), Path("mlflow.db").read_bytes()]
     assert not any(SECRET.encode() in data for data in written)
     assert not any(SECRET in run.stdout + run.stderr for run in runs)
+
+
+def test_a_passing_s3_error_deletes_nothing_and_calls_nothing_damaged(bucket, command, monkeypatch):
+    monkeypatch.setattr(lease, "SETTLE", 0.0)
+    sweep = ("sweep", *QUICK, WORK[0], "seeds=1", f"output={bucket}")
+    command(*sweep)
+    files, answer = Folder(bucket).read_all("metrics"), S3Response._key_response_get
+
+    def failing(response, *arguments):
+        if ".arrow" in response.uri:
+            return 403, {}, "<Error><Code>ExpiredToken</Code><Message>Expired</Message></Error>"
+        return answer(response, *arguments)
+
+    with monkeypatch.context() as outage:
+        outage.setattr(S3Response, "_key_response_get", failing)
+        for arguments in sweep, ("report", f"input={bucket}"), ("verify", f"input={bucket}"):
+            done = command(*arguments)
+            assert (done.returncode, "Cannot read" in done.stderr) == (2, True)
+            assert not any(word in done.stderr.lower() for word in ("delete", "damaged"))
+    assert Folder(bucket).read_all("metrics") == files
+    assert "0 seeds computed and 1 already done" in command(*sweep).stdout
 
 
 def test_a_lease_keeps_out_a_second_run_but_not_after_its_holder_died(bucket, monkeypatch):

@@ -2,13 +2,26 @@
 
 import contextlib
 import ipaddress
+import os
+import signal
 import time
+from pathlib import Path
 
 import psutil
 import pytest
 from mlflow import MlflowClient
 
-from tests.helpers import QUICK, SMALL, assert_same_results, finish, read, start
+from tests.helpers import (
+    QUICK,
+    SMALL,
+    answers,
+    assert_same_results,
+    finish,
+    free_port,
+    read,
+    start,
+    wait_until,
+)
 
 ARGUMENTS = ("seeds=6", "sigma=[1,1.5]")
 
@@ -74,3 +87,45 @@ def test_mlflow_has_a_run_for_the_sweep_and_a_child_for_each_cell(watched):
             zip(own.seed, own.value, strict=True)
         )
         assert run.data.metrics["mean/pmp/envy_pct"] == pytest.approx(own.value.mean())
+        headline = client.get_metric_history(run.info.run_id, "envy PMP")
+        assert sorted(point.step for point in headline) == [1, 2, 3, 4, 5, 6]
+        assert run.data.metrics["envy PMP"] == pytest.approx(round(own.value.mean(), 1))
+        assert f"|{own.value.mean():.1f}|" in sweep.data.tags["mlflow.note.content"]
+
+
+def test_a_newcomer_sees_progress_and_each_cells_headline_without_a_click(watched, page):
+    port = free_port()
+    ui = start("ui", "--port", port, cwd=watched[0])
+    try:
+        link = ui.stdout.readline().split()[1]
+        wait_until(lambda: answers(port), ui)
+        # The UI's own warnings are not ours to answer for, so it gets a page that is not watched.
+        own = page.context.browser.new_page(viewport={"width": 1400, "height": 800})
+        own.goto(link)
+        own.get_by_text("σ = 1.5", exact=True).wait_for(timeout=90_000)
+        edge = own.locator(".ag-root").bounding_box()
+        for name in "pct done", "prefer PMP", "prefer RSD", "envy PMP", "error":
+            header = own.locator(".ag-header-cell").get_by_text(name, exact=True)
+            box = header.bounding_box()
+            assert box["x"] + box["width"] <= edge["x"] + edge["width"], name
+            assert header.evaluate("own => own.scrollWidth <= own.clientWidth + 1"), name
+        envy = read(watched[0] / "two", "metrics").query(
+            "mechanism == 'pmp' and metric == 'envy_pct' and year.isna()"
+        )
+        means = [f"{round(mean, 1):g}" for mean in envy.groupby("sigma").value.mean()]
+        shown = own.locator('.ag-cell[col-id="metrics.`envy PMP`"]').all_inner_texts()
+        assert sorted(shown) == sorted(["-", *means])
+    finally:
+        os.killpg(ui.pid, signal.SIGKILL)
+        finish(ui)
+
+
+def test_a_description_that_the_user_wrote_is_kept(command):
+    sweep = ("sweep", *SMALL, "in_process=true", "mechanisms=[pmp]", "output=out")
+    command(*sweep, "seeds=1")
+    client, note = MlflowClient(f"sqlite:///{Path.cwd()}/mlflow.db"), "mlflow.note.content"
+    (cell,) = client.search_runs(["1"], "tags.kind = 'cell'")
+    client.set_tag(cell.info.run_id, note, "For the dean")
+    command(*sweep, "seeds=2")
+    notes = {run.data.tags["kind"]: run.data.tags[note] for run in client.search_runs(["1"])}
+    assert (notes["cell"], "Seeds: 2 done." in notes["sweep"]) == ("For the dean", True)

@@ -1,0 +1,84 @@
+"""What a newcomer reads first in MLflow: a few rounded metrics, and a table in each description."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from pmp_ray.mechanisms.registry import LABELS
+
+Means = Mapping[str, Mapping[str, float]]  # of one cell, by mechanism and metric
+
+DONE = "pct done"  # MLflow allows no % in a name
+LONGEST_DESCRIPTION = 5_000  # characters, the least that any of MLflow's stores keeps of a tag
+_COLUMNS = {
+    "prefer_mechanism_pct": "Prefer it (%)",
+    "prefer_benchmark_pct": "Prefer the benchmark (%)",
+    "utility_gain_pct": "Utility gain (%)",
+    "envy_pct": "Envy (%)",
+    "priority_violation_pct": "Priority violation (%)",
+    "clearing_error": "Clearing error",
+}
+
+
+def headline(means: Means, benchmark: str) -> dict[str, float]:
+    """Percentages of students, and PMP's clearing error.
+
+    The names are short because the UI opens a side panel for a newcomer, and at 1,400 pixels that
+    leaves about 430 for these columns.
+    """
+    rival = {"rsd": "RSD", "da": "DA"}.get(benchmark.partition("_")[0], "other")
+    sources = {"envy PMP": ("pmp", "envy_pct"), "error": ("pmp", "clearing_error")}
+    if benchmark != "pmp":
+        sources |= {
+            "prefer PMP": ("pmp", "prefer_mechanism_pct"),
+            f"prefer {rival}": ("pmp", "prefer_benchmark_pct"),
+            f"envy {rival}": (benchmark, "envy_pct"),
+        }
+    return {
+        name: round(means[mechanism][metric], 2 if metric == "clearing_error" else 1)
+        for name, (mechanism, metric) in sources.items()
+        if metric in means.get(mechanism, {})
+    }
+
+
+def description(state: str, benchmark: str, cells: Mapping[str, Means]) -> str:
+    """Markdown. Where all mechanisms would not fit, each cell shows only its first."""
+    lead = f"{_plain(state)} Means over seeds, against the benchmark: **{_label(benchmark)}**.\n\n"
+    head = _row(["Cell", "Mechanism", *_COLUMNS.values()]) + _row(
+        ["---"] * 2 + ["--:"] * len(_COLUMNS)
+    )
+    rows = [_rows(cell, means, benchmark) for cell, means in cells.items() if means]
+    text = lead + head + "".join(row for own in rows for row in own)
+    if len(text) <= LONGEST_DESCRIPTION:
+        return text
+    text, rest = lead + head, "\nThe report and each cell's own run have the rest."
+    for first, *_ in rows:
+        if len(text + first + rest) > LONGEST_DESCRIPTION:
+            break
+        text += first
+    return text + rest
+
+
+def _rows(cell: str, means: Means, benchmark: str) -> list[str]:
+    def shown(mechanism: str, metric: str) -> str:
+        against_itself = mechanism == benchmark and metric in list(_COLUMNS)[:3]
+        value = None if against_itself else means[mechanism].get(metric)
+        return "–" if value is None else f"{value:z.1f}"
+
+    in_order = [name for name in LABELS if name in means] + sorted(means.keys() - LABELS.keys())
+    return [
+        _row(["" if place else _plain(cell), _label(name), *(shown(name, own) for own in _COLUMNS)])
+        for place, name in enumerate(in_order)
+    ]
+
+
+def _row(cells: Iterable[str]) -> str:
+    return f"|{'|'.join(cell or ' ' for cell in cells)}|\n"
+
+
+def _label(mechanism: str) -> str:
+    return LABELS.get(mechanism) or _plain(mechanism)
+
+
+def _plain(text: str) -> str:
+    """A user's name for a university or a mechanism must not be read as Markdown or HTML."""
+    return re.sub(r"[\\`*_\[\]<>|&#~!:@$\n]", lambda found: f"&#{ord(found[0])};", text)
