@@ -17,6 +17,7 @@ def ints(values: ArrayLike) -> Ints:
 
 
 def floats(values: ArrayLike) -> Floats:
+    """The same for real numbers: contiguous, writable, 64 bits."""
     return np.require(np.asarray(values), np.float64, ["C", "W"])
 
 
@@ -31,7 +32,12 @@ def owners(start: Ints) -> Ints:
 
 
 def group_by(key: ArrayLike, n_keys: int) -> tuple[Ints, Ints]:
-    """`start, order` such that `order[start[k]:start[k + 1]]` are key k's positions, in order."""
+    """`start, order` such that `order[start[k]:start[k + 1]]` are key k's positions, in order.
+
+    >>> start, order = group_by([1, 0, 1], n_keys=2)
+    >>> start.tolist(), order.tolist()
+    ([0, 1, 3], [1, 0, 2])
+    """
     keys = ints(key)
     start = starts(np.bincount(keys, minlength=n_keys))
     order = np.empty(len(keys), np.int32)
@@ -41,6 +47,7 @@ def group_by(key: ArrayLike, n_keys: int) -> tuple[Ints, Ints]:
 
 @kernel
 def _scatter(keys: Ints, cursor: Ints, order: Ints) -> None:
+    """Fill `order` by a counting sort. `cursor`, each key's next free place, is advanced."""
     for position in range(len(keys)):
         order[cursor[keys[position]]] = position
         cursor[keys[position]] += 1

@@ -1,7 +1,13 @@
 """The decorators that compile kernels, with a cache that cannot go stale.
 
-A kernel never allocates: the plain function beside it does. That lets numba drop reference
-counting, which would otherwise cost more than the work when tuples of arrays are passed around.
+A *kernel* is a function that numba turns into machine code. It never allocates: the plain function
+beside it does, and the kernel writes into the arrays that it is given. That lets numba drop
+reference counting, which would otherwise cost more than the work when tuples of arrays are passed
+around.
+
+With NUMBA_DISABLE_JIT=1 every kernel runs as ordinary Python, where a debugger can follow it, and
+must give the same results. Compiled arithmetic on whole numbers has 64 bits, but an element of
+`Ints` keeps its 32 in Python, so a kernel widens one before a large product or shift.
 """
 
 import hashlib
@@ -55,10 +61,13 @@ def inlined(function: F) -> F:
 
 
 def _helper(function: F, **options: bool) -> F:
+    """Compile a function for kernels to call, with its arguments in order or by keyword."""
     dispatcher = _compile(function, no_cpython_wrapper=True, **options)
     if numba.extending.is_jitted(dispatcher):
         resolve = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(_widen, args)), kws)
+        dispatcher.get_call_template = lambda args, keywords: resolve(
+            tuple(map(_widen, args)), {name: _widen(kind) for name, kind in dict(keywords).items()}
+        )
     return cast("F", dispatcher)
 
 
@@ -67,7 +76,10 @@ def _compile(function: Callable[..., Any], **options: bool) -> Any:
 
 
 def _widen(kind: Any) -> Any:
-    """Left alone, numba compiles a helper again for each width of integer, and each constant."""
+    """The type that a helper is compiled for, given the type of the argument that it is passed.
+
+    Left alone, numba compiles a helper again for each width of integer, and each constant.
+    """
     return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
 
 

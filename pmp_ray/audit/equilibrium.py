@@ -4,6 +4,7 @@ Prices, budgets and the error are worked out again here from the paper's formula
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,21 +23,35 @@ from pmp_ray.measures.holdings import Holdings, holdings_of
 from pmp_ray.measures.violations import outranking_entries, tempting_entries
 
 # Prices added in another order can differ by this much.
-CENT = 1e-10
+PRICE_ROUNDING = 1e-10
+ERROR_ROUNDING = 1e-9  # between the reported clearing error and the one worked out here
+EPSILON = 0.001  # in b̄ = 1 + β + ε: stated again, so that the audit would notice a change in it
 
 
 def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterator[Check]:
+    """Definition 4: do the allocation, prices and budgets form an equilibrium with priorities?
+
+    1. Every student holds her best affordable schedule.
+    2. Each course is free above a cutoff level of priority, and unaffordable below it.
+    3. The clearing error is as reported. That number is the equilibrium's α.
+    4. Budgets lie between 1 and 1 + β.
+
+    What Theorems 2, 4 and 5 draw from that is then checked directly.
+
+    Definition 2, priority-constrained efficiency, is not checked here. It says that at capacities
+    equal to enrolment, every allocation that Pareto dominates this one gives some course fewer
+    students at or above some level of priority. That ranges over all allocations, so only the tests
+    check it, by brute force on tiny markets. For PMP it follows from Definition 4 by Theorem 3.
+    """
     market, equilibrium = allocation.market, allocation.equilibrium
     if equilibrium is None:
         yield "There are prices and budgets", [Finding(None, None, "They are missing")]
         return
     spread = market.budget_spread
-    price = _prices(market, equilibrium, 1 + spread + 0.001)
+    unaffordable = 1 + spread + EPSILON
+    price = _prices(market, equilibrium, unaffordable)
     budget = equilibrium.budget
-    yield (
-        "Prices have the cutoff structure",
-        _misplaced_prices(market, equilibrium, 1 + spread + 0.001),
-    )
+    yield "Prices have the cutoff structure", _misplaced_prices(market, equilibrium, unaffordable)
     yield (
         "Budgets are in range and follow the lottery",
         _misplaced_budgets(market, budget, lottery, spread, max_shift),
@@ -44,15 +59,11 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
     yield "Every student can afford her schedule", _overspent(allocation, price, budget)
     yield (
         "Every student holds her best affordable schedule",
-        improvable(allocation, price, budget - CENT, "she can afford one"),
+        improvable(allocation, price, budget - PRICE_ROUNDING, "she can afford one"),
     )
     yield "The clearing error is as reported", _misreported_error(allocation, equilibrium)
     if equilibrium.rule.pricing == "cutoff":
-        outranking = outranking_entries(allocation)
-        yield (
-            "The allocation is approximately stable",
-            improvable_within(allocation, outranking, "someone of lower priority has a seat"),
-        )
+        yield "The allocation is approximately stable", _instability(allocation)
     if bounds_envy(spread, market.largest_schedule):
         yield "Envy is bounded by one course", _deep_envy(allocation)
     yield (
@@ -62,6 +73,7 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
 
 
 def _prices(market: Market, equilibrium: Equilibrium, unaffordable: float) -> Floats:
+    """The price that each entry faces."""
     parameter, below = equilibrium.parameter[market.entries.course], market.entries.priority - 1
     if equilibrium.rule.pricing == "cutoff":
         return floats(np.maximum(parameter - below * unaffordable, 0))
@@ -73,7 +85,7 @@ def _prices(market: Market, equilibrium: Equilibrium, unaffordable: float) -> Fl
 def _misplaced_prices(
     market: Market, equilibrium: Equilibrium, unaffordable: float
 ) -> Iterator[Finding]:
-    # Any parameter in this range gives prices that meet the paper's condition (*).
+    """The courses whose parameter is outside the range in which prices meet condition (*)."""
     top = unaffordable * (1 if equilibrium.rule.pricing == "single" else market.priorities.n_levels)
     parameter = equilibrium.parameter
     for course in np.flatnonzero(~((parameter >= 0) & (parameter < top))):
@@ -84,9 +96,12 @@ def _misplaced_prices(
 def _misplaced_budgets(
     market: Market, budget: Floats, lottery: Lottery, spread: float, max_shift: float
 ) -> Iterator[Finding]:
+    """The students whose budget is outside [1, 1 + β], or too far from what the lottery gave."""
     drawn = 1 + spread * lottery.number / max(market.n_students - 1, 1)
     least, most = np.maximum(drawn - max_shift, 1), np.minimum(drawn + max_shift, 1 + spread)
-    for student in np.flatnonzero(~((budget >= least - CENT) & (budget <= most + CENT))):
+    for student in np.flatnonzero(
+        ~((budget >= least - PRICE_ROUNDING) & (budget <= most + PRICE_ROUNDING))
+    ):
         allowed = f"[{least[student]:.6f}, {most[student]:.6f}]"
         problem = f"her budget is {budget[student]:.6f}, and her lottery number allows {allowed}"
         yield about_student(market, student, problem)
@@ -94,7 +109,7 @@ def _misplaced_budgets(
 
 def _overspent(allocation: Allocation, price: Floats, budget: Floats) -> Iterator[Finding]:
     market, cost = allocation.market, allocation.total(price)
-    for student in np.flatnonzero(cost > budget + CENT):
+    for student in np.flatnonzero(cost > budget + PRICE_ROUNDING):
         own = slice(*market.entries.start[student : student + 2])
         dearest = own.start + (price[own] * allocation.share[own]).argmax()
         problem = (
@@ -108,7 +123,7 @@ def _misreported_error(allocation: Allocation, equilibrium: Equilibrium) -> Iter
     excess = enrolled - market.capacity
     excess[(excess < 0) & (equilibrium.parameter == 0)] = 0
     error = float(np.sqrt(np.sum(excess**2)))
-    if not abs(error - equilibrium.clearing_error) <= 1e-9:
+    if not abs(error - equilibrium.clearing_error) <= ERROR_ROUNDING:
         reported = equilibrium.clearing_error
         yield Finding(
             None, None, f"The clearing error is {error:.4g}, not the reported {reported:.4g}"
@@ -118,29 +133,65 @@ def _misreported_error(allocation: Allocation, equilibrium: Equilibrium) -> Iter
             yield about_course(market, course, problem)
 
 
+def _instability(allocation: Allocation) -> Iterator[Finding]:
+    """Definition 1: an approximately stable allocation is stable at capacities equal to enrolment.
+
+    At those capacities it is feasible and no seat is empty. What remains is that no student has a
+    better schedule among her own courses and those in which someone of lower priority has a seat.
+    That covers both dropping a course and blocking. Theorem 2 promises it for PMP.
+    """
+    outranking = outranking_entries(allocation)
+    return improvable_within(allocation, outranking, "someone of lower priority has a seat")
+
+
 def _deep_envy(allocation: Allocation) -> Iterator[Finding]:
+    """Definition 3: the students whose envy is not bounded by a single course.
+
+    Theorem 4 promises that there are none if β ≤ 1/(k − 1).
+    """
     market, (degree, toward) = allocation.market, envy(allocation)
     for student in np.flatnonzero(degree > 1):
         other = market.student_names[toward[student]]
         yield about_student(market, student, f'she envies "{other}" by {degree[student]} courses')
 
 
+class _Students(NamedTuple):
+    luck: Ints  # her lottery number
+    budget: Floats
+    to_beat: Floats  # the value above which she prefers a schedule to her own
+
+
+class _Envied(NamedTuple):
+    """For each student, one whom she envies and her own entry for a course of theirs, or `FINE`."""
+
+    student: Ints
+    entry: Ints
+
+
 def _lottery_envy(
     allocation: Allocation, lottery: Lottery, price: Floats, budget: Floats
 ) -> Iterator[Finding]:
+    """The students who envy someone with a worse lottery number and prices no lower.
+
+    Theorem 5, strategy-proofness in the large, rests on there being none. The paper gets that from
+    budgets that follow the lottery, but the exact solver's shifts can put two out of order.
+    """
     market = allocation.market
-    found = np.full((market.n_students, 2), FINE, np.int32)
+    nobody = np.full(market.n_students, FINE, np.int32)
+    found = _Envied(student=nobody, entry=nobody.copy())
     _find_lottery_envy(
         market.entries,
         market.rules,
         holdings_of(allocation),
         tempting_entries(allocation),
-        (lottery.number, price, budget, allocation.value_to_beat),
+        price,
+        _Students(lottery.number, budget, allocation.value_to_beat),
         np.full(market.n_courses, FINE, np.int32),
         new_menu(market),
         found,
     )
-    for entry, other in found[found[:, 0] != FINE]:
+    for student in np.flatnonzero(found.entry != FINE):
+        entry, other = found.entry[student], found.student[student]
         problem = f'she envies "{market.student_names[other]}", who has it with a worse draw'
         yield about_entry(market, entry, problem)
 
@@ -151,16 +202,20 @@ def _find_lottery_envy(
     rules: Rules | None,
     holdings: Holdings,
     tempting: Bools,
-    terms: tuple[Ints, Floats, Floats, Floats],
+    price: Floats,
+    students: _Students,
     entry_of: Ints,
     menu: Menu,
-    found: Ints,
+    found: _Envied,
 ) -> None:
-    """She may not prefer the part of an unluckier student's schedule that costs her no more.
+    """Fill `found` for each student who prefers part of an unluckier student's schedule.
 
-    Against a budget no larger than hers, that is the check on her best affordable schedule.
+    That part is the courses that cost her no more than they cost the other. Only others with a
+    larger budget are tried: otherwise she could afford that part, and the check on her best
+    affordable schedule covers it. `entry_of` (her entry for each course) and `menu` are scratch
+    space.
     """
-    luck, price, budget, to_beat = terms
+    luck, budget, to_beat = students
     for student in range(len(luck)):
         own = range(entries.start[student], entries.start[student + 1])
         for entry in own:
@@ -170,7 +225,7 @@ def _find_lottery_envy(
             for other in holdings.holder[
                 holdings.course_start[course] : holdings.course_start[course + 1]
             ]:
-                if not tempting[entry] or found[student, 0] != FINE:
+                if not tempting[entry] or found.entry[student] != FINE:
                     break
                 if luck[other] > luck[student] or budget[other] <= budget[student]:
                     continue
@@ -180,10 +235,10 @@ def _find_lottery_envy(
                     if mine != FINE and price[mine] <= price[theirs]:
                         menu.entry[count] = mine
                         count += 1
-                if (
-                    find_better(entries, rules, menu, student, count, 0.0, to_beat[student])
-                    != NONE_BETTER
-                ):
-                    found[student, 0], found[student, 1] = entry, other
+                better = find_better(
+                    entries, rules, menu, student, count, budget=0.0, to_beat=to_beat[student]
+                )
+                if better != NONE_BETTER:
+                    found.entry[student], found.student[student] = entry, other
         for entry in own:
             entry_of[entries.course[entry]] = FINE

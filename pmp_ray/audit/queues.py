@@ -25,7 +25,11 @@ def _courses(market: Market, rank: Floats) -> Iterator[tuple[int, Ints, Ints, Bo
 
 
 def _fill(waiting: Bools, fits: Bools, seats: float) -> Bools:
-    """Seat the first of the `waiting` who fit. Returns who would have found one of these seats."""
+    """Seat the first of the `waiting` who fit, and take them out of `waiting`.
+
+    It returns everyone, waiting or not, who fits and would have found one of these seats left at
+    her place in the queue.
+    """
     takers = waiting & fits
     found: Bools = fits & (np.cumsum(takers) - takers < seats)
     waiting &= ~found
@@ -33,6 +37,7 @@ def _fill(waiting: Bools, fits: Bools, seats: float) -> Bools:
 
 
 def serial_checks(allocation: Allocation, lottery: Lottery) -> Iterator[Check]:
+    """RSD: replay each course's queue from the seats held, to see what was open at each turn."""
     market, held = allocation.market, allocation.share > 0
     rank = market.year[market.entries.student] + lottery.single(market)
     was_open = np.zeros(market.n_entries, np.bool_)
@@ -56,6 +61,7 @@ def serial_checks(allocation: Allocation, lottery: Lottery) -> Iterator[Check]:
 def stability_checks(
     allocation: Allocation, lottery: Lottery, multiple: bool, reserves: bool
 ) -> Iterator[Check]:
+    """DA: nobody has a better schedule among her own courses and those that would admit her."""
     market, held = allocation.market, allocation.share > 0
     if market.rules is not None:
         return  # Courses are then no longer substitutes, and DA does not promise stability.
@@ -76,6 +82,7 @@ def stability_checks(
 
 
 def eating_checks(allocation: Allocation) -> Iterator[Check]:
+    """PS: reserved seats went to the eligible, and nobody left a course that she wanted more of."""
     market, share, wanted = allocation.market, allocation.share, wanted_entries(allocation)
     year = market.year[market.entries.student]
     intrusions, passed_over = [], []

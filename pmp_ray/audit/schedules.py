@@ -13,10 +13,11 @@ from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes
 from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, in_order, new_menu
 
 ROUNDING = 1e-6  # in a sum of shares
-FINE = -1
+FINE = -1  # in place of an entry or a student: nothing was found
 
 
 def invalid(allocation: Allocation) -> Iterator[Finding]:
+    """The students who hold too many courses or credits, or two courses that cannot go together."""
     market, load = allocation.market, allocation.total(1.0)
     limit = market.entries.max_courses
     for student in np.flatnonzero(load > limit + ROUNDING):
@@ -36,6 +37,7 @@ def invalid(allocation: Allocation) -> Iterator[Finding]:
 
 
 def fractional(allocation: Allocation) -> Iterator[Finding]:
+    """The entries with a share that is neither 0 nor 1."""
     for entry in np.flatnonzero(allocation.share % 1):
         yield about_entry(allocation.market, entry, f"her share is {allocation.share[entry]:g}")
 
@@ -61,6 +63,7 @@ def improvable_within(allocation: Allocation, open_to_her: Bools, reason: str) -
 
 @kernel
 def _find_clashes(entries: Entries, rules: Rules, held: Bools, rival: Ints) -> None:
+    """Set `rival` for each held entry that an earlier held entry of hers excludes."""
     for entry in range(len(held)):
         first = entries.start[entries.student[entry]]
         for other in range(first, entry if held[entry] else first):
@@ -79,7 +82,10 @@ def _find_improvements(
     menu: Menu,
     witness: Ints,
 ) -> None:
-    """The witness is a course that the better schedule adds, or else one that it drops."""
+    """Set `witness` for each student who can afford a better schedule. Overwrites `menu`.
+
+    The witness is an entry that the better schedule adds, or else one that it drops.
+    """
     for student in range(len(budget)):
         own, count = range(entries.start[student], entries.start[student + 1]), 0
         for position in own:

@@ -13,13 +13,17 @@ from pmp_ray.market.prices import PriceRule
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """The prices and budgets behind a market's allocation, and how the search for them went."""
+    """The prices and budgets of Definition 4, and how the search for them went.
+
+    The allocation that goes with them is the `Allocation` that holds this. `audit/equilibrium.py`
+    checks that the three meet the definition.
+    """
 
     rule: PriceRule
     parameter: Floats  # of each course: the paper's t
     budget: Floats  # of each student, after any shift
-    clearing_error: float
-    budget_shift: float  # the furthest that any budget moved from its lottery value
+    clearing_error: float  # the least α for which this is an equilibrium
+    budget_shift: float  # the furthest that any budget moved from what the lottery gave
     converged: bool  # whether the solver met its own stopping conditions
     error_by_round: tuple[float, ...]
 
@@ -70,7 +74,8 @@ class Allocation:
         market, utility = self.market, self.total(self.market.utility)
         if (rules := market.rules) is not None:
             entry = owners(rules.pair_start)
-            halves = rules.pair_value / 2 * self.share[entry] * self.share[rules.pair_entry]
+            # Each adjustment is listed under both of its entries, so each listing counts half.
+            halves = rules.pair_adjustment / 2 * self.share[entry] * self.share[rules.pair_entry]
             utility += np.bincount(market.entries.student[entry], halves, market.n_students)
         return utility
 
@@ -79,9 +84,9 @@ class Allocation:
         """What each student ranks schedules by: her required courses first, then utility."""
         if self.market.rules is None:
             return self.utility
-        return self.utility + self.total(self.market.worth - self.market.utility)
+        return self.utility + self.total(self.market.value - self.market.utility)
 
     @property
     def value_to_beat(self) -> Floats:
-        """What a schedule must be worth for each student to prefer it strictly."""
+        """For each student, the value above which she strictly prefers a schedule to her own."""
         return floats(self.value + INDIFFERENCE * np.abs(self.value))

@@ -1,6 +1,6 @@
 """β, the spread of budgets, and Theorem 4's condition on it."""
 
-# At k = 1 the theorem sets no bound, so the paper's own value at k = 5 is used.
+# At k = 1 the theorem sets no bound, so the paper's own β at k = 5 is used.
 SPREAD_FOR_ONE_COURSE = 0.25
 
 

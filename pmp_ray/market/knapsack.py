@@ -1,7 +1,12 @@
 """One student's knapsack, by branch and bound over the candidates that the oracle has gathered.
 
-Each search looks, among affordable schedules worth more than `floor`, for the best or else the
-`cheapest`. It returns that schedule's value, cost and size; the size is 0 if there is none.
+A search builds a schedule, its *path*, one candidate at a time. It turns back as soon as a bound
+shows that no way of completing the path can improve on what it has found.
+
+Both searches consider the schedules of up to `slots` of the first `count` candidates that cost at
+most `budget` and score more than `to_beat`. Of those they find the best, or with `cheapest=True`
+the cheapest. They return its score, cost and size, and leave its entries in `search.chosen`. The
+size is 0 if there is none.
 """
 
 from typing import NamedTuple
@@ -13,9 +18,14 @@ from pmp_ray.compiled import callee, inlined
 from pmp_ray.market.market import Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
 
-# A search that takes this many steps for each candidate is worth the cost of a tighter bound.
+# These three are tuning. They change how long a search takes, and never the best score.
+# A search gets the tighter bound of `_relax` after this many steps for each candidate. Sooner, and
+# easy searches pay for tables that they do not need; later, and hard ones wander for longer.
 STEPS_BEFORE_RELAXING = 12
-BISECTIONS = 7
+BISECTIONS = 7  # of the rate in `_relax`: each brings it nearer the best, and costs one table
+# Until a rate proves too low, each is the last divided by this. With required courses, the right
+# rate can be many times smaller than the first guess.
+RATE_DIVISOR = 4
 
 
 class Search(NamedTuple):
@@ -27,21 +37,23 @@ class Search(NamedTuple):
     entry: Ints
     price: Floats
     score: Floats
-    ceiling: Floats
+    most_added: Floats  # its score if all of its positive pair adjustments apply
     credits: Floats
-    next_family: Ints
-    score_before: Floats
-    # Bounds on what the candidates from each on can add, by the number of slots left.
-    at_most: Floats
-    relaxed: Floats
-    # The state at each depth.
+    next_family: Ints  # the first later candidate of another family
+    score_before: Floats  # the sum of the earlier candidates' scores
+    # Candidates × slots left: bounds on what this candidate and the later ones can add.
+    at_most: Floats  # if all were free
+    relaxed: Floats  # net of a charge for what they cost: see `_relax`
+    # Of each depth: the candidate taken there, and how things stood just before.
     path: Ints
-    value: Floats
-    cost: Floats
-    limit: Floats  # the cheapest price skipped, or under rules the credits left
+    path_score: Floats
+    path_cost: Floats
+    path_skipped: Floats  # the lowest price of a candidate passed over; additive searches only
+    path_credits: Floats  # the credits left; under rules only
 
 
 def new_search(market: Market) -> Search:
+    """Scratch space that is large enough for any student of this market."""
     size = int(np.diff(market.entries.start).max(initial=0)) + 1
     table = (size, min(market.largest_schedule, size) + 1)
     whole = ("chosen", "entry", "next_family", "path")
@@ -58,42 +70,50 @@ def new_search(market: Market) -> Search:
 
 @callee
 def search_additive(
-    search: Search, count: int, slots: int, budget: float, floor: float, cheapest: bool
+    search: Search, count: int, slots: int, budget: float, to_beat: float, cheapest: bool
 ) -> tuple[float, float, int]:
-    """The candidates come best first."""
-    found_value, found_cost, found_size = 0.0, np.inf, 0
+    """The best or the cheapest schedule, when a schedule's score is the sum of its courses'.
+
+    The candidates must come best first. It changes only `search`.
+    """
+    found_score, found_cost, found_size = 0.0, np.inf, 0
     depth = candidate = steps = 0
-    value = cost = rate = 0.0
+    score = cost = rate = 0.0
     skipped, slots = np.inf, min(slots, count)
     while True:
         steps += 1
         if steps == STEPS_BEFORE_RELAXING * count:
             for place in range(count):
-                search.ceiling[place], search.next_family[place] = search.score[place], place + 1
+                search.most_added[place], search.next_family[place] = search.score[place], place + 1
             rate = _relax(search, count, slots, budget)
+        # `reach` bounds what the path can still gain: at best, the next candidates fill it.
         last = min(count, candidate + slots - depth)
         reach = search.score_before[last] - search.score_before[candidate]
         if rate > 0:
             reach = min(reach, rate * (budget - cost) + search.relaxed[candidate, slots - depth])
-        if candidate < last and value + reach > floor and skipped > 0:
+        # By the rule below, nothing may follow once a free course has been skipped.
+        if candidate < last and score + reach > to_beat and skipped > 0:
             price = search.price[candidate]
             # Skipping a course for a worse one that costs as much or more cannot help.
             if price < skipped and cost + price <= budget:
-                search.path[depth], search.limit[depth] = candidate, skipped
-                search.value[depth], search.cost[depth] = value, cost
-                value, cost, depth = value + search.score[candidate], cost + price, depth + 1
-                if value > floor and (not cheapest or cost < found_cost):
-                    found_value, found_cost, found_size = value, cost, depth
-                    budget, floor = (cost, floor) if cheapest else (budget, value)
+                search.path[depth], search.path_skipped[depth] = candidate, skipped
+                search.path_score[depth], search.path_cost[depth] = score, cost
+                score, cost, depth = score + search.score[candidate], cost + price, depth + 1
+                if score > to_beat and (not cheapest or cost < found_cost):
+                    found_score, found_cost, found_size = score, cost, depth
+                    # From here on, look only for what improves on this one.
+                    budget, to_beat = (cost, to_beat) if cheapest else (budget, score)
                     _keep_path(search, depth)
             candidate += 1
         elif depth == 0 or (cheapest and found_cost == 0):
             search.steps[0] += steps
-            return found_value, found_cost, found_size
+            return found_score, found_cost, found_size
         else:
+            # Put back the last candidate taken, and go on without it.
             depth -= 1
-            candidate, value, cost = search.path[depth], search.value[depth], search.cost[depth]
-            skipped = min(search.limit[depth], search.price[candidate])
+            candidate = search.path[depth]
+            score, cost = search.path_score[depth], search.path_cost[depth]
+            skipped = min(search.path_skipped[depth], search.price[candidate])
             candidate += 1
 
 
@@ -106,15 +126,19 @@ def search_under_rules(
     slots: int,
     credits: float,
     budget: float,
-    floor: float,
+    to_beat: float,
     cheapest: bool,
 ) -> tuple[float, float, int]:
-    """The candidates come with families together. `first_entry` begins the student's list."""
-    found_value, found_cost, found_size = 0.0, np.inf, 0
+    """The best or the cheapest schedule that obeys the rules and stays within `credits`.
+
+    The candidates must come with families together. `first_entry` begins the student's list of
+    entries. It changes only `search`.
+    """
+    found_score, found_cost, found_size = 0.0, np.inf, 0
     depth = candidate = steps = 0
-    value = cost = rate = 0.0
-    slots = min(slots, count)
-    _tabulate(search, search.at_most, count, slots, 0.0)
+    score = cost = rate = 0.0
+    slots = min(_slots_within(search, count, slots, credits), count)
+    _tabulate(search, search.at_most, count, slots, rate=0.0)
     while True:
         steps += 1
         if steps == STEPS_BEFORE_RELAXING * count:
@@ -122,35 +146,48 @@ def search_under_rules(
         reach = search.at_most[candidate, slots - depth]
         if rate > 0:
             reach = min(reach, rate * (budget - cost) + search.relaxed[candidate, slots - depth])
-        if candidate < count and depth < slots and value + reach > floor:
+        if candidate < count and depth < slots and score + reach > to_beat:
             price, gain = search.price[candidate], -np.inf
             if cost + price <= budget and search.credits[candidate] <= credits + CREDIT_ROUNDING:
                 gain = _gain(search, rules, first_entry, depth, candidate)
             if gain == -np.inf:
                 candidate += 1
                 continue
-            search.path[depth], search.limit[depth] = candidate, credits
-            search.value[depth], search.cost[depth] = value, cost
-            value, cost, depth = value + gain, cost + price, depth + 1
+            search.path[depth], search.path_credits[depth] = candidate, credits
+            search.path_score[depth], search.path_cost[depth] = score, cost
+            score, cost, depth = score + gain, cost + price, depth + 1
             credits -= search.credits[candidate]
             candidate = search.next_family[candidate]
-            if value > floor and (not cheapest or cost < found_cost):
-                found_value, found_cost, found_size = value, cost, depth
+            if score > to_beat and (not cheapest or cost < found_cost):
+                found_score, found_cost, found_size = score, cost, depth
                 # Ties in cost are many here, so only a strictly cheaper schedule is of interest.
                 less = np.nextafter(cost, -1.0)
-                budget, floor = (less, floor) if cheapest else (budget, value)
+                budget, to_beat = (less, to_beat) if cheapest else (budget, score)
                 _keep_path(search, depth)
         elif depth == 0 or budget < 0:
             search.steps[0] += steps
-            return found_value, found_cost, found_size
+            return found_score, found_cost, found_size
         else:
+            # Put back the last candidate taken, and go on without it.
             depth -= 1
-            candidate, credits = search.path[depth] + 1, search.limit[depth]
-            value, cost = search.value[depth], search.cost[depth]
+            candidate, credits = search.path[depth] + 1, search.path_credits[depth]
+            score, cost = search.path_score[depth], search.path_cost[depth]
+
+
+@inlined
+def _slots_within(search: Search, count: int, slots: int, credits: float) -> int:
+    """`slots`, or fewer if that many of even the lightest candidate would pass `credits`."""
+    lightest = np.inf
+    for candidate in range(count):
+        lightest = min(lightest, search.credits[candidate])
+    if count and lightest * slots > credits + CREDIT_ROUNDING:
+        return int((credits + CREDIT_ROUNDING) / lightest)
+    return slots
 
 
 @inlined
 def _keep_path(search: Search, depth: int) -> None:
+    """Copy the path's entries to `search.chosen`."""
     for step in range(depth):
         search.chosen[step] = search.entry[search.path[step]]
 
@@ -170,30 +207,40 @@ def _gain(search: Search, rules: Rules, first_entry: int, depth: int, candidate:
 
 @callee
 def _tabulate(search: Search, table: Floats, count: int, slots: int, rate: float) -> None:
-    """The most that one of each family can add, with money charged at `rate`."""
+    """Fill `table[place, room]`: the most that `room` candidates from `place` on can add.
+
+    It takes at most one of each family, and ignores all other rules and the budget. Instead, each
+    unit of price takes `rate` off the score. The work is added to `search.steps`.
+    """
     search.steps[0] += count
     for room in range(slots + 1):
         table[count, room] = 0.0
     for place in range(count - 1, -1, -1):
-        gain, after = search.ceiling[place] - rate * search.price[place], search.next_family[place]
+        gain, after = (
+            search.most_added[place] - rate * search.price[place],
+            search.next_family[place],
+        )
         for room in range(1, slots + 1):
             table[place, room] = max(table[place + 1, room], gain + table[after, room - 1])
 
 
 @callee
 def _relax(search: Search, count: int, slots: int, budget: float) -> float:
-    """Charge for money instead of limiting it (Lagrange), at about the rate that bounds best.
+    """Fill `search.relaxed` with a bound that heeds the budget, and return the rate behind it.
 
-    Any rate gives a true bound. It is left in `search.relaxed`, and the rate is returned.
+    This is a Lagrangian relaxation: let her spend freely, but charge `rate` in score for each unit
+    of money. No affordable schedule scores more than her best net score plus `rate × budget`. That
+    holds at any rate, and is tightest where she would just spend her budget, which bisection looks
+    for. A rate of 0 means that the budget does not bind, or is zero, and that there is no such
+    bound.
     """
     table, low = search.relaxed, 0.0
-    _tabulate(search, table, count, slots, 0.0)
+    _tabulate(search, table, count, slots, rate=0.0)
     if budget <= 0 or _spent(search, count, slots) <= budget:
         return 0.0
     high = table[0, slots] / budget
     for _ in range(BISECTIONS):
-        # With required courses, the right rate can be many times smaller than the first guess.
-        rate = np.sqrt(low * high) if low > 0 else high / 4
+        rate = np.sqrt(low * high) if low > 0 else high / RATE_DIVISOR
         _tabulate(search, table, count, slots, rate)
         low, high = (rate, high) if _spent(search, count, slots) > budget else (low, rate)
     return float(rate)
@@ -201,7 +248,7 @@ def _relax(search: Search, count: int, slots: int, budget: float) -> float:
 
 @inlined
 def _spent(search: Search, count: int, slots: int) -> float:
-    """The cost of the choice that `search.relaxed` stands for."""
+    """The cost of the candidates that attain the best net score in `search.relaxed`."""
     cost, place = 0.0, 0
     while place < count and slots:
         if search.relaxed[place, slots] > search.relaxed[place + 1, slots]:

@@ -22,6 +22,7 @@ class Lottery:
 
     @classmethod
     def draw(cls, n_students: int, seed: Seed | int) -> "Lottery":
+        """A uniformly random order of the students. The same seed gives the same order."""
         seed = seed if isinstance(seed, Seed) else Seed(seed)
         return cls(ints(seed.stream("lottery").permutation(n_students)), seed)
 

@@ -18,7 +18,8 @@ from pmp_ray.randomness import Seed
 
 # Theory wants strict preferences, so each utility is raised by up to this share of itself.
 TIE_BREAK = 1e-9
-# Two schedules whose values differ by less than this share count as equally good.
+# Two schedules whose values differ by less than this share count as equally good. It is above
+# TIE_BREAK, so that no measure counts a broken tie as a preference.
 INDIFFERENCE = 1e-8
 
 
@@ -33,7 +34,7 @@ class Entries(NamedTuple):
     student: Ints
     course: Ints
     priority: Ints
-    score: Floats  # what she maximises: utility with ties broken
+    score: Floats  # what her demand maximises: value with ties broken
     course_start: Ints
     by_course: Ints
     max_courses: Ints  # of each student
@@ -70,9 +71,9 @@ class Market:
         return self.entries.capacity
 
     @property
-    def worth(self) -> Floats:
-        """Each entry's utility, plus the bonus for a required course."""
-        return self.utility if self.rules is None else self.rules.worth
+    def value(self) -> Floats:
+        """Each entry's utility, plus the bonus if it is required: what she ranks schedules by."""
+        return self.utility if self.rules is None else self.rules.value
 
     @property
     def year(self) -> Ints:
@@ -99,8 +100,8 @@ class Market:
         """The same students, with `scale` times the seats in each course and reservation."""
         if scale == 1:
             return self
-        capacity = nearest_seat(scale * self.capacity)
-        reserved = self.reservations.rounded(scale * self.reservations.seats, capacity)
+        capacity = nearest_seat(floats(scale * self.capacity))
+        reserved = self.reservations.rounded(floats(scale * self.reservations.seats), capacity)
         scaled = replace(self, entries=self.entries._replace(capacity=capacity))
         return scaled.with_reserved_seats(reserved)
 
@@ -136,6 +137,18 @@ def build_market(
 
     Students and courses are numbered from 0; `max_courses` and `capacity` have one element for
     each. Pairs with a utility of zero or less are dropped. `seed` breaks ties in utility.
+
+    Here student 0 prefers course 1 to course 0, and student 1 does not want course 1:
+
+    >>> market = build_market(
+    ...     student=[0, 0, 1, 1],
+    ...     course=[0, 1, 0, 1],
+    ...     utility=[1.0, 3.0, 2.0, -1.0],
+    ...     capacity=[1, 1],
+    ...     max_courses=[1, 1],
+    ... )
+    >>> market.entries.student.tolist(), market.entries.course.tolist(), market.utility.tolist()
+    ([0, 0, 1], [1, 0, 0], [3.0, 1.0, 2.0])
     """
     limits, capacities, utilities = ints(max_courses), ints(capacity), floats(utility)
     students, courses = ints(student), ints(course)
@@ -160,15 +173,15 @@ def build_market(
     _, by_priority = group_by(priorities.n_levels - priority, priorities.n_levels)
     course_start, within = group_by(courses[by_priority], len(capacities))
     entries = Entries(
-        start,
-        students,
-        courses,
-        priority,
-        score[order],
-        course_start,
-        by_priority[within],
-        limits,
-        capacities,
+        start=start,
+        student=students,
+        course=courses,
+        priority=priority,
+        score=score[order],
+        course_start=course_start,
+        by_course=by_priority[within],
+        max_courses=limits,
+        capacity=capacities,
     )
     return Market(
         entries,
@@ -199,7 +212,7 @@ def _numbered(count: int) -> list[str]:
 
 @kernel
 def _sort_best_first(start: Ints, order: Ints, score: Floats) -> None:
-    """Insertion sort within each student: lists are short."""
+    """Sort each student's part of `order` by falling score. Lists are short, so by insertion."""
     for student in range(len(start) - 1):
         for position in range(start[student] + 1, start[student + 1]):
             moving, hole = order[position], position

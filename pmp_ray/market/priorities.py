@@ -97,6 +97,7 @@ def listed_priorities(
 
 @kernel
 def _look_up(priorities: Priorities, students: Ints, courses: Ints, levels: Ints) -> None:
+    """Fill `levels`: each pair's course is sought by bisection among its group's exceptions."""
     for pair in range(len(students)):
         group = priorities.group[students[pair]]
         low, end = priorities.start[group], priorities.start[group + 1]
@@ -113,7 +114,11 @@ def _look_up(priorities: Priorities, students: Ints, courses: Ints, levels: Ints
 
 @inlined
 def never_below(priorities: Priorities, group: int, other: int) -> bool:
-    """Whether `group` stands at least as high as `other` in every course on offer."""
+    """Whether `group` stands at least as high as `other` in every course on offer.
+
+    It walks the two groups' sorted lists of exceptions together. In any course that neither lists,
+    both stand at their base.
+    """
     if group == other:
         return True
     mine, my_end = priorities.start[group], priorities.start[group + 1]

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from pmp_ray.arrays import Bools, Floats, Ints, ints, owners, starts
 from pmp_ray.compiled import inlined
 
+SEAT_DECIMALS = 6  # in a scaled or averaged number of seats; any further ones are rounding error
+
 
 class Reservations(NamedTuple):
     """Course c owns reservations `start[c]:start[c + 1]`, the narrowest first.
@@ -56,7 +58,7 @@ class Reservations(NamedTuple):
 
 def nearest_seat(seats: Floats) -> Ints:
     """Halves go up, also where floating point leaves one just short, as in 1.15 × 10."""
-    return ints(np.floor(np.round(seats, 6) + 0.5))
+    return ints(np.floor(np.round(seats, SEAT_DECIMALS) + 0.5))
 
 
 def reserve(
@@ -87,6 +89,7 @@ def reserve(
 
 
 def no_reservations(year: ArrayLike, n_courses: int) -> Reservations:
+    """The reservations of a market that has none. They still carry each student's year."""
     years = ints(year)
     return reserve(
         [],
@@ -101,6 +104,7 @@ def no_reservations(year: ArrayLike, n_courses: int) -> Reservations:
 
 @inlined
 def is_eligible(reservations: Reservations, reservation: int, student: int) -> bool:
+    """Whether the reservation admits both her year and her department."""
     return bool(
         reservations.admits_year[reservation, reservations.year[student]]
         and reservations.admits_department[reservation, reservations.department[student]]

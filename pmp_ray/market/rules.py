@@ -1,40 +1,65 @@
 """What a schedule must obey beyond its size: sections, clashes, credits and pair adjustments.
 
-Kernels take `Rules | None`, and numba compiles the additive case apart, with no rule left in it.
+The paper folds such restrictions into preferences. Here a market without them has no `Rules`, and
+is called *additive*. Kernels take `Rules | None`, and numba compiles the additive case apart, with
+no rule left in it.
+
 With sections, each section is a course of the market, and its *family* is the catalogue's course.
+A student takes at most one course of a family.
 """
 
 from typing import NamedTuple
+
+import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, Longs
 from pmp_ray.compiled import inlined
 
 # Credits such as 0.1 + 0.2 must fit a limit of 0.3.
 CREDIT_ROUNDING = 1e-9
+BITS_PER_WORD = 64  # in each element of `Rules.excludes`
 
 
 class Rules(NamedTuple):
+    """A market's schedule rules, as kernels read them. `with_rules` builds them."""
+
     family: Ints  # of each course
     credits: Floats  # of each course
     max_credits: Floats  # of each student
     # Of each entry.
-    worth: Floats  # its utility, plus a bonus if it is required that outweighs all utilities
-    ceiling: Floats  # the most that it can add to a schedule's score, with adjustments
+    value: Floats  # its utility, plus a bonus if it is required that outweighs all utilities
+    most_added: Floats  # to any schedule: its score, plus all of its positive pair adjustments
     # Each student's entries again, with families together and the best family first.
     order: Ints
-    # Entry e excludes her j-th entry if bit j of the row at `excludes[row[e]:]` is set.
+    # One bit for each pair of a student's entries: set if she cannot take both. Entry e's bits
+    # begin at the word `excludes[row[e]]`. Use `excludes` and `exclude` below to reach them.
     row: Longs
     excludes: Longs
-    # Each pair adjustment, under both of its entries.
+    # Entry e's pair adjustments are `pair_start[e]:pair_start[e + 1]`, each with the other entry.
+    # So every adjustment is listed twice.
     pair_start: Ints
     pair_entry: Ints
-    pair_value: Floats
+    pair_adjustment: Floats
 
 
 @inlined
 def excludes(rules: Rules, entry: int, place: int) -> bool:
     """Whether this entry rules out the one at `place` in the same student's list."""
-    return bool((rules.excludes[rules.row[entry] + (place >> 6)] >> (place & 63)) & 1)
+    word, bit = _word_and_bit(place)
+    return bool((rules.excludes[rules.row[entry] + word] >> bit) & 1)
+
+
+@inlined
+def exclude(row: Longs, words: Longs, entry: int, place: int) -> None:
+    """Set the bit that `excludes` reads, in the `words` that will become `Rules.excludes`."""
+    word, bit = _word_and_bit(place)
+    words[row[entry] + word] |= np.int64(1) << bit
+
+
+@inlined
+def _word_and_bit(place: int) -> tuple[int, int]:
+    """`divmod(place, BITS_PER_WORD)`, without the cost of allowing for a negative place."""
+    return place >> 6, place & 63
 
 
 @inlined
@@ -42,5 +67,5 @@ def adjustment(rules: Rules, entry: int, other: int) -> float:
     """What taking both adds to the sum of their utilities."""
     for pair in range(rules.pair_start[entry], rules.pair_start[entry + 1]):
         if rules.pair_entry[pair] == other:
-            return float(rules.pair_value[pair])
+            return float(rules.pair_adjustment[pair])
     return 0.0

@@ -14,32 +14,39 @@ from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
 
 NONE_BETTER = -1
+# The table counts money in this many steps to a budget. It is tuning, and changes no answer: finer
+# steps rule out more schedules, and take longer to tabulate.
 PRICE_STEPS = 48
+# Added before the steps left are rounded down, so that rounding error never takes one away.
+STEP_ROUNDING = 1e-9
 
 
 class Menu(NamedTuple):
     """One student's entries on offer, with families together, and scratch space to search them."""
 
+    # Of each place on the menu. The caller fills these.
     entry: Ints
     price: Floats
-    worth: Floats  # of every entry of the market
-    at_most: Floats  # from each place on × courses left × steps of budget left
-    chosen: Ints  # places
-    value: Floats
-    cost: Floats
+    value: Floats  # of every entry of the market
+    at_most: Floats  # places × courses left × steps of budget left: the most that can be added
+    # Of each depth of the search: the place taken there, and the totals just before.
+    chosen: Ints
+    path_value: Floats
+    path_cost: Floats
 
 
 def new_menu(market: Market) -> Menu:
+    """An empty menu that is large enough for any student of this market."""
     size = int(np.diff(market.entries.start).max(initial=0)) + 1
     depth = min(market.largest_schedule, size) + 1
     return Menu(
-        np.zeros(size, np.int32),
-        np.zeros(size),
-        market.worth,
-        np.zeros((size, depth, PRICE_STEPS + 1)),
-        np.zeros(depth, np.int32),
-        np.zeros(depth),
-        np.zeros(depth),
+        entry=np.zeros(size, np.int32),
+        price=np.zeros(size),
+        value=market.value,
+        at_most=np.zeros((size, depth, PRICE_STEPS + 1)),
+        chosen=np.zeros(depth, np.int32),
+        path_value=np.zeros(depth),
+        path_cost=np.zeros(depth),
     )
 
 
@@ -50,8 +57,9 @@ def in_order(rules: Rules | None, position: int) -> int:
 
 
 @inlined
-def ceiling_of(rules: Rules | None, menu: Menu, entry: int) -> float:
-    return float(menu.worth[entry] if rules is None else rules.ceiling[entry])
+def most_added_by(rules: Rules | None, menu: Menu, entry: int) -> float:
+    """A bound on what this entry adds to the value of any schedule."""
+    return float(menu.value[entry] if rules is None else rules.most_added[entry])
 
 
 @callee
@@ -62,13 +70,14 @@ def find_better(
     student: int,
     count: int,
     budget: float,
-    floor: float,
+    to_beat: float,
 ) -> int:
-    """The size of an affordable schedule from the first `count` that is worth more than `floor`.
+    """The size of an affordable schedule with a value above `to_beat`, or `NONE_BETTER`.
 
-    Its places are left in `menu.chosen`.
+    It draws on the first `count` places of the menu, and stops at the first such schedule. That
+    one's places are left in `menu.chosen`. It changes only the menu's scratch space.
     """
-    if floor < 0:
+    if to_beat < 0:
         return 0
     slots = min(entries.max_courses[student], count)
     steps = PRICE_STEPS if budget > 0 else 0
@@ -76,20 +85,20 @@ def find_better(
     _tabulate(entries, rules, menu, count, slots, steps, per_step)
     depth = place = 0
     while True:
-        left = int((budget - menu.cost[depth]) * per_step + 1e-9)
+        left = int((budget - menu.path_cost[depth]) * per_step + STEP_ROUNDING)
         if (
             place < count
             and depth < slots
-            and menu.value[depth] + menu.at_most[place, slots - depth, left] > floor
+            and menu.path_value[depth] + menu.at_most[place, slots - depth, left] > to_beat
         ):
-            cost = menu.cost[depth] + menu.price[place]
+            cost = menu.path_cost[depth] + menu.price[place]
             if cost <= budget:
-                value = menu.value[depth] + _gain(entries, rules, menu, student, depth, place)
+                value = menu.path_value[depth] + _gain(entries, rules, menu, student, depth, place)
                 if value > -np.inf:
                     menu.chosen[depth] = place
                     depth += 1
-                    menu.value[depth], menu.cost[depth] = value, cost
-                    if value > floor:
+                    menu.path_value[depth], menu.path_cost[depth] = value, cost
+                    if value > to_beat:
                         return depth
             place += 1
         elif depth == 0:
@@ -109,6 +118,11 @@ def _tabulate(
     steps: int,
     per_step: float,
 ) -> None:
+    """Fill `menu.at_most`, by dynamic programming from the last place to the first.
+
+    Prices are rounded down to whole steps, and the only rule is one course of a family. Both favour
+    the student, so no real schedule adds more than the table says.
+    """
     table, next_family = menu.at_most, count
     table[count] = 0.0
     for place in range(count - 1, -1, -1):
@@ -118,7 +132,7 @@ def _tabulate(
         elif place + 1 < count:
             course, after = entries.course[entry], entries.course[menu.entry[place + 1]]
             next_family = next_family if rules.family[course] == rules.family[after] else place + 1
-        gain, price = ceiling_of(rules, menu, entry), int(menu.price[place] * per_step)
+        gain, price = most_added_by(rules, menu, entry), int(menu.price[place] * per_step)
         for room in range(1, slots + 1):
             for left in range(steps + 1):
                 taken = gain + table[next_family, room - 1, left - price] if price <= left else 0.0
@@ -131,7 +145,7 @@ def _gain(
 ) -> float:
     """What this place adds to those chosen; minus infinity if a rule forbids it."""
     entry = menu.entry[place]
-    gain: float = menu.worth[entry]
+    gain: float = menu.value[entry]
     if rules is not None:
         credits = rules.credits[entries.course[entry]]
         for earlier in menu.chosen[:depth]:

@@ -15,39 +15,61 @@ from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
 from pmp_ray.market.priorities import Priorities, never_below
 from pmp_ray.market.rules import Rules
-from pmp_ray.measures.enumeration import NONE_BETTER, Menu, ceiling_of, find_better, new_menu
+from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, most_added_by, new_menu
 from pmp_ray.measures.holdings import Holdings, holdings_of
 from pmp_ray.measures.violations import tempting_entries
 
 
 class Envy(NamedTuple):
-    degree: Ints
+    """For each student, how far she envies those of weakly lower priority in every course."""
+
+    degree: Ints  # 0 if she envies nobody, and 1 if her envy is bounded by one course
     toward: Ints  # a student whom she envies to that degree, or -1
 
 
-class _Work(NamedTuple):
+class _View(NamedTuple):
+    """Scratch space: other students' schedules, as the student in hand sees them."""
+
     # Of each course, for the student in hand.
-    worth_of: Floats
+    most_added: Floats  # without rules, just her utility; 0 if she does not want it
     entry_of: Ints
     seen_by: Ints  # of each student: who last looked at her schedule
     compared_with: Ints  # of each group: the group for which `outranked` holds
-    outranked: Bools
+    outranked: Bools  # of each group: whether it is nowhere above that one
     # The other's schedule as the student in hand sees it, best first.
     course: Ints
     share: Floats
 
 
 def envy(allocation: Allocation) -> Envy:
+    """Each student's degree of envy. Definition 3 holds if no degree is above 1.
+
+    That is envy bounded by a single course: if another student's priority is nowhere above hers,
+    she either does not prefer that student's schedule, or stops preferring it once some one course
+    is removed from it.
+
+    Two students want the same two courses. If student 1 gets both, student 0 envies her until both
+    are removed. With one each, a single course bounds the envy:
+
+    >>> from pmp_ray.market.market import build_market
+    >>> market = build_market(
+    ...     [0, 0, 1, 1], [0, 1, 0, 1], [2, 1, 2, 1], capacity=[1, 1], max_courses=[2, 2]
+    ... )
+    >>> envy(Allocation(market, share=np.array([0, 0, 1, 1]))).degree.tolist()
+    [2, 0]
+    >>> envy(Allocation(market, share=np.array([0, 1, 1, 0]))).degree.tolist()
+    [1, 0]
+    """
     market, holdings = allocation.market, holdings_of(allocation)
     n_groups, longest = len(market.priorities.base), np.diff(holdings.start).max(initial=0)
-    work = _Work(
-        np.zeros(market.n_courses),
-        np.zeros(market.n_courses, np.int32),
-        np.full(market.n_students, -1, np.int32),
-        np.full(n_groups, -1, np.int32),
-        np.zeros(n_groups, np.bool_),
-        np.zeros(longest, np.int32),
-        np.zeros(longest),
+    view = _View(
+        most_added=np.zeros(market.n_courses),
+        entry_of=np.zeros(market.n_courses, np.int32),
+        seen_by=np.full(market.n_students, -1, np.int32),
+        compared_with=np.full(n_groups, -1, np.int32),
+        outranked=np.zeros(n_groups, np.bool_),
+        course=np.zeros(longest, np.int32),
+        share=np.zeros(longest),
     )
     result = Envy(np.zeros(market.n_students, np.int32), np.full(market.n_students, -1, np.int32))
     _measure(
@@ -59,7 +81,7 @@ def envy(allocation: Allocation) -> Envy:
         tempting_entries(allocation),
         allocation.value_to_beat,
         new_menu(market),
-        work,
+        view,
         result,
     )
     return result
@@ -75,15 +97,19 @@ def _measure(
     tempting: Bools,
     to_beat: Floats,
     menu: Menu,
-    work: _Work,
+    view: _View,
     result: Envy,
 ) -> None:
+    """Fill `result`, with `menu` and `view` as scratch space.
+
+    Students come `by_group`, so that two groups' priorities are compared once and remembered.
+    """
     # A schedule can beat hers only through a course that tempts her, so only its holders matter.
     for student in by_group:
         own = range(entries.start[student], entries.start[student + 1])
         for entry in own:
-            work.worth_of[entries.course[entry]] = ceiling_of(rules, menu, entry)
-            work.entry_of[entries.course[entry]] = entry
+            view.most_added[entries.course[entry]] = most_added_by(rules, menu, entry)
+            view.entry_of[entries.course[entry]] = entry
         for entry in own:
             if not tempting[entry]:
                 continue
@@ -93,72 +119,78 @@ def _measure(
                     break
                 other = holdings.holder[seat]
                 if (
-                    work.seen_by[other] == student
-                    or _at_most(holdings, other, work) <= to_beat[student]
+                    view.seen_by[other] == student
+                    or _at_most(holdings, other, view) <= to_beat[student]
                 ):
                     continue
-                work.seen_by[other] = student
-                if not _outranks(priorities, student, other, work):
+                view.seen_by[other] = student
+                if not _outranks(priorities, student, other, view):
                     continue
-                count = _line_up(holdings, other, work)
+                count = _line_up(holdings, other, view)
                 if rules is None:
-                    degree = _degree(count, entries.max_courses[student], to_beat[student], work)
+                    degree = _degree(count, entries.max_courses[student], to_beat[student], view)
                 else:
                     degree = _degree_under_rules(
-                        entries, rules, student, count, to_beat[student], menu, work
+                        entries, rules, student, count, to_beat[student], menu, view
                     )
                 if degree > result.degree[student]:
                     result.degree[student], result.toward[student] = degree, other
         for entry in own:
-            work.worth_of[entries.course[entry]] = 0.0
+            view.most_added[entries.course[entry]] = 0.0
 
 
 @inlined
-def _at_most(holdings: Holdings, other: int, work: _Work) -> float:
+def _at_most(holdings: Holdings, other: int, view: _View) -> float:
+    """A bound on her value for the other's schedule, which rules out most students quickly."""
     total = 0.0
     for seat in range(holdings.start[other], holdings.start[other + 1]):
-        total += work.worth_of[holdings.course[seat]] * holdings.share[seat]
+        total += view.most_added[holdings.course[seat]] * holdings.share[seat]
     return total
 
 
 @inlined
-def _outranks(priorities: Priorities, student: int, other: int, work: _Work) -> bool:
+def _outranks(priorities: Priorities, student: int, other: int, view: _View) -> bool:
+    """Whether her priority is at least the other's in every course. `view` keeps the answer."""
     group, others = priorities.group[student], priorities.group[other]
-    if work.compared_with[others] != group:
-        work.compared_with[others] = group
-        work.outranked[others] = never_below(priorities, group, others)
-    return bool(work.outranked[others])
+    if view.compared_with[others] != group:
+        view.compared_with[others] = group
+        view.outranked[others] = never_below(priorities, group, others)
+    return bool(view.outranked[others])
 
 
 @inlined
-def _line_up(holdings: Holdings, other: int, work: _Work) -> int:
-    """Sort the other's courses that she wants, best first, and return how many there are."""
+def _line_up(holdings: Holdings, other: int, view: _View) -> int:
+    """List in `view` the other's courses that she wants, best first. Returns how many."""
     count = 0
     for seat in range(holdings.start[other], holdings.start[other + 1]):
         course, hole = holdings.course[seat], count
-        if work.worth_of[course] > 0:
-            while hole and work.worth_of[work.course[hole - 1]] < work.worth_of[course]:
-                work.course[hole], work.share[hole] = work.course[hole - 1], work.share[hole - 1]
+        if view.most_added[course] > 0:
+            while hole and view.most_added[view.course[hole - 1]] < view.most_added[course]:
+                view.course[hole], view.share[hole] = view.course[hole - 1], view.share[hole - 1]
                 hole -= 1
-            work.course[hole], work.share[hole] = course, holdings.share[seat]
+            view.course[hole], view.share[hole] = course, holdings.share[seat]
             count += 1
     return count
 
 
 @inlined
-def _degree(count: int, limit: int, to_beat: float, work: _Work) -> int:
-    """With additive utility, the course to remove is always the one that adds the most."""
+def _degree(count: int, limit: int, to_beat: float, view: _View) -> int:
+    """How many of the courses in `view` must go before her value for them is at most `to_beat`.
+
+    She takes the best of them, up to her `limit`. With additive utility, the course to remove is
+    always the one that adds the most. Its `view.share` is set to zero.
+    """
     for removed in range(count):
         value, room, largest, largest_part = 0.0, float(limit), 0, 0.0
         for place in range(count):
-            share = min(work.share[place], room)
-            part = share * work.worth_of[work.course[place]]
+            share = min(view.share[place], room)
+            part = share * view.most_added[view.course[place]]
             value, room = value + part, room - share
             if part > largest_part:
                 largest, largest_part = place, part
         if value <= to_beat:
             return removed
-        work.share[largest] = 0.0
+        view.share[largest] = 0.0
     return count
 
 
@@ -170,22 +202,56 @@ def _degree_under_rules(
     count: int,
     to_beat: float,
     menu: Menu,
-    work: _Work,
+    view: _View,
 ) -> int:
-    """Try every way to remove no course, then one, and so on."""
+    """How many of the courses in `view` must go before no schedule from the rest beats hers.
+
+    It tries every way to remove no course, then one, and so on. It overwrites `menu`.
+    """
     for size in range(count):
-        removed = (1 << size) - 1
-        while removed < 1 << count:
+        removed = _first_subset(size)
+        while _is_within(removed, count):
             kept = 0
             for place in range(count):
-                if not (removed >> place) & 1:
-                    menu.entry[kept], menu.price[kept] = work.entry_of[work.course[place]], 0.0
+                if not _is_member(place, removed):
+                    menu.entry[kept], menu.price[kept] = view.entry_of[view.course[place]], 0.0
                     kept += 1
-            if find_better(entries, rules, menu, student, kept, 0.0, to_beat) == NONE_BETTER:
+            better = find_better(entries, rules, menu, student, kept, budget=0.0, to_beat=to_beat)
+            if better == NONE_BETTER:
                 return size
             if size == 0:
                 break
-            # The next larger number with as many bits set.
-            lowest = removed & -removed
-            removed = (((removed + lowest) ^ removed) >> 2) // lowest | (removed + lowest)
+            removed = _next_subset_of_same_size(removed)
     return count
+
+
+# A subset of places is a whole number here, in which bit p is set if place p is a member.
+
+
+@inlined
+def _first_subset(size: int) -> int:
+    """The places 0 to `size` − 1."""
+    return (1 << size) - 1
+
+
+@inlined
+def _is_within(subset: int, count: int) -> bool:
+    """Whether all of its members are below `count`."""
+    return subset < 1 << count
+
+
+@inlined
+def _is_member(place: int, subset: int) -> bool:
+    """Whether the subset holds this place."""
+    return bool((subset >> place) & 1)
+
+
+@inlined
+def _next_subset_of_same_size(subset: int) -> int:
+    """The next larger number with as many bits set (Gosper's hack): 0011, 0101, 0110, 1001, …
+
+    The top bit of the lowest run of ones moves up a place, and the rest of that run to the bottom.
+    """
+    lowest = subset & -subset
+    carried = subset + lowest
+    return carried | ((carried ^ subset) >> 2) // lowest

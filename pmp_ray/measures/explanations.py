@@ -32,13 +32,13 @@ def explain(allocation: Allocation, priority_numbers: Floats) -> Explanations:
     reasons = _Reasons(allocation, priority_numbers)
     lacking = ints(np.flatnonzero(~held))
     worst = np.full(market.n_students, np.inf)
-    np.minimum.at(worst, entries.student[held], market.worth[held])
+    np.minimum.at(worst, entries.student[held], market.value[held])
     worst[reasons.load < entries.max_courses] = 0
-    preferred = market.worth > worst[entries.student] * (1 + INDIFFERENCE)
+    preferred = market.value > worst[entries.student] * (1 + INDIFFERENCE)
     answers = [reasons.of(entry) for entry in lacking.tolist()]
     # Another section of a course that she holds is preferred only to that section.
     twin = np.flatnonzero(reasons.is_twin)
-    preferred[twin] = market.worth[twin] > market.worth[reasons.blocker[twin]] * (1 + INDIFFERENCE)
+    preferred[twin] = market.value[twin] > market.value[reasons.blocker[twin]] * (1 + INDIFFERENCE)
     preferred |= wanted_entries(allocation)
     return Explanations(
         lacking,
@@ -49,11 +49,14 @@ def explain(allocation: Allocation, priority_numbers: Floats) -> Explanations:
 
 
 class _Reasons:
+    """For an entry that its student lacks, the name of the reason and a sentence about it."""
+
     def __init__(self, allocation: Allocation, priority_numbers: Floats) -> None:
         self.market = market = allocation.market
         self.equilibrium, self.numbers = allocation.equilibrium, priority_numbers
         entries, rules, held = market.entries, market.rules, allocation.share > 0
         self.load = allocation.total(1.0)
+        # A *blocker* is a held entry that excludes this one. A *twin* is blocked by its own family.
         self.blocker = np.full(market.n_entries, NOTHING, np.int32)
         self.is_twin = np.zeros(market.n_entries, np.bool_)
         if rules is not None:
@@ -66,13 +69,15 @@ class _Reasons:
         if self.equilibrium is not None:
             self.price = self.equilibrium.prices(market)
             self.cutoff, _ = self.equilibrium.rule.cutoff(self.equilibrium.parameter)
-            terms = self.price, self.equilibrium.budget, allocation.value_to_beat
-            _find_offers(entries, rules, held, terms, new_search(market), self.would_pay)
+            budget, to_beat = self.equilibrium.budget, allocation.value_to_beat
+            search = new_search(market)
+            _find_offers(entries, rules, search, held, self.price, budget, to_beat, self.would_pay)
 
     def of(self, entry: int) -> tuple[str, str]:
         return self._kept_out(entry) if self.would_pay[entry] >= 0 else self._crowded_out(entry)
 
     def _kept_out(self, entry: int) -> tuple[str, str]:
+        """She would take the course if it were free and open: why was it not?"""
         entries = self.market.entries
         if self.equilibrium is None:
             return "full", "It had no seat left for her when she asked for it."
@@ -94,6 +99,7 @@ class _Reasons:
         )
 
     def _crowded_out(self, entry: int) -> tuple[str, str]:
+        """She would not take the course even free: what in her schedule leaves no place for it?"""
         market, rules = self.market, self.market.rules
         student, course = market.entries.student[entry], market.entries.course[entry]
         if (blocker := self.blocker[entry]) != NOTHING:
@@ -127,12 +133,12 @@ class _Reasons:
 
 @kernel
 def _find_blockers(entries: Entries, rules: Rules, held: Bools, blocker: Ints) -> None:
-    """For each entry, a held one that excludes it: of the same family if there is one."""
+    """Fill `blocker`: for each entry, a held one that excludes it, of its own family if any."""
     for holding in range(len(held)):
+        if not held[holding]:
+            continue
         student = entries.student[holding]
-        for entry in range(
-            entries.start[student], entries.start[student + 1] if held[holding] else 0
-        ):
+        for entry in range(entries.start[student], entries.start[student + 1]):
             same = rules.family[entries.course[entry]] == rules.family[entries.course[holding]]
             if excludes(rules, holding, entry - entries.start[student]) and (
                 same or blocker[entry] == NOTHING
@@ -144,15 +150,24 @@ def _find_blockers(entries: Entries, rules: Rules, held: Bools, blocker: Ints) -
 def _find_offers(
     entries: Entries,
     rules: Rules | None,
-    held: Bools,
-    terms: tuple[Floats, Floats, Floats],
     search: Search,
+    held: Bools,
+    price: Floats,
+    budget: Floats,
+    to_beat: Floats,
     would_pay: Floats,
 ) -> None:
-    price, budget, to_beat = terms
+    """Set `would_pay` to her highest price, for each entry that she lacks and that is not free."""
     for entry in range(len(held)):
         student = entries.student[entry]
         if not held[entry] and price[entry] > 0:
             would_pay[entry] = highest_price(
-                entries, rules, price, entry, 0.0, budget[student], to_beat[student], search
+                entries,
+                rules,
+                search,
+                price,
+                entry,
+                budget[student],
+                to_beat[student],
+                at_least=0.0,
             )

@@ -26,7 +26,11 @@ def wanted_entries(allocation: Allocation) -> Bools:
 
 
 def tempting_entries(allocation: Allocation) -> Bools:
-    """Any better schedule has one of these. Under rules, two courses may help only together."""
+    """Entries such that any schedule that she prefers to her own holds at least one of them.
+
+    Without rules, those are the wanted ones. Under rules two courses may help only together, so no
+    entry can be ruled out.
+    """
     if allocation.market.rules is None:
         return wanted_entries(allocation)
     return np.ones(allocation.market.n_entries, np.bool_)
@@ -42,11 +46,13 @@ def outranking_entries(allocation: Allocation) -> Bools:
 
 
 def violated_entries(allocation: Allocation) -> Bools:
+    """The entries that their student wants, while someone of lower priority has a seat."""
     return wanted_entries(allocation) & outranking_entries(allocation)
 
 
 @kernel
 def _mark_wanted(entries: Entries, utility: Floats, share: Floats, wanted: Bools) -> None:
+    """Fill `wanted`: she lacks some of the course, and has room or holds a worse one."""
     for student in range(len(entries.max_courses)):
         own = range(entries.start[student], entries.start[student + 1])
         load, worst = 0.0, np.inf
@@ -63,6 +69,7 @@ def _mark_wanted(entries: Entries, utility: Floats, share: Floats, wanted: Bools
 def _mark_under_rules(
     entries: Entries, rules: Rules, held: Bools, to_beat: Floats, menu: Menu, wanted: Bools
 ) -> None:
+    """Fill `wanted`: her own courses and this one allow a better schedule. Overwrites `menu`."""
     for student in range(len(entries.max_courses)):
         own = rules.order[entries.start[student] : entries.start[student + 1]]
         for extra in own:
@@ -71,5 +78,7 @@ def _mark_under_rules(
                 menu.entry[count] = entry
                 count += held[entry] or entry == extra
             if not held[extra]:
-                size = find_better(entries, rules, menu, student, count, 0.0, to_beat[student])
+                size = find_better(
+                    entries, rules, menu, student, count, budget=0.0, to_beat=to_beat[student]
+                )
                 wanted[extra] = size != NONE_BETTER

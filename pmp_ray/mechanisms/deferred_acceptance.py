@@ -20,15 +20,19 @@ from pmp_ray.market.reservations import Reservations, is_eligible, no_reservatio
 from pmp_ray.market.rules import Rules
 
 NOBODY = -1
+# Under rules, reopening courses need not come to an end, so it is cut off. The number is tuning:
+# more reopenings take longer, and can fill seats that would stay empty.
 REOPENINGS = 20
 
 
 class _Holds(NamedTuple):
     """The applications being held: a heap for each reservation, then one for each course.
 
-    Each heap has its weakest claim at the root.
+    A heap is a list arranged so that its weakest claim comes first, and is cheap to replace: the
+    claim at place i is no stronger than those at its children, 2i + 1 and 2i + 2.
     """
 
+    # Heap h holds the applications `entry[start[h]:start[h] + size[h]]`.
     start: Ints
     size: Ints
     entry: Ints
@@ -53,12 +57,12 @@ def deferred_acceptance(
         ]
     )
     holds = _Holds(
-        starts(room),
-        np.zeros(len(room), np.int32),
-        np.zeros(room.sum(), np.int32),
-        entries.priority + (lottery.multiple(market) if multiple else lottery.single(market)),
-        np.zeros(market.n_courses, np.int32),
-        np.zeros(market.n_entries, np.bool_),
+        start=starts(room),
+        size=np.zeros(len(room), np.int32),
+        entry=np.zeros(room.sum(), np.int32),
+        claim=entries.priority + (lottery.multiple(market) if multiple else lottery.single(market)),
+        total=np.zeros(market.n_courses, np.int32),
+        held=np.zeros(market.n_entries, np.bool_),
     )
     if market.rules is None:
         _propose(entries, reservations, holds, entries.start.copy())
@@ -69,6 +73,10 @@ def deferred_acceptance(
 
 @kernel
 def _propose(entries: Entries, reservations: Reservations, holds: _Holds, next_entry: Ints) -> None:
+    """Run deferred acceptance without rules, and leave the result in `holds`.
+
+    `next_entry` is where each student will apply next, and moves down her list.
+    """
     # The outcome is the same in any order of proposals, so each rejection is followed up at once.
     for student in range(len(entries.max_courses)):
         for _ in range(entries.max_courses[student]):
@@ -112,11 +120,18 @@ def _propose_schedules(
     price: Floats,
     search: Search,
 ) -> None:
+    """Let each unsettled student, in `order`, apply for her best schedule and give up the rest.
+
+    It changes `holds`. A rejection sets the entry's `price` to infinity, which closes the course to
+    that student, and marks her as `unsettled`.
+    """
     for student in order:
         if not unsettled[student]:
             continue
         unsettled[student] = False
-        _, size = best_schedule(entries, rules, price, student, 0.0, NO_ENTRY, search)
+        _, size = best_schedule(
+            entries, rules, search, price, student, budget=0.0, without=NO_ENTRY
+        )
         for entry in range(entries.start[student], entries.start[student + 1]):
             is_wanted = False
             for chosen in search.chosen[:size]:
@@ -131,7 +146,10 @@ def _propose_schedules(
 
 @inlined
 def _withdraw(entries: Entries, reservations: Reservations, holds: _Holds, entry: int) -> None:
-    """Empty the course, and let the others apply again: they all fit."""
+    """Take an application out of `holds`: empty its course, and let the others apply again.
+
+    They all fit, and one of them may move into a reserved seat that this frees.
+    """
     course = entries.course[entry]
     holds.held[entry], holds.total[course] = False, 0
     holds.size[reservations.start[course] : reservations.start[course + 1]] = 0
@@ -143,7 +161,11 @@ def _withdraw(entries: Entries, reservations: Reservations, holds: _Holds, entry
 
 @inlined
 def _apply(entries: Entries, reservations: Reservations, holds: _Holds, entry: int) -> int:
-    """Add one application to its course, and return the one that the course then rejects."""
+    """Add an application to `holds`, and return the one that its course rejects, or `NOBODY`.
+
+    It tries each reservation that its student fits, and then the open seats. Whoever is left
+    without a place at one of those goes on to the next.
+    """
     course = entries.course[entry]
     open_heap = len(reservations.seats) + course
     holds.held[entry] = True
@@ -170,14 +192,17 @@ def _apply(entries: Entries, reservations: Reservations, holds: _Holds, entry: i
 
 @inlined
 def _offer(holds: _Holds, heap: int, entry: int, has_room: bool) -> int:
-    """Offer an application to one heap, and return whichever is left without a place in it."""
+    """Offer an application to one heap of `holds`. Returns the one left out, or `NOBODY`."""
     root = holds.start[heap]
     if has_room:
         hole = holds.size[heap]
         holds.size[heap] += 1
-        while hole > 0 and holds.claim[holds.entry[root + (hole - 1) // 2]] > holds.claim[entry]:
-            holds.entry[root + hole] = holds.entry[root + (hole - 1) // 2]
-            hole = (hole - 1) // 2
+        while hole > 0:
+            parent = (hole - 1) // 2
+            if holds.claim[holds.entry[root + parent]] <= holds.claim[entry]:
+                break
+            holds.entry[root + hole] = holds.entry[root + parent]
+            hole = parent
         holds.entry[root + hole] = entry
         return NOBODY
     if holds.size[heap] == 0 or holds.claim[entry] < holds.claim[holds.entry[root]]:
@@ -187,15 +212,17 @@ def _offer(holds: _Holds, heap: int, entry: int, has_room: bool) -> int:
 
 @inlined
 def _replace_weakest(holds: _Holds, heap: int, entry: int) -> int:
-    slots = holds.entry[holds.start[heap] :]
-    weakest: int = slots[0]
+    """Put an application in one heap of `holds` in place of the weakest, which is returned."""
+    places = holds.entry[holds.start[heap] :]
+    weakest: int = places[0]
     hole, child = 0, 1
     while child < holds.size[heap]:
         if child + 1 < holds.size[heap]:
-            child += holds.claim[slots[child + 1]] < holds.claim[slots[child]]
-        if holds.claim[slots[child]] >= holds.claim[entry]:
+            # Go on to the weaker of the two children.
+            child += holds.claim[places[child + 1]] < holds.claim[places[child]]
+        if holds.claim[places[child]] >= holds.claim[entry]:
             break
-        slots[hole] = slots[child]
+        places[hole] = places[child]
         hole, child = child, 2 * child + 1
-    slots[hole] = entry
+    places[hole] = entry
     return weakest

@@ -22,6 +22,7 @@ def eligible_seated(market: Market, lottery: Lottery) -> Ints:
 
 @kernel
 def _count(entries: Entries, reservations: Reservations, share: Floats, counts: Ints) -> None:
+    """Add each seat to `counts`, under the first of its course's reservations that admits her."""
     for entry in range(len(share)):
         if share[entry] > 0:
             course = entries.course[entry]

@@ -25,6 +25,7 @@ class Seats(NamedTuple):
 
 
 def all_seats(capacity: Ints, reservations: Reservations) -> Seats:
+    """Every pool, before anyone has taken a seat."""
     left = np.concatenate([reservations.seats, capacity - reservations.per_course()])
     return Seats(left.astype(np.float64), len(reservations.seats))
 
@@ -41,15 +42,22 @@ def pool_for(seats: Seats, reservations: Reservations, student: int, course: int
 def serial_dictatorship(market: Market, lottery: Lottery) -> Allocation:
     """By seniority and then luck, each student takes the best schedule still open to her.
 
-    Reserved seats that nobody eligible takes stay empty.
+    Reserved seats that nobody eligible takes stay empty. Here both students prefer course 0, which
+    has one seat, and student 1 is the luckier:
+
+    >>> from pmp_ray.market.market import build_market
+    >>> from pmp_ray.randomness import Seed
+    >>> market = build_market(
+    ...     [0, 0, 1, 1], [0, 1, 0, 1], [2, 1, 2, 1], capacity=[1, 1], max_courses=[1, 1]
+    ... )
+    >>> lottery = Lottery(number=np.array([0, 1], np.int32), seed=Seed(0))
+    >>> serial_dictatorship(market, lottery).utility.tolist()
+    [1.0, 2.0]
     """
     share = np.zeros(market.n_entries)
     seats = all_seats(market.capacity, market.reservations)
-    entries, reservations, order = (
-        market.entries,
-        market.reservations,
-        lottery.seniority_order(market.year),
-    )
+    entries, reservations = market.entries, market.reservations
+    order = lottery.seniority_order(market.year)
     if market.rules is None:
         _choose(entries, reservations, seats, order, share)
     else:
@@ -62,6 +70,7 @@ def serial_dictatorship(market: Market, lottery: Lottery) -> Allocation:
 def _choose(
     entries: Entries, reservations: Reservations, seats: Seats, order: Ints, share: Floats
 ) -> None:
+    """Each student in `order` takes her best courses with a seat. Changes `seats` and `share`."""
     for student in order:
         room = entries.max_courses[student]
         for entry in range(entries.start[student], entries.start[student + 1]):
@@ -85,11 +94,17 @@ def _choose_under_rules(
     search: Search,
     share: Floats,
 ) -> None:
+    """Each student in `order` takes her best open schedule. Changes `seats` and `share`.
+
+    `price` starts at zero, and becomes infinite for an entry with no seat left at her turn.
+    """
     for student in order:
         for entry in range(entries.start[student], entries.start[student + 1]):
             if pool_for(seats, reservations, student, entries.course[entry]) == NO_SEAT:
                 price[entry] = np.inf
-        _, size = best_schedule(entries, rules, price, student, 0.0, NO_ENTRY, search)
+        _, size = best_schedule(
+            entries, rules, search, price, student, budget=0.0, without=NO_ENTRY
+        )
         for entry in search.chosen[:size]:
             seats.left[pool_for(seats, reservations, student, entries.course[entry])] -= 1
             share[entry] = 1

@@ -11,9 +11,14 @@ from pmp_ray.market.knapsack import new_search
 from tests.plain import Plain, markets
 from tests.plain_rules import ruled_markets
 
-# Only kernels call the oracle, so it needs a wrapper here.
-best_schedule = kernel(demand.best_schedule.py_func)
-highest_price = kernel(demand.highest_price.py_func)
+
+def callable_from_python(helper):
+    """Only kernels call the oracle. Under NUMBA_DISABLE_JIT it is a plain function already."""
+    return kernel(helper.py_func) if hasattr(helper, "py_func") else helper
+
+
+best_schedule = callable_from_python(demand.best_schedule)
+highest_price = callable_from_python(demand.highest_price)
 
 any_market = markets(students=3, courses=9, limit=4) | markets(students=3, courses=9, ties=True)
 
@@ -30,7 +35,7 @@ def test_demand_is_the_best_affordable_schedule(plain):
     search = new_search(market)
     for student in plain.students:
         _, size = best_schedule(
-            market.entries, market.rules, entry_price, student, 1.0, NO_ENTRY, search
+            market.entries, market.rules, search, entry_price, student, budget=1.0, without=NO_ENTRY
         )
         schedule = set(market.entries.course[search.chosen[:size]])
         assert plain.allows(student, schedule)
@@ -42,11 +47,11 @@ def test_demand_is_the_best_affordable_schedule(plain):
 @given(markets(students=3, courses=9, limit=4) | ruled_markets(students=3, courses=8, limit=4))
 def test_a_course_is_demanded_up_to_its_highest_price_and_no_further(plain):
     market, price, entry_price = priced(plain)
-    arguments, search = (market.entries, market.rules, entry_price), new_search(market)
+    arguments = market.entries, market.rules, new_search(market), entry_price
     for entry in range(market.n_entries):
         student, course = int(market.entries.student[entry]), market.entries.course[entry]
-        without, _ = best_schedule(*arguments, student, 1.0, entry, search)
-        highest = highest_price(*arguments, entry, 0.0, 1.0, without, search)
+        without, _ = best_schedule(*arguments, student, budget=1.0, without=entry)
+        highest = highest_price(*arguments, entry, budget=1.0, score_without=without, at_least=0.0)
         for own, demanded in (highest - 1e-9, True), (max(highest + 1e-9, 0), False):
             if own >= 0:
                 moved = [*price[:course], own, *price[course + 1 :]]
@@ -63,7 +68,9 @@ def test_long_lists_with_prices_close_to_utilities_are_still_solved_exactly():
         )
         market = plain.market()
         search, course = new_search(market), market.entries.course
-        _, size = best_schedule(market.entries, None, price[course], 0, 1.0, NO_ENTRY, search)
+        _, size = best_schedule(
+            market.entries, None, search, price[course], student=0, budget=1.0, without=NO_ENTRY
+        )
         assert set(course[search.chosen[:size]]) == plain.best(0, price=price, budget=1)
         relaxed += search.relaxed.any()
     assert relaxed >= 5, "these searches were meant to be long enough for the Lagrangian bound"

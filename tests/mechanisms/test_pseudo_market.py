@@ -8,10 +8,10 @@ from pmp_ray.audit import audit
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import PriceRule
 from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
-from pmp_ray.mechanisms.pseudo_market.budget_options import list_options
-from pmp_ray.mechanisms.pseudo_market.choice import pose
-from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_options
-from pmp_ray.mechanisms.pseudo_market.local_search import search_options
+from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
+from pmp_ray.mechanisms.pseudo_market.budget_problem import pose_budget_problem
+from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_budget_options
+from pmp_ray.mechanisms.pseudo_market.local_search import search_budget_options
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
 from pmp_ray.mechanisms.registry import mechanism
 from pmp_ray.standin import standin
@@ -101,9 +101,9 @@ def test_the_second_stage_finds_the_best_choice_of_options(plain):
     set_prices(
         market, book, rng.uniform(0.3, 1.6, market.n_courses) * (rng.random(market.n_courses) < 0.8)
     )
-    options, envious, _ = list_options(market, book, 0.25, 1 + rule.budget_spread, 1000)
+    options, envious, _ = list_budget_options(market, book, 0.25, 1 + rule.budget_spread, 1000)
     assume(len(options.student))
-    choice = pose(market, book, options, envious)
+    problem = pose_budget_problem(market, book, options, envious)
 
     def cost(taken):
         """Seats over count twice. Infinite if a student envies one who drew worse."""
@@ -123,13 +123,13 @@ def test_the_second_stage_finds_the_best_choice_of_options(plain):
             2 * z if z > 0 else -z * (t > 0) for z, t in zip(excess, book.parameter, strict=True)
         )
 
-    each = [range(*ends) for ends in itertools.pairwise(choice.chooser_start)]
+    each = [range(*ends) for ends in itertools.pairwise(problem.chooser_start)]
     assume(np.prod([len(own) for own in each]) <= 64)
     least = min(cost(list(taken)) for taken in itertools.product(*each))
-    assert cost(optimise_options(choice, choice.unmoved, 2)) == least
+    assert cost(optimise_budget_options(problem, problem.unmoved, 2)) == least
     assert (
         least
-        <= cost(search_options(choice, rng.random(300), 2)[0])
-        <= cost(choice.unmoved)
+        <= cost(search_budget_options(problem, rng.random(300), 2)[0])
+        <= cost(problem.unmoved)
         < np.inf
     )

@@ -47,9 +47,12 @@ def test_theorem_2_pmp_is_approximately_stable(plain):
     assert not list(blocks(plain, held(allocation), allocation.enrolled))
 
 
-@given(markets(students=5, courses=4, limit=2))
-def test_theorem_3_no_pareto_improvement_respects_priorities_as_well(plain):
-    schedules = held(pmp(plain))
+def is_priority_constrained_efficient(plain, schedules):
+    """Definition 2, by trying every allocation that Pareto dominates this one.
+
+    Each of those that uses no more seats in any course must give some course fewer students at or
+    above some level of priority.
+    """
 
     def at_or_above(assignment):
         return np.array(
@@ -73,8 +76,23 @@ def test_theorem_3_no_pareto_improvement_respects_priorities_as_well(plain):
     before = at_or_above(schedules)
     for other in itertools.product(*no_worse):
         after = at_or_above(other)
-        if list(other) != schedules and (after[0] <= before[0]).all():
-            assert (after < before).any()
+        fits = (after[0] <= before[0]).all()
+        if list(other) != schedules and fits and not (after < before).any():
+            return False
+    return True
+
+
+@given(markets(students=5, courses=4, limit=2))
+def test_theorem_3_no_pareto_improvement_respects_priorities_as_well(plain):
+    assert is_priority_constrained_efficient(plain, held(pmp(plain)))
+
+
+def test_a_swap_that_helps_both_is_an_inefficiency_unless_it_goes_against_priorities():
+    utility, swapped = [{0: 2, 1: 1}, {1: 2, 0: 1}], [{1}, {0}]
+    equal = Plain(utility, [1, 1], [1, 1])
+    opposed = Plain(utility, [1, 1], [1, 1], levels={(0, 1): 2, (1, 0): 2})
+    assert not is_priority_constrained_efficient(equal, swapped)
+    assert is_priority_constrained_efficient(opposed, swapped)
 
 
 @given(markets() | markets(ties=True))

@@ -12,28 +12,35 @@ from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.prices import PriceRule, clearing_error
 from pmp_ray.market.rules import Rules
 
+# The pace with which each course starts; `thresholds.py` adapts it. It is tuning: 1 would go all
+# the way to the clearing price, and less gives up speed to overshoot less.
+FIRST_PACE = 0.7
+
 
 class Book(NamedTuple):
+    """The solvers' working state, like an order book: prices, budgets, and who demands what."""
+
     # Of each course.
     parameter: Floats
     enrolled: Ints
-    pace: Floats  # the exact solver's step, signed as its last move
-    # Of each entry.
+    pace: Floats  # the share of the way that its price moves; negative if it last fell
+    # Of each entry. `offset` and `scale` are those of `PriceRule`, at the entry's priority.
     offset: Floats
     scale: Floats
     price: Floats
-    held: Bools
+    held: Bools  # whether it is in the schedule that she demands
     # Of each student.
     budget: Floats
-    value: Floats  # of her schedule
-    favourite_value: Floats  # of the schedule that she would take if all were free
+    score: Floats  # of her schedule
+    favourite_score: Floats  # of the schedule that she would take if all were free
     stale: Bools  # a price change may have altered her demand
     search: Search
+    # As in `PriceRule`.
     unaffordable: float
-    ceiling: float
+    top_parameter: float
 
 
-class Outcome(NamedTuple):
+class Convergence(NamedTuple):
     """How a solver's search went."""
 
     converged: bool
@@ -45,25 +52,26 @@ def open_book(market: Market, rule: PriceRule, budget: Floats) -> Book:
     book = Book(
         parameter=np.zeros(market.n_courses),
         enrolled=np.zeros(market.n_courses, np.int32),
-        pace=np.full(market.n_courses, 0.7),
+        pace=np.full(market.n_courses, FIRST_PACE),
         offset=rule.offset(market.entries.priority),
         scale=rule.scale(market.entries.priority),
         price=np.zeros(market.n_entries),
         held=np.zeros(market.n_entries, np.bool_),
         budget=budget.copy(),
-        value=np.zeros(market.n_students),
-        favourite_value=np.zeros(market.n_students),
+        score=np.zeros(market.n_students),
+        favourite_score=np.zeros(market.n_students),
         stale=np.zeros(market.n_students, np.bool_),
         search=new_search(market),
         unaffordable=rule.unaffordable,
-        ceiling=rule.ceiling,
+        top_parameter=rule.top_parameter,
     )
     recompute(market, book)
-    book.favourite_value[:] = book.value
+    book.favourite_score[:] = book.score
     return book
 
 
 def error_of(market: Market, book: Book) -> float:
+    """The clearing error of the demands in the book."""
     return clearing_error(book.enrolled, market.capacity, book.parameter)
 
 
@@ -80,6 +88,7 @@ def recompute(market: Market, book: Book) -> None:
 
 @kernel
 def _set_prices(entries: Entries, rules: Rules | None, book: Book, parameter: Floats) -> None:
+    """Copy `parameter` into the book, and refresh each student who is or becomes stale."""
     for course in range(len(parameter)):
         if parameter[course] != book.parameter[course]:
             book.parameter[course] = parameter[course]
@@ -95,10 +104,10 @@ def _set_prices(entries: Entries, rules: Rules | None, book: Book, parameter: Fl
 
 @inlined
 def reprice(entries: Entries, book: Book, entry: int, parameter: float) -> bool:
-    """Set an entry's price, and say whether its student's demand may have changed.
+    """Set an entry's `book.price`, and say whether its student's demand may have changed.
 
-    As in appendix E, that happens in two ways only: she can no longer afford her schedule, or
-    she lacks her favourite one and a price fell to within her budget.
+    As in appendix E, that happens in two ways only: she can no longer afford her schedule, or she
+    lacks her favourite one and a price fell to within her budget.
     """
     before, price = book.price[entry], max(parameter - book.offset[entry], 0.0) * book.scale[entry]
     if price == before:
@@ -107,13 +116,14 @@ def reprice(entries: Entries, book: Book, entry: int, parameter: float) -> bool:
     student = entries.student[entry]
     if price < before:
         return bool(
-            price <= book.budget[student] and book.value[student] < book.favourite_value[student]
+            price <= book.budget[student] and book.score[student] < book.favourite_score[student]
         )
     return bool(book.held[entry] and spending(entries, book, student) > book.budget[student])
 
 
 @inlined
 def spending(entries: Entries, book: Book, student: int) -> float:
+    """What the schedule that she holds costs at the book's prices."""
     cost = 0.0
     for entry in range(entries.start[student], entries.start[student + 1]):
         cost += book.price[entry] * book.held[entry]
@@ -122,9 +132,9 @@ def spending(entries: Entries, book: Book, student: int) -> float:
 
 @callee
 def refresh(entries: Entries, rules: Rules | None, book: Book, student: int) -> None:
-    """Replace one student's demand with her best schedule at the current prices."""
-    book.value[student], size = best_schedule(
-        entries, rules, book.price, student, book.budget[student], NO_ENTRY, book.search
+    """Give her the best schedule at the book's prices. Changes `held`, `score` and `enrolled`."""
+    book.score[student], size = best_schedule(
+        entries, rules, book.search, book.price, student, book.budget[student], without=NO_ENTRY
     )
     for entry in range(entries.start[student], entries.start[student + 1]):
         book.enrolled[entries.course[entry]] -= book.held[entry]

@@ -1,4 +1,8 @@
-"""The schedules that students would demand if their budgets moved a little, at fixed prices."""
+"""The schedules that students would demand if their budgets moved a little, at fixed prices.
+
+Each is a *budget option*, or just "option" in this file. The exact solver's second stage picks one
+for each student so that the market clears.
+"""
 
 from typing import NamedTuple
 
@@ -14,9 +18,12 @@ from pmp_ray.mechanisms.pseudo_market.book import Book, spending
 # A budget keeps this far from any at which demand changes, so that rounding cannot change it.
 CLEARANCE = 1e-9
 TOO_MANY = -1
+# Room for envious pairs, for each option that there is room for. It is tuning: with more, the
+# shift is halved less often, and the problem that is posed can be larger.
+PAIRS_PER_OPTION = 10
 
 
-class Options(NamedTuple):
+class BudgetOptions(NamedTuple):
     """Two or more schedules for each student who has a choice, her best first.
 
     Students come in the order of the lottery, the luckiest first.
@@ -25,34 +32,35 @@ class Options(NamedTuple):
     student: Ints
     budget: Floats  # the nearest to her own at which she demands this schedule
     cost: Floats
-    value: Floats
+    score: Floats
     schedule: Ints  # options × k: entries, then NO_ENTRY
 
 
-def list_options(
-    market: Market, book: Book, shift: float, top: float, most: int
-) -> tuple[Options, Ints, float]:
-    """Options for budgets within `shift` and inside [1, top], and the pairs that would be envy.
+def list_budget_options(
+    market: Market, book: Book, shift: float, top_budget: float, most: int
+) -> tuple[BudgetOptions, Ints, float]:
+    """The budget options within `shift` of each budget and inside [1, top_budget].
 
-    If there are more than `most` options, or ten times as many pairs, the shift is halved until
-    there are not. The shift that was used is returned last.
+    Second come the *envious pairs*: two options that may not both be taken, because the luckier
+    student would envy the other. If there are more than `most` options, or too many pairs, the
+    shift is halved until there are not. The shift that was used is returned last.
     """
     width = min(market.largest_schedule, len(book.search.chosen))
-    options = Options(
-        np.empty(most, np.int32),
-        np.empty(most),
-        np.empty(most),
-        np.empty(most),
-        np.empty((most, width), np.int32),
+    options = BudgetOptions(
+        student=np.empty(most, np.int32),
+        budget=np.empty(most),
+        cost=np.empty(most),
+        score=np.empty(most),
+        schedule=np.empty((most, width), np.int32),
     )
-    pairs = np.empty((10 * most, 2), np.int32)
+    pairs = np.empty((PAIRS_PER_OPTION * most, 2), np.int32)
     while True:
-        count = _list(market.entries, market.rules, book, shift, top, options)
+        count = _list(market.entries, market.rules, book, shift, top_budget, options)
         if count != TOO_MANY:
             luckiest_first = np.argsort(-book.budget[options.student[:count]], kind="stable")
-            found = Options._make(column[luckiest_first] for column in options)
-            work = _index(market, found)
-            n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, work, pairs)
+            found = BudgetOptions._make(column[luckiest_first] for column in options)
+            index = _envy_index(market, found)
+            n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, index, pairs)
             if n_pairs != TOO_MANY:
                 return found, pairs[:n_pairs], shift
         shift = shift / 2 if shift > CLEARANCE else 0.0
@@ -64,19 +72,24 @@ def _list(
     rules: Rules | None,
     book: Book,
     shift: float,
-    top: float,
-    options: Options,
+    top_budget: float,
+    options: BudgetOptions,
 ) -> int:
+    """Fill `options`, and return how many there are, or `TOO_MANY` if they do not fit.
+
+    A student's first option is her demand at the most that she may be given. Each next one is her
+    demand at a budget just short of what the last one costs.
+    """
     count = 0
     for student in range(len(book.budget)):
         own, first = book.budget[student], count
-        least, most = max(own - shift, 1.0), min(own + shift, top)
-        has_favourite = book.value[student] == book.favourite_value[student]
+        least, most = max(own - shift, 1.0), min(own + shift, top_budget)
+        has_favourite = book.score[student] == book.favourite_score[student]
         if has_favourite and spending(entries, book, student) < least:
             continue
         while most >= least:
-            value, size = best_schedule(
-                entries, rules, book.price, student, most, NO_ENTRY, book.search
+            score, size = best_schedule(
+                entries, rules, book.search, book.price, student, budget=most, without=NO_ENTRY
             )
             if count == len(options.student):
                 return TOO_MANY
@@ -85,18 +98,20 @@ def _list(
             for place in range(size):
                 options.schedule[count, place] = book.search.chosen[place]
                 cost += book.price[book.search.chosen[place]]
-            options.student[count], options.cost[count], options.value[count] = student, cost, value
-            unmoved = value == book.value[student]
+            options.student[count], options.cost[count], options.score[count] = student, cost, score
+            unmoved = score == book.score[student]
             options.budget[count] = own if unmoved else min(max(own, cost + CLEARANCE), most)
             count += 1
             # Her own budget is never stepped over, so one option is always what it buys.
             most = max(cost - CLEARANCE, own) if cost > own else cost - CLEARANCE
-        if count == first + 1:
+        if count == first + 1:  # one option is no choice
             count = first
     return count
 
 
-class _Envy(NamedTuple):
+class _EnvyIndex(NamedTuple):
+    """Scratch space for finding envious pairs without comparing every two options."""
+
     entry_of: Ints  # for each course, the entry of the student in hand
     price: Floats  # 0 for the entries that she could copy, and infinite otherwise
     # The options that hold each course, in order.
@@ -106,18 +121,18 @@ class _Envy(NamedTuple):
     seen_by: Ints  # for each option: the last one that it was compared with
 
 
-def _index(market: Market, options: Options) -> _Envy:
+def _envy_index(market: Market, options: BudgetOptions) -> _EnvyIndex:
     option, place = np.nonzero(options.schedule != NO_ENTRY)
     start, order = group_by(
         market.entries.course[options.schedule[option, place]], market.n_courses
     )
-    return _Envy(
-        np.full(market.n_courses, NO_ENTRY, np.int32),
-        np.full(market.n_entries, np.inf),
-        start,
-        ints(option[order]),
-        start.copy(),
-        np.zeros(len(options.student), np.int32),
+    return _EnvyIndex(
+        entry_of=np.full(market.n_courses, NO_ENTRY, np.int32),
+        price=np.full(market.n_entries, np.inf),
+        course_start=start,
+        option=ints(option[order]),
+        passed=start.copy(),
+        seen_by=np.zeros(len(options.student), np.int32),
     )
 
 
@@ -126,46 +141,50 @@ def _envious_pairs(
     entries: Entries,
     rules: Rules | None,
     book: Book,
-    options: Options,
+    options: BudgetOptions,
     shift: float,
-    work: _Envy,
+    index: _EnvyIndex,
     pairs: Ints,
 ) -> int:
-    """Pairs of options under which the luckier student would envy the other.
+    """Fill `pairs` with the options under which the luckier student would envy the other.
 
-    She can envy only what she cannot afford, so only an option that costs at least as much as
-    her own next better one, and so holds a course that has a price for her.
+    It returns how many there are, or `TOO_MANY`, and uses up `index`.
+
+    Few options need comparing. Under one option she already has the best that costs less than her
+    next better option. So she can envy only a schedule that costs at least that much, and that
+    holds a course that is not free to her.
     """
     count = 0
     for mine in range(1, len(options.student)):
         student = options.student[mine]
-        if options.student[mine - 1] != student:
+        if options.student[mine - 1] != student:  # her best option leaves nothing to envy
             continue
         beyond_reach = options.cost[mine - 1] - CLEARANCE
         for entry in range(entries.start[student], entries.start[student + 1]):
-            work.entry_of[entries.course[entry]] = entry
+            index.entry_of[entries.course[entry]] = entry
         for entry in range(entries.start[student], entries.start[student + 1]):
             course = entries.course[entry]
-            end = work.course_start[course + 1] if book.price[entry] > 0 else 0
-            while work.passed[course] < end and work.option[work.passed[course]] <= mine:
-                work.passed[course] += 1
-            for at in range(work.passed[course], end):
-                theirs = work.option[at]
+            end = index.course_start[course + 1] if book.price[entry] > 0 else 0
+            while index.passed[course] < end and index.option[index.passed[course]] <= mine:
+                index.passed[course] += 1
+            # The later options that hold this course, down to those whose budgets fall short.
+            for at in range(index.passed[course], end):
+                theirs = index.option[at]
                 if book.budget[options.student[theirs]] + shift < beyond_reach:
                     break
-                is_new, work.seen_by[theirs] = work.seen_by[theirs] != mine, mine
+                is_new, index.seen_by[theirs] = index.seen_by[theirs] != mine, mine
                 if (
                     is_new
                     and options.student[theirs] != student
                     and options.cost[theirs] >= beyond_reach
-                    and _envies(entries, rules, book, options, mine, theirs, work)
+                    and _envies(entries, rules, book, options, mine, theirs, index)
                 ):
                     if count == len(pairs):
                         return TOO_MANY
                     pairs[count, 0], pairs[count, 1] = mine, theirs
                     count += 1
         for entry in range(entries.start[student], entries.start[student + 1]):
-            work.entry_of[entries.course[entry]] = NO_ENTRY
+            index.entry_of[entries.course[entry]] = NO_ENTRY
     return count
 
 
@@ -174,23 +193,29 @@ def _envies(
     entries: Entries,
     rules: Rules | None,
     book: Book,
-    options: Options,
+    options: BudgetOptions,
     mine: int,
     theirs: int,
-    work: _Envy,
+    index: _EnvyIndex,
 ) -> bool:
-    """Whether she prefers the part of the other's schedule that would cost her no more."""
+    """Whether, under option `mine`, she prefers the part of `theirs` that would cost her no more.
+
+    That part is the courses whose price for her is no higher than for the other student.
+    `index.price` opens them to her for one question to the oracle, and is then put back.
+    """
     at_most = 0.0
     for other in options.schedule[theirs]:
-        entry = NO_ENTRY if other == NO_ENTRY else work.entry_of[entries.course[other]]
+        entry = NO_ENTRY if other == NO_ENTRY else index.entry_of[entries.course[other]]
         if entry != NO_ENTRY and book.price[entry] <= book.price[other]:
-            work.price[entry] = 0.0
-            at_most += entries.score[entry] if rules is None else rules.ceiling[entry]
-    value = 0.0
-    if at_most > options.value[mine]:
+            index.price[entry] = 0.0
+            at_most += entries.score[entry] if rules is None else rules.most_added[entry]
+    score = 0.0
+    if at_most > options.score[mine]:
         student = options.student[mine]
-        value, _ = best_schedule(entries, rules, work.price, student, 0.0, NO_ENTRY, book.search)
+        score, _ = best_schedule(
+            entries, rules, book.search, index.price, student, budget=0.0, without=NO_ENTRY
+        )
     for other in options.schedule[theirs]:
-        if other != NO_ENTRY and work.entry_of[entries.course[other]] != NO_ENTRY:
-            work.price[work.entry_of[entries.course[other]]] = np.inf
-    return bool(value > options.value[mine])
+        if other != NO_ENTRY and index.entry_of[entries.course[other]] != NO_ENTRY:
+            index.price[index.entry_of[entries.course[other]]] = np.inf
+    return bool(score > options.score[mine])

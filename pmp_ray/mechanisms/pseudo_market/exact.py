@@ -1,5 +1,9 @@
 """The exact solver: clear one course at a time, and settle what is left through budgets.
 
+It opens with *full rounds*, each of which visits every course once. Then come *alternations*:
+budgets remove what error they can, and prices move to remove the rest. If those do not end at an
+error of zero, a *rescue* raises prices until no course is over capacity.
+
 docs/solver.md explains the method. Every limit here is a count, so a result never depends on time.
 """
 
@@ -11,35 +15,63 @@ import numpy as np
 from pmp_ray.arrays import Floats, Ints, ints
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import excess_demand
-from pmp_ray.mechanisms.pseudo_market.book import Book, Outcome, set_prices
-from pmp_ray.mechanisms.pseudo_market.budget_options import list_options
-from pmp_ray.mechanisms.pseudo_market.choice import excess_after, pose
-from pmp_ray.mechanisms.pseudo_market.local_search import search_options
+from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, set_prices
+from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
+from pmp_ray.mechanisms.pseudo_market.budget_problem import excess_after, pose_budget_problem
+from pmp_ray.mechanisms.pseudo_market.local_search import search_budget_options
 from pmp_ray.mechanisms.pseudo_market.thresholds import Step, clear_courses
 
-FULL_STEPS = 5  # rounds before each course takes its own pace, which calms cycles
+# Every number below is tuning, and none comes from theory. They decide how soon an exact
+# equilibrium turns up, if it does, and which one. Whatever they are, every student gets her demand
+# and no course ends over capacity. A higher limit gives more chances, and makes a failure slower.
+
+# The opening, which moves prices alone.
+FULL_STEPS = 5  # rounds at full stride, which is quick; then each course's own pace calms cycles
 OPENING_ROUNDS = 20  # at most, before budgets are first tried
-NEAR = 0.25  # a squared error for each priced course at which budgets are tried sooner
-ALTERNATIONS = 160
-ATTEMPTS = 4  # runs of alternations, each from the best prices
+# Budgets are tried sooner once the squared error for each priced course is this low. They can
+# absorb only a small error, so trying them on a large one is wasted work.
+NEAR = 0.25
+
+# The alternations.
+ALTERNATIONS = 160  # in one attempt
+ATTEMPTS = 4  # each from the best prices so far
+# The share of the way that a price moves to remove what budgets left. A longer move removes more,
+# and disturbs more of what budgets had settled.
 RESIDUAL_STEP = 0.6
-FULL_ROUND_EVERY = 5
-INTEGER_PROGRAM_EVERY = 50
-SMALL_PROGRAM = 8_000  # options and envious pairs, beyond which HiGHS takes too long
-FEW_SEATS = 4  # left by the local search, beyond which HiGHS does not close the gap either
-RAISES = 40  # alternations in which prices only rise, if no exact equilibrium was found
-LEAST_RISE = 2e-4
-REFILLS = 60  # rounds in which prices then only fall
-# Steps of the demand oracle after which the alternations end early, for each entry and besides.
-EFFORT_PER_ENTRY = 2_000
-EFFORT = 150_000_000
-STEPS_PER_SWITCH = 5
-SEARCH_STEPS = 6_000
+FULL_ROUND_EVERY = 5  # alternations; it costs more than a residual step, but leaves a dead end
+
+# The budget stage of one alternation.
+# Room for budget options. If more turn up, the shift is halved, which keeps the stage quick.
+OPTIONS_PER_STUDENT, SPARE_OPTIONS = 2, 1_000
+SHIFT_REGROWTH = 2  # the next stage tries this multiple of the last shift, which undoes a halving
+LEAST_SEARCH_STEPS, SEARCH_STEPS_PER_OPTION = 6_000, 2  # the local search gets the larger number
 OVER_COST = 2  # a seat over capacity, in empty seats: it would have to be priced away
+INTEGER_PROGRAM_EVERY = 50  # alternations; HiGHS is more thorough than the local search, but slow
+SMALL_PROGRAM = 8_000  # budget options and envious pairs, beyond which HiGHS takes too long
+FEW_SEATS = 4  # left by the local search, beyond which HiGHS does not close the gap either
+
+# The rescue. Larger rises end it sooner, and leave more seats empty.
+RAISES = 40  # alternations in which prices only rise
+RAISE_POSITION = 0.1  # near the lowest price that clears a course: see `Step.position`
+LEAST_RISE = 2e-4  # so that students cannot pass a seat back and forth in ever smaller steps
+GENTLE_GROWTH, HASTY_GROWTH = 1.02, 1.2  # of that least rise, in each round of pricing out
+REFILLS = 60  # rounds in which prices then only fall
+REFILL_DAMPINGS = (1.0, 0.5, 0.1)  # drawn at random: a short fall may fit where a long one fails
+
+# The allowance of work, in steps of the demand oracle: a fixed part, and a part for each entry.
+EFFORT = 150_000_000
+EFFORT_PER_ENTRY = 2_000
+STEPS_PER_SWITCH = 5  # what a switch weighed by the local search counts as
+# The alternations end when one allowance is spent. The rescue goes on, to these multiples of it.
+EFFORT_ENDING_RAISES = 1.5
+EFFORT_BEFORE_HASTE = 2  # from here the least rise has HASTY_GROWTH
+EFFORT_FOR_REFILLS = 0.5  # on top of whatever was spent before them
 
 
 @dataclass(frozen=True, eq=False)
-class _Point:
+class _Trial:
+    """Prices and budgets that were tried, and the excess demand that they leave in each course."""
+
     parameter: Floats
     budget: Floats
     excess: Ints
@@ -55,61 +87,78 @@ class _Point:
 
 def solve_exactly(
     market: Market, book: Book, rng: np.random.Generator, max_shift: float, top_budget: float
-) -> Outcome:
+) -> Convergence:
     """Leave the book at an exact equilibrium, or else at the best one with no course over-full."""
-    search = _Search(market, book, rng, max_shift, top_budget)
-    point = search.run()
-    book.budget[:], book.stale[:] = point.budget, True
-    set_prices(market, book, point.parameter)
-    return Outcome(converged=point.error == 0, error_by_round=tuple(search.errors))
+    solver = _ExactSolver(market, book, rng, max_shift, top_budget)
+    trial = solver.run()
+    book.budget[:], book.stale[:] = trial.budget, True
+    set_prices(market, book, trial.parameter)
+    return Convergence(converged=trial.error == 0, error_by_round=tuple(solver.errors))
 
 
-class _Search:
-    """The book always holds the lottery's own budgets, so shifts never pile up."""
+class _ExactSolver:
+    """One run of the solver. Its book keeps the lottery's own budgets, so shifts never pile up."""
 
     def __init__(
-        self, market: Market, book: Book, rng: np.random.Generator, max_shift: float, top: float
+        self,
+        market: Market,
+        book: Book,
+        rng: np.random.Generator,
+        max_shift: float,
+        top_budget: float,
     ) -> None:
         self.market, self.book, self.rng = market, book, rng
-        self.max_shift, self.shift, self.top = max_shift, max_shift, top
+        self.max_shift, self.shift, self.top_budget = max_shift, max_shift, top_budget
         self.errors: list[float] = []
-        self.seen: list[_Point] = []  # the best point, and the best feasible one
+        self.seen: list[_Trial] = []  # the best trial, and the best feasible one
 
-    def run(self) -> _Point:
+    @property
+    def _best(self) -> _Trial:
+        return self.seen[0]
+
+    @property
+    def _best_feasible(self) -> _Trial:
+        return self.seen[1]
+
+    def run(self) -> _Trial:
+        """The opening, and then attempts until one is exact or the allowance of work is spent."""
         for _ in range(OPENING_ROUNDS):
             self._full_round()
-            point = self._record(self._unshifted())
-            if point.error == 0:
-                return point
-            if point.error**2 <= NEAR * np.count_nonzero(point.parameter) or self._effort() > 1:
+            trial = self._record(self._unshifted())
+            if trial.error == 0:
+                return trial
+            if trial.error**2 <= NEAR * np.count_nonzero(trial.parameter) or self._effort() > 1:
                 break
         for _ in range(ATTEMPTS):
-            point = self._alternate()
-            if point.error == 0 or self._effort() > 1:
+            trial = self._alternate()
+            if trial.error == 0 or self._effort() > 1:
                 break
-            set_prices(self.market, self.book, self.seen[0].parameter)
-        return point
+            set_prices(self.market, self.book, self._best.parameter)
+        return trial
 
-    def _alternate(self) -> _Point:
+    def _alternate(self) -> _Trial:
+        """One attempt: budgets and prices in turn, and the rescue if the market never clears."""
         for turn in range(1, ALTERNATIONS + 1):
             if self._effort() > 1:
                 break
-            point = self._record(self._settle(OVER_COST, turn % INTEGER_PROGRAM_EVERY == 0))
-            if point.error == 0:
-                return point
+            thorough = turn % INTEGER_PROGRAM_EVERY == 0
+            trial = self._record(self._settle(OVER_COST, thorough))
+            if trial.error == 0:
+                return trial
             if turn % FULL_ROUND_EVERY == 0 or self.max_shift == 0:
                 self._full_round()
             else:
-                self._remove(point.excess, Step(damping=RESIDUAL_STEP))
+                self._remove(trial.excess, Step(damping=RESIDUAL_STEP))
         return self._rescue()
 
     def _effort(self) -> float:
-        """The share of the allowed work that is spent."""
+        """The share of the allowance of work that is spent: 1 is all of it."""
         return float(
             self.book.search.steps[0] / (EFFORT + EFFORT_PER_ENTRY * self.market.n_entries)
         )
 
     def _full_round(self) -> None:
+        """Visit every course once, in random order, and move its price toward clearing it."""
         step = Step(paced=len(self.errors) >= FULL_STEPS)
         order = ints(self.rng.permutation(self.market.n_courses))
         clear_courses(self.market, self.book, order, self.market.capacity, step)
@@ -120,77 +169,88 @@ class _Search:
         order = ints(self.rng.permutation(np.flatnonzero(excess)))
         clear_courses(self.market, self.book, order, seats, step)
 
-    def _unshifted(self) -> _Point:
+    def _unshifted(self) -> _Trial:
+        """The book as it stands, with no budget moved."""
         book = self.book
         excess = excess_demand(book.enrolled, self.market.capacity, book.parameter)
-        return _Point(book.parameter.copy(), book.budget, ints(excess))
+        return _Trial(book.parameter.copy(), book.budget, ints(excess))
 
-    def _settle(self, over_cost: int, thorough: bool) -> _Point:
-        """The second stage: the best that budgets can do at the book's prices."""
-        point = self._unshifted()
-        if self.max_shift == 0 or point.error == 0:
-            return point
-        most = 2 * self.market.n_students + 1_000
-        shift = min(2 * self.shift, self.max_shift)
-        options, envious, self.shift = list_options(self.market, self.book, shift, self.top, most)
+    def _settle(self, over_cost: int, thorough: bool) -> _Trial:
+        """The second stage: the best that budgets can do at the book's prices.
+
+        A seat over capacity counts as `over_cost` empty ones. If `thorough`, a problem that the
+        local search nearly solves goes on to the integer program.
+        """
+        trial = self._unshifted()
+        if self.max_shift == 0 or trial.error == 0:
+            return trial
+        most = OPTIONS_PER_STUDENT * self.market.n_students + SPARE_OPTIONS
+        shift = min(SHIFT_REGROWTH * self.shift, self.max_shift)
+        options, envious, self.shift = list_budget_options(
+            self.market, self.book, shift, self.top_budget, most
+        )
         if not len(options.student):
-            return point
-        choice = pose(self.market, self.book, options, envious)
-        steps = max(SEARCH_STEPS, 2 * len(options.student))
-        taken, switches = search_options(choice, self.rng.random(steps), over_cost)
+            return trial
+        problem = pose_budget_problem(self.market, self.book, options, envious)
+        steps = max(LEAST_SEARCH_STEPS, SEARCH_STEPS_PER_OPTION * len(options.student))
+        taken, switches = search_budget_options(problem, self.rng.random(steps), over_cost)
         self.book.search.steps[0] += STEPS_PER_SWITCH * switches
-        left = np.abs(excess_after(choice, taken)).sum()
+        left = np.abs(excess_after(problem, taken)).sum()
         if thorough and 0 < left <= FEW_SEATS and len(taken) + len(envious) <= SMALL_PROGRAM:
             # Imported here because most markets never need it, and SciPy is slow to load.
-            from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_options
+            from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_budget_options
 
-            taken = optimise_options(choice, taken, over_cost)
+            taken = optimise_budget_options(problem, taken, over_cost)
         budget = self.book.budget.copy()
         budget[options.student[taken]] = options.budget[taken]
-        return _Point(point.parameter, budget, excess_after(choice, taken))
+        return _Trial(trial.parameter, budget, excess_after(problem, taken))
 
-    def _record(self, point: _Point) -> _Point:
-        self.errors.append(point.error)
-        points = [*self.seen, point]
+    def _record(self, trial: _Trial) -> _Trial:
+        """Note a trial's error, keep it if it is the best or the best feasible, and return it."""
+        self.errors.append(trial.error)
+        trials = [*self.seen, trial]
         self.seen = [
-            min(points, key=lambda seen: seen.error),
-            min(points, key=lambda seen: (not seen.feasible, seen.error)),
+            min(trials, key=lambda seen: seen.error),
+            min(trials, key=lambda seen: (not seen.feasible, seen.error)),
         ]
-        return point
+        return trial
 
-    def _rescue(self) -> _Point:
+    def _rescue(self) -> _Trial:
         """No exact equilibrium turned up: from the best prices, raise until everyone fits."""
-        set_prices(self.market, self.book, self.seen[0].parameter)
-        # At this cost, no number of filled seats is worth one seat over capacity.
+        set_prices(self.market, self.book, self._best.parameter)
+        # At this cost, no number of filled seats makes up for one seat over capacity.
         forbidding = self.market.n_entries + 1
         for _ in range(RAISES):
-            point = self._record(self._settle(forbidding, thorough=False))
-            if point.feasible or self._effort() > 1.5:
+            trial = self._record(self._settle(forbidding, thorough=False))
+            if trial.feasible or self._effort() > EFFORT_ENDING_RAISES:
                 break
-            self._remove(np.maximum(point.excess, 0), Step(position=0.1, least_rise=LEAST_RISE))
-        if not point.feasible:
+            self._remove(
+                np.maximum(trial.excess, 0), Step(position=RAISE_POSITION, least_rise=LEAST_RISE)
+            )
+        if not trial.feasible:
             self._price_out()
             self._refill()
             self._record(self._settle(forbidding, thorough=False))
-        return self.seen[1]
+        return self._best_feasible
 
     def _price_out(self) -> None:
-        # The least rise grows, so at worst every crowded course reaches its ceiling.
+        """Raise the prices of crowded courses, at the lottery's budgets, until there are none."""
+        # The least rise grows, so at worst every crowded course prices everyone out.
         rise, capacity = LEAST_RISE, self.market.capacity
         while len(crowded := np.flatnonzero(self.book.enrolled > capacity)):
-            step = Step(position=0.1, least_rise=rise)
+            step = Step(position=RAISE_POSITION, least_rise=rise)
             clear_courses(self.market, self.book, ints(crowded), capacity, step)
-            rise *= 1.02 if self._effort() < 2 else 1.2
+            rise *= GENTLE_GROWTH if self._effort() < EFFORT_BEFORE_HASTE else HASTY_GROWTH
 
     def _refill(self) -> None:
         """Lower the prices of courses with empty seats, keeping each step that crowds no course."""
         market, book, began = self.market, self.book, self._effort()
         for _ in range(REFILLS):
-            if self._effort() > began + 0.5:
+            if self._effort() > began + EFFORT_FOR_REFILLS:
                 break
             for course in self.rng.permutation(np.flatnonzero(self._unshifted().excess)):
                 before = book.parameter.copy()
-                step = Step(damping=self.rng.choice([1.0, 0.5, 0.1]))
+                step = Step(damping=self.rng.choice(REFILL_DAMPINGS))
                 clear_courses(market, book, ints([course]), market.capacity, step)
                 if (book.enrolled > market.capacity).any():
                     set_prices(market, book, before)

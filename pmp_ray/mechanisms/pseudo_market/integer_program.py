@@ -5,20 +5,32 @@ import numpy as np
 from scipy import sparse
 
 from pmp_ray.arrays import Bools, owners
-from pmp_ray.mechanisms.pseudo_market.choice import Choice
+from pmp_ray.mechanisms.pseudo_market.budget_problem import BudgetProblem
 
 # A limit on a count, never on time, so that the answer does not depend on the machine's speed.
+# It is tuning: more nodes of branch and bound take longer, and may find a smaller error.
 MOST_NODES = 20
+# The error is a whole number of seats. Moving every chooser's budget costs this much in all, so
+# moves only break ties between equal errors.
+ALL_MOVES_COST = 0.25
+# HiGHS stops this near the optimum. With ALL_MOVES_COST that is under one seat, so the error is
+# the least, though the number of moves may not be.
+GAP = 0.5
 
 
-def optimise_options(choice: Choice, start: Bools, over_cost: int) -> Bools:
-    """The options with the least error that HiGHS finds, and no worse than `start`."""
-    count, n_courses = len(choice.unmoved), len(choice.excess)
-    option, n_choosers = owners(choice.option_start), len(choice.chooser_start) - 1
-    seats = sparse.csr_array((np.ones(len(option)), (choice.course, option)), (n_courses, count))
-    room = seats @ choice.unmoved - choice.excess
-    one_each = sparse.csr_array((np.ones(count), (choice.chooser, np.arange(count))))
-    pairs = np.column_stack([owners(choice.rival_start), choice.rival])
+def optimise_budget_options(problem: BudgetProblem, start: Bools, over_cost: int) -> Bools:
+    """The budget options with the least error that HiGHS finds, and no worse than `start`.
+
+    Each option is a variable of 0 or 1. There are three blocks of constraints: each course's seats
+    add up, each chooser takes one option, and no envious pair is taken whole. A seat over capacity
+    counts as `over_cost` empty ones.
+    """
+    count, n_courses = len(problem.unmoved), len(problem.excess)
+    option, n_choosers = owners(problem.option_start), len(problem.chooser_start) - 1
+    seats = sparse.csr_array((np.ones(len(option)), (problem.course, option)), (n_courses, count))
+    room = seats @ problem.unmoved - problem.excess
+    one_each = sparse.csr_array((np.ones(count), (problem.chooser, np.arange(count))))
+    pairs = np.column_stack([owners(problem.rival_start), problem.rival])
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]
     not_both = sparse.csr_array(
         (np.ones(pairs.size), (np.arange(pairs.size) // 2, pairs.ravel())), (len(pairs), count)
@@ -31,9 +43,8 @@ def optimise_options(choice: Choice, start: Bools, over_cost: int) -> Bools:
 
     program = highspy.HighsLp()
     program.num_row_, program.num_col_ = matrix.shape
-    # All moves together weigh less than one empty seat, so they only break ties.
-    move_cost = ~choice.unmoved * 0.25 / n_choosers
-    program.col_cost_ = np.concatenate([move_cost, np.full(n_courses, over_cost), choice.priced])
+    move_cost = ~problem.unmoved * ALL_MOVES_COST / n_choosers
+    program.col_cost_ = np.concatenate([move_cost, np.full(n_courses, over_cost), problem.priced])
     program.col_lower_ = np.zeros(matrix.shape[1])
     program.col_upper_ = np.concatenate([np.ones(count), np.full(2 * n_courses, np.inf)])
     program.row_lower_ = np.concatenate([room, np.ones(n_choosers), np.zeros(len(pairs))])
@@ -46,7 +57,7 @@ def optimise_options(choice: Choice, start: Bools, over_cost: int) -> Bools:
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("threads", 1)
-    solver.setOptionValue("mip_abs_gap", 0.5)
+    solver.setOptionValue("mip_abs_gap", GAP)
     solver.setOptionValue("mip_max_nodes", MOST_NODES)
     solver.passModel(program)
     known, excess = highspy.HighsSolution(), seats @ start - room
@@ -54,5 +65,7 @@ def optimise_options(choice: Choice, start: Bools, over_cost: int) -> Bools:
     solver.setSolution(known)
     solver.run()
     solution = solver.getSolution()
-    taken: Bools = np.array(solution.col_value[:count]) > 0.5 if solution.value_valid else start
+    if not solution.value_valid:
+        return start
+    taken: Bools = np.round(solution.col_value[:count]) == 1  # whole only up to a tolerance
     return taken

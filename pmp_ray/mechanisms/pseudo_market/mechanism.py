@@ -1,4 +1,4 @@
-"""Definition 5: draw budgets, find an equilibrium, and give everyone her demand."""
+"""The Pseudo-Market with Priorities mechanism, and the two A-CEEI mechanisms beside it."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ from pmp_ray.mechanisms.pseudo_market.book import error_of, open_book
 from pmp_ray.mechanisms.pseudo_market.exact import solve_exactly
 from pmp_ray.mechanisms.pseudo_market.paper import solve_as_in_paper
 
+LARGEST_BUDGET_SHIFT = 0.25  # the whole spread of budgets in the paper's simulations
+
 
 @dataclass(frozen=True)
 class SolverOptions:
@@ -26,19 +28,31 @@ class SolverOptions:
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, ("exact", "paper"))
-        check_number("max_budget_shift", self.max_budget_shift, 0, 0.25)
+        check_number("max_budget_shift", self.max_budget_shift, 0, LARGEST_BUDGET_SHIFT)
 
 
 def pseudo_market(
     market: Market, lottery: Lottery, *, pricing: Pricing, options: SolverOptions
 ) -> Allocation:
+    """Definition 5: draw budgets, find an equilibrium, and give everyone her demand.
+
+    1. The students' reports are the `market`.
+    2. The `lottery` gives each a budget in [1, 1 + β]. The paper's definition draws them uniformly;
+       here they are evenly spaced, in a uniformly random order.
+    3. A solver looks for prices that meet Definition 4. The exact one may also move each budget by
+       up to `options.max_budget_shift`.
+
+    With `pricing="cutoff"` this is PMP. The other rules give A-CEEI, plain or kludgy.
+    """
     rule = PriceRule.of(pricing, market)
     drawn = rule.budgets(lottery.number)
     book, rng = open_book(market, rule, drawn), lottery.seed.stream("solver")
     if options.solver == "paper":
-        outcome = solve_as_in_paper(market, book, rng)
+        convergence = solve_as_in_paper(market, book, rng)
     else:
-        outcome = solve_exactly(market, book, rng, options.max_budget_shift, 1 + rule.budget_spread)
+        convergence = solve_exactly(
+            market, book, rng, options.max_budget_shift, 1 + rule.budget_spread
+        )
     # The error is measured from the final demands, never taken from the search's own account.
     error = error_of(market, book)
     equilibrium = Equilibrium(
@@ -47,7 +61,7 @@ def pseudo_market(
         book.budget,
         clearing_error=error,
         budget_shift=float(np.abs(book.budget - drawn).max(initial=0)),
-        converged=outcome.converged,
-        error_by_round=outcome.error_by_round,
+        converged=convergence.converged,
+        error_by_round=convergence.error_by_round,
     )
     return Allocation(market, book.held.astype(np.float64), equilibrium)

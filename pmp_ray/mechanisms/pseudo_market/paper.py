@@ -8,27 +8,30 @@ import numpy as np
 from pmp_ray.arrays import Floats, floats, ints
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import error_bound, excess_demand
-from pmp_ray.mechanisms.pseudo_market.book import Book, Outcome, error_of, recompute, set_prices
+from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, error_of, recompute, set_prices
 from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, Step, clear_courses
 
 MAX_ROUNDS = 6  # of Phases I and II from one start: the paper's `maxrounds`
+SUBSTANTIAL = 0.01  # the paper's 1%: within Theorem 1's bound, a smaller fall is no improvement
+# The rest are tuning. Larger limits give the search more chances, and make a failure slower.
 MAX_STARTS = 5  # the paper never gives up
 MAX_STEPS = 2_000  # of either phase
-PATIENCE = 10  # steps without improvement, for each round so far
-SUBSTANTIAL = 0.01
-STEP = 0.5  # b̄ for each seat of excess demand, as a share of the course's favourite demand
-NOISE = 0.01
+PATIENCE = 10  # steps without improvement that end Phase I, for each round so far
+# Phase I moves a price by this share of b̄ if the excess demand is as large as the course's demand
+# at zero prices, or its capacity if that is more. Longer steps arrive sooner, and overshoot more.
+STEP = 0.5
+NOISE = 0.01  # the most by which a start differs from the educated guess, so that starts differ
 # Table 2: the share of courses over-enrolled by at least 1, 2, 3, 4 and 5 seats in the data.
 OBSERVED_OVER_ENROLMENT = (0.073, 0.041, 0.033, 0.025, 0.019)
 
 
-def solve_as_in_paper(market: Market, book: Book, rng: np.random.Generator) -> Outcome:
+def solve_as_in_paper(market: Market, book: Book, rng: np.random.Generator) -> Convergence:
     """Leave the book where both of the paper's conditions hold, or else at the least error."""
     # The book opens at zero prices, so it holds everyone's favourite schedule.
     step = STEP * book.unaffordable / np.maximum(book.enrolled, np.maximum(market.capacity, 1))
     guess = _educated_guess(market, book)
     errors: list[float] = []
-    best = (np.inf, guess)
+    best_error, best = np.inf, guess
     for _ in range(MAX_STARTS):
         noise = NOISE * rng.uniform(-1, 1, market.n_courses) * (guess > 0)
         _move_to(market, book, guess + noise)
@@ -39,21 +42,22 @@ def solve_as_in_paper(market: Market, book: Book, rng: np.random.Generator) -> O
             recompute(market, book)
             error = error_of(market, book)
             if error <= error_bound(market) and _little_over_enrolment(market, book):
-                return Outcome(True, tuple(errors))
-            if error < best[0]:
-                best = (error, book.parameter.copy())
-    set_prices(market, book, best[1])
-    return Outcome(False, tuple(errors))
+                return Convergence(converged=True, error_by_round=tuple(errors))
+            if error < best_error:
+                best_error, best = error, book.parameter.copy()
+    set_prices(market, book, best)
+    return Convergence(converged=False, error_by_round=tuple(errors))
 
 
 def _move_to(market: Market, book: Book, parameter: Floats) -> None:
-    set_prices(market, book, np.clip(parameter, 0, book.ceiling - MARGIN))
+    """Set the parameters, each kept within the range that Definition 4 allows."""
+    set_prices(market, book, np.clip(parameter, 0, book.top_parameter - MARGIN))
 
 
 def _educated_guess(market: Market, book: Book) -> Floats:
     """Price each crowded course at the level where favourite schedules use up its seats.
 
-    The price is the share of that level's demand that must be turned away, of b̄.
+    If a third of that level's demand must be turned away, the price there is a third of b̄.
     """
     entries, guess = market.entries, np.zeros(market.n_courses)
     for course in np.flatnonzero(book.enrolled > market.capacity):
@@ -95,6 +99,7 @@ def _phase_two(market: Market, book: Book, errors: list[float]) -> None:
 
 
 def _little_over_enrolment(market: Market, book: Book) -> bool:
+    """Whether no course is over by k seats or more, and no more are over than in the data."""
     over = book.enrolled - market.capacity
     return bool(over.max(initial=0) <= market.largest_schedule - 1) and all(
         np.count_nonzero(over >= seats) <= share * market.n_courses

@@ -1,7 +1,8 @@
 """Clearing one course at a time, with every other price held fixed.
 
-Each student demands a course up to a threshold on its parameter. With q seats, any parameter
-between the q-th and the (q + 1)-th highest threshold clears it.
+Each student demands a course up to a *threshold* on its parameter: the one at which her price is
+the most that she would pay. With q seats, any parameter between the q-th and the (q + 1)-th highest
+threshold clears it, as in a uniform-price auction.
 """
 
 from typing import NamedTuple
@@ -17,17 +18,21 @@ from pmp_ray.mechanisms.pseudo_market.book import Book, refresh, reprice, spendi
 
 # The least by which a parameter passes a threshold: far above rounding, far below a budget step.
 MARGIN = 1e-8
-# A course that keeps moving one way speeds up, and one that turns back slows down.
+# A course's pace is the share of the way to its clearing price that it moves. Going all the way
+# can cycle, because other prices respond. So the pace is multiplied by FASTER while the price keeps
+# its direction, and by SLOWER when it turns back. All four numbers are tuning: higher ones follow a
+# drifting price sooner, and lower ones calm a cycle sooner.
 FASTER, SLOWER = 1.2, 0.6
 FASTEST, SLOWEST = 1.5, 0.1
+NEVER_FILLS = -1.0  # in place of a threshold
 
 
 class Step(NamedTuple):
     """How a course's parameter moves when it is visited."""
 
-    position: float = 0.5  # where to aim between the two thresholds, from the lower
+    position: float = 0.5  # where to aim: 0 is the lower of the two thresholds, and 1 the higher
     damping: float = 1.0  # the share of the way there that it goes
-    least_rise: float = 0.0
+    least_rise: float = 0.0  # of a crowded course's parameter
     paced: bool = False  # whether the course's own pace shortens or lengthens the move
 
 
@@ -53,6 +58,7 @@ def _visit(
     step: Step,
     scratch: _Scratch,
 ) -> None:
+    """Move each course's parameter in turn, and bring the book's prices and demands up to date."""
     for course in courses:
         excess, now = book.enrolled[course] - seats[course], book.parameter[course]
         if excess == 0 or (excess < 0 and now == 0):
@@ -64,16 +70,15 @@ def _visit(
             low, high = _range_below(entries, rules, book, own, -excess, scratch)
         target = low + max(step.position * (high - low), MARGIN)
         # A course that clears when free goes there at once: part of the way would never arrive.
-        parameter = (
-            max(now + _stride(book, course, excess, step) * (target - now), 0.0)
-            if low >= 0
-            else 0.0
-        )
+        parameter = 0.0
+        if low >= 0:
+            parameter = max(now + _stride(book, course, excess, step) * (target - now), 0.0)
         if excess > 0:
             parameter = max(parameter, now + step.least_rise)
-        book.parameter[course] = parameter = min(parameter, book.ceiling - MARGIN)
+        book.parameter[course] = parameter = min(parameter, book.top_parameter - MARGIN)
         for place in range(len(own)):
             entry = own[place]
+            # After a fall, one whose threshold is still below the parameter need not be asked.
             stays_out = not book.held[entry] and scratch.threshold[place] < parameter - MARGIN
             if reprice(entries, book, entry, parameter) and not stays_out:
                 refresh(entries, rules, book, entries.student[entry])
@@ -81,6 +86,7 @@ def _visit(
 
 @inlined
 def _stride(book: Book, course: int, excess: int, step: Step) -> float:
+    """The share of the way to its target that a course moves. A paced step updates `book.pace`."""
     if not step.paced:
         return step.damping
     pace = book.pace[course]
@@ -94,11 +100,16 @@ def _stride(book: Book, course: int, excess: int, step: Step) -> float:
 def _range_above(
     entries: Entries, rules: Rules | None, book: Book, own: Ints, seats: int, scratch: _Scratch
 ) -> tuple[float, float]:
-    """The two thresholds between which a crowded course clears. Only its holders can leave.
+    """The two thresholds between which a crowded course clears. It overwrites `scratch.nearest`.
 
-    Under cutoff prices a higher level outbids every lower one, so thresholds are needed only in
-    the level where the seats run out.
+    `own` is the course's entries, the highest priority first. A rise only makes holders leave, and
+    those with the lowest thresholds go first. The range runs from the last who must leave to the
+    first who must stay.
+
+    Under cutoff prices a higher level outbids every lower one, so thresholds are needed only in the
+    level where the seats run out.
     """
+    # Find that level, `own[first:end]`, and the seats that the higher ones leave for it.
     first = end = holders = 0
     while holders <= seats:
         first, seats, holders = end, seats - holders, 0
@@ -111,16 +122,17 @@ def _range_above(
             continue
         student = entries.student[entry]
         budget = book.budget[student]
-        # She stays at least as long as her present schedule is affordable.
+        # She stays at least as long as her present schedule is affordable. If even that outlasts
+        # the lowest thresholds found so far, her own is not needed.
         price = book.price[entry] + max(budget - spending(entries, book, student), 0.0)
         if kept <= leaving or _parameter_at(book, entry, price) < scratch.nearest[leaving]:
-            without, _ = best_schedule(
-                entries, rules, book.price, student, budget, entry, book.search
+            score_without, _ = best_schedule(
+                entries, rules, book.search, book.price, student, budget, without=entry
             )
-            price = max(
-                price,
-                highest_price(entries, rules, book.price, entry, 0.0, budget, without, book.search),
+            offer = highest_price(
+                entries, rules, book.search, book.price, entry, budget, score_without, at_least=0.0
             )
+            price = max(price, offer)
             kept = _insert(scratch.nearest, kept, leaving + 1, _parameter_at(book, entry, price))
     top = _parameter_at(book, own[first], book.unaffordable)
     return scratch.nearest[leaving - 1], scratch.nearest[leaving] if kept > leaving else top
@@ -130,7 +142,12 @@ def _range_above(
 def _range_below(
     entries: Entries, rules: Rules | None, book: Book, own: Ints, empty: int, scratch: _Scratch
 ) -> tuple[float, float]:
-    """The two thresholds between which a course fills; negative if it does not even when free."""
+    """The two thresholds between which a course fills its `empty` seats, or `NEVER_FILLS` twice.
+
+    A fall only brings new takers, level by level, and those with the highest thresholds come first.
+    The range runs from the first who must stay out to the last who must come. It overwrites
+    `scratch`, where `nearest` holds thresholds negated so that the highest come first.
+    """
     scratch.threshold[: len(own)] = np.inf
     first = 0
     while first < len(own):
@@ -146,9 +163,16 @@ def _range_below(
                 else 0.0
             )
             student = entries.student[entry]
-            budget, without = book.budget[student], book.value[student]
+            budget, score_without = book.budget[student], book.score[student]
             price = highest_price(
-                entries, rules, book.price, entry, least, budget, without, book.search
+                entries,
+                rules,
+                book.search,
+                book.price,
+                entry,
+                budget,
+                score_without,
+                at_least=least,
             )
             scratch.threshold[place] = _parameter_at(book, entry, max(price, least))
             if price >= 0:
@@ -157,11 +181,15 @@ def _range_below(
             top = _parameter_at(book, own[first], book.unaffordable)
             return -scratch.nearest[empty], -scratch.nearest[empty - 1] if empty else top
         first, empty = end, empty - kept
-    return -1.0, -1.0
+    return NEVER_FILLS, NEVER_FILLS
 
 
 @inlined
 def _end_of_level(book: Book, own: Ints, first: int) -> int:
+    """Where the run of entries from `own[first]` that share one offset ends.
+
+    Under cutoff prices that is a level of priority. Under the other rules it is the whole course.
+    """
     end = first + 1
     while end < len(own) and book.offset[own[end]] == book.offset[own[first]]:
         end += 1
@@ -170,17 +198,18 @@ def _end_of_level(book: Book, own: Ints, first: int) -> int:
 
 @inlined
 def _parameter_at(book: Book, entry: int, price: float) -> float:
+    """The course's parameter at which this entry faces this price."""
     return float(book.offset[entry] + price / book.scale[entry])
 
 
 @inlined
-def _insert(least: Floats, count: int, most: int, value: float) -> int:
-    """Keep the `most` least values seen, in order. Returns how many are kept."""
-    if count == most and value >= least[count - 1]:
+def _insert(least: Floats, count: int, most: int, threshold: float) -> int:
+    """Keep in `least` the `most` lowest thresholds seen, in order. Returns how many are kept."""
+    if count == most and threshold >= least[count - 1]:
         return count
     hole = min(count, most - 1)
-    while hole and least[hole - 1] > value:
+    while hole and least[hole - 1] > threshold:
         least[hole] = least[hole - 1]
         hole -= 1
-    least[hole] = value
+    least[hole] = threshold
     return min(count + 1, most)
