@@ -173,10 +173,10 @@ class _Run:
             weights = covariance_weights(draws, allowed, settings.shrinkage)
             if not finished:
                 point = self._descend(weights, floats(state.slopes_at), start)
-                if weights.objective(self.observed - point[1]) > POOR_FIT:
+                if weights.objective(self.observed - point.simulated) > POOR_FIT:
                     # Slopes from elsewhere could stall the search, and pass for convergence.
-                    state.slopes_at, self._slopes = point[0].tolist(), None
-                    point = self._descend(weights, point[0], point[0])
+                    state.slopes_at, self._slopes = point.parameters.tolist(), None
+                    point = self._descend(weights, point.parameters, point.parameters)
                 state.weights_at = start.tolist()
                 self._record(2, weights, point)
             if state.converged(settings.tolerance) or len(done) + 1 >= settings.max_iterations:

@@ -15,8 +15,12 @@ TOO_UNCERTAIN = 0.5
 # A parameter whose own moment is flat is taken to be known this well: about half of all z's range.
 # Were it free, its slopes on other moments, which hold only nearby, would leave much else unknown.
 PRIOR_SD = 2.0
-FLAT = 0.03  # a slope, in standard deviations of the moments
-TOO_FAR = 4.0  # standard deviations of a moment, each of at least one seat
+# The J-test spends no degree of freedom on a direction in which one unit of the parameters moves
+# the moments by fewer standard deviations than this.
+FLAT = 0.03
+# A moment is reported as unmatched beyond this many standard deviations, each of at least one seat.
+# There are hundreds of moments, so a lower bar would report some by chance.
+TOO_FAR = 4.0
 
 
 @dataclass(frozen=True)

@@ -20,13 +20,14 @@ class Tally(NamedTuple):
     group: Ints  # of each student
     pair: Ints  # of each student: the moment of her college and the first college's courses
     course_college: Ints
-    by_rank: Bools  # of each course
+    by_rank: Bools  # of each course: whether its moment is a mean rank, or else its enrolment
     capacity: Ints
     first_course: int  # where the courses' moments begin
 
 
 @inlined
 def clear(tally: Tally, moments: Floats) -> None:
+    """Set `moments` to those of a term with every seat empty: 0, or a mean rank of N + 1."""
     moments[:] = 0.0
     for course in range(len(tally.by_rank)):
         moments[tally.first_course + course] = (len(tally.group) + 1) * tally.by_rank[course]
@@ -34,10 +35,14 @@ def clear(tally: Tally, moments: Floats) -> None:
 
 @inlined
 def add_seat(tally: Tally, moments: Floats, student: int, course: int, rank: float) -> None:
+    """Add to `moments` one seat, taken by a student who registered at this rank."""
     moments[tally.group[student]] += 1
     moments[tally.pair[student] + tally.course_college[course]] += 1
-    earlier = (rank - len(tally.group) - 1) / tally.capacity[course]
-    moments[tally.first_course + course] += earlier if tally.by_rank[course] else 1.0
+    change = 1.0
+    if tally.by_rank[course]:
+        # This seat counted as taken at rank N + 1, after everyone, and now counts at hers.
+        change = (rank - len(tally.group) - 1) / tally.capacity[course]
+    moments[tally.first_course + course] += change
 
 
 def tally_for(university: University) -> Tally:
@@ -79,6 +84,7 @@ def observed_moments(university: University) -> Floats:
 
 @kernel
 def _observe(tally: Tally, students: Ints, courses: Ints, rank: Floats, moments: Floats) -> None:
+    """Fill `moments` from the seats in the data: one student and one course for each."""
     clear(tally, moments)
     for seat in range(len(students)):
         add_seat(tally, moments, students[seat], courses[seat], rank[students[seat]])

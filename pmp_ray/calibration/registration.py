@@ -1,17 +1,18 @@
 """RSD with reserves, straight from wish lists to moments.
 
-A fit runs some 100,000 terms, so here a course's pools of seats are the bits of one number: its
-reservations, the narrowest first, and then its open seats.
+A course's *pools* of seats are its reservations, the narrowest first, and then its open seats. A
+fit runs some 100,000 terms, so here a set of pools is one whole number, with bit p set if it holds
+pool p. `a & b` is then the pools that are in both sets.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, ints
+from pmp_ray.arrays import Bools, Floats, Ints, Longs, ints
 from pmp_ray.calibration.moments import Tally, add_seat, clear
 from pmp_ray.calibration.wish_lists import WishLists
-from pmp_ray.compiled import kernel
+from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.reservations import Reservations
 
 
@@ -22,11 +23,13 @@ class _Doors(NamedTuple):
     department: Ints
     year: Ints
     for_department: Ints  # departments × courses: the pools that admit it
-    for_year: Ints
-    first_pool: Ints  # of each set of pools
+    for_year: Ints  # years × courses, likewise
+    first_pool: Ints  # of each set of pools: the one that a student uses first
 
 
 class Registration:
+    """Registers one simulated term after another, with the same seats and students."""
+
     def __init__(
         self, capacity: Ints, reservations: Reservations, limit: Ints, tally: Tally
     ) -> None:
@@ -39,17 +42,18 @@ class Registration:
         self._with_room, self._tally = ints((self._seats > 0) @ bits), tally
 
         def admitting(admits: Bools) -> Ints:
+            """For each department or year, and each course, the set of pools that admit it."""
             pools = np.tile(1 << open_pool, (admits.shape[1], 1))
             np.add.at(pools.T, course, admits << pool[:, None])
             return ints(pools)
 
         self._doors = _Doors(
-            limit,
-            reservations.department,
-            reservations.year,
-            admitting(reservations.admits_department),
-            admitting(reservations.admits_year),
-            ints(((np.arange(2 * bits[-1])[:, None] & bits) > 0).argmax(axis=1)),
+            limit=limit,
+            department=reservations.department,
+            year=reservations.year,
+            for_department=admitting(reservations.admits_department),
+            for_year=admitting(reservations.admits_year),
+            first_pool=_first_members(bits),
         )
 
     def moments(self, lists: WishLists) -> Floats:
@@ -65,10 +69,27 @@ class Registration:
         return moments
 
 
+def _first_members(bits: Longs) -> Ints:
+    """For every set of the pools that have these bits, the first pool in it."""
+    every_set = np.arange(2 ** len(bits))
+    return ints(((every_set[:, None] & bits) > 0).argmax(axis=1))
+
+
+@inlined
+def _only(pool: int) -> int:
+    """The set that holds this pool alone."""
+    return 1 << pool
+
+
 @kernel
 def _register(
     lists: WishLists, doors: _Doors, left: Ints, with_room: Ints, tally: Tally, moments: Floats
 ) -> None:
+    """Let each student in turn take her best courses that have a seat for her. Fills `moments`.
+
+    It uses up `left`, the seats in each pool of each course, and `with_room`, each course's set of
+    pools that still have one.
+    """
     clear(tally, moments)
     for turn in range(len(lists.student)):
         student = lists.student[turn]
@@ -83,6 +104,6 @@ def _register(
             if pools != 0:
                 pool = doors.first_pool[pools]
                 left[course, pool] -= 1
-                with_room[course] -= (left[course, pool] == 0) << pool
+                with_room[course] -= (left[course, pool] == 0) * _only(pool)
                 add_seat(tally, moments, student, course, lists.rank[turn])
                 room -= 1

@@ -17,8 +17,11 @@ from pmp_ray.randomness import Seed
 from pmp_ray.university.choice_sets import ChoiceSetSampler
 from pmp_ray.university.university import University
 
-KEPT_BYTES = 600_000_000  # of fixed draws, on each worker
+KEPT_BYTES = 600_000_000  # of fixed draws, on each worker; any beyond are drawn again each time
+BYTES_PER_PAIR = 8  # in a `Draw`: a course and its noise, four bytes each
+UNMOVED = 1e-9  # a change in a moment up to this is rounding error, and gives no slope
 # The finite differences' step in θ and γ, which move many seats, and in z, which may move few.
+# They are tuning: a shorter step moves too few seats to measure, and a longer one blurs the slope.
 GROUP_STEP, COURSE_STEP = 0.04, 0.12
 
 
@@ -57,11 +60,11 @@ class Rounds:
 
     def moments(self, batch: Batch) -> Floats:
         """Rounds × moments."""
-        return floats([self._registration.moments(lists) for lists in self._lists(batch, 0.0)])
+        return floats([self._registration.moments(lists) for lists in self._lists(batch)])
 
     def empty_seats(self, batch: Batch) -> Floats:
         """Rounds × courses."""
-        return floats([self._registration.empty_seats(lists) for lists in self._lists(batch, 0.0)])
+        return floats([self._registration.empty_seats(lists) for lists in self._lists(batch)])
 
     def slopes(self, batch: Batch) -> sparse.csr_array:
         """Parameters × moments: finite differences, summed over the rounds.
@@ -69,14 +72,14 @@ class Rounds:
         Rounds step up and down in turn, so their mean is a central difference at half the cost.
         """
         total = sparse.csr_array((len(batch.parameters),) * 2)
-        for number, lists in zip(batch.rounds, self._lists(batch, COURSE_STEP), strict=True):
+        for number, lists in zip(batch.rounds, self._lists(batch, margin=COURSE_STEP), strict=True):
             base, rows = self._registration.moments(lists), []
             for turns, courses, size in self._reach(lists):
                 step = size if number % 2 else -size
                 shift(lists, turns, courses, step)
                 change = self._registration.moments(lists) - base
                 shift(lists, turns, courses, -step)
-                moved = np.flatnonzero(np.abs(change) > 1e-9)
+                moved = np.flatnonzero(np.abs(change) > UNMOVED)
                 rows.append((change[moved] / step, moved))
             values, columns = map(np.concatenate, zip(*rows, strict=True))
             ends = np.cumsum([0, *(len(moved) for _, moved in rows)])
@@ -95,14 +98,14 @@ class Rounds:
         for course, wishes in enumerate(_each(lists.course, len(courses))):
             yield ints(turn[wishes]), courses == course, COURSE_STEP
 
-    def _lists(self, batch: Batch, margin: float) -> Iterator[WishLists]:
+    def _lists(self, batch: Batch, margin: float = 0.0) -> Iterator[WishLists]:
         own, fixed = self.university, batch.family == "fit"
         mean = Layout(own).model(batch.parameters).mean_utility(own)
         for number in batch.rounds:
             if (draw := self._kept.get(number) if fixed else None) is None:
                 seed = Seed(number, f"calibration {self.seed} {batch.family}")
                 draw = line_up(own, self._sampler.draw(self.choice_set_size, seed), seed)
-            if fixed and 8 * len(draw.course) * len(self._kept) < KEPT_BYTES:
+            if fixed and BYTES_PER_PAIR * len(draw.course) * len(self._kept) < KEPT_BYTES:
                 self._kept[number] = draw
             yield wish_lists(draw, own.group, mean, margin)
 

@@ -1,6 +1,7 @@
 """Minimising the distance between simulated and observed moments, a step function of π."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -10,17 +11,33 @@ from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.simulation import Simulation
 from pmp_ray.calibration.weights import Weights
 
-SWEEPS = 16
-LONGEST_MOVE = 0.4
-MOST_TRIES = 30
+# The numbers here are tuning. They decide how fast the search goes and where it stops, and are no
+# part of the objective.
+LONGEST_MOVE = 0.4  # of a parameter in one step, in units of σ: slopes hold only nearby
+
+# Matching one by one. A parameter moves by its *gain* times the log of observed over simulated.
+SWEEPS = 16  # over all parameters; more give the descent a nearer start, at three simulations each
+SMOOTHING = 0.1  # added to both moments, so that a moment of zero has a logarithm
+FIRST_GAIN = 0.4
+GAIN_GROWTH, GAIN_DECAY = 1.3, 0.7  # while a gap keeps its sign, and once a move has overshot
+LOWEST_GAIN, HIGHEST_GAIN = 0.2, 4  # so that a parameter neither stalls nor swings
+HIGHEST_GROUP_GAIN = 0.5  # of θ and γ, which move many seats and so disturb the other moments
 # Everyone who considers a course with this z takes it first, so a moment that asks for more would
 # drive z up without end.
 HIGHEST_Z = 3.0
-# A step must gain this much, and this share, of the objective. Below that it only chases the
-# steps of the simulation, which are a tenth of one standard error and less.
-LEAST_GAIN, LEAST_SHARE = 0.05, 0.02
 
-Point = tuple[Floats, Floats]  # parameters, and the mean moments there
+# The descent. More *damping* makes a step shorter and safer, and progress slower.
+MOST_TRIES = 30  # each costs at most one simulation
+FIRST_DAMPING, LEAST_DAMPING = 1.0, 0.25
+DAMPING_FALL, DAMPING_RISE = 4, 5  # the factors after a step that is kept, and one that is not
+# A step must lower the objective by this much, and by this share. Below that it only chases the
+# steps of the simulation, which are a tenth of one standard error and less.
+LEAST_FALL, LEAST_SHARE = 0.05, 0.02
+
+
+class Point(NamedTuple):
+    parameters: Floats
+    simulated: Floats  # the mean moments there
 
 
 def match_one_by_one(
@@ -31,15 +48,16 @@ def match_one_by_one(
     # More seats need a higher parameter, but a later rank needs a lower one.
     direction = np.ones(layout.size)
     direction[layout.z][by_rank] = -1
-    gain, last = np.full(layout.size, 0.4), np.zeros(layout.size)
+    gain, last = np.full(layout.size, FIRST_GAIN), np.zeros(layout.size)
     simulated, is_taken = simulation.mean(parameters), observed[layout.z] > 0
     for _ in range(SWEEPS):
         for block in layout.z, layout.gamma, layout.theta:
-            gap = (direction * np.log((observed + 0.1) / (simulated + 0.1)))[block]
+            gap = (direction * np.log((observed + SMOOTHING) / (simulated + SMOOTHING)))[block]
             # Slopes differ widely, so each parameter finds its own gain.
-            gain[block] = np.clip(gain[block] * np.where(gap * last[block] > 0, 1.3, 0.7), 0.2, 4)
+            factor = np.where(gap * last[block] > 0, GAIN_GROWTH, GAIN_DECAY)
+            gain[block] = np.clip(gain[block] * factor, LOWEST_GAIN, HIGHEST_GAIN)
             if block is not layout.z:
-                gain[block] = np.minimum(gain[block], 0.5)
+                gain[block] = np.minimum(gain[block], HIGHEST_GROUP_GAIN)
             parameters, last[block] = parameters.copy(), gap
             parameters[block] += np.clip(gain[block] * gap, -LONGEST_MOVE, LONGEST_MOVE)
             parameters = layout.normalised(parameters)
@@ -47,7 +65,7 @@ def match_one_by_one(
             # Nobody may even consider an empty course, and then nothing else would bring it down.
             z[:] = np.minimum(z, np.where(is_taken, HIGHEST_Z, z[is_taken].min()))
             simulated = simulation.mean(parameters)
-        yield parameters, simulated
+        yield Point(parameters, simulated)
 
 
 def descend(
@@ -62,21 +80,22 @@ def descend(
     basis = layout.basis()
     slopes = weights.root @ (jacobian @ basis)
     curvature, directions = linalg.eigh(slopes.T @ slopes)
-    point = start, simulation.mean(start)
-    objective, damping = weights.objective(observed - point[1]), 1.0
+    point = Point(start, simulation.mean(start))
+    objective, damping = weights.objective(observed - point.simulated), FIRST_DAMPING
     for _ in range(MOST_TRIES):
-        residual = weights.root @ (observed - point[1])
+        residual = weights.root @ (observed - point.simulated)
         step = directions @ (
             directions.T @ (slopes.T @ residual) / (np.maximum(curvature, 0) + damping)
         )
-        worthwhile = objective - max(LEAST_GAIN, LEAST_SHARE * objective)
+        worthwhile = objective - max(LEAST_FALL, LEAST_SHARE * objective)
         if np.square(residual - slopes @ step).sum() > worthwhile:
             break
         if np.abs(move := basis @ step).max() <= LONGEST_MOVE:
-            trial = floats(point[0] + move)
+            trial = floats(point.parameters + move)
             simulated = simulation.mean(trial)
             if (reached := weights.objective(observed - simulated)) < worthwhile:
-                point, objective, damping = (trial, simulated), reached, max(damping / 4, 0.25)
+                point, objective = Point(trial, simulated), reached
+                damping = max(damping / DAMPING_FALL, LEAST_DAMPING)
                 continue
-        damping *= 5
+        damping *= DAMPING_RISE
     return point

@@ -10,6 +10,11 @@ from pmp_ray.arrays import Floats, floats
 NULL = 1e-10
 # Fewer draws for each moment than this estimate the covariance too badly to invert.
 DRAWS_PER_MOMENT = 1.15
+CONSTANT = 1e-9  # a moment with a standard deviation up to this does not vary, and gets no weight
+# The floor on an estimated shrinkage. With too few draws some eigenvalues are zero, and without any
+# shrinkage their weights would be infinite.
+LEAST_SHRINKAGE = 0.01
+PERCENTAGE_SCALE = 10  # under percentage weights, a gap of one part in this many costs 1
 
 
 class Weights(NamedTuple):
@@ -26,7 +31,7 @@ class Weights(NamedTuple):
 
 def percentage_weights(observed: Floats) -> Weights:
     """The paper's W₀, up to a factor: a gap of 10% costs 1. A moment of zero counts as 1."""
-    return Weights(floats(np.diag(10 / np.maximum(observed, 1))))
+    return Weights(floats(np.diag(PERCENTAGE_SCALE / np.maximum(observed, 1))))
 
 
 def covariance_weights(draws: Floats, allowances: Floats, shrinkage: float | None) -> Weights:
@@ -37,7 +42,7 @@ def covariance_weights(draws: Floats, allowances: Floats, shrinkage: float | Non
     draws, and otherwise Schäfer and Strimmer's (2005) estimate of the best amount.
     """
     sd = draws.std(axis=0, ddof=1)
-    varies = sd > 1e-9
+    varies = sd > CONSTANT
     standard = (draws - draws.mean(axis=0))[:, varies] / sd[varies]
     count, size = standard.shape
     correlation = standard.T @ standard / (count - 1)
@@ -57,7 +62,10 @@ def covariance_weights(draws: Floats, allowances: Floats, shrinkage: float | Non
 
 
 def _best_shrinkage(standard: Floats, correlation: Floats) -> float:
+    """The sampling variance of the correlations, as a share of their sum of squares."""
     count, apart = len(standard), ~np.eye(len(correlation), dtype=np.bool_)
     squares = np.square(standard)
     noise = (squares.T @ squares / count - np.square(correlation * (count - 1) / count)) / count
-    return float(np.clip(noise[apart].sum() / np.square(correlation[apart]).sum(), 0.01, 1))
+    return float(
+        np.clip(noise[apart].sum() / np.square(correlation[apart]).sum(), LEAST_SHRINKAGE, 1)
+    )

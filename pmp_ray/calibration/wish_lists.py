@@ -25,7 +25,7 @@ class Draw(NamedTuple):
 
 
 class WishLists(NamedTuple):
-    """A draw under given parameters, with only the courses worth having, the best first."""
+    """A draw under given parameters, with only the acceptable courses, the best first."""
 
     student: Ints
     rank: Floats
@@ -35,6 +35,7 @@ class WishLists(NamedTuple):
 
 
 def line_up(university: University, sets: ChoiceSets, seed: Seed) -> Draw:
+    """Draw the order of registration, and put the choice sets in that order."""
     count, most = len(university.students), sets.course.size + len(sets.extra_course)
     order = Lottery.draw(count, seed).seniority_order(university.year)
     # Students with no registration time are ranked as they are in the data.
@@ -48,6 +49,7 @@ def line_up(university: University, sets: ChoiceSets, seed: Seed) -> Draw:
 
 @kernel
 def _line_up(sets: ChoiceSets, extra_start: Ints, extras: Ints, draw: Draw) -> None:
+    """Fill `draw.start`, `draw.course` and `draw.noise`: each student's draws, then her top-up."""
     count = 0
     for turn in range(len(draw.student)):
         student = draw.student[turn]
@@ -64,7 +66,10 @@ def _line_up(sets: ChoiceSets, extra_start: Ints, extras: Ints, draw: Draw) -> N
 
 
 def wish_lists(draw: Draw, group: Ints, mean: Floats, margin: float = 0.0) -> WishLists:
-    """`margin` also keeps the courses that so much more utility would make acceptable."""
+    """Each student's acceptable courses, where utility is her group's `mean` plus the noise.
+
+    Courses with a utility down to −`margin` are kept too, because `shift` may make them acceptable.
+    """
     course, utility = np.empty(len(draw.course) + 1, np.int32), np.empty(len(draw.course) + 1)
     lists = WishLists(draw.student, draw.rank, np.zeros_like(draw.start), course, utility)
     _fill(draw, group, mean, margin, lists)
@@ -75,6 +80,7 @@ def wish_lists(draw: Draw, group: Ints, mean: Floats, margin: float = 0.0) -> Wi
 
 @kernel
 def _fill(draw: Draw, group: Ints, mean: Floats, margin: float, lists: WishLists) -> None:
+    """Fill `lists` with each student's courses of utility above −`margin`, the best first."""
     count = 0
     for turn in range(len(draw.student)):
         own = mean[group[draw.student[turn]]]
@@ -88,7 +94,7 @@ def _fill(draw: Draw, group: Ints, mean: Floats, margin: float, lists: WishLists
 
 @kernel
 def shift(lists: WishLists, turns: Ints, courses: Bools, step: float) -> None:
-    """In place: these students value these courses by `step` more."""
+    """Add `step` to these courses' utility in the `lists` of these turns, and sort those again."""
     for turn in turns:
         for at in range(lists.start[turn], lists.start[turn + 1]):
             lists.utility[at] += step * courses[lists.course[at]]
@@ -97,10 +103,11 @@ def shift(lists: WishLists, turns: Ints, courses: Bools, step: float) -> None:
 
 @inlined
 def _sort(lists: WishLists, turn: int) -> None:
+    """Sort one turn's courses in `lists` by falling utility. Lists are short, so by insertion."""
     first, course, utility = lists.start[turn], lists.course, lists.utility
     for at in range(first + 1, lists.start[turn + 1]):
-        held, hole = (course[at], utility[at]), at
-        while hole > first and utility[hole - 1] < held[1]:
+        moving_course, moving_utility, hole = course[at], utility[at], at
+        while hole > first and utility[hole - 1] < moving_utility:
             course[hole], utility[hole] = course[hole - 1], utility[hole - 1]
             hole -= 1
-        course[hole], utility[hole] = held
+        course[hole], utility[hole] = moving_course, moving_utility

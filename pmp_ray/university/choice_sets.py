@@ -14,7 +14,9 @@ from pmp_ray.university.university import University
 CHOICE_RULES = ("course_shares", "college_shares")
 EMPTY = -1
 # Whole-number weights keep every subtraction exact, so a drawn course can never come up again.
+# A group's weights sum to about this: fine enough for any share, and still exact as a float.
 _WEIGHT_TOTAL = 2**40
+CONSIDERERS_PER_SEAT = 2  # eligible students who must consider a course, for each reserved seat
 
 
 class ChoiceSets(NamedTuple):
@@ -28,7 +30,11 @@ class ChoiceSets(NamedTuple):
 
 
 class _Urns(NamedTuple):
-    """For each group, a binary tree over its courses; a node holds its left subtree's weight."""
+    """For each group, a binary tree with a course at each leaf, for drawing by weight.
+
+    Node i has the children 2i and 2i + 1, and holds the weight of all leaves under the left one. So
+    a draw, and taking the drawn course out, each cost one walk between the root and a leaf.
+    """
 
     start: Ints
     left_weight: Longs  # node 0, which the tree leaves unused, holds the total
@@ -70,17 +76,20 @@ class ChoiceSetSampler:
     def _top_up(self, course: Ints, seed: Seed) -> tuple[Ints, Ints]:
         """Add courses until 2r eligible students consider each reservation of r seats."""
         reservations, n_students = self._reservations, len(self._group)
-        most = 2 * int(reservations.seats.sum())
+        most = CONSIDERERS_PER_SEAT * int(reservations.seats.sum())
+        # Adding 1 makes EMPTY a key of its own, the first, which `start[1:]` then passes over.
         start, order = group_by(course.ravel() + 1, len(reservations.start))
+        cohort_start, by_cohort = self._cohorts
         work = _TopUp(
-            start[1:],
-            order % np.int32(n_students),
-            *self._cohorts,
-            seed.stream("top-up").random(most),
-            np.full(n_students, EMPTY, np.int32),
-            np.empty(n_students, np.int32),
-            np.empty(most, np.int32),
-            np.empty(most, np.int32),
+            course_start=start[1:],
+            considered_by=order % np.int32(n_students),
+            cohort_start=cohort_start,
+            by_cohort=by_cohort,
+            uniform=seed.stream("top-up").random(most),
+            considers=np.full(n_students, EMPTY, np.int32),
+            candidates=np.empty(n_students, np.int32),
+            extra_student=np.empty(most, np.int32),
+            extra_course=np.empty(most, np.int32),
         )
         added = _top_up(reservations, work)
         return work.extra_student[:added], work.extra_course[:added]
@@ -98,11 +107,17 @@ def choice_weights(university: University, rule: str) -> Floats:
     return floats(taken * each.reshape(university.n_groups, -1)[:, university.course_college])
 
 
+def _next_power_of_two(count: int) -> int:
+    """The least power of two that is `count` or more."""
+    return 1 << max(count - 1, 0).bit_length()
+
+
 def _fill_urns(weights: Floats) -> _Urns:
+    """One tree for each group's row of weights, padded with leaves that weigh nothing."""
     trees, leaves, courses = [], [], []
     for row in weights:
         course = np.flatnonzero(row)
-        padding = (0, (1 << max(len(course) - 1, 0).bit_length()) - len(course))
+        padding = (0, _next_power_of_two(len(course)) - len(course))
         leaf = np.ceil(row[course] / row.sum() * _WEIGHT_TOTAL).astype(np.int64)
         leaves.append(sums := np.pad(leaf, padding))
         courses.append(np.pad(course, padding))
@@ -121,6 +136,11 @@ def _fill_urns(weights: Floats) -> _Urns:
 
 @kernel
 def _draw(urns: _Urns, group: Ints, uniform: Floats, tree: Longs, course: Ints) -> None:
+    """Fill `course` with each student's draws, from a copy of her group's urn in `tree`.
+
+    A uniform number picks a point in the weight that is left. The walk down finds the leaf that
+    covers the point, and the walk back up takes that leaf's weight out.
+    """
     for student in range(len(group)):
         first = urns.start[group[student]]
         leaves = urns.start[group[student] + 1] - first
@@ -138,30 +158,37 @@ def _draw(urns: _Urns, group: Ints, uniform: Floats, tree: Longs, course: Ints) 
             weight = urns.weight[first + node - leaves]
             tree[0] -= weight
             while node > 1:
-                tree[node >> 1] -= weight * (1 - (node & 1))
-                node >>= 1
+                parent, is_left_child = node // 2, 1 - node % 2
+                tree[parent] -= weight * is_left_child
+                node = parent
 
 
 class _TopUp(NamedTuple):
+    # The students who drew course c are `considered_by[course_start[c]:course_start[c + 1]]`.
     course_start: Ints
     considered_by: Ints
     cohort_start: Ints  # a cohort is a department and a year
     by_cohort: Ints
-    uniform: Floats
+    uniform: Floats  # one random number for each pair that may be added
     considers: Ints  # of each student: the course in hand, if it is in her set
-    candidates: Ints
+    candidates: Ints  # the students who could still be given the course in hand
+    # The pairs that are added.
     extra_student: Ints
     extra_course: Ints
 
 
 @kernel
 def _top_up(reservations: Reservations, work: _TopUp) -> int:
+    """Give courses to random eligible students, until enough consider each reservation.
+
+    It fills `work.extra_student` and `work.extra_course`, and returns how many pairs it added.
+    """
     added = 0
     for course in range(len(reservations.start) - 1):
         drawn = work.considered_by[work.course_start[course] : work.course_start[course + 1]]
         first_added = added
         for reservation in range(reservations.start[course], reservations.start[course + 1]):
-            short = 2 * reservations.seats[reservation]
+            short = CONSIDERERS_PER_SEAT * reservations.seats[reservation]
             short = _count_down(reservations, reservation, drawn, short)
             short = _count_down(
                 reservations, reservation, work.extra_student[first_added:added], short
@@ -182,6 +209,7 @@ def _top_up(reservations: Reservations, work: _TopUp) -> int:
 
 @inlined
 def _count_down(reservations: Reservations, reservation: int, students: Ints, short: int) -> int:
+    """`short` less the number of these students who are eligible, but not below zero."""
     for student in students:
         if short == 0:
             break
@@ -193,6 +221,7 @@ def _count_down(reservations: Reservations, reservation: int, students: Ints, sh
 def _list_candidates(
     reservations: Reservations, reservation: int, course: int, work: _TopUp
 ) -> int:
+    """Fill `work.candidates` with the eligible who do not consider the course. Returns how many."""
     count, n_years = 0, reservations.admits_year.shape[1]
     for department in range(reservations.admits_department.shape[1]):
         if not reservations.admits_department[reservation, department]:

@@ -4,18 +4,19 @@ import itertools
 
 import numpy as np
 
-from pmp_ray.arrays import Ints, Longs, group_by, ints
+from pmp_ray.arrays import Bools, Ints, Longs, group_by, ints
 from pmp_ray.errors import InputError
 from pmp_ray.university.university import University
 
-# There is a condition for every subset of a course's reservations.
+# There is a condition for every subset of a course's reservations, so each one more doubles the
+# work. This many make 65,536 conditions.
 MOST_RESERVATIONS = 16
 
 
 def confined_students(university: University) -> list[Longs]:
     """For each course, how many enrolled students fit no reservation outside each subset of them.
 
-    Subsets are numbered by bits, one for each of the course's reservations.
+    A subset's number is the sum of 2ⁱ over its members, where i counts the course's reservations.
     """
     reservations = university.reservations
     start, order = group_by(university.enrollments.course, len(university.courses))
@@ -31,11 +32,28 @@ def confined_students(university: University) -> list[Longs]:
         students = university.enrollments.student[order[start[course] : start[course + 1]]]
         fits = reservations.admits_department[own][:, reservations.department[students]]
         fits = fits & reservations.admits_year[own][:, reservations.year[students]]
-        within = np.bincount((1 << np.arange(count)) @ fits, minlength=1 << count)
-        for bit in range(count):
-            within = within.reshape(-1, 2, 1 << bit).cumsum(axis=1).ravel()
-        confined.append(within.astype(np.int64))
+        by_subset = np.bincount(_subset_numbers(fits), minlength=2**count)
+        confined.append(_sum_over_subsets(by_subset, count))
     return confined
+
+
+def _subset_numbers(is_member: Bools) -> Longs:
+    """The number of the subset in each column of a table of reservations × subsets."""
+    return np.asarray(2 ** np.arange(len(is_member)) @ is_member, np.int64)
+
+
+def _members(n_reservations: int) -> Bools:
+    """Subsets × reservations: whether each subset, in the order of their numbers, holds each."""
+    subset, member = np.arange(2**n_reservations)[:, None], np.arange(n_reservations)
+    return np.asarray((subset >> member) & 1, np.bool_)
+
+
+def _sum_over_subsets(counts: Longs, n_reservations: int) -> Longs:
+    """For each subset, the sum of `counts` over all the subsets within it."""
+    for bit in range(n_reservations):
+        # The middle axis pairs each subset that lacks this reservation with the one that adds it.
+        counts = counts.reshape(-1, 2, 2**bit).cumsum(axis=1).ravel()
+    return counts.astype(np.int64)
 
 
 def seats_needed(confined: Longs, seats: Ints) -> int:
@@ -43,8 +61,8 @@ def seats_needed(confined: Longs, seats: Ints) -> int:
 
     Hall's condition for a subset: its confined students fit in what the other reservations leave.
     """
-    outside = ~(np.arange(len(confined))[:, None] >> np.arange(len(seats))) & 1
-    return int((confined + outside @ seats).max())
+    reserved_outside = ~_members(len(seats)) @ seats.astype(np.int64)
+    return int((confined + reserved_outside).max())
 
 
 def capacities_needed(university: University, seats: Ints) -> Ints:

@@ -82,6 +82,11 @@ def _keep_positive(
     courses: Ints,
     utilities: Floats,
 ) -> int:
+    """Fill the last three arrays with the pairs of positive utility. Returns how many there are.
+
+    Every pair is written to the next free place, and the count moves on only if it is to be kept.
+    That is faster than a branch that goes either way at random, and needs one spare place.
+    """
     count = 0
     for slot in range(len(sets.course)):
         for student in range(len(group)):
