@@ -1,0 +1,116 @@
+"""Small work that calls every kernel. Run as a module, it prints a digest of each result."""
+
+import hashlib
+import json
+from unittest import mock
+
+import numpy as np
+
+from pmp_ray.arrays import floats
+from pmp_ray.audit import audit
+from pmp_ray.calibration.moments import observed_moments
+from pmp_ray.calibration.parameters import Layout
+from pmp_ray.calibration.rounds import Batch, Rounds
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.prices import PriceRule
+from pmp_ray.measures.envy import envy
+from pmp_ray.measures.explanations import explain
+from pmp_ray.measures.metrics import measure
+from pmp_ray.mechanisms.optimal_reserves import eligible_seated
+from pmp_ray.mechanisms.pseudo_market import exact
+from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
+from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
+from pmp_ray.mechanisms.registry import LABELS, mechanism
+from pmp_ray.standin import standin
+from pmp_ray.university.markets import MarketSampler
+from tests.plain import Plain, Reservation
+from tests.plain_rules import Ruled
+
+
+def similar_tastes(rng, students, courses):
+    utility = rng.uniform(0.1, 1, (students, courses)) + np.arange(courses) / 4
+    return [dict(enumerate(own)) for own in utility]
+
+
+def crowded():
+    rng, students = np.random.default_rng(0), 24
+    return Plain(
+        similar_tastes(rng, students, courses=8),
+        capacity=[0, 9, 8, 7, 6, 6, 5, 5],
+        limit=[0] + [3] * (students - 1),
+        year=rng.integers(2, size=students).tolist(),
+        department=rng.integers(3, size=students).tolist(),
+        reservations=[Reservation(7, 2, frozenset({0}), frozenset({0, 1}))],
+        structure="year_first",
+    )
+
+
+def long_lists_under_rules():
+    """Each student has 70 entries, so her exclusions fill one word of bits and begin another."""
+    rng, students, courses = np.random.default_rng(1), 5, 70
+    return Ruled(
+        similar_tastes(rng, students, courses),
+        capacity=[1] * courses,
+        limit=[3] * students,
+        family=[course // 2 for course in range(courses)],
+        credits=[course % 4 for course in range(courses)],
+        max_credits=[4, 7, np.inf, 5, 0],
+        meetings=[[(course % 9, course % 9 + 1)] for course in range(courses)],
+        conflicts={frozenset({34, 33}), frozenset({1, 32})},
+        required={(0, 3), (1, 69)},
+        adjustments={(2, 60, 68): 1.5, (3, 64, 69): -2.0},
+    )
+
+
+def of_mechanisms():
+    for plain in crowded(), long_lists_under_rules():
+        market, lottery, kind = plain.market(), plain.lottery(), type(plain).__name__
+        yield f"{kind} reserves", eligible_seated(market, lottery)
+        for name in LABELS:
+            if market.rules is not None and name == "ps_reserves":
+                continue
+            allocation = mechanism(name).run(market, lottery)
+            yield f"{kind} {name} seats", allocation.share
+            if (equilibrium := allocation.equilibrium) is not None:
+                yield f"{kind} {name} prices", [*equilibrium.parameter, *equilibrium.budget]
+            yield f"{kind} {name} measures", [row.value for row in measure(allocation)]
+            yield f"{kind} {name} audit", audit(allocation, lottery, mechanism(name)).passed
+            if name in ("pmp", "rsd_actual"):
+                levels = floats(range(market.priorities.n_levels))
+                yield f"{kind} {name} reasons", explain(allocation, levels).detail
+
+
+def of_rare_paths():
+    market = long_lists_under_rules().market()
+    # Prices close to utilities make for long searches, and wide shifts for envy among options.
+    rule = PriceRule.of("single", market)
+    book = open_book(market, rule, rule.budgets(np.arange(market.n_students)))
+    set_prices(market, book, np.arange(market.n_courses) / 80)
+    options, envious, _ = list_budget_options(market, book, shift=0.25, top_budget=1.5, most=1000)
+    yield "budget options", options.budget
+    yield "envious pairs", envious
+    # One student has seats and the others none, so they envy her by several courses.
+    yield "deep envy", envy(Allocation(market, book.held & (market.entries.student == 2))).degree
+
+
+def of_university():
+    university, model = standin("tiny")
+    yield "drawn market", MarketSampler(university, model).draw(0, choice_set_size=6).utility
+    yield "observed moments", observed_moments(university)
+    rounds = Rounds(
+        university, university.capacity, university.reservations.seats, 6, "course_shares", 5, 0
+    )
+    batch = Batch(Layout(university).vector(model), "fit", range(1))
+    yield "simulated moments", rounds.moments(batch)
+    yield "slopes", rounds.slopes(batch).toarray()
+
+
+def digests():
+    # A short search keeps this quick, and takes the exact solver into its rescue.
+    with mock.patch.multiple(exact, ATTEMPTS=1, ALTERNATIONS=5, LEAST_SEARCH_STEPS=100, REFILLS=2):
+        results = [*of_mechanisms(), *of_rare_paths(), *of_university()]
+    return {name: hashlib.sha256(np.asarray(own).tobytes()).hexdigest() for name, own in results}
+
+
+if __name__ == "__main__":
+    print(json.dumps(digests()))
