@@ -85,7 +85,8 @@ def find_better(
     _tabulate(entries, rules, menu, count, slots, steps, per_step)
     depth = place = 0
     while True:
-        left = int((budget - menu.path_cost[depth]) * per_step + STEP_ROUNDING)
+        # A budget under audit may be infinite or not a number, and then has no steps to count.
+        left = int((budget - menu.path_cost[depth]) * per_step + STEP_ROUNDING) if per_step else 0
         if (
             place < count
             and depth < slots
