@@ -8,6 +8,7 @@ import os
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -72,3 +73,9 @@ def test_kernels_give_the_same_results_as_plain_python_and_no_warning():
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert json.loads(done.stdout) == every_kernel.digests()
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in SOURCES for node in definitions_in(path))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

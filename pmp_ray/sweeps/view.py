@@ -185,7 +185,7 @@ class SweepView:
     def _described(self, cells: list[Cell]) -> str:
         university, left = self._output.university, sum(self._left[cell] for cell in cells)
         kind = "The synthetic stand-in" if university["synthetic"] else "The university"
-        state = f'{kind} "{university["name"]}". Seeds: {self._seeds_done(cells):,} done'
-        state += f", {left:,} to go." if left else "."
+        state = f'{kind} "{university["name"]}", with {self._seeds_done(cells):,} seeds done'
+        state += f" and {left:,} to go." if left else "."
         means = {self._names.short_label(cell): self._cells[cell].means() for cell in cells}
         return description(state, self._output.benchmark, means)

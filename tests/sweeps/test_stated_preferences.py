@@ -16,6 +16,13 @@ TERM = ROOT / "tests/released/version_1/term"
 ALONE = ("in_process=true", "tracking=false", "report=false", "priority=year_first", "output=out")
 
 
+def exactly(path):
+    """pandas' own parser may be off in a number's last bit."""
+    frame = pd.read_csv(path, dtype=str)
+    text = {"student", "course", "section", "mechanism", "metric", "benchmark"}
+    return frame.astype({name: float for name in frame if name not in text})
+
+
 def assert_same_as_allocate(command, tables, mechanism, seed, *settings):
     command(
         "allocate",
@@ -25,7 +32,6 @@ def assert_same_as_allocate(command, tables, mechanism, seed, *settings):
         *settings,
         "output=one",
     )
-    text = dict.fromkeys(["student", "course", "section"], str)
 
     def swept(dataset):
         frame = read("out", dataset)
@@ -41,7 +47,7 @@ def assert_same_as_allocate(command, tables, mechanism, seed, *settings):
     }
     for dataset, (file, *columns) in files.items():
         if dataset == "allocations" or mechanism == "pmp":
-            allocated = pd.read_csv(f"one/{file}.csv", dtype=text, float_precision="round_trip")
+            allocated = exactly(f"one/{file}.csv")
             assert rows(swept(dataset), *columns) == rows(allocated, *columns)
     summary, metrics = json.loads(Path("one/summary.json").read_text()), swept("metrics")
     shared = metrics[metrics.year.isna() & metrics.metric.isin(summary)]
@@ -80,7 +86,7 @@ def test_real_requests_are_swept_as_they_are_allocated(command, name):
 def test_a_comparison_is_a_sweep_against_the_same_benchmark(command):
     command("allocate", f"input={TERM}", "compare=3", "output=one")
     command("sweep", f"input={TERM}", *ALONE, "seeds=3", "mechanisms=[pmp,rsd,da]", "benchmark=rsd")
-    compared = pd.read_csv("one/comparison_by_lottery.csv", dtype={"year": float}, float_precision="round_trip")
+    compared = exactly("one/comparison_by_lottery.csv")
     swept = read("out", "metrics")
     assert len(swept.merge(compared)) == len(swept) == (compared.metric != "solve_seconds").sum()
 

@@ -128,4 +128,4 @@ def test_a_description_that_the_user_wrote_is_kept(command):
     client.set_tag(cell.info.run_id, note, "For the dean")
     command(*sweep, "seeds=2")
     notes = {run.data.tags["kind"]: run.data.tags[note] for run in client.search_runs(["1"])}
-    assert (notes["cell"], "Seeds: 2 done." in notes["sweep"]) == ("For the dean", True)
+    assert (notes["cell"], "2 seeds done." in notes["sweep"]) == ("For the dean", True)
