@@ -5,7 +5,7 @@ READY := .venv/.installed
 # Without cached bytecode, every start of Ray or MLflow takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: sweep test test-oldest soak lint ui standin bench
+.PHONY: sweep test test-oldest soak lint ui standin standin-fit bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
@@ -33,6 +33,9 @@ ui: $(READY)
 
 standin: $(READY)
 	$(BIN)/python -m pmp_ray.standin
+
+standin-fit: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pmp_ray.standin.paper.fit
 
 bench: $(READY) .venv-peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed

@@ -8,7 +8,6 @@ import numpy as np
 
 from pmp_ray.arrays import floats
 from pmp_ray.audit import audit
-from pmp_ray.calibration.moments import observed_moments
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Batch, Rounds
 from pmp_ray.market.allocation import Allocation
@@ -23,6 +22,7 @@ from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.standin import standin
 from pmp_ray.university.markets import MarketSampler
+from pmp_ray.university.registration.moments import observed_moments
 from tests.plain import Plain, Reservation
 from tests.plain_rules import Ruled
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, floats
 from pmp_ray.calibration.inference import Inference, infer
-from pmp_ray.calibration.moments import observed_moments, tally_for
 from pmp_ray.calibration.near_capacity import allowances, simulated_capacity
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Rounds
@@ -22,6 +21,7 @@ from pmp_ray.university.choice_sets import CHOICE_RULES
 from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import LARGEST_SCHEDULE
 from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.registration.moments import observed_moments, tally_for
 from pmp_ray.university.university import University
 
 MOST_MOMENTS = 15_000  # the weights are a dense square of this size

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.calibration.fit import Fit
-from pmp_ray.calibration.moments import tally_for
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.tables.read_university import Change
 from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.registration.moments import tally_for
 
 
 def reserve_changes(fit: Fit) -> list[Change]:

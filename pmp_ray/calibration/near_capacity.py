@@ -7,8 +7,8 @@ biasing the fit, and changes nothing for a course that is far from the margin.
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
-from pmp_ray.calibration.moments import tally_for
 from pmp_ray.university.hall import capacities_needed
+from pmp_ray.university.registration.moments import tally_for
 from pmp_ray.university.university import University
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints, owners
-from pmp_ray.calibration.moments import tally_for
 from pmp_ray.calibration.parameters import Layout
-from pmp_ray.calibration.registration import Registration
-from pmp_ray.calibration.wish_lists import Draw, WishLists, line_up, shift, wish_lists
 from pmp_ray.randomness import Seed
 from pmp_ray.university.choice_sets import ChoiceSetSampler
+from pmp_ray.university.registration.moments import tally_for
+from pmp_ray.university.registration.register import Registration
+from pmp_ray.university.registration.wish_lists import Draw, WishLists, line_up, shift, wish_lists
 from pmp_ray.university.university import University
 
 KEPT_BYTES = 600_000_000  # of fixed draws, on each worker; any beyond are drawn again each time

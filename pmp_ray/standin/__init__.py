@@ -1,4 +1,4 @@
-"""The synthetic university that stands in for the paper's confidential one."""
+"""The synthetic universities that stand in for the paper's confidential one."""
 
 from pathlib import Path
 
@@ -8,13 +8,14 @@ from pmp_ray.university import snapshot
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
-SIZES = ("paper", "tiny", "large")
+SIZES = ("paper", "tiny", "large", "known")
 
 
 def standin(size: str = "paper") -> tuple[University, UtilityModel]:
-    """A synthetic university and the true model that its enrolments were drawn from.
+    """A synthetic university, and its model. docs/standin.md describes each.
 
-    `paper` has 6,023 students and 756 courses, `tiny` 480 and 60, and `large` ten times `paper`.
+    `paper` and `known` have 6,023 students and 756 courses, `tiny` 480 and 60, and `large` is ten
+    times `paper`.
     """
     check_choice("university", size, SIZES)
     if size == "large":

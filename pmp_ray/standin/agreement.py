@@ -49,9 +49,8 @@ def agreement(university: University, model: UtilityModel) -> list[Agreement]:
     loads = by_college.sum(axis=2) / university.group_sizes
     shares = 100 * by_college.sum(axis=1) / by_college.sum(axis=(1, 2))[:, None]
     for name, ours, theirs in (
-        ("Mean load, worst of 28", loads, PAPER.mean_load),
-        ("Cross-college share (%), worst of 49", shares, PAPER.college_share_pct),
+        ("Mean load, worst gap of 28", loads, PAPER.mean_load),
+        ("Cross-college share (%), worst gap of 49", shares, PAPER.college_share_pct),
     ):
-        worst = np.abs(ours - theirs).argmax()
-        rows.append(Agreement(name, theirs.flat[worst], ours.flat[worst]))
+        rows.append(Agreement(name, 0, np.abs(ours - theirs).max()))
     return rows

@@ -31,12 +31,6 @@ def enlarge(
         copy = (np.arange(copies)[:, None] + shift[college, course]) % copies
         return ints((course + n_courses * copy).ravel())
 
-    assert one.choice_weights is not None
-    group, course = map(ints, np.nonzero(one.choice_weights))
-    weights = np.zeros((copies * one.n_groups, copies * n_courses))
-    weights[numbered(group, one.n_groups), moved(group // len(one.years), course)] = np.tile(
-        one.choice_weights[group, course], copies
-    )
     student, taken = one.enrollments
     university = University(
         name=name,
@@ -64,7 +58,6 @@ def enlarge(
         enrollments=Enrollments(
             numbered(student, n_students), moved(one.student_college[student], taken)
         ),
-        choice_weights=weights,
     )
     return university, UtilityModel(
         np.tile(model.theta, (copies, 1)),

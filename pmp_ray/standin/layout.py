@@ -1,33 +1,43 @@
-"""The stand-in before anyone registers. All that the paper does not say is assumed here."""
+"""What both kinds of stand-in share: students, courses and seats that meet the paper's margins."""
+
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
-from pmp_ray.market.reservations import Reservations, reserve
+from pmp_ray.market.reservations import no_reservations, reserve
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import published
 from pmp_ray.standin.published import Profile
 from pmp_ray.university.university import NO_LIMIT_GIVEN, Enrollments, University
 
 COURSES_PER_DEPARTMENT = 20
-# A course has a level from 1 to 4. Its appeal falls by a factor for each year away from it.
+# A course has a level from 1 to 4, and its appeal falls by a factor for each year away from it.
 # A core course is for one year of its own college, with few exceptions; the others are electives.
-CORE_SHARE = 0.4
 CORE_DECAY = 0.02
-ELECTIVE_DECAY = 0.5
-# The gamma shape of a college's own taste for each course of another: smaller is more uneven.
-OUTSIDE_TASTE_SHAPE = 0.5
-# The noise, in logs, in matching capacities to enrolments by rank, and reserves to capacities.
-CAPACITY_SPREAD = 0.35
-RESERVED_SPREAD = 1.0
+CORE_OUTSIDE = 1e-3  # its appeal to other colleges, against an elective's
+CAPACITY_SPREAD = 0.35  # the noise, in logs, in matching capacities to enrolments by rank
+FITTING_ROUNDS = 100  # of iterative proportional fitting; the margins are met long before
 
 
-def lay_out(profile: Profile, seed: Seed) -> tuple[University, Bools]:
-    """A university with no enrolments yet, and which of its courses are meant to fill.
+class Campus(NamedTuple):
+    university: University  # with no seats, reservations or enrolments yet
+    department_college: Ints
+    size: Floats  # each course's enrolment
+    group_seats: Floats  # colleges × years: the seats that each group takes, from table C.1
+    pair_seats: Floats  # the student's college × the course's, from table C.2
 
-    Its choice weights are the seats that each group is expected to take in each course.
-    """
+
+class Tastes(NamedTuple):
+    core_share: float
+    elective_decay: float
+    # The gamma shape of a college's taste for each course of another: smaller is more uneven.
+    outside_shape: float
+
+
+def lay_out(profile: Profile, seed: Seed) -> Campus:
     students = _fit_margins(profile.students_by_college, profile.students_by_year)
     n_years, n_students = students.shape[1], int(students.sum())
     college, year = np.divmod(np.repeat(np.arange(students.size), students.ravel()), n_years)
@@ -46,22 +56,6 @@ def lay_out(profile: Profile, seed: Seed) -> tuple[University, Bools]:
     shares = profile.college_share_pct / profile.college_share_pct.sum(axis=1, keepdims=True)
     pair_seats = group_seats.sum(axis=1, keepdims=True) * shares
     size = _course_sizes(profile, course_college, pair_seats.sum(axis=0), seed.stream("sizes"))
-    level = ints(seed.stream("levels").integers(n_years, size=len(size)))
-    expected = _expected_seats(
-        size, level, course_college, group_seats, pair_seats, seed.stream("expected seats")
-    )
-    size = expected.sum(axis=0)
-    capacity, full = _capacities(profile, size, seed.stream("capacities"))
-    department_college = ints(np.repeat(np.arange(len(n_departments)), n_departments))
-    reservations = _reservations(
-        _reserved_totals(profile, capacity, seed.stream("reserved totals")),
-        level,
-        course_department,
-        department_college,
-        ints(department),
-        ints(year),
-        seed.stream("reservations"),
-    )
     departments = [
         f"{name}{number + 1:02}"
         for name, count in zip(profile.colleges, n_departments, strict=True)
@@ -80,12 +74,29 @@ def lay_out(profile: Profile, seed: Seed) -> tuple[University, Bools]:
         registration_rank=np.full(n_students, np.nan),
         course_college=course_college,
         course_department=ints(course_department),
-        capacity=capacity,
-        reservations=reservations,
+        capacity=np.zeros(len(size), np.int32),
+        reservations=no_reservations(year, len(size))._replace(department=ints(department)),
         enrollments=Enrollments(ints([]), ints([])),
-        choice_weights=expected,
     )
-    return university, full
+    department_college = ints(np.repeat(np.arange(len(n_departments)), n_departments))
+    return Campus(university, department_college, size, group_seats, pair_seats)
+
+
+def with_reservations(
+    university: University, rows: list[tuple[int, int, Bools, Bools]]
+) -> University:
+    """Each row is a course, its reserved seats, and the departments and years that they admit."""
+    courses, seats, departments, years = map(np.array, zip(*rows, strict=True))
+    reservations = reserve(
+        courses,
+        seats,
+        departments,
+        years,
+        department=university.reservations.department,
+        year=university.year,
+        n_courses=len(university.courses),
+    )
+    return replace(university, reservations=reservations)
 
 
 def quantile_curve(quantiles: tuple[int, ...], least: int, count: int, total: int) -> Ints:
@@ -125,37 +136,38 @@ def _course_sizes(
     return size
 
 
-def _expected_seats(
-    size: Floats,
-    level: Ints,
-    college: Ints,
-    group_seats: Floats,
-    pair_seats: Floats,
-    rng: np.random.Generator,
+def expected_seats(
+    campus: Campus, level: Ints, tastes: Tastes, rng: np.random.Generator, most: float = np.inf
 ) -> Floats:
-    """Whole seats as groups × courses, fitted to the margins by iterative proportions."""
-    n_colleges, n_years = group_seats.shape
+    """Groups × courses, fitted to the margins by iterative proportions.
+
+    No course takes more than the share `most` of any group.
+    """
+    size, college = campus.size, campus.university.course_college
+    n_colleges, n_years = campus.group_seats.shape
     member = np.eye(n_colleges)[college]
-    core = rng.random(len(size)) < CORE_SHARE
-    outside = rng.gamma(OUTSIDE_TASTE_SHAPE, size=member.T.shape) * np.where(core, 1e-3, 1)
-    decay = np.where(core, CORE_DECAY, ELECTIVE_DECAY)
+    core = rng.random(len(size)) < tastes.core_share
+    outside = rng.gamma(tastes.outside_shape, size=member.T.shape) * np.where(core, CORE_OUTSIDE, 1)
+    decay = np.where(core, CORE_DECAY, tastes.elective_decay)
     by_year = decay ** np.abs(np.arange(n_years)[:, None] - level)
     seats = np.where(member.T, 1, outside)[:, None, :] * by_year
-    for _ in range(100):
-        seats *= (group_seats / seats.sum(axis=2))[:, :, None]
-        seats *= (pair_seats / (seats.sum(axis=1) @ member))[:, None, college]
+    limit = most * campus.university.group_sizes[:, :, None]
+    for _ in range(FITTING_ROUNDS):
+        seats = np.minimum(seats, limit)
+        seats *= (campus.group_seats / seats.sum(axis=2))[:, :, None]
+        seats *= (campus.pair_seats / (seats.sum(axis=1) @ member))[:, None, college]
         seats *= size / seats.sum(axis=(0, 1))
-    # Systematic rounding down each column keeps every course's total.
-    running = np.cumsum(seats.reshape(-1, len(size)), axis=0) + rng.random(len(size))
-    return floats(np.diff(np.floor(running), axis=0, prepend=0))
+    return floats(seats.reshape(-1, len(size)))
 
 
-def _capacities(profile: Profile, size: Floats, rng: np.random.Generator) -> tuple[Ints, Bools]:
+def could_fill(size: Floats) -> Ints:
+    """The courses that are as large as the lowest decile of capacity."""
+    return ints(np.flatnonzero(size >= published.CAPACITY_QUANTILES[0]))
+
+
+def capacities(profile: Profile, size: Floats, full: Bools, rng: np.random.Generator) -> Ints:
     """Full courses take the capacity nearest their size, and the others one above theirs."""
     left = list(quantile_curve(published.CAPACITY_QUANTILES, 3, len(size), profile.capacity))
-    full = np.zeros(len(size), np.bool_)
-    could_fill = np.flatnonzero(size >= published.CAPACITY_QUANTILES[0])
-    full[rng.choice(could_fill, profile.full_courses, replace=False)] = True
     capacity = ints(size)
     for course in np.flatnonzero(full):
         left.pop(int(np.abs(np.array(left) - size[course]).argmin()))
@@ -165,11 +177,11 @@ def _capacities(profile: Profile, size: Floats, rng: np.random.Generator) -> tup
         course = next((course for course in waiting if size[course] < seats), waiting[0])
         waiting.remove(course)
         capacity[course] = max(seats, size[course] + 1)
-    return capacity, full
+    return capacity
 
 
-def _reserved_totals(profile: Profile, capacity: Ints, rng: np.random.Generator) -> Ints:
-    wish = capacity * np.exp(RESERVED_SPREAD * rng.standard_normal(len(capacity)))
+def reserved_totals(profile: Profile, capacity: Ints, wish: Floats) -> Ints:
+    """Table 3's reserved seats, the most to the course with the highest `wish` that has room."""
     waiting = list(np.argsort(-wish, kind="stable"))
     totals = np.zeros_like(capacity)
     for seats in quantile_curve(published.RESERVED_QUANTILES, 0, len(wish), profile.reserved)[::-1]:
@@ -180,35 +192,20 @@ def _reserved_totals(profile: Profile, capacity: Ints, rng: np.random.Generator)
     return totals
 
 
-def _reservations(
-    totals: Ints,
-    level: Ints,
-    course_department: Ints,
-    department_college: Ints,
-    department: Ints,
-    year: Ints,
-    rng: np.random.Generator,
-) -> Reservations:
-    """Split each course's reserved seats among up to four reservations, as in the paper's table 4.
+def split_reserves(
+    total: int, level: int, n_years: int, rng: np.random.Generator
+) -> list[tuple[int, Bools]]:
+    """The seats and the years of up to four reservations, as in the paper's table 4.
 
     One is for all years, and the others for the years nearest the course's level, so they overlap.
-    Each admits the course's department and half of its college's others; a year's may admit all.
+    A lone one is as likely to be either.
     """
-    years = np.arange(year.max() + 1)
-    rows = []
-    for course in np.flatnonzero(totals):
-        count = min(rng.choice([1, 2, 3, 4], p=[0.5, 0.3, 0.15, 0.05]), totals[course])
-        nearest = np.argsort(np.abs(years - level[course]), kind="stable")
-        spans = [years >= 0, *(years == near for near in nearest)]
-        spans = spans[1:] if count == 1 and rng.random() < 0.5 else spans
-        seats = 1 + rng.multinomial(totals[course] - count, np.full(count, 1 / count))
-        siblings = department_college == department_college[course_department[course]]
-        for span, share in zip(spans, seats, strict=False):
-            admitted = siblings & (rng.random(len(siblings)) < 0.5)
-            admitted[course_department[course]] = True
-            admitted |= not span.all() and rng.random() < 0.25
-            rows.append((course, share, admitted, span))
-    courses, seats, admitted, spanned = map(np.array, zip(*rows, strict=True))
-    return reserve(
-        courses, seats, admitted, spanned, department=department, year=year, n_courses=len(totals)
+    years, count = (
+        np.arange(n_years),
+        min(rng.choice([1, 2, 3, 4], p=[0.5, 0.3, 0.15, 0.05]), total),
     )
+    nearest = np.argsort(np.abs(years - level), kind="stable")
+    spans = [years >= 0, *(years == near for near in nearest)]
+    spans = spans[1:] if count == 1 and rng.random() < 0.5 else spans
+    seats = 1 + rng.multinomial(total - count, np.full(count, 1 / count))
+    return list(zip(seats.tolist(), spans, strict=False))

@@ -1,6 +1,7 @@
 """What the paper says of its university: the inputs that the stand-in is built to agree with.
 
-From Kornbluth and Kushnir (2025), tables 1–3 and C.1–C.3. None of the paper's outcomes is here.
+From Kornbluth and Kushnir (2025), tables 1–3 and C.1–C.3, and the price table D.1.
+No other outcome of the paper is here.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,16 @@ ENROLLMENT_QUANTILES = (3, 7, 15, 35, 72)
 RESERVED_QUANTILES = (0, 0, 3, 20, 53)
 Z_QUANTILES = (-1.89, -1.70, -1.47, -1.12, -0.67)
 Z_RANGE = (-2.32, 2.28)
+# Table D.1: courses by cutoff level, and the mean price there; students by year and by the number
+# of courses that they pay for. The rows for four and five courses are all below 0.1%.
+CUTOFF_PCT = (70.8, 2.1, 8.0, 2.6, 8.5, 1.7, 5.9, 0.5)
+CUTOFF_PRICE = (0.06, 0.76, 0.83, 0.75, 0.88, 0.80, 0.94, 0.81)
+PAID_FOR_PCT = (
+    (42.6, 36.7, 44.0, 59.01),
+    (45.2, 51.2, 45.4, 37.0),
+    (10.9, 10.9, 9.7, 3.8),
+    (1.2, 1.1, 0.9, 0.2),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +104,8 @@ PAPER = Profile(
         ]
     ),
 )
+
+KNOWN = replace(PAPER, name="known")
 
 # Colleges D, E and F alone, scaled down to 60 courses with as many students for each.
 _KEPT = np.ix_([3, 4, 5], [3, 4, 5])

@@ -9,13 +9,10 @@ from benchmarks.recovery import fresh_term
 from pmp_ray.arrays import floats, ints, starts
 from pmp_ray.calibration.data_warnings import data_warnings
 from pmp_ray.calibration.fit import FitSettings, calibrate
-from pmp_ray.calibration.moments import Tally, observed_moments
 from pmp_ray.calibration.near_capacity import allowances, simulated_capacity
 from pmp_ray.calibration.parameters import Layout
-from pmp_ray.calibration.registration import Registration
 from pmp_ray.calibration.rounds import Batch, Rounds
 from pmp_ray.calibration.weights import covariance_weights
-from pmp_ray.calibration.wish_lists import Draw, wish_lists
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
@@ -24,6 +21,9 @@ from pmp_ray.standin import standin
 from pmp_ray.tables.read_university import read_university
 from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import MarketSampler
+from pmp_ray.university.registration.moments import Tally, observed_moments
+from pmp_ray.university.registration.register import Registration
+from pmp_ray.university.registration.wish_lists import Draw, wish_lists
 from tests import reference
 from tests.helpers import write_tables
 from tests.plain import markets

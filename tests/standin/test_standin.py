@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pmp_ray.standin import standin
 from pmp_ray.standin.agreement import agreement
-from pmp_ray.standin.build import build
+from pmp_ray.standin.known.build import build
 from pmp_ray.standin.published import PAPER, TINY
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import published
-from pmp_ray.standin.plan import Plan
+from pmp_ray.standin.known.plan import Plan
 
 # Near z = -1.5, a course's enrolment grows about this fast with z, in logs.
 SLOPE = 2.0

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from pmp_ray.randomness import Seed
-from pmp_ray.standin.layout import lay_out
-from pmp_ray.standin.plan import Plan
-from pmp_ray.standin.popularity import fit_courses, fit_tables, nudge
+from pmp_ray.standin.known.layout import lay_out
+from pmp_ray.standin.known.plan import Plan
+from pmp_ray.standin.known.popularity import fit_courses, fit_tables, nudge
 from pmp_ray.standin.published import Profile
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints
-from pmp_ray.calibration.moments import year_ranks
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.randomness import Seed
 from pmp_ray.university.choice_sets import EMPTY, ChoiceSets
+from pmp_ray.university.registration.moments import year_ranks
 from pmp_ray.university.university import University
 
 

@@ -1,0 +1,33 @@
+"""What the paper does not say of its university, as a few numbers. `fit.py` chooses them."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+FITTED = Path(__file__).with_name("knobs.json")
+
+
+class Knobs(NamedTuple):
+    # Log odds that an eligible student holds a seat in a course, against the rest of her group.
+    eligible_log_odds: float
+    core_share: float  # of the courses
+    elective_decay: float  # of an elective's appeal, for each year away from its level
+    outside_shape: float  # of a college's taste for outside courses: smaller is more uneven
+    # Weights beside unit noise, in ranking the courses:
+    large_is_introductory: float  # of log size, for a low level
+    large_is_full: float  # of log size, for being full
+    full_is_reserved: float  # of enrolment ÷ capacity, for reserved seats; log capacity weighs 1
+    first_year_is_reserved: float  # of first-years' share of its seats, likewise
+    last_year_is_reserved: float  # of seniors' share, likewise
+    # Chances:
+    for_youngest: float  # that a course reserves only for the youngest year that takes it
+    for_all_departments: float  # that a single year's reservation admits every department
+
+
+# The range that the fit may search.
+LOWEST = Knobs(0, 0, 0.1, 0.1, 0, -4, 0, -5, -5, 0, 0)
+HIGHEST = Knobs(8, 0.6, 0.9, 2, 3, 2, 10, 5, 5, 1, 0.5)
+
+
+def fitted_knobs() -> Knobs:
+    return Knobs(**json.loads(FITTED.read_text()))

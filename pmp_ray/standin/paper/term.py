@@ -1,0 +1,146 @@
+"""The registrar's term, invented to meet the paper's tables before any model of utility."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.randomness import Seed
+from pmp_ray.standin import layout
+from pmp_ray.standin.paper.knobs import Knobs
+from pmp_ray.standin.published import PAPER
+from pmp_ray.university.hall import capacities_needed
+from pmp_ray.university.university import Enrollments, University
+
+MAX_COURSES = 5
+MOST_OF_A_GROUP = 0.7  # in one course, so that every seat can find a student with room for it
+TAKES_IT = 0.1  # the share of a course's seats from which a year counts among its takers
+ELIGIBLE_PER_SEAT = 2  # the paper's choice sets need this many for each reserved seat
+
+
+def invent_term(knobs: Knobs, seed: Seed) -> University:
+    """Its count of courses that break their reserves is whatever the knobs make it."""
+    campus = layout.lay_out(PAPER, seed)
+    size, n_years = campus.size, len(campus.university.years)
+
+    def ranked(purpose: str, leaning: Floats) -> Ints:
+        """The courses from the most inclined to the least, with unit noise."""
+        return ints(np.argsort(-(leaning + seed.stream(purpose).standard_normal(len(size)))))
+
+    by_level = ranked("levels", knobs.large_is_introductory * np.log(size))
+    level = ints(np.argsort(by_level) * n_years // len(size))
+    tastes = layout.Tastes(knobs.core_share, knobs.elective_decay, knobs.outside_shape)
+    expected = layout.expected_seats(campus, level, tastes, seed.stream("tastes"), MOST_OF_A_GROUP)
+    seats = _whole_seats(expected, campus, seed.stream("rounding"))
+    year_share = seats.reshape(-1, n_years, len(size)).sum(axis=0) / size
+
+    by_fullness = ranked("full", knobs.large_is_full * np.log(size))
+    candidates = by_fullness[np.isin(by_fullness, layout.could_fill(size))]
+    full = np.isin(np.arange(len(size)), candidates[: PAPER.full_courses])
+    capacity = layout.capacities(PAPER, size, full, seed.stream("capacities"))
+
+    leaning = np.log(capacity) + knobs.full_is_reserved * size / capacity
+    leaning += knobs.first_year_is_reserved * year_share[0]
+    leaning += knobs.last_year_is_reserved * year_share[-1]
+    by_wish = ranked("reserved", floats(leaning))
+    totals = layout.reserved_totals(PAPER, capacity, floats(-np.argsort(by_wish)))
+    rows = list(_reservations(campus, knobs, totals, year_share, seed.stream("reservations")))
+    university = replace(layout.with_reservations(campus.university, rows), capacity=capacity)
+    order = Lottery.draw(len(university.students), seed).seniority_order(university.year)
+    return replace(
+        university,
+        enrollments=_enrol(university, seats, knobs.eligible_log_odds, seed.stream("enrolments")),
+        registration_rank=floats(1 + np.argsort(order)),
+    )
+
+
+def shortfall(university: University) -> Ints:
+    """The seats that each course lacks to honour both its enrolment and its reserves."""
+    return ints(capacities_needed(university, university.reservations.seats) - university.capacity)
+
+
+def with_the_papers_count_of_adjusted_courses(university: University) -> University:
+    """Move the capacities nearest to the margin, until exactly 170 break their reserves."""
+    short, capacity = shortfall(university), university.capacity.copy()
+    surplus = np.count_nonzero(short > 0) - PAPER.adjusted_courses
+    if surplus > 0:
+        movable, target = short > 0, capacity + short
+    else:
+        movable, target = short <= 0, capacity + short - 1
+    # A full course must stay full, and any other must keep an empty seat and room for its reserves.
+    movable &= (university.enrolled < capacity) & (university.enrolled < target)
+    movable &= university.reservations.per_course() <= target
+    moved = np.flatnonzero(movable)[np.argsort(np.abs(short[movable]), kind="stable")][
+        : abs(surplus)
+    ]
+    capacity[moved] = target[moved]
+    return replace(university, capacity=capacity)
+
+
+def _whole_seats(expected: Floats, campus: layout.Campus, rng: np.random.Generator) -> Ints:
+    """Round each course to its size, the smallest first. Larger ones make up for the roundings."""
+    college, seats = campus.university.course_college, np.zeros(expected.shape, np.int32)
+    for own in range(college.max() + 1):
+        courses = np.flatnonzero(college == own)
+        courses = courses[np.argsort(campus.size[courses], kind="stable")]
+        to_come = expected[:, courses[::-1]].cumsum(axis=1)[:, ::-1]
+        owed = to_come[:, 0].copy()
+        for course, planned in zip(courses, to_come.T, strict=True):
+            wanted = expected[:, course] * np.maximum(owed / planned, 1e-6)
+            running = np.cumsum(wanted) * (campus.size[course] / wanted.sum())
+            running[-1] = campus.size[course]
+            seats[:, course] = np.diff(np.floor(running + rng.random()), prepend=0)
+            owed -= seats[:, course]
+    return seats
+
+
+def _reservations(
+    campus: layout.Campus, knobs: Knobs, totals: Ints, year_share: Floats, rng: np.random.Generator
+) -> Iterator[tuple[int, int, Bools, Bools]]:
+    """Each admits the course's department, and others only until enough students are eligible."""
+    university, college = campus.university, campus.department_college
+    n_years = len(university.years)
+    head_count = np.zeros((len(college), n_years))
+    np.add.at(head_count, (university.reservations.department, university.year), 1)
+    for course in np.flatnonzero(totals).tolist():
+        own, share = university.course_department[course], year_share[:, course]
+        split = layout.split_reserves(totals[course], int(share.argmax()), n_years, rng)
+        if rng.random() < knobs.for_youngest:
+            split = [(totals[course], np.arange(n_years) == (share >= TAKES_IT).argmax())]
+        distance = 2 * (college != college[own]) + (np.arange(len(college)) != own)
+        nearest_first = np.argsort(distance + rng.random(len(college)))
+        for seats, years in split:
+            eligible = np.cumsum((head_count @ years)[nearest_first])
+            count = 1 + np.searchsorted(eligible, ELIGIBLE_PER_SEAT * seats)
+            is_for_all = rng.random() < knobs.for_all_departments and not years.all()
+            yield course, seats, (np.argsort(nearest_first) < count) | is_for_all, years
+
+
+def _enrol(
+    university: University, seats: Ints, eligible_log_odds: float, rng: np.random.Generator
+) -> Enrollments:
+    """Give each group's seats in each course to some of its students, the largest course first.
+
+    A student's chance grows with the room in her schedule, and with being eligible.
+    """
+    reservations, room = university.reservations, np.full(len(university.students), MAX_COURSES)
+    start, members = group_by(university.group, university.n_groups)
+    students, courses = [], []
+    for course in np.argsort(-seats.sum(axis=0), kind="stable"):
+        eligible = np.zeros(len(room), np.bool_)
+        for reservation in range(*reservations.start[course : course + 2]):
+            eligible |= reservations.eligible(reservation)
+        weight = room * np.where(eligible, np.exp(eligible_log_odds), 1)
+        for group in np.flatnonzero(seats[:, course]):
+            own = members[start[group] : start[group + 1]]
+            own = own[room[own] > 0]
+            # The first to arrive, at rates in proportion to their weights, are a weighted sample.
+            arrival = rng.exponential(size=len(own)) / weight[own]
+            students.append(chosen := own[np.argsort(arrival)[: seats[group, course]]])
+            courses.append(np.full(len(chosen), course))
+            room[chosen] -= 1
+    student, course = np.concatenate(students), np.concatenate(courses)
+    order = np.lexsort((course, student))
+    return Enrollments(ints(student[order]), ints(course[order]))

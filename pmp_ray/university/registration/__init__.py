@@ -1,0 +1,1 @@
+"""A term of registration by seniority, simulated quickly, and the moments that describe it."""
