@@ -195,15 +195,15 @@ def _peak_megabytes():
 
 
 def _engine(source, names, **settings):
-    recorder = Recorder(source, "rsd_optimal", schemas("section" in source.course_columns))
-    return RecordingEngine(recorder, Settings(**settings), names, tuple(MEASURES))
+    recorder = Recorder(source, Settings(**settings), schemas("section" in source.course_columns))
+    return RecordingEngine(recorder, names, MEASURES)
 
 
 def _time_seeds(engine, cell, names, count):
     """The seconds of each whole seed, as a worker runs it, and PMP's error in each."""
     ((_, reserves),) = engine.estimate_reserves([cell], InProcessPool(engine))
     for seed in range(count):
-        files, took = timed(engine.run_to_files, (Job(cell, seed, names), reserves.optimal))
+        files, took = timed(engine.run_to_files, (Job(cell, seed, names), {cell: reserves.optimal}))
         metrics = pa.ipc.open_file(files["metrics"]).read_pandas()
         yield took, metrics.query("mechanism == 'pmp' and metric == 'clearing_error'").value.item()
 

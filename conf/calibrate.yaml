@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 input: null
-university: paper
+university: known
 output: null
 truth: null
 

@@ -33,6 +33,7 @@ max_budget_shift: 0.01
 max_courses: 5
 choice_rule: course_shares
 reserve_markets: 100
+conventions: text
 
 columns: {}
 encoding: null

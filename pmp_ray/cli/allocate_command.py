@@ -18,17 +18,19 @@ from pmp_ray.reporting.estimates import EstimateTable
 from pmp_ray.reporting.names import label
 from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.manifest import earlier_manifest
 from pmp_ray.standin import standin
 from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.tables.export import university_tables
-from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.tables.stored import INPUT, stored_term
 from pmp_ray.term.allocate import Allocator, TermSettings
 from pmp_ray.term.allocated_term import AllocatedTerm
-from pmp_ray.term.folder import TermFolder
+from pmp_ray.term.folder import FORMAT_VERSION, KIND, TermFolder
 from pmp_ray.university.markets import MarketSampler
+from pmp_ray.university.term import Term
 
 PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
 
@@ -52,11 +54,22 @@ def _output(config: dict[str, Any]) -> str:
     return path(config, "output") or default
 
 
-def _tables(config: dict[str, Any]) -> TableInput:
+def _read(config: dict[str, Any], output: Folder) -> tuple[Term, dict[str, pd.DataFrame]]:
+    options = build(ReadOptions, config)
     if (tables := path(config, "input")) is not None:
-        return tables
+        return read_term(tables, options)
+    stored = earlier_manifest(output, KIND, FORMAT_VERSION) or {}
+    about = stored.get("university", {})
+    # A folder goes on with its own copy, even if a later release has rebuilt that stand-in.
+    if about.get("synthetic") and about.get("name") == config["university"]:
+        with suppress(ValueError):
+            term, own = stored_term(output.read_all(INPUT))
+            if term.fingerprint() == stored["settings"]["input"]:
+                return term, own
     university, model = standin(config["university"])
-    return university_tables(university, MarketSampler(university, model).draw(0))
+    return read_term(
+        university_tables(university, MarketSampler(university, model).draw(0)), options
+    )
 
 
 def _allocate(config: dict[str, Any]) -> None:
@@ -66,9 +79,9 @@ def _allocate(config: dict[str, Any]) -> None:
     name = settings.mechanism(config["mechanism"]).name
     benchmark = settings.mechanism(config["benchmark"], "benchmark").name
     rivals = [settings.mechanism(own).name for own in as_list("mechanisms", config["mechanisms"])]
-    term, tables = read_term(_tables(config), build(ReadOptions, config))
+    term, tables = _read(config, folder := Folder(_output(config)))
     source = StatedSource(term, settings.max_courses, _name(config), tables, not config["input"])
-    allocator, folder = Allocator(source, settings), Folder(_output(config))
+    allocator = Allocator(source, settings)
     with folder.claimed():
         output = TermFolder.prepare(folder, allocator, name, seed, for_the_record(config))
         show(describe_university(source.describe()))
@@ -83,7 +96,10 @@ def _allocate(config: dict[str, Any]) -> None:
                 metrics = allocator.compare(list(dict.fromkeys(rivals)), benchmark, seeds, progress)
                 comparison = comparison_table(metrics)
                 output.write(
-                    {BY_LOTTERY: to_csv(metrics), COMPARISON: as_csv(comparison, benchmark)}
+                    {
+                        BY_LOTTERY: to_csv(metrics),
+                        COMPARISON: as_csv(comparison, benchmark=benchmark),
+                    }
                 )
                 _show_comparison(comparison.title, metrics, benchmark)
             else:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pmp_ray.calibration.data_warnings import data_warnings
 from pmp_ray.calibration.fit import Checkpoint, FitSettings, calibrate, check_size
-from pmp_ray.calibration.fit_folder import FitFolder
+from pmp_ray.calibration.fit_folder import FORMAT_VERSION, KIND, FitFolder
 from pmp_ray.calibration.fit_tables import reserve_changes
 from pmp_ray.calibration.fit_view import FitView
 from pmp_ray.cli.compose import Request
@@ -18,8 +18,9 @@ from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
 from pmp_ray.reporting.calibration_page import calibration_page, recovery_grid, verdicts
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.manifest import earlier_manifest
 from pmp_ray.runtime.tracking import Tracker
-from pmp_ray.standin import standin
+from pmp_ray.standin import FITTED_TO_PRICES, standin, standin_name
 from pmp_ray.tables.read_university import Change, read_university
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.university.model import UtilityModel
@@ -43,7 +44,7 @@ class _Work(NamedTuple):
 def run(requests: list[Request]) -> int:
     config = requests[0].config
     options, tracking = build(ClusterOptions, config), flag(config, "tracking")
-    works = [_read(request.config) for request in requests]
+    works = [_read(request) for request in requests]
     one_output_each([work.output for work in works])
     with resumable("calibrate"), ExitStack() as stack:
         outputs = []
@@ -57,17 +58,30 @@ def run(requests: list[Request]) -> int:
     return 0 if all(converged) else 1
 
 
-def _read(config: dict[str, Any]) -> _Work:
+def _read(request: Request) -> _Work:
+    config, output = request.config, path(request.config, "output")
     settings, truth, changes = build(FitSettings, config), None, list[Change]()
     if (tables := path(config, "input")) is None:
-        university, truth = standin(config["university"])
+        # With no university named, the folder keeps the name that scripts already know it by.
+        name = config["university"] if "university" in request.named else "paper"
+        output = output or f"results/fit-{name}"
+        university, model = standin(_standin_of(Folder(output), config["university"]))
+        # Only a term that was drawn from its model has true parameters.
+        truth = None if university.name in FITTED_TO_PRICES else model
     else:
         university, changes = read_university(tables, build(ReadOptions, config))
     if (known := path(config, "truth")) is not None:
         truth = load_model(known, university, {})
     check_size(university)
-    output = path(config, "output") or f"results/fit-{university.name}"
+    output = output or f"results/fit-{university.name}"
     return _Work(config, settings, university, changes, truth, output)
+
+
+def _standin_of(folder: Folder, wanted: str) -> str:
+    """A fit resumes on its own stand-in, even if that name has since passed to another."""
+    earlier = earlier_manifest(folder, KIND, FORMAT_VERSION) or {}
+    stored = earlier.get("university", {})
+    return (standin_name(stored) if stored.get("name") == wanted else None) or wanted
 
 
 def _fit(work: _Work, output: FitFolder, cluster: Cluster, tracking: bool) -> bool:

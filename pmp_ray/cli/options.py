@@ -1,5 +1,6 @@
 """Settings that several commands read in the same way."""
 
+import json
 from dataclasses import fields
 from typing import Any, TypeVar
 
@@ -60,9 +61,22 @@ def one_output_each(outputs: list[str]) -> None:
 
 
 def load_model(location: str, university: University, used_with: dict[str, Any]) -> UtilityModel:
+    return parse_model(*_model_file(location), university, used_with)
+
+
+def fitted_university(location: str) -> dict[str, Any]:
+    """What a model's file says of its university. If it cannot say, loading it will tell why."""
+    data, _ = _model_file(location)
+    try:
+        return dict(json.loads(data)["university"])
+    except (ValueError, KeyError, TypeError):
+        return {}
+
+
+def _model_file(location: str) -> tuple[bytes, str]:
     """`location` is the file, or the folder that `calibrate` wrote it to, here or on S3."""
     given = Folder(location)
     name = MODEL_FILE if given.exists(MODEL_FILE) else ""
     if not given.exists(name):
         raise InputError(f"model: {given} does not exist. Give the output folder of `calibrate`.")
-    return parse_model(given.read(name), given.place(name), university, used_with)
+    return given.read(name), given.place(name)

@@ -16,6 +16,7 @@ from pmp_ray.errors import InputError
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.sweeps.cell import AXES, DEFAULTS, OWN_PRIORITIES, WITHOUT_MODEL, Cell
+from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job, Settings, Study
 from pmp_ray.sweeps.sources import Source, StatedSource
@@ -36,6 +37,8 @@ def sweeps_by_output(requests: list[Request]) -> dict[str, Sweep]:
 
 def notes(sweep: Sweep) -> Iterator[str]:
     """What the user should know before the work starts."""
+    if sweep.settings.conventions == "inferred":
+        yield INFERRED
     for spread in dict.fromkeys(study.cell.budget_spread for study in sweep.studies):
         if spread is not None:
             yield from budget_spread_caveat(spread, sweep.source.largest_schedule)
@@ -67,6 +70,7 @@ def _output(request: Request) -> str:
     if (tables := path(request.config, "input")) is not None:
         name = "own" if request.config["model"] else Path(tables).absolute().stem
     suffix = "" if name == "paper" and tables is None else f"-{name}"
+    suffix += "-inferred" * (request.config["conventions"] == "inferred")
     return path(request.config, "output") or f"results/{request.experiment or 'sweep'}{suffix}"
 
 

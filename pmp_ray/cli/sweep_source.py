@@ -4,10 +4,10 @@ import logging
 from pathlib import Path
 
 from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import build, load_model, path
+from pmp_ray.cli.options import build, fitted_university, load_model, path
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
-from pmp_ray.standin import standin
+from pmp_ray.standin import FITTED_TO_PRICES, standin, standin_name
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Settings
 from pmp_ray.sweeps.sources import ModelSource, Source, StatedSource
@@ -29,7 +29,7 @@ def source_of(request: Request, settings: Settings, earlier: SweepFolder | None)
     if tables is not None:
         university, _ = read_university(tables, build(ReadOptions, config))
     else:
-        source = _stored_or_standin(request, settings, earlier)
+        source = _stored_or_standin(request, settings, earlier, model_file)
         if model_file is None:
             return source
         if isinstance(source, StatedSource):
@@ -45,16 +45,30 @@ def source_of(request: Request, settings: Settings, earlier: SweepFolder | None)
     return ModelSource(university, model, settings.max_courses, settings.choice_rule)
 
 
-def _stored_or_standin(request: Request, settings: Settings, earlier: SweepFolder | None) -> Source:
+def _stored_or_standin(
+    request: Request, settings: Settings, earlier: SweepFolder | None, model_file: str | None
+) -> Source:
     """A folder goes on with its own copy, even if a later release has rebuilt that stand-in."""
-    name = request.config["university"]
-    is_same = earlier and earlier.university["synthetic"] and earlier.university["name"] == name
-    if earlier is not None and (is_same or "university" not in request.named):
-        try:
-            return earlier.source(settings)
-        except InputError:
-            if not is_same:  # otherwise the stand-in can restore the copy, if it is still the same
-                raise
+    name, is_named = request.config["university"], "university" in request.named
+    if earlier is not None:
+        stored = earlier.university["name"] if earlier.university["synthetic"] else None
+        if stored == name or not is_named:
+            if stored in FITTED_TO_PRICES and not earlier.manifest["fitted_to_prices"]:
+                log.warning(
+                    f"{earlier.folder} goes on with the stand-in that it stores, which an earlier "
+                    f"release called `{stored}`. For today's, choose another output=."
+                )
+            try:
+                return earlier.source(settings)
+            except InputError:
+                if stored is None:  # otherwise the stand-in restores the copy, if it is the same
+                    raise
+                name = standin_name(earlier.university) or stored
+    elif model_file is not None:
+        # A model goes with the stand-in that it was fitted to, whatever that was called then.
+        fitted = fitted_university(model_file)
+        if not is_named or fitted.get("name") == name:
+            name = standin_name(fitted) or name
     return ModelSource(*standin(name), settings.max_courses, settings.choice_rule)
 
 

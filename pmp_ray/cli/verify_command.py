@@ -16,6 +16,7 @@ from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.manifest import read_manifest
 from pmp_ray.runtime.progress import Progress
 from pmp_ray.sweeps import folder as sweep_folder
+from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.verify import audit_sweep
 from pmp_ray.term import folder as term_folder
 from pmp_ray.term.verify import audit_term
@@ -45,6 +46,7 @@ def _audits(folder: Folder, progress: Progress) -> Iterator[tuple[str, Audit]]:
         return
     sweep = sweep_folder.SweepFolder(folder, manifest)
     show(describe_university(sweep.university), f"Benchmark: {in_full(sweep.benchmark)}.")
+    show(*[INFERRED] * (sweep.conventions == "inferred"))
     yield from audit_sweep(sweep, progress)
 
 

@@ -26,7 +26,10 @@ class Facts:
     all students, followed by that of each year.
     """
 
-    def __init__(self, allocation: Allocation, benchmark: Allocation | None) -> None:
+    def __init__(
+        self, allocation: Allocation, benchmark: Allocation | None, counts_held_courses: bool
+    ) -> None:
+        self.counts_held_courses = counts_held_courses  # see `violated_entries`
         self.allocation, self.market, self._benchmark = allocation, allocation.market, benchmark
         self._year = self.market.year.astype(np.intp)
         self._students = self.sum(np.ones(len(self._year)))

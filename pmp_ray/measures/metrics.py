@@ -51,9 +51,11 @@ def measure(
     allocation: Allocation,
     benchmark: Allocation | None = None,
     names: Collection[str] = MEASURES,
+    *,
+    counts_held_courses: bool = False,
 ) -> list[Metric]:
     """The metrics of the measures with these names. One that is undefined is left out."""
-    facts, metrics = Facts(allocation, benchmark), list[Metric]()
+    facts, metrics = Facts(allocation, benchmark, counts_held_courses), list[Metric]()
     for own in MEASURES.values():
         if own.name in names:
             with suppress(DoesNotApply):
@@ -114,7 +116,7 @@ def _envy_by_degree(facts: Facts) -> dict[int, Floats]:
 
 @_measure("priority_violation_pct", "Priority violation (%)")
 def _priority_violation(facts: Facts) -> Floats:
-    return facts.pct(facts.has_any(violated_entries(facts.allocation)))
+    return facts.pct(facts.has_any(violated_entries(facts.allocation, facts.counts_held_courses)))
 
 
 # Against the benchmark.

@@ -45,9 +45,25 @@ def outranking_entries(allocation: Allocation) -> Bools:
     return outranks
 
 
-def violated_entries(allocation: Allocation) -> Bools:
-    """The entries that their student wants, while someone of lower priority has a seat."""
-    return wanted_entries(allocation) & outranking_entries(allocation)
+def violated_entries(allocation: Allocation, counts_held_courses: bool = False) -> Bools:
+    """The entries that their student wants, while someone of lower priority has a seat.
+
+    `counts_held_courses` is another reading of appendix D.2, for shares: she need only prefer the
+    course to some share of hers, or to an empty slot, even if she already holds all of it.
+    """
+    violated = wanted_entries(allocation)
+    if counts_held_courses:
+        violated |= _better_than_her_worst(allocation)
+    return violated & outranking_entries(allocation)
+
+
+def _better_than_her_worst(allocation: Allocation) -> Bools:
+    market, held = allocation.market, allocation.share > 0
+    has_room = allocation.total(1.0) < market.entries.max_courses - ROUNDING
+    worst = np.where(has_room, 0, np.inf)
+    np.minimum.at(worst, market.entries.student[held], market.utility[held])
+    better: Bools = market.utility > worst[market.entries.student] * (1 + INDIFFERENCE)
+    return better
 
 
 @kernel

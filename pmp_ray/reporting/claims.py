@@ -16,9 +16,11 @@ from pmp_ray.sweeps.cell import PRIORITIES, Cell
 
 VERDICTS = ("fails", "unclear", "holds")  # the worst first
 MAIN, DEPARTMENT = Cell(), Cell("department_first")
-ROBUSTNESS = [Cell(choice_set_size=n) for n in (60, 70, 80, 90)] + [
-    Cell(sigma=s) for s in (0.75, 1.25, 1.5)
-]
+SIZES = [Cell(choice_set_size=size) for size in (60, 70, 80, 90)]
+SIGMAS = [Cell(sigma=sigma) for sigma in (0.75, 1, 1.25, 1.5)]
+# The paper says "relatively equal" and "relatively constant". The first is read as within 5 points,
+# its own overall margin for PMP, and the second as within 7.8, the width of its own range.
+EQUAL, CONSTANT = 5, 7.8
 YEARS, ALL = (1, 2, 3, 4), (None,)
 DA, DA_RESERVES, ACEEI = (
     ("da_stb", "da_mtb"),
@@ -26,6 +28,7 @@ DA, DA_RESERVES, ACEEI = (
     ("aceei", "aceei_kludgy"),
 )
 NET, SPREAD, VIOLATED = "net_preference_pct", "utility_sd_change_pct", "priority_violation_pct"
+INDIFFERENT = "indifferent_pct"
 
 
 class Part(NamedTuple):
@@ -69,7 +72,13 @@ class Claim:
 def claims(summary: Summary) -> list[Claim]:
     """Those for which the sweep has every part."""
     stated = _Claims(summary)
-    every = [*stated.main(), *stated.alternatives(), *stated.other_cells()]
+    every = [
+        *stated.main(),
+        *stated.alternatives(),
+        *stated.department_first(),
+        *stated.robustness(),
+        *stated.coarser_priorities(),
+    ]
     return [claim for claim in every if all(part.estimate.seeds for part in claim.parts)]
 
 
@@ -280,8 +289,8 @@ class _Claims:
             self.versus(-1, "solve_seconds", "pmp", ACEEI),
         )
 
-    def other_cells(self) -> Iterator[Claim]:
-        source, points, by_seed = "Appendix D.3", "net preference, points", self.summary.by_seed
+    def department_first(self) -> Iterator[Claim]:
+        source, points = "Appendix D.3", "net preference, points"
         yield Claim(
             source,
             "With departments first, more prefer PMP, DA and A-CEEI than RSD.",
@@ -314,28 +323,82 @@ class _Claims:
             parts,
         )
 
-        source = "Appendix D.4"
+    def robustness(self) -> Iterator[Claim]:
+        """Each sentence of appendix D.4, for all students and year by year."""
+        source, points, every = "Appendix D.4", "net preference, points", (None, *YEARS)
+
+        def of_pmp(cell: Cell, metric: str, year: int | None) -> BySeed:
+            return self.summary.by_seed(cell, "pmp", metric, year)
+
+        def change(metric: str, cells: list[Cell], year: int | None) -> BySeed:
+            return minus(of_pmp(cells[-1], metric, year), of_pmp(cells[0], metric, year))
+
+        def at(cell: Cell, year: int | None) -> list[str]:
+            return [f"{cell.choice_set_size} courses, σ = {cell.sigma:g}", year_label(year)]
+
+        def preferred(cells: list[Cell], years: Iterable[int | None]) -> list[Part]:
+            return [
+                _part(at(cell, year), of_pmp(cell, NET, year), 1)
+                for year in years
+                for cell in cells
+            ]
+
+        def within(words: list[str], values: BySeed, width: float) -> Part:
+            return _part(words, {seed: abs(own) - width for seed, own in values.items()}, -1)
+
+        parts = preferred(list(dict.fromkeys(SIZES + SIGMAS)), ALL)
+        yield Claim(source, "At every size and σ, more students prefer PMP.", points, parts)
+        for cells, where in (SIZES, "size"), (SIGMAS, "σ"):
+            parts = preferred(cells, (2, 3, 4))
+            yield Claim(source, f"At every {where}, years 2–4 prefer PMP.", points, parts)
+            parts = [within(at(cell, 1), of_pmp(cell, NET, 1), EQUAL) for cell in cells]
+            text = f"At every {where}, first-years are about evenly split."
+            yield Claim(source, text, f"points beyond {EQUAL} either way", parts)
+        widest = "90 courses less 60"
+        parts = [
+            within([widest, year_label(year)], change(INDIFFERENT, SIZES, year), CONSTANT)
+            for year in every
+        ]
+        text = "Indifference is about constant across sizes, in each year."
+        yield Claim(source, text, f"points beyond {CONSTANT} either way", parts)
         parts = [
             _part(
-                [f"{cell.choice_set_size} courses, σ = {cell.sigma:g}", year_label(year)],
-                by_seed(cell, "pmp", NET, year),
-                1,
+                [f"90 courses less {cell.choice_set_size}"],
+                change(INDIFFERENT, [cell, SIZES[-1]], None),
+                -1,
             )
-            for cell in ROBUSTNESS
-            for year in (None, 2, 3, 4)
+            for cell in SIZES[:-1]
         ]
-        yield Claim(
-            source, "At every size and σ, more prefer PMP: overall and in years 2–4.", points, parts
-        )
-        for text, metric, direction in (
-            ("PMP's advantage is larger with more noise.", NET, 1),
-            ("Fewer students are indifferent with more noise.", "indifferent_pct", -1),
+        yield Claim(source, "Indifference is lowest with choice sets of 90.", "points", parts)
+        noisiest = "σ = 1.5 less σ = 0.75"
+        for text, metric, direction, years in (
+            (
+                "Fewer students are indifferent with more noise, in each year.",
+                INDIFFERENT,
+                -1,
+                every,
+            ),
+            (
+                "PMP's advantage is larger with more noise: overall and in years 2–4.",
+                NET,
+                1,
+                (None, 2, 3, 4),
+            ),
         ):
-            change = minus(*(by_seed(Cell(sigma=sigma), "pmp", metric) for sigma in (1.5, 0.75)))
-            yield Claim(
-                source, text, "points", [_part(["σ = 1.5 less σ = 0.75"], change, direction)]
-            )
+            parts = [
+                _part([noisiest, year_label(year)], change(metric, SIGMAS, year), direction)
+                for year in years
+            ]
+            yield Claim(source, text, "points", parts)
+        fall = {year: change(INDIFFERENT, SIGMAS, year) for year in YEARS}
+        parts = [
+            _part([f"year 1's change less year {year}'s"], minus(fall[1], fall[year]), -1)
+            for year in (2, 3, 4)
+        ]
+        yield Claim(source, "That indifference falls the most among first-years.", "points", parts)
 
+    def coarser_priorities(self) -> Iterator[Claim]:
+        by_seed = self.summary.by_seed
         steps = [
             ("year_first", "year_only"),
             ("department_first", "department_only"),

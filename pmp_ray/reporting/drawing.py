@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -28,6 +29,8 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "text.parse_math": False,  # a course may be named "$5"
 }
+_STAMP = ContextVar("stamp", default="")
+PAPERS = "#EE7733"  # the colour of the paper's own values
 
 
 class Picture(NamedTuple):
@@ -39,9 +42,14 @@ class Picture(NamedTuple):
 
 
 @contextmanager
-def house_style() -> Iterator[None]:
-    with mpl.rc_context(_STYLE):
-        yield
+def house_style(stamp: str = "") -> Iterator[None]:
+    """`stamp` is printed in the corner of every picture, so that it travels with the file."""
+    token = _STAMP.set(stamp)
+    try:
+        with mpl.rc_context(_STYLE):
+            yield
+    finally:
+        _STAMP.reset(token)
 
 
 def panels(
@@ -73,6 +81,11 @@ def panels(
 
 
 def picture(figure: Figure, name: str, topic: str, caption: str) -> Picture:
+    if has_printed(figure):
+        figure.text(0.995, 0.01, "◆ ▬  the paper", color=PAPERS, ha="right", va="bottom")
+        caption += " Orange marks the paper's value, or its range."
+    if stamp := _STAMP.get():
+        figure.text(0.005, 0.01, stamp, color="#CC3311", weight="bold", va="bottom")
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", dpi=170, pil_kwargs={"compress_level": 3})
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
@@ -99,3 +112,21 @@ def name_rows(axes: Axes, labels: Iterable[str]) -> None:
     names = list(labels)
     axes.set_yticks(range(len(names)), names)
     axes.tick_params(axis="y", length=0)
+
+
+def mark_printed(axes: Axes, x: Sequence[float], y: Sequence[float]) -> None:
+    """The paper's own value, given as the two ends of a line: a diamond, or a band for a range."""
+    if x[0] == x[1] and y[0] == y[1]:
+        style: dict[str, Any] = {
+            "marker": "D",
+            "markersize": 5,
+            "markeredgecolor": "white",
+            "markeredgewidth": 0.6,
+        }
+        axes.plot(x[0], y[0], linestyle="", color=PAPERS, gid=PAPERS, zorder=5, **style)
+    else:
+        axes.plot(x, y, color=PAPERS, gid=PAPERS, zorder=5, linewidth=3, solid_capstyle="butt")
+
+
+def has_printed(figure: Figure) -> bool:
+    return any(line.get_gid() == PAPERS for axes in figure.axes for line in axes.lines)

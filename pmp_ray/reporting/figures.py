@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from pmp_ray.reporting.drawing import GREY, Picture, bars, name_rows, panels, picture
+from pmp_ray.reporting.comparison import printed_for
+from pmp_ray.reporting.drawing import GREY, Picture, bars, mark_printed, name_rows, panels, picture
 from pmp_ray.reporting.names import colour, in_full, in_short, label, year_label
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import Cell
@@ -27,6 +29,10 @@ def cell_figures(summary: Summary, cell: Cell) -> Iterator[Picture]:
         yield picture(
             _preferences(summary, cell, names), f"preferences{suffix}", "preferences", caption
         )
+        if any(printed_for(summary, cell, name, "not_indifferent_pct") for name in names):
+            figure = _by_year(summary, cell, names, "not_indifferent_pct", "Students (%)")
+            caption = f"Students whose schedule changes, against {benchmark}."
+            yield picture(figure, f"changed{suffix}", "preferences", caption)
         figure = _by_year(
             summary, cell, names, "changed_utility_gain_pct", "Change in mean utility (%)"
         )
@@ -47,6 +53,20 @@ def cell_figures(summary: Summary, cell: Cell) -> Iterator[Picture]:
     yield picture(_fairness(summary, cell), "fairness", "fairness", caption)
 
 
+def _mark(
+    axes: Axes,
+    summary: Summary,
+    cell: Cell,
+    names: list[str],
+    metric: str,
+    year: int | None,
+    sign: int = 1,
+) -> None:
+    for place, name in enumerate(names):
+        if ends := printed_for(summary, cell, name, metric, year):
+            mark_printed(axes, [sign * end for end in ends], [place, place])
+
+
 def _height(names: list[str]) -> float:
     return 1.05 + 0.3 * len(names)
 
@@ -60,6 +80,7 @@ def _by_year(summary: Summary, cell: Cell, names: list[str], metric: str, unit: 
             [summary.estimate(cell, name, metric, year) for name in names],
             list(map(colour, names)),
         )
+        _mark(own, summary, cell, names, metric, year)
         own.set_title(year_label(year))
     name_rows(axes[0, 0], map(label, names))
     margins = axes[0, 0].get_position().x0, axes[0, -1].get_position().x1
@@ -74,6 +95,7 @@ def _preferences(summary: Summary, cell: Cell, names: list[str]) -> Figure:
     for own, year in zip(figure.axes, [None, *summary.years], strict=True):
         against = [summary.estimate(cell, name, "prefer_benchmark_pct", year) for name in names]
         bars(own, against, GREY, sign=-1)
+        _mark(own, summary, cell, names, "prefer_benchmark_pct", year, sign=-1)
         own.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
     name_rows(figure.axes[0], map(label, names))
     return figure
@@ -86,10 +108,12 @@ def _fairness(summary: Summary, cell: Cell) -> Figure:
     for own, (metric, title) in zip(axes[0], titles.items(), strict=True):
         estimates = [summary.estimate(cell, name, metric) for name in names]
         bars(own, estimates, list(map(colour, names)))
+        _mark(own, summary, cell, names, metric, None)
         for place, estimate in enumerate(estimates):
-            end = (estimate.high if estimate.seeds > 1 else estimate.mean, place)
+            _, printed = printed_for(summary, cell, names[place], metric) or (0, 0)
+            end = (max(estimate.high if estimate.seeds > 1 else estimate.mean, printed), place)
             own.annotate(
-                f"{estimate.mean:.1f}", end, (4, 0), textcoords="offset points", va="center"
+                f"{estimate.mean:.1f}", end, (6, 0), textcoords="offset points", va="center"
             )
         own.set(title=title, xlabel="Students (%)")
         own.set_xlim(0, 1.15 * max(own.get_xlim()[1], 1))

@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pmp_ray.reporting.drawing import GREY, INK, Picture, bars, name_rows, panels, picture
+from pmp_ray.reporting.comparison import printed_for
+from pmp_ray.reporting.drawing import (
+    GREY,
+    INK,
+    Picture,
+    bars,
+    mark_printed,
+    name_rows,
+    panels,
+    picture,
+)
 from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.lines import MAIN_MEASURES, TOPIC, Line, gains, main_measure, shares
 from pmp_ray.reporting.names import colour, in_full, label, metric_label, year_label
@@ -49,6 +59,8 @@ def _main_measures(summary: Summary, line: Line) -> Picture:
             }
             if line.is_numeric:
                 _curve(own, _positions(summary, line), estimates, **style)
+                if name == line.subject:
+                    _mark(own, summary, line, name, metric, None)
             else:
                 aside = 0.6 * ((place + 0.5) / len(line.mechanisms) - 0.5)
                 _dots(own, np.arange(len(line.cells)) + aside, estimates, **style)
@@ -68,19 +80,18 @@ def _main_measures(summary: Summary, line: Line) -> Picture:
 def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
     """Figure D.7: a row for each line, a column for each year."""
     subject = str(lines[0].subject)
-    height = 0.5 + 2.2 * len(lines)
-    figure, axes = panels(
-        len(lines), len(summary.years), height, ["100 %  "], top=0.65, sharey=True
-    )
+    height, years = 0.6 + 2.2 * len(lines), [None, *summary.years]
+    figure, axes = panels(len(lines), len(years), height, ["100 %  "], top=0.65, sharey=True)
     styles = ("-", INK), ("--", colour(subject)), (":", GREY)
     for row, line in zip(axes, lines, strict=True):
-        for own, year in zip(row, summary.years, strict=True):
+        for own, year in zip(row, years, strict=True):
             for (metric, text), (dashes, ink) in zip(
                 shares(summary, subject).items(), styles, strict=True
             ):
                 estimates = [summary.estimate(cell, subject, metric, year) for cell in line.cells]
                 style = {"linestyle": dashes, "marker": "o", "markersize": 3, "label": text}
                 _curve(own, _positions(summary, line), estimates, color=ink, **style)
+                _mark(own, summary, line, subject, metric, year)
             own.set(title=year_label(year), ylim=(0, 100))
             _mark_axis(own, summary, line)
         row[0].set_ylabel("Students (%)")
@@ -104,6 +115,14 @@ def _gains(summary: Summary, line: Line, subject: str) -> Picture:
         f"{AXES[line.axis].label.lower()} ({line.fixed})."
     )
     return picture(figure, line.name, TOPIC, caption)
+
+
+def _mark(
+    axes: Axes, summary: Summary, line: Line, mechanism: str, metric: str, year: int | None
+) -> None:
+    for x, cell in zip(_positions(summary, line), line.cells, strict=True):
+        if ends := printed_for(summary, cell, mechanism, metric, year):
+            mark_printed(axes, [x, x], ends)
 
 
 def _positions(summary: Summary, line: Line) -> list[float]:

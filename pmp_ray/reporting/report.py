@@ -7,7 +7,7 @@ import pandas as pd
 from pmp_ray.errors import InputError
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.claims import Claim, claims
-from pmp_ray.reporting.comparison import BENCHMARK, comparison_frame, comparisons, is_comparable
+from pmp_ray.reporting.comparison import comparison_frame, comparisons, is_comparable, scores
 from pmp_ray.reporting.drawing import Picture, house_style
 from pmp_ray.reporting.estimates import EstimateTable
 from pmp_ray.reporting.figures import cell_figures
@@ -21,6 +21,7 @@ from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import earlier_manifest, refuse_other_settings
 from pmp_ray.runtime.progress import Progress, silent
+from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.plan import jobs_of
 from pmp_ray.tables.csv_text import to_csv
 
@@ -38,22 +39,26 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
     tables = {cell.key: cell_tables(summary, cell) for cell in summary.cells}
     tables[ACROSS] = [table for line in lines for table in line_tables(summary, line)]
     figures = {}
-    with house_style():
+    with house_style(stamp="Inferred conventions" * (sweep.conventions == "inferred")):
         for done, cell in enumerate(summary.cells):
             progress("Report", done, len(summary.cells) + 1)
             figures[cell.key] = list(cell_figures(summary, cell))
         figures[ACROSS] = list(line_figures(summary, lines))
     common = "Synthetic data. " * sweep.university["synthetic"]
     common += f"Benchmark: {in_full(summary.benchmark)}."
+    common += " Inferred conventions, not the paper's text." * (sweep.conventions == "inferred")
     contexts = {cell.key: f"{summary.names.label(cell)}. {common}" for cell in summary.cells}
-    files = dict(_exhibits(tables, figures, contexts | {ACROSS: common}, summary.benchmark))
+    how = {"benchmark": summary.benchmark, "conventions": sweep.conventions}
+    files = dict(_exhibits(tables, figures, contexts | {ACROSS: common}, how))
     compared, judged = (
         (comparisons(summary), claims(summary)) if is_comparable(summary) else ([], [])
     )
     if compared:
-        files["comparison.csv"] = to_csv(comparison_frame(compared))
+        files["comparison.csv"] = to_csv(comparison_frame(compared).assign(**how))
+    if scored := scores(compared):
+        files["scores.csv"] = to_csv(pd.DataFrame(scored).assign(**how))
     if judged:
-        files["claims.csv"] = to_csv(_claims_frame(judged))
+        files["claims.csv"] = to_csv(_claims_frame(judged).assign(**how))
     planned = jobs_of(sweep.studies)
     finished = sum(
         all(job.seed in summary.by_seed(job.cell, name, "solve_seconds") for name in job.mechanisms)
@@ -70,6 +75,8 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
         tables=tables,
         figures=figures,
         comparisons=compared,
+        scores=scored,
+        inferred=INFERRED if sweep.conventions == "inferred" else None,
         claims=judged,
         planned=len(planned),
         finished=finished,
@@ -94,14 +101,14 @@ def _exhibits(
     tables: dict[str, list[EstimateTable]],
     figures: dict[str, list[Picture]],
     contexts: dict[str, str],
-    benchmark: str,
+    how: dict[str, str],
 ) -> Iterator[tuple[str, str | bytes]]:
     inputs, captions = [], {}
     for key, context in contexts.items():
         for table in tables[key]:
             path = f"tables/{key}/{table.name}"
             inputs.append(f"{path}.tex")
-            yield f"{path}.csv", table_formats.as_csv(table, benchmark)
+            yield f"{path}.csv", table_formats.as_csv(table, **how)
             yield f"{path}.tex", table_formats.as_latex(table, context)
         for figure in figures[key]:
             path = f"figures/{key}/{figure.name}"
@@ -122,7 +129,6 @@ def _claims_frame(judged: list[Claim]) -> pd.DataFrame:
             "claimed": {1: "above zero", -1: "below zero", 0: "zero"}[part.direction],
             **part.estimate._asdict(),
             "part_verdict": part.verdict,
-            "benchmark": BENCHMARK,
         }
         for claim in judged
         for part in claim.parts

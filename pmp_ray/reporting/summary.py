@@ -41,7 +41,7 @@ class Summary:
             self._series[key] = dict(zip(seed[rows].tolist(), value[rows].tolist(), strict=True))
         present = {key[:2] for key in self._series}
         names = [*LABELS, *sorted({name for _, name in present} - LABELS.keys())]
-        self.names = CellNames({cell for cell, _ in present}, largest)
+        self.names = CellNames({cell for cell, _ in present}, largest, results.sweep.conventions)
         self.cells = self.names.main_first()
         self.years = sorted({key[3] for key in self._series if key[3] is not None})
         self._mechanisms = {
@@ -55,12 +55,15 @@ class Summary:
         return {metric for own, _, metric, _ in self._series if own == cell}
 
     def by_seed(self, cell: Cell, mechanism: str, metric: str, year: int | None = None) -> BySeed:
-        """A stored metric, or one of the two that are differences of stored ones."""
+        """A stored metric, or one of the few that follow from stored ones."""
         if metric == "net_preference_pct":
             return minus(
                 self.by_seed(cell, mechanism, "prefer_mechanism_pct", year),
                 self.by_seed(cell, mechanism, "prefer_benchmark_pct", year),
             )
+        if metric == "not_indifferent_pct":
+            indifferent = self.by_seed(cell, mechanism, "indifferent_pct", year)
+            return {seed: 100 - share for seed, share in indifferent.items()}
         if metric == "senior_seats_gained":
             first = self.years[0]
             gains = [

@@ -45,14 +45,14 @@ def interval(estimate: Estimate, digits: int) -> str:
     return f"[{number(estimate.low, digits)}, {number(estimate.high, digits)}]"
 
 
-def as_csv(table: EstimateTable, benchmark: str) -> str:
-    """One row for each number, at full precision."""
+def as_csv(table: EstimateTable, **how: str) -> str:
+    """One row for each number, at full precision. `how` adds columns such as the benchmark."""
     records = [
         {"mechanism": row.mechanism, "row": row.label, "column": column, **estimate._asdict()}
         for row in table.rows
         for column, estimate in zip(table.columns, row.estimates, strict=True)
     ]
-    return to_csv(pd.DataFrame(records).assign(benchmark=benchmark))
+    return to_csv(pd.DataFrame(records).assign(**how))
 
 
 def as_latex(table: EstimateTable, context: str) -> str:

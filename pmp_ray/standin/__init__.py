@@ -1,6 +1,8 @@
 """The synthetic universities that stand in for the paper's confidential one."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from pmp_ray.errors import check_choice
 from pmp_ray.standin.enlarge import enlarge
@@ -9,6 +11,7 @@ from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
 SIZES = ("paper", "tiny", "large", "known")
+FITTED_TO_PRICES = ("paper", "large")  # the paper's table D.1 is no test of these
 
 
 def standin(size: str = "paper") -> tuple[University, UtilityModel]:
@@ -26,3 +29,13 @@ def standin(size: str = "paper") -> tuple[University, UtilityModel]:
 def stored_path(size: str) -> Path:
     """Where a built stand-in ships, so that it loads at once."""
     return Path(__file__).with_name(f"{size}.npz")
+
+
+def standin_name(described: Mapping[str, Any]) -> str | None:
+    """Today's name for the stand-in that a stored file describes, if there is still such a one."""
+    if not described.get("synthetic"):
+        return None
+    same = (
+        name for name in SIZES if standin(name)[0].fingerprint() == described.get("fingerprint")
+    )
+    return next(same, None)

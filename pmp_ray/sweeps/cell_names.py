@@ -7,9 +7,15 @@ from pmp_ray.sweeps.cell import AXES, DEFAULTS, Cell
 
 
 class CellNames:
-    """An axis that tells any of the cells apart is mentioned for all of them."""
+    """An axis that tells any of the cells apart is mentioned for all of them.
 
-    def __init__(self, cells: Iterable[Cell], largest_schedule: int | None) -> None:
+    Under inferred conventions every label says so, which carries it into every table and run.
+    """
+
+    def __init__(
+        self, cells: Iterable[Cell], largest_schedule: int | None, conventions: str
+    ) -> None:
+        self._is_inferred = conventions == "inferred"
         self._values = {cell: cell.values(largest_schedule) for cell in cells}
         self._shown = [name for name in AXES if any(name in cell.named for cell in self._values)]
         self.varying = [
@@ -24,14 +30,15 @@ class CellNames:
 
     def label(self, cell: Cell, without: str | None = None) -> str:
         """Such as "Year first, choice sets of 80, σ = 1"."""
-        return self._phrases(cell, [name for name in self._shown if name != without])
+        label = self._phrases(cell, [name for name in self._shown if name != without])
+        return ", ".join(filter(None, [label, "inferred conventions" * self._is_inferred]))
 
     def short_label(self, cell: Cell) -> str:
         """Only what varies; and where much does, only the numbers that have left their default."""
         axes = self.varying
         if len(axes) > 2:
             axes = [name for name in axes if AXES[name].words or name in _moved(cell)]
-        return self._phrases(cell, axes) or self.label(cell)
+        return "Inferred: " * self._is_inferred + self._phrases(cell, axes or self._shown)
 
     def _phrases(self, cell: Cell, axes: list[str]) -> str:
         return ", ".join(AXES[name].phrase.format(self.text(cell, name)) for name in axes)

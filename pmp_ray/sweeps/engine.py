@@ -3,7 +3,7 @@
 A sweep, an allocation, its comparison over lotteries and the audit all come through here.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from pmp_ray.randomness import Seed
 from pmp_ray.runtime.pool import WorkerPool, require
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.conventions import Conventions
 from pmp_ray.sweeps.plan import Job, Settings
 from pmp_ray.sweeps.sources import Source
 
@@ -32,15 +33,17 @@ RESERVE_MARKETS_PER_JOB = 10
 class MarketDraw:
     """One seed of one cell. Every mechanism gets the same students and the same lottery."""
 
+    cell: Cell
     market: Market  # with the announced reserves
     lottery: Lottery
-    optimal_reserves: Ints | None = None  # needed only by the mechanisms that run on them
+    conventions: Conventions
+    optimal_reserves: Mapping[Cell, Ints]  # needed only by the mechanisms that run on them
 
     def market_for(self, mechanism: Mechanism) -> Market:
         if not mechanism.optimal_reserves:
             return self.market
-        assert self.optimal_reserves is not None
-        return self.market.with_reserved_seats(self.optimal_reserves)
+        cell = self.conventions.reserves_cell(self.cell, mechanism)
+        return self.market.with_reserved_seats(self.optimal_reserves[cell])
 
     def run(self, mechanism: Mechanism) -> tuple[Allocation, float]:
         """Its allocation, and the seconds that it took."""
@@ -85,16 +88,25 @@ class Engine:
         measures: Collection[str] = MEASURES.keys(),
     ) -> None:
         self.source, self.settings, self._measures = source, settings, set(measures)
+        self._conventions = Conventions(settings.conventions == "inferred")
         self._mechanisms = {name: settings.mechanism(name) for name in names}
 
-    def draw(self, cell: Cell, seed: Seed, optimal_reserves: Ints | None = None) -> MarketDraw:
+    def draw(
+        self, cell: Cell, seed: Seed, optimal_reserves: Mapping[Cell, Ints] | None = None
+    ) -> MarketDraw:
         """An axis that acts here leaves the preferences alone, so its cells compare in pairs."""
         market = self.source.draw(cell, seed)
         market = market.with_capacity_scale(cell.capacity_scale)
         market = market.with_budget_spread(cell.budget_spread)
-        return MarketDraw(market, Lottery.draw(market.n_students, seed), optimal_reserves)
+        lottery = self._conventions.lottery(Lottery.draw(market.n_students, seed), market)
+        return MarketDraw(cell, market, lottery, self._conventions, optimal_reserves or {})
 
-    def run(self, job: Job, optimal_reserves: Ints | None) -> tuple[Lottery, list[Outcome]]:
+    def reserves_cells(self, cell: Cell, mechanisms: Iterable[Mechanism]) -> set[Cell]:
+        """The cells whose optimal reserves these mechanisms need, in order to run in this one."""
+        needing = (own for own in mechanisms if own.optimal_reserves)
+        return {self._conventions.reserves_cell(cell, own) for own in needing}
+
+    def run(self, job: Job, optimal_reserves: Mapping[Cell, Ints]) -> tuple[Lottery, list[Outcome]]:
         """Each of the job's mechanisms on one draw, measured against the benchmark."""
         draw, benchmark = (
             self.draw(job.cell, Seed(job.seed), optimal_reserves),
@@ -105,16 +117,23 @@ class Engine:
         outcomes = []
         for name in job.mechanisms:
             allocation, seconds = results[name]
-            metrics = self.measure(allocation, benchmark=results[benchmark][0])
+            metrics = self.measure(self._mechanisms[name], allocation, results[benchmark][0])
             metrics.append(Metric("solve_seconds", None, seconds))
             outcomes.append(Outcome(name, allocation, metrics))
         return draw.lottery, outcomes
 
-    def measure(self, allocation: Allocation, benchmark: Allocation | None = None) -> list[Metric]:
-        years = self.source.labels.years
+    def measure(
+        self, mechanism: Mechanism, allocation: Allocation, benchmark: Allocation | None = None
+    ) -> list[Metric]:
+        years, counts_held = (
+            self.source.labels.years,
+            self._conventions.counts_held_courses(mechanism),
+        )
         return [
             metric if metric.year is None else metric._replace(year=years[metric.year])
-            for metric in measure(allocation, benchmark, self._measures)
+            for metric in measure(
+                allocation, benchmark, self._measures, counts_held_courses=counts_held
+            )
         ]
 
     def estimate_reserves(

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -12,6 +12,7 @@ from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import damaged, earlier_manifest, read_manifest, renewed
 from pmp_ray.runtime.store import Store
+from pmp_ray.standin import FITTED_TO_PRICES
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.plan import Settings, Study
 from pmp_ray.sweeps.records import DATASETS, KEY_COLUMNS, RESERVES, Recorder, schemas
@@ -35,6 +36,7 @@ class SweepFolder:
             self.university: dict[str, Any] = dict(manifest["university"])
             self.id, self.measures = str(manifest["id"]), list(manifest["measures"])
             self.benchmark = str(self.flat_settings["benchmark"])
+            self.conventions = str(self.flat_settings["conventions"])
             self.is_stated = bool(self.flat_settings["source"] == StatedSource.KIND)
             self.largest_schedule: int | None = manifest["largest_schedule"]
             self._key_columns = list(manifest["key_columns"])
@@ -43,7 +45,8 @@ class SweepFolder:
         except (KeyError, TypeError, ValueError, AttributeError):
             raise damaged(folder) from None
         every = schemas("sections" in self.university)
-        defaults = {**Cell().values(self.largest_schedule), "benchmark": self.benchmark}
+        how = {"benchmark": self.benchmark, "conventions": self.conventions}
+        defaults = Cell().values(self.largest_schedule) | how
         absent = {name: defaults[name] for name in KEY_COLUMNS if name not in self._key_columns}
         self.results = Store(folder, {name: every[name] for name in DATASETS}, absent)
         self.reserves = Store(folder, {RESERVES: every[RESERVES]}, absent)
@@ -73,7 +76,11 @@ class SweepFolder:
         if isinstance(source, StatedSource):
             del identity["choice_rule"]
         university, before = source.describe(), cls.earlier(folder)
-        kept: dict[str, Any] = {"measures": list(MEASURES), "key_columns": list(KEY_COLUMNS)}
+        kept: dict[str, Any] = {
+            "measures": list(MEASURES),
+            "key_columns": list(KEY_COLUMNS),
+            "fitted_to_prices": university["synthetic"] and university["name"] in FITTED_TO_PRICES,
+        }
         if before is not None:
             # The same tables under another folder's name are the same university.
             if before.university.get("fingerprint", "") == university.get("fingerprint"):
@@ -113,10 +120,10 @@ class SweepFolder:
         self.folder.write_json(MANIFEST, manifest)
         return SweepFolder(self.folder, manifest)
 
-    def recorder(self, source: Source) -> Recorder:
+    def recorder(self, source: Source, settings: Settings) -> Recorder:
         """New files get the columns of those already there."""
         columns = schemas("sections" in self.university, self._key_columns)
-        return Recorder(source, self.benchmark, columns)
+        return Recorder(source, settings, columns)
 
     def is_custom(self, mechanism: str) -> bool:
         return f"custom.{mechanism}" in self.flat_settings
@@ -144,5 +151,8 @@ class SweepFolder:
             raise changed
         return StatedSource(term, settings.max_courses, self.university["name"], tables)
 
-    def optimal_reserves(self, cell: Cell) -> Ints:
-        return ints(self.reserves.read_part(RESERVES, cell.key)["optimal"].to_numpy())
+    def optimal_reserves(self, cells: Iterable[Cell]) -> dict[Cell, Ints]:
+        return {
+            cell: ints(self.reserves.read_part(RESERVES, cell.key)["optimal"].to_numpy())
+            for cell in cells
+        }

@@ -9,6 +9,7 @@ from pmp_ray.errors import InputError, check_choice, check_whole
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
 from pmp_ray.mechanisms.registry import LABELS, SHORT_NAMES, Mechanism, custom_mechanism, mechanism
 from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.conventions import CONVENTIONS
 from pmp_ray.university.choice_sets import CHOICE_RULES
 from pmp_ray.university.markets import LARGEST_SCHEDULE
 
@@ -25,12 +26,14 @@ class Settings:
     max_budget_shift: float = 0.01
     reserve_markets: int = 100
     benchmark: str = "rsd_optimal"
+    conventions: str = "text"
     custom: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_whole("max_courses", self.max_courses, 1, LARGEST_SCHEDULE)
         check_choice("choice_rule", self.choice_rule, CHOICE_RULES)
         check_whole("reserve_markets", self.reserve_markets, 1, 100_000)
+        check_choice("conventions", self.conventions, CONVENTIONS)
         SolverOptions(self.solver, self.max_budget_shift)
         if not isinstance(self.custom, Mapping) or not all(
             isinstance(spec, Mapping) for spec in self.custom.values()

@@ -23,8 +23,8 @@ _ARROW = {str: _TEXT, int: _WHOLE, float: _REAL}
 # A part has a file in each. The first is written last, and so marks the part as finished.
 DATASETS = ("metrics", "allocations", "prices", "budgets", "utilities")
 RESERVES = "reserves"
-# The columns that say which cell a row is of, and what it was measured against.
-KEY_COLUMNS = (*AXES, "benchmark")
+# The columns that say which cell a row is of, and how it was measured.
+KEY_COLUMNS = (*AXES, "benchmark", "conventions")
 
 
 def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> dict[str, pa.Schema]:
@@ -32,6 +32,7 @@ def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> d
     axes = {name: _ARROW[axis.kind] for name, axis in AXES.items() if name in key_columns}
     first = {name: kind for name, kind in axes.items() if AXES[name].of_the_paper}
     last = {name: kind for name, kind in axes.items() if name not in first}
+    last |= {"conventions": _TEXT} if "conventions" in key_columns else {}
     run = {"seed": _WHOLE, "mechanism": _TEXT}
     course = {"course": _TEXT} | ({"section": _TEXT} if has_sections else {})
     benchmark = {"benchmark": _TEXT} if "benchmark" in key_columns else {}
@@ -74,13 +75,13 @@ class Recorder:
     """Turns results into the bytes of their files. For a seed, that is done on the worker."""
 
     source: Source
-    benchmark: str
+    settings: Settings
     schemas: Mapping[str, pa.Schema]
 
     def seed_files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
         pieces = {name: [self.schemas[name].empty_table()] for name in DATASETS}
         for outcome in outcomes:
-            key = {"seed": job.seed, "mechanism": outcome.mechanism, "benchmark": self.benchmark}
+            key = {"seed": job.seed, "mechanism": outcome.mechanism}
             for name, columns in self._columns(outcome, lottery):
                 pieces[name].append(self._table(name, job.cell, key, columns))
         about = {"cell": asdict(job.cell), "seed": job.seed, "mechanisms": job.mechanisms}
@@ -100,7 +101,8 @@ class Recorder:
         self, dataset: str, cell: Cell, key: Mapping[str, Any], columns: Mapping[str, Any]
     ) -> pa.Table:
         schema, rows = self.schemas[dataset], len(next(iter(columns.values())))
-        constant = {**cell.values(self.source.largest_schedule), **key}
+        how = {"benchmark": self.settings.benchmark, "conventions": self.settings.conventions}
+        constant = {**cell.values(self.source.largest_schedule), **how, **key}
         repeated = {
             name: pa.repeat(pa.scalar(value, schema.field(name).type), rows)
             for name, value in constant.items()
@@ -150,16 +152,10 @@ class Recorder:
 class RecordingEngine(Engine):
     """What a sweep's worker holds: an engine whose results come back as the bytes of files."""
 
-    def __init__(
-        self,
-        recorder: Recorder,
-        settings: Settings,
-        names: Iterable[str],
-        measures: Collection[str],
-    ) -> None:
-        super().__init__(recorder.source, settings, names, measures)
+    def __init__(self, recorder: Recorder, names: Iterable[str], measures: Collection[str]) -> None:
+        super().__init__(recorder.source, recorder.settings, names, measures)
         self.recorder = recorder
 
-    def run_to_files(self, work: tuple[Job, Ints]) -> dict[str, bytes]:
+    def run_to_files(self, work: tuple[Job, Mapping[Cell, Ints]]) -> dict[str, bytes]:
         job, optimal_reserves = work
         return self.recorder.seed_files(job, *self.run(job, optimal_reserves))

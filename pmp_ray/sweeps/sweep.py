@@ -5,11 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+from pmp_ray.arrays import Ints
 from pmp_ray.runtime.cluster import Cluster
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.pool import Failure, WorkerPool
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.runtime.tracking import Tracker
+from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.engine import Engine
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job, Settings, Study, jobs_of
 from pmp_ray.sweeps.records import RecordingEngine, job_of, part_name
@@ -52,36 +55,51 @@ def run_sweep(
     studies = [*sweep.studies, *repairs]
     jobs, failed = jobs_of(studies, done), []
     view = SweepView(tracker, output, studies, done, remaining=jobs)
+    names = {sweep.settings.benchmark, *(name for job in jobs for name in job.mechanisms)}
+    recorder = output.recorder(sweep.source, sweep.settings)
+    engine = RecordingEngine(recorder, names, output.measures)
     estimated = {part for part, state in output.reserves.survey().items() if state.is_whole}
-    cells = dict.fromkeys([study.cell for study in studies] + [job.cell for job in done])
+    needs = _reserves_needed(engine, output, [*jobs, *done])
+    cells = dict.fromkeys(cell for own in needs.values() for cell in own)
     unestimated = [cell for cell in cells if cell.key not in estimated]
     if jobs or unestimated:
-        names = {sweep.settings.benchmark, *(name for job in jobs for name in job.mechanisms)}
-        recorder = output.recorder(sweep.source)
-        engine = RecordingEngine(recorder, sweep.settings, names, output.measures)
         progress("Starting workers", 0, 1)
         with cluster.pool(engine) as pool:
             progress("Starting workers", 1, 1)
             for cell, reserves in engine.estimate_reserves(unestimated, pool, progress):
                 output.reserves.write(cell.key, recorder.reserves_file(cell, reserves))
-            failed = _run_jobs(sweep, jobs, output, pool, view, progress)
+            reserves_of = {cell: output.optimal_reserves(own) for cell, own in needs.items()}
+            work = [(job, reserves_of[job.cell]) for job in jobs]
+            failed = _run_jobs(sweep, work, output, pool, view, progress)
     return SeedCounts(len(jobs) - len(failed), len(jobs_of(studies)) - len(jobs), failed)
+
+
+def _reserves_needed(
+    engine: Engine, output: SweepFolder, jobs: Sequence[Job]
+) -> dict[Cell, set[Cell]]:
+    """For each cell, itself and any other cell whose optimal reserves its mechanisms run on."""
+    needs: dict[Cell, set[Cell]] = {}
+    for cell, names in dict.fromkeys((job.cell, job.mechanisms) for job in jobs):
+        built_in = [name for name in (output.benchmark, *names) if not output.is_custom(name)]
+        borrowed = engine.reserves_cells(cell, map(engine.settings.mechanism, built_in))
+        needs.setdefault(cell, {cell}).update(borrowed)
+    return needs
 
 
 def _run_jobs(
     sweep: Sweep,
-    jobs: Sequence[Job],
+    work: Sequence[tuple[Job, Mapping[Cell, Ints]]],
     output: SweepFolder,
     pool: WorkerPool,
     view: SweepView,
     progress: Progress,
 ) -> list[tuple[Job, Failure]]:
     """Store each result as it arrives, and a record of each failure."""
-    reserves = {cell: output.optimal_reserves(cell) for cell in {job.cell for job in jobs}}
     recorded, failed = set(output.folder.files(FAILURES)), []
-    progress("Seeds", 0, len(jobs))
-    results = pool.map(RecordingEngine.run_to_files, ((job, reserves[job.cell]) for job in jobs))
-    for count, ((job, _), files) in enumerate(results, start=1):
+    progress("Seeds", 0, len(work))
+    for count, ((job, _), files) in enumerate(
+        pool.map(RecordingEngine.run_to_files, work), start=1
+    ):
         record = f"{part_name(job)}.json"
         if isinstance(files, Failure):
             failed.append((job, files))
@@ -93,7 +111,7 @@ def _run_jobs(
             view.add(job)
             if record in recorded:
                 output.folder.delete(f"{FAILURES}/{record}")
-        progress("Seeds", count, len(jobs))
+        progress("Seeds", count, len(work))
     return failed
 
 

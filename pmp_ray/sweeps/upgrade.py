@@ -25,7 +25,12 @@ def upgraded(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
     """What version 1 took for granted is spelt out. Nothing is written."""
     if manifest["format_version"] > 1:
         return manifest
-    settings = {"source": ModelSource.KIND, "benchmark": "rsd_optimal", **manifest["settings"]}
+    settings = {
+        "source": ModelSource.KIND,
+        "benchmark": "rsd_optimal",
+        "conventions": "text",
+        **manifest["settings"],
+    }
     return {
         **manifest,
         "settings": settings,
@@ -33,6 +38,7 @@ def upgraded(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
         "key_columns": ["priority", "choice_set_size", "sigma"],
         "largest_schedule": _largest_schedule(folder, settings["max_courses"]),
         "has_rules": False,
+        "fitted_to_prices": False,  # its `paper` is the stand-in that is now called `known`
     }
 
 

@@ -83,7 +83,6 @@ def _read_seed(
 def _audit_seed(
     folder: SweepFolder, engine: Engine, job: Job, rows: Mapping[str, Rows]
 ) -> Iterator[tuple[str, Audit]]:
-    draw = engine.draw(job.cell, Seed(job.seed), folder.optimal_reserves(job.cell))
     # A custom mechanism's code is never loaded: it is held to the common promises.
     mechanisms = {
         name: Mechanism(name, name, _not_run)
@@ -91,6 +90,8 @@ def _audit_seed(
         else engine.settings.mechanism(name)
         for name in {*rows, folder.benchmark}
     }
+    reserves = folder.optimal_reserves(engine.reserves_cells(job.cell, mechanisms.values()))
+    draw = engine.draw(job.cell, Seed(job.seed), reserves)
     stored = {name: StoredAllocation(draw.market_for(mechanisms[name])) for name in rows}
     allocations = {
         name: _restore(stored[name], rows[name], mechanisms[name], draw.lottery) for name in rows
@@ -105,7 +106,9 @@ def _audit_seed(
                 (metric, None if pd.isna(year) else int(year)): value
                 for metric, year, value in rows[name]["metrics"][["metric", "year", "value"]].values
             }
-            stored[name].compare_metrics(recorded, engine.measure(allocation, benchmark))
+            stored[name].compare_metrics(
+                recorded, engine.measure(mechanisms[name], allocation, benchmark)
+            )
         result = audit(allocation, draw.lottery, mechanisms[name], engine.settings.max_budget_shift)
         yield name, stored[name].before(result)
 

@@ -11,6 +11,7 @@ from pmp_ray.runtime.saved_views import ORDER
 from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker, order_tag
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.cell_names import CellNames
+from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job, Study, jobs_of
 from pmp_ray.sweeps.records import part_name
@@ -71,7 +72,7 @@ class SweepView:
     ) -> None:
         self._tracker, self._output = tracker, output
         cells = {study.cell for study in studies} | {job.cell for job in done}
-        self._names = CellNames(cells, output.largest_schedule)
+        self._names = CellNames(cells, output.largest_schedule, output.conventions)
         self._cells = {cell: _CellState() for cell in sorted(cells, key=self._names.rank)}
         self._left = Counter(job.cell for job in remaining)
         self._asked = Counter(job.cell for job in jobs_of(studies))
@@ -187,5 +188,6 @@ class SweepView:
         kind = "The synthetic stand-in" if university["synthetic"] else "The university"
         state = f'{kind} "{university["name"]}", with {self._seeds_done(cells):,} seeds done'
         state += f" and {left:,} to go." if left else "."
+        state += f" {INFERRED}" * (self._output.conventions == "inferred")
         means = {self._names.short_label(cell): self._cells[cell].means() for cell in cells}
         return description(state, self._output.benchmark, means)

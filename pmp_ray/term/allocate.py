@@ -79,12 +79,12 @@ class Allocator:
         self.engine = Engine(source, settings.of_engine, measures=measures)
 
     @cached_property
-    def _optimal_reserves(self) -> Ints:
-        ((_, reserves),) = self.engine.estimate_reserves([self._cell], InProcessPool(self.engine))
-        return reserves.optimal
+    def _optimal_reserves(self) -> dict[Cell, Ints]:
+        estimates = self.engine.estimate_reserves([self._cell], InProcessPool(self.engine))
+        return {cell: reserves.optimal for cell, reserves in estimates}
 
-    def _reserves_for(self, *mechanisms: Mechanism) -> Ints | None:
-        return self._optimal_reserves if any(own.optimal_reserves for own in mechanisms) else None
+    def _reserves_for(self, *mechanisms: Mechanism) -> dict[Cell, Ints]:
+        return self._optimal_reserves if self.engine.reserves_cells(self._cell, mechanisms) else {}
 
     def draw(self, chosen: Mechanism, seed: int) -> MarketDraw:
         check_whole("seed", seed, 0)

@@ -31,7 +31,7 @@ class AllocatedTerm:
     ) -> None:
         assert isinstance(engine.source, StatedSource)
         self._engine, self._term, self._seconds = engine, engine.source.term, seconds
-        self._allocation, self._lottery = allocation, lottery
+        self._chosen, self._allocation, self._lottery = chosen, allocation, lottery
         self._market, self._equilibrium = allocation.market, allocation.equilibrium
         self.mechanism, self.caveats = chosen.name, notes
         self.checks = list(checked.checks)  # the claims that the audit confirmed
@@ -104,7 +104,7 @@ class AllocatedTerm:
         }
         by_year: dict[str, dict[str, float]] = {str(year): {} for year in self._term.years}
         timing = Metric("solve_seconds", None, self._seconds)
-        for name, year, value in *self._engine.measure(self._allocation), timing:
+        for name, year, value in *self._engine.measure(self._chosen, self._allocation), timing:
             (summary if year is None else by_year[str(year)])[name] = (
                 bool(value) if name in ("exact", "converged") else value
             )

@@ -82,7 +82,7 @@ def _audit(own: TermFolder) -> Audit:
         paid, price = seats["price"].to_numpy(), allocation.equilibrium.prices(market)
         stored.compare_seats(holders, held, "its price", paid, price)
     if not stored.findings:
-        stored.compare_metrics(_metrics_in(summary), allocator.engine.measure(allocation))
+        stored.compare_metrics(_metrics_in(summary), allocator.engine.measure(chosen, allocation))
     return stored.before(audit(allocation, lottery, chosen, settings.max_budget_shift))
 
 

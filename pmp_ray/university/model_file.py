@@ -71,6 +71,14 @@ def parse_model(
         floats([[value("gamma", college, other) for other in colleges] for college in colleges]),
         floats([value("z", course) for course in university.courses]),
     )
+    fitted_to = stored.get("university", {})
+    if (
+        university.synthetic
+        and fitted_to.get("synthetic")
+        and fitted_to.get("fingerprint") != university.fingerprint()
+    ):
+        # All stand-ins number their courses alike, so nothing else would show this.
+        log.warning(f"{path} was fitted to another stand-in than university={university.name}.")
     if has_changed(stored):
         log.warning(
             f"{path} has changed since it was written. Unless you edited it on purpose, run the "

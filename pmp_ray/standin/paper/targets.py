@@ -1,7 +1,7 @@
 """What the knobs are fitted to: the paper's input tables and its price table, and nothing else."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def targets(built: Built, seeds: Sequence[Seed]) -> list[Target]:
     shares = 100 * pairs / pairs.sum(axis=1, keepdims=True)
     cutoffs, prices, paid_for = _price_table(built, seeds)
     z = np.quantile(built.model.z, published.QUANTILES)
-    rows = [
+    rows: list[tuple[str, Any, Any, float]] = [
         (
             "Courses that break their reserves",
             [PAPER.adjusted_courses],
