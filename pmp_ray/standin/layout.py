@@ -35,6 +35,7 @@ class Tastes(NamedTuple):
     elective_decay: float
     # The gamma shape of a college's taste for each course of another: smaller is more uneven.
     outside_shape: float
+    of_groups: Floats | float = 1.0  # colleges × years × courses: each group's own, if it has any
 
 
 def lay_out(profile: Profile, seed: Seed) -> Campus:
@@ -150,7 +151,7 @@ def expected_seats(
     outside = rng.gamma(tastes.outside_shape, size=member.T.shape) * np.where(core, CORE_OUTSIDE, 1)
     decay = np.where(core, CORE_DECAY, tastes.elective_decay)
     by_year = decay ** np.abs(np.arange(n_years)[:, None] - level)
-    seats = np.where(member.T, 1, outside)[:, None, :] * by_year
+    seats = np.where(member.T, 1, outside)[:, None, :] * by_year * tastes.of_groups
     limit = most * campus.university.group_sizes[:, :, None]
     for _ in range(FITTING_ROUNDS):
         seats = np.minimum(seats, limit)

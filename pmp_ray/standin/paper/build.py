@@ -28,7 +28,7 @@ class Built(NamedTuple):
 
 
 def layout_seed(number: int) -> Seed:
-    """Number 0 is the layout that ships. The fit of the knobs uses none of these."""
+    """Number 0 is the layout that ships. The fit of the knobs uses none of the others."""
     return Seed(number, "paper stand-in")
 
 

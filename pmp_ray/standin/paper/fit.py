@@ -1,8 +1,8 @@
 """`make standin-fit`: choose the knobs, and write them to knobs.json.
 
-Each step builds a few dozen small trials around the present knobs, each on a random layout of its
-own, so that the knobs suit the recipe and not one layout. It regresses the gaps to the targets on
-the knobs, and moves to where that regression puts their least squares.
+Each step builds a few dozen small trials around the present knobs, regresses their gaps to the
+targets on the knobs, and moves to where that regression puts the least squares. In the first steps
+each trial has a random layout of its own. The last steps are on the layout that ships.
 """
 
 import json
@@ -15,15 +15,15 @@ from scipy.stats import qmc
 
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.randomness import Seed
-from pmp_ray.standin.paper.build import build
+from pmp_ray.standin.paper.build import build, layout_seed
 from pmp_ray.standin.paper.knobs import FITTED, HIGHEST, LOWEST, Knobs
 from pmp_ray.standin.paper.targets import targets
 
 # How far each step's trials reach, as a share of each knob's range. It starts in the middle.
-REACHES = (0.3, 0.25, 0.2, 0.2, 0.15, 0.15, 0.15)
-AVERAGED = 4  # the last steps, whose results differ mostly by noise
+ON_ANY_LAYOUT, ON_THE_SHIPPED = (0.3, 0.25, 0.2), (0.15, 0.15, 0.1, 0.1)
+AVERAGED = 2  # the last steps, whose results differ mostly by noise
 RELUCTANCE = 2.0  # a knob moves its whole reach only to gain the square of this
-TRIALS = 36  # three for each slope
+TRIALS = 40  # three for each slope
 ROUNDS = 8  # simulated terms in a trial's estimate of z: enough for a table of means
 
 
@@ -33,7 +33,8 @@ def _knobs(position: Floats) -> Knobs:
 
 
 def _gaps(number: int, position: Floats) -> Floats:
-    seed = Seed(number, "stand-in trial")
+    is_early = number < TRIALS * len(ON_ANY_LAYOUT)
+    seed = Seed(number, "stand-in trial") if is_early else layout_seed(0)
     trial = targets(build(_knobs(position), seed, ROUNDS), [Seed(number, "stand-in trial market")])
     return floats(np.concatenate([target.gaps / target.scale for target in trial]))
 
@@ -42,7 +43,7 @@ def fit() -> Knobs:
     centre, rng = np.full(len(LOWEST), 0.5), Seed(0, "stand-in trial").stream("knobs")
     centres = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
-        for step, reach in enumerate(REACHES):
+        for step, reach in enumerate(ON_ANY_LAYOUT + ON_THE_SHIPPED):
             low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
             points = qmc.scale(qmc.LatinHypercube(len(centre), seed=rng).random(TRIALS), low, high)
             numbers = range(step * TRIALS, (step + 1) * TRIALS)

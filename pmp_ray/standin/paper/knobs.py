@@ -12,12 +12,14 @@ class Knobs(NamedTuple):
     eligible_log_odds: float
     core_share: float  # of the courses
     elective_decay: float  # of an elective's appeal, for each year away from its level
-    outside_shape: float  # of a college's taste for outside courses: smaller is more uneven
+    taste_shape: float  # gamma shape of a group's own taste for each course: smaller is clumpier
     # Weights beside unit noise, in ranking the courses:
     large_is_introductory: float  # of log size, for a low level
     large_is_full: float  # of log size, for being full
     full_is_reserved: float  # of enrolment ÷ capacity, for reserved seats; log capacity weighs 1
-    first_year_is_reserved: float  # of first-years' share of its seats, likewise
+    own_college_is_reserved: float  # of its own college's share of its seats, likewise
+    first_year_is_reserved: float  # of first-years' share, likewise
+    second_year_is_reserved: float
     last_year_is_reserved: float  # of seniors' share, likewise
     # Chances:
     for_youngest: float  # that a course reserves only for the youngest year that takes it
@@ -25,8 +27,8 @@ class Knobs(NamedTuple):
 
 
 # The range that the fit may search.
-LOWEST = Knobs(0, 0, 0.1, 0.1, 0, -4, 0, -5, -5, 0, 0)
-HIGHEST = Knobs(8, 0.6, 0.9, 2, 3, 2, 10, 5, 5, 1, 0.5)
+LOWEST = Knobs(2, 0, 0.1, 0.15, 0, -4, 0, 0, -6, -6, -6, 0, 0)
+HIGHEST = Knobs(8, 0.6, 0.9, 1, 3, 2, 10, 10, 4, 4, 4, 1, 0.5)
 
 
 def fitted_knobs() -> Knobs:

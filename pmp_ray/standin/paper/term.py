@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints
 from pmp_ray.market.lottery import Lottery
@@ -16,6 +17,8 @@ from pmp_ray.university.university import Enrollments, University
 
 MAX_COURSES = 5
 MOST_OF_A_GROUP = 0.7  # in one course, so that every seat can find a student with room for it
+OUTSIDE_SHAPE = 1.0  # of a college's taste for outside courses; the tables hardly depend on it
+LEAST_TASTE = 1e-4  # so that the margins can always be met
 TAKES_IT = 0.1  # the share of a course's seats from which a year counts among its takers
 ELIGIBLE_PER_SEAT = 2  # the paper's choice sets need this many for each reserved seat
 
@@ -31,7 +34,9 @@ def invent_term(knobs: Knobs, seed: Seed) -> University:
 
     by_level = ranked("levels", knobs.large_is_introductory * np.log(size))
     level = ints(np.argsort(by_level) * n_years // len(size))
-    tastes = layout.Tastes(knobs.core_share, knobs.elective_decay, knobs.outside_shape)
+    luck = seed.stream("group tastes").random((*campus.group_seats.shape, len(size)))
+    of_groups = LEAST_TASTE + gammaincinv(knobs.taste_shape, luck)
+    tastes = layout.Tastes(knobs.core_share, knobs.elective_decay, OUTSIDE_SHAPE, of_groups)
     expected = layout.expected_seats(campus, level, tastes, seed.stream("tastes"), MOST_OF_A_GROUP)
     seats = _whole_seats(expected, campus, seed.stream("rounding"))
     year_share = seats.reshape(-1, n_years, len(size)).sum(axis=0) / size
@@ -42,7 +47,13 @@ def invent_term(knobs: Knobs, seed: Seed) -> University:
     capacity = layout.capacities(PAPER, size, full, seed.stream("capacities"))
 
     leaning = np.log(capacity) + knobs.full_is_reserved * size / capacity
+    by_college = seats.reshape(-1, n_years, len(size)).sum(axis=1) / size
+    leaning += (
+        knobs.own_college_is_reserved
+        * by_college[campus.university.course_college, np.arange(len(size))]
+    )
     leaning += knobs.first_year_is_reserved * year_share[0]
+    leaning += knobs.second_year_is_reserved * year_share[1]
     leaning += knobs.last_year_is_reserved * year_share[-1]
     by_wish = ranked("reserved", floats(leaning))
     totals = layout.reserved_totals(PAPER, capacity, floats(-np.argsort(by_wish)))
@@ -104,7 +115,10 @@ def _reservations(
     n_years = len(university.years)
     head_count = np.zeros((len(college), n_years))
     np.add.at(head_count, (university.reservations.department, university.year), 1)
+    # With a stream for each course, turning a knob a little changes only a few of them.
+    streams = rng.spawn(len(totals))
     for course in np.flatnonzero(totals).tolist():
+        rng = streams[course]
         own, share = university.course_department[course], year_share[:, course]
         split = layout.split_reserves(totals[course], int(share.argmax()), n_years, rng)
         if rng.random() < knobs.for_youngest:
