@@ -66,7 +66,13 @@ def calibrate():
     """The stand-in's fit, and then the main study on the fitted model and on the true one."""
     run("`calibrate`", "calibrate", "output=fit")
     assert json.loads((FOLDER / "fit/summary.json").read_text())["converged"]
-    study = ("experiment=main", "mechanisms=[pmp,rsd_optimal]", "seeds=50", "report=false")
+    study = (
+        "university=known",
+        "experiment=main",
+        "mechanisms=[pmp,rsd_optimal]",
+        "seeds=50",
+        "report=false",
+    )
     for name, *model in ("true",), ("fitted", "model=fit"):
         run(f"50 seeds of the {name} model", "sweep", *study, *model, f"output={name}-model")
         metrics = load_results(FOLDER / f"{name}-model").metrics.query("year.isna()")

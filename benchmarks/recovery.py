@@ -1,6 +1,6 @@
 """Calibration on fresh terms that are drawn exactly as the estimator assumes.
 
-python -m benchmarks.recovery paper      one full-size term: bias, RMSE and coverage
+python -m benchmarks.recovery known      one full-size term: bias, RMSE and coverage
 python -m benchmarks.recovery tiny N     N terms from the true model and N/4 from a wrong one
 """
 
@@ -54,7 +54,7 @@ def replicate(_, job):
 
 def main(size, count="100"):
     with Cluster() as cluster:
-        if size == "paper":
+        if size == "known":
             university, model = fresh_term(size, 0)
             fit = calibrate(university, FitSettings(), cluster)
             print(fit.inference.j_test, recovery(parameter_frame(fit, model)).round(3), sep="\n")

@@ -41,7 +41,7 @@ def watch(size, study, workers):
 def workers():
     study, warm, pace = Study(Cell(), TEN, seeds=44), 4, {}
     for count in 1, 2:
-        marks = watch("paper", study, count)
+        marks = watch("known", study, count)
         pace[count], cost = (
             (end - start) / (study.seeds - warm)
             for start, end in zip(marks[warm][:2], marks[-1][:2], strict=True)

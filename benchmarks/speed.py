@@ -77,7 +77,7 @@ def assert_same_seats(allocation, answer):
 
 
 def peers():
-    university, model = standin()
+    university, model = standin("known")
     sampler, rsd = MarketSampler(university, model), mechanism("rsd_actual")
     market, lottery = sampler.draw(0), Lottery.draw(6023, 0)
     plain = market.with_reserved_seats(0 * market.reservations.seats)
@@ -239,7 +239,7 @@ def seeds():
 
 def _timetabled():
     """The stand-in, with sections of at most 60 seats, ten meeting times, and credit limits."""
-    university, model = standin()
+    university, model = standin("known")
     rng, frames = (
         np.random.default_rng(0),
         university_tables(university, MarketSampler(university, model).draw(0)),

@@ -59,6 +59,7 @@ def panels(
     labels: Iterable[str],
     top: float = 0.3,
     gap: float = 0.16,
+    bottom: float = 0.55,
     **options: Any,
 ) -> tuple[Figure, Any]:
     """A grid of axes, with room on the left for `labels`. Sizes are in inches; `gap` is in panels.
@@ -71,7 +72,7 @@ def panels(
         "left": left / width,
         "right": 1 - 0.2 / width,
         "top": 1 - top / height,
-        "bottom": 0.55 / height,
+        "bottom": bottom / height,
     }
     figure = Figure(figsize=(width, height))
     spacing = {"wspace": gap, "hspace": 0.55}

@@ -7,7 +7,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from pmp_ray.reporting.comparison import printed_for
-from pmp_ray.reporting.drawing import GREY, Picture, bars, mark_printed, name_rows, panels, picture
+from pmp_ray.reporting.drawing import (
+    GREY,
+    PAPERS,
+    Picture,
+    bars,
+    mark_printed,
+    name_rows,
+    panels,
+    picture,
+)
 from pmp_ray.reporting.names import colour, in_full, in_short, label, year_label
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import Cell
@@ -109,13 +118,15 @@ def _fairness(summary: Summary, cell: Cell) -> Figure:
         estimates = [summary.estimate(cell, name, metric) for name in names]
         bars(own, estimates, list(map(colour, names)))
         _mark(own, summary, cell, names, metric, None)
-        for place, estimate in enumerate(estimates):
-            _, printed = printed_for(summary, cell, names[place], metric) or (0, 0)
-            end = (max(estimate.high if estimate.seeds > 1 else estimate.mean, printed), place)
-            own.annotate(
-                f"{estimate.mean:.1f}", end, (6, 0), textcoords="offset points", va="center"
-            )
         own.set(title=title, xlabel="Students (%)")
-        own.set_xlim(0, 1.15 * max(own.get_xlim()[1], 1))
+        # The numbers stand in columns of their own, so that ours is never read as a mark's.
+        own.set_xlim(0, 1.32 * max(own.get_xlim()[1], 1))
+        beside = {"transform": own.get_yaxis_transform(), "va": "center", "ha": "right"}
+        for place, (name, estimate) in enumerate(zip(names, estimates, strict=True)):
+            own.text(0.88, place, f"{estimate.mean:.1f}", backgroundcolor="white", **beside)
+            if ends := printed_for(summary, cell, name, metric):
+                own.text(
+                    1, place, f"{ends[0]:.1f}", color=PAPERS, backgroundcolor="white", **beside
+                )
     name_rows(axes[0, 0], map(label, names))
     return figure

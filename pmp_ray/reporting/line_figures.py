@@ -47,7 +47,7 @@ def line_figures(summary: Summary, lines: list[Line]) -> Iterator[Picture]:
 def _main_measures(summary: Summary, line: Line) -> Picture:
     legend_rows = -(-len(line.mechanisms) // LEGEND_COLUMNS)
     top = 0.4 + 0.2 * legend_rows
-    figure, axes = panels(2, 3, 4.6 + top, ["10,000 "], top=top, gap=0.28)
+    figure, axes = panels(2, 3, 4.6 + top, ["10,000 "], top=top, bottom=0.7, gap=0.28)
     for own, metric in zip(axes.flat, MAIN_MEASURES, strict=True):
         for place, name in enumerate(line.mechanisms):
             estimates = [main_measure(summary, cell, name, metric) for cell in line.cells]
@@ -81,7 +81,9 @@ def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
     """Figure D.7: a row for each line, a column for each year."""
     subject = str(lines[0].subject)
     height, years = 0.6 + 2.2 * len(lines), [None, *summary.years]
-    figure, axes = panels(len(lines), len(years), height, ["100 %  "], top=0.65, sharey=True)
+    figure, axes = panels(
+        len(lines), len(years), height, ["100 %  "], top=0.65, bottom=0.7, sharey=True
+    )
     styles = ("-", INK), ("--", colour(subject)), (":", GREY)
     for row, line in zip(axes, lines, strict=True):
         for own, year in zip(row, years, strict=True):

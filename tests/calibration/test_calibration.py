@@ -98,7 +98,7 @@ def test_slopes_are_finite_differences_of_the_moments(tiny):
 
 
 def test_the_normalisation_keeps_utilities_and_leaves_819_parameters():
-    university, _ = standin()
+    university, _ = standin("known")
     layout, vector = Layout(university), np.random.default_rng(0).normal(size=833)
     assert layout.basis().shape == (833, 819)
     moved = layout.model(layout.normalised(vector) + layout.basis() @ vector[:819])
@@ -157,7 +157,7 @@ def test_a_full_course_is_allowed_the_empty_seats_of_one_that_just_fills(
 
 
 def test_the_standins_term_is_one_that_calibration_could_have_simulated():
-    university, model = standin()
+    university, model = standin("known")
     seats, layout = adjusted_reserves(university), Layout(university)
     capacity = simulated_capacity(university, seats)
     rounds = Rounds(university, capacity, seats, 80, "course_shares", 5, 0)

@@ -38,6 +38,7 @@ def test_a_sweep_writes_the_documented_datasets(command):
         "benchmark",
         "capacity_scale",
         "budget_spread",
+        "conventions",
     ]
     assert set(metrics.mechanism) == TEN
     assert set(zip(metrics.sigma, metrics.seed, strict=True)) == {
@@ -121,6 +122,7 @@ def test_a_researchers_own_mechanism_runs_by_target(command):
         (["capacity_scale=[1,0]"], "capacity_scale is 0"),
         (["budget_spread=-0.1"], "budget_spread is -0.1"),
         (["benchmark=rds"], 'benchmark: "rds" is unknown'),
+        (["conventions=guessed"], "Choose from text, inferred"),
         (["sigma=nan"], "sigma is nan"),
         (["sigma=1,2"], "sigma=[1,2]"),
         (["σ=1"], "ASCII"),

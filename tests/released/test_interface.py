@@ -51,7 +51,7 @@ KEYS = {
         **READING,
         **RUNNING,
         **dict.fromkeys(("input", "output", "truth", "shrinkage")),
-        "university": "paper",
+        "university": "known",  # the same stand-in, which the first release called `paper`
         "choice_set_size": 80,
         "choice_rule": "course_shares",
         "max_courses": 5,

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +11,8 @@ from pandas.testing import assert_frame_equal
 
 from pmp_ray import load_results
 from pmp_ray.measures.metrics import MEASURES, Measure
+from pmp_ray.standin import standin
+from pmp_ray.university.model_file import model_json
 from tests.helpers import DATASETS, assert_same_results, read
 from tests.released.store import ALONE, COMMANDS
 
@@ -144,3 +147,17 @@ def test_a_measure_that_a_folder_had_must_still_be_there(command):
     del summary["envy_pct"]
     path.write_text(json.dumps(summary))
     assert "envy_pct is not recorded" in command("verify", "input=da_allocation").stdout
+
+
+def test_the_name_paper_still_means_the_standin_that_a_folder_or_a_model_has(command):
+    for name in "paper", "known":
+        done = again(command, "paper_sweep", f"university={name}")
+        assert "0 seeds computed and 1 already done" in done.stdout
+    assert not load_results("paper_sweep").manifest["fitted_to_prices"]
+    known, model = standin("known")
+    as_released = model_json(replace(known, name="paper"), model, {}, converged=True)
+    Path("model.json").write_text(json.dumps(as_released))
+    succeeds(
+        command(*COMMANDS["paper_sweep"], "university=paper", "model=model.json", "output=new")
+    )
+    assert_keeps_every_row("new", STORED / "paper_sweep")

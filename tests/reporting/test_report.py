@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +10,7 @@ from scipy import stats
 
 from pmp_ray import load_results
 from pmp_ray.reporting.claims import Part
+from pmp_ray.reporting.comparison import scored_outcomes
 from pmp_ray.reporting.estimates import Estimate
 from tests.helpers import QUICK, ROOT, finish, read, start
 
@@ -180,3 +182,41 @@ def test_every_experiment_runs_and_computes_no_cell_twice(command, path):
     assert (len(results.parts), (results.metrics.metric == "solve_seconds").sum()) == SIZES[
         path.stem
     ]
+
+
+def test_the_papers_104_outcomes_fall_into_five_families():
+    # Preferences: 2 + 1 + 3 in section 4.3, and 2 × 2 for A-CEEI. Changed schedules: 4 years of
+    # 3 + 6 + 6 mechanisms. Envy: 4 + 6 + 7. Violations: 1 + 6 + 4. Robustness: 4 sizes and 2 σ.
+    assert Counter(scored_outcomes().values()) == {
+        "Preferences": 10,
+        "Changed schedules": 60,
+        "Any envy": 17,
+        "Violations": 11,
+        "Robustness": 6,
+    }
+
+
+def test_a_familys_score_is_its_mean_gap_in_points(swept):
+    printed = {"rsd_optimal": 16.2, "da_reserves_stb": 46.1, "da_reserves_mtb": 47.3}
+    printed |= {"rsd_actual": 59.0, "aceei": 61.1, "aceei_kludgy": 44.6, "ps_reserves": 81.0}
+    gaps = [
+        abs(by_seed(swept, name, "priority_violation_pct").mean() - own)
+        for name, own in printed.items()
+    ]
+    score = pd.read_csv(swept / "report/scores.csv").set_index("family").loc["Violations"]
+    assert [score.outcomes, score.of, score.mean_gap] == pytest.approx([7, 11, sum(gaps) / 7])
+    rows = pd.read_csv(swept / "report/comparison.csv")
+    changed = rows.query("mechanism == 'pmp' and metric == 'changed_schedules' and year == 1").iloc[
+        0
+    ]
+    assert changed.scored_points == pytest.approx(100 * abs(changed["mean"] / 125 - 416 / 1565))
+    assert not rows.fitted.any()
+
+
+def test_the_price_table_is_marked_as_fitted_and_the_papers_values_are_drawn(command):
+    few = "seeds=1", "mechanisms=[pmp]", "university=paper", "priority=year_first", "output=out"
+    assert command("sweep", *RUN, *few).returncode == 0
+    rows = pd.read_csv("out/report/comparison.csv")
+    assert set(rows[rows.fitted].source) == {"Table D.1"}
+    assert rows[rows.fitted].family.isna().all()
+    assert "Orange marks the paper" in Path("out/report/index.html").read_text()

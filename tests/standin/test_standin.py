@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from scipy.sparse import coo_array
@@ -6,23 +8,38 @@ from scipy.sparse.csgraph import connected_components
 from pmp_ray.standin import standin
 from pmp_ray.standin.agreement import agreement
 from pmp_ray.standin.known.build import build
-from pmp_ray.standin.published import PAPER, TINY
+from pmp_ray.standin.published import KNOWN, TINY
+from tests.helpers import ROOT
+
+FULL_SIZE = ("paper", "known")
 
 
-@pytest.mark.parametrize("profile", [PAPER, TINY], ids=lambda profile: profile.name)
+@pytest.mark.parametrize("profile", [KNOWN, TINY], ids=lambda profile: profile.name)
 def test_the_stored_standin_is_what_the_code_builds(profile):
     built, stored = build(profile), standin(profile.name)
     assert [part.fingerprint() for part in built] == [part.fingerprint() for part in stored]
 
 
-def test_students_and_courses_are_counted_as_in_table_1():
-    university, _ = standin()
+def test_known_has_the_draws_of_the_standin_that_was_first_released():
+    stored = json.loads((ROOT / "tests/released/version_1/paper_sweep/manifest.json").read_text())
+    university, model = standin("known")
+    assert university.fingerprint() == stored["university"]["fingerprint"]
+    assert model.fingerprint() == stored["settings"]["model"]
+
+
+@pytest.mark.parametrize("name", FULL_SIZE)
+def test_students_and_courses_are_counted_as_in_table_1(name):
+    university, _ = standin(name)
     assert university.group_sizes.sum(axis=1).tolist() == [853, 1642, 259, 1274, 745, 741, 509]
     assert university.group_sizes.sum(axis=0).tolist() == [1565, 1611, 1422, 1425]
     assert np.bincount(university.course_college).tolist() == [180, 84, 12, 269, 88, 84, 39]
 
 
-@pytest.mark.parametrize("row", agreement(*standin()), ids=lambda row: row.quantity)
+@pytest.mark.parametrize(
+    "row",
+    [row for name in FULL_SIZE for row in agreement(*standin(name))],
+    ids=lambda row: row.quantity,
+)
 def test_the_standin_agrees_with_the_papers_input_tables(row):
     tolerances = {
         "z,": 0.15,
@@ -36,7 +53,7 @@ def test_the_standin_agrees_with_the_papers_input_tables(row):
 
 
 def test_some_students_fit_several_reservations_of_one_course():
-    reservations = standin()[0].reservations
+    reservations = standin("known")[0].reservations
     several = np.flatnonzero(np.diff(reservations.start) > 1)
     fits = [
         sum(map(reservations.eligible, range(*reservations.start[c : c + 2])), 0) for c in several
