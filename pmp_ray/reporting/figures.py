@@ -120,13 +120,13 @@ def _fairness(summary: Summary, cell: Cell) -> Figure:
         _mark(own, summary, cell, names, metric, None)
         own.set(title=title, xlabel="Students (%)")
         # The numbers stand in columns of their own, so that ours is never read as a mark's.
-        own.set_xlim(0, 1.32 * max(own.get_xlim()[1], 1))
+        widest = max(own.get_xlim()[1], 1)
+        own.set_xticks([tick for tick in own.get_xticks() if 0 <= tick <= widest])
+        own.set_xlim(0, 1.32 * widest)
         beside = {"transform": own.get_yaxis_transform(), "va": "center", "ha": "right"}
         for place, (name, estimate) in enumerate(zip(names, estimates, strict=True)):
-            own.text(0.88, place, f"{estimate.mean:.1f}", backgroundcolor="white", **beside)
+            own.text(0.88, place, f"{estimate.mean:.1f}", **beside)
             if ends := printed_for(summary, cell, name, metric):
-                own.text(
-                    1, place, f"{ends[0]:.1f}", color=PAPERS, backgroundcolor="white", **beside
-                )
+                own.text(1, place, f"{ends[0]:.1f}", color=PAPERS, **beside)
     name_rows(axes[0, 0], map(label, names))
     return figure
