@@ -41,8 +41,8 @@ def main(first_seed: int = 0, seeds: int = 20) -> None:
             over.append(max((allocation.enrolled - market.capacity).max(), 0))
             seconds.append(took)
         print(
-            f"| `{name}` | {cell.priority}, choice sets of {cell.choice_set_size}, σ = {cell.sigma:g} "
-            f"| {errors.count(0)} of {seeds} | {max(errors):.1f} "
+            f"| `{name}` | {cell.priority}, choice sets of {cell.choice_set_size}, "
+            f"σ = {cell.sigma:g} | {errors.count(0)} of {seeds} | {max(errors):.1f} "
             f"| {max(over):.0f} | {np.median(seconds):.3f} | {max(seconds):.2f} |",
             flush=True,
         )
