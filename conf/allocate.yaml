@@ -5,9 +5,11 @@ defaults:
 input: null
 university: paper
 output: null
+check: false
 
 mechanism: pmp
 seed: 0
+lottery: identifier
 priority: year_first
 max_courses: 5
 solver: exact

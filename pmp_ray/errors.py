@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
 
 
 class PmpRayError(Exception):
@@ -10,10 +12,24 @@ class PmpRayError(Exception):
     exit_status = 1
 
 
+class Problem(NamedTuple):
+    """One thing that is wrong with the input. What does not apply is None."""
+
+    place: str | None  # the file, sheet or DataFrame
+    row: int | None
+    column: str | None  # by its name in docs/formats.md
+    message: str
+
+
 class InputError(PmpRayError, ValueError):
     """Bad input or configuration. The message names the place, the cause and the remedy."""
 
     exit_status = 2
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        """Every problem as a record, also those that the message only counts."""
+        return [Problem(None, None, None, str(self))]
 
 
 class RunError(PmpRayError):

@@ -1,7 +1,8 @@
 """Random streams named by purpose, so that one use of randomness never shifts another."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,10 @@ class Seed:
         key = np.frombuffer(name[:16], dtype="<u4").tolist()
         return np.random.default_rng(np.random.SeedSequence(self.number, spawn_key=key))
 
+    def order(self, n_students: int) -> NDArray[Any]:
+        """The lottery: each student's number, from 0."""
+        return self.stream("lottery").permutation(n_students)
+
     def for_pairs(
         self, purpose: str, student: NDArray[Any], course: NDArray[Any]
     ) -> NDArray[np.float64]:
@@ -34,7 +39,47 @@ class Seed:
         return _split_mix(state, position)
 
 
-def _split_mix(state: np.uint64, position: NDArray[np.uint64]) -> NDArray[np.float64]:
+@dataclass(frozen=True)
+class NamedSeed(Seed):
+    """A seed whose draws follow the names of students and courses, not their places in a list.
+
+    So a student's luck is the same whoever else is on the roster, and she can work it out herself.
+    docs/registrar.md publishes these formulas, and announced lotteries rest on them: they must
+    never change.
+    """
+
+    students: Sequence[str] = field(default=(), repr=False, compare=False)
+    courses: Sequence[str] = field(default=(), repr=False, compare=False)
+
+    def ticket(self, text: str) -> str:
+        """The SHA-256 of the seed, a colon and the text.
+
+        >>> NamedSeed(2027).ticket("001") == hashlib.sha256(b"2027:001").hexdigest()
+        True
+        """
+        family = "" if self.family == Seed.family else f"{self.family}/"
+        return hashlib.sha256(f"{family}{self.number}:{text}".encode()).hexdigest()
+
+    def order(self, n_students: int) -> NDArray[Any]:
+        """The larger ticket is the luckier."""
+        return np.argsort(np.argsort([self.ticket(name) for name in self.students]))
+
+    def for_pairs(
+        self, purpose: str, student: NDArray[Any], course: NDArray[Any]
+    ) -> NDArray[np.float64]:
+        """Her own SplitMix64 sequence, read at the course's own position."""
+
+        def keys(kind: str, names: Sequence[str]) -> NDArray[np.uint64]:
+            tickets = (self.ticket(f"{purpose}:{kind}:{name}") for name in names)
+            return np.array([int(own[:16], 16) for own in tickets], np.uint64)
+
+        states, positions = keys("student", self.students), keys("course", self.courses)
+        return _split_mix(states[student], positions[course])
+
+
+def _split_mix(
+    state: np.uint64 | NDArray[np.uint64], position: NDArray[np.uint64]
+) -> NDArray[np.float64]:
     """SplitMix64's numbers at these positions, in [0, 1). The constants define that generator."""
     bits = state + position * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -6,7 +6,6 @@ from unittest import mock
 
 import numpy as np
 
-from pmp_ray.arrays import floats
 from pmp_ray.audit import audit
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Batch, Rounds
@@ -76,8 +75,7 @@ def of_mechanisms():
             yield f"{kind} {name} measures", [row.value for row in measure(allocation)]
             yield f"{kind} {name} audit", audit(allocation, lottery, mechanism(name)).passed
             if name in ("pmp", "rsd_actual"):
-                levels = floats(range(market.priorities.n_levels))
-                yield f"{kind} {name} reasons", explain(allocation, levels).detail
+                yield f"{kind} {name} reasons", list(explain(allocation).reason)
 
 
 def of_rare_paths():

@@ -97,7 +97,8 @@ def _misplaced_budgets(
     market: Market, budget: Floats, lottery: Lottery, spread: float, max_shift: float
 ) -> Iterator[Finding]:
     """The students whose budget is outside [1, 1 + β], or too far from what the lottery gave."""
-    drawn = 1 + spread * lottery.number / max(market.n_students - 1, 1)
+    number = lottery.among_takers(market)
+    drawn = 1 + spread * number / number.max(initial=1)
     least, most = np.maximum(drawn - max_shift, 1), np.minimum(drawn + max_shift, 1 + spread)
     for student in np.flatnonzero(
         ~((budget >= least - PRICE_ROUNDING) & (budget <= most + PRICE_ROUNDING))

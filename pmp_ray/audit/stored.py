@@ -64,7 +64,7 @@ class StoredAllocation:
         self._add("student", np.flatnonzero(wild_budget), "her budget is out of all range")
         if wild_price.any() or wild_budget.any():
             return None
-        shift = float(np.abs(budget - rule.budgets(lottery.number)).max())
+        shift = float(np.abs(budget - rule.budgets(lottery.among_takers(self.market))).max())
         return Equilibrium(rule, parameter, budget, error, shift, error == 0, ())
 
     def compare_seats(

@@ -16,6 +16,7 @@ from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import earlier_manifest, renewed
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.tables.read_university import Change
+from pmp_ray.tables.reading import Reading
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.model_file import MODEL_FILE, model_json
 from pmp_ray.university.university import University
@@ -66,7 +67,9 @@ class FitFolder:
     def save(self, checkpoint: Checkpoint) -> None:
         self.folder.write_json(CHECKPOINT, sealed(asdict(checkpoint)))
 
-    def write(self, fit: Fit, changes: list[Change], truth: UtilityModel | None) -> None:
+    def write(
+        self, fit: Fit, changes: list[Change], truth: UtilityModel | None, reading: Reading | None
+    ) -> None:
         fitted_with = {
             key: getattr(self._settings, key)
             for key in ("choice_set_size", "choice_rule", "max_courses")
@@ -76,7 +79,11 @@ class FitFolder:
         self.folder.write(
             "changes.csv", to_csv(pd.DataFrame(changes, columns=list(Change._fields)))
         )
-        summary = {"converged": fit.converged, "j_test": asdict(fit.inference.j_test)}
+        summary: dict[str, Any] = {
+            "converged": fit.converged,
+            "j_test": asdict(fit.inference.j_test),
+        }
+        summary |= {"input": reading.to_json()} if reading else {}
         self.folder.write_json("summary.json", {**summary, "history": fit.history})
         self.folder.write_json(
             MODEL_FILE, model_json(fit.university, fit.model, fitted_with, fit.converged)

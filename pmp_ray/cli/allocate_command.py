@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import as_list, build, for_the_record, one_output_each, path
+from pmp_ray.cli.options import as_list, build, flag, for_the_record, one_output_each, path
 from pmp_ray.cli.result_tables import describe_university, means_table
 from pmp_ray.cli.terminal import command_line, progress_display, show
 from pmp_ray.errors import check_whole
@@ -18,19 +18,16 @@ from pmp_ray.reporting.estimates import EstimateTable
 from pmp_ray.reporting.names import label
 from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.runtime.folder import Folder
-from pmp_ray.runtime.manifest import earlier_manifest
 from pmp_ray.standin import standin
 from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.tables.export import university_tables
-from pmp_ray.tables.read_term import read_term
+from pmp_ray.tables.read_term import ReadTerm, read_term
 from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.tables.stored import INPUT, stored_term
 from pmp_ray.term.allocate import Allocator, TermSettings
 from pmp_ray.term.allocated_term import AllocatedTerm
-from pmp_ray.term.folder import FORMAT_VERSION, KIND, TermFolder
+from pmp_ray.term.folder import TermFolder
 from pmp_ray.university.markets import MarketSampler
-from pmp_ray.university.term import Term
 
 PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
 
@@ -40,7 +37,7 @@ log = logging.getLogger(__name__)
 def run(requests: list[Request]) -> int:
     one_output_each([_output(request.config) for request in requests])
     for request in requests:
-        _allocate(request.config)
+        _allocate(request)
     return 0
 
 
@@ -54,37 +51,44 @@ def _output(config: dict[str, Any]) -> str:
     return path(config, "output") or default
 
 
-def _read(config: dict[str, Any], output: Folder) -> tuple[Term, dict[str, pd.DataFrame]]:
+def _read(config: dict[str, Any], earlier: TermFolder | None) -> ReadTerm:
     options = build(ReadOptions, config)
     if (tables := path(config, "input")) is not None:
         return read_term(tables, options)
-    stored = earlier_manifest(output, KIND, FORMAT_VERSION) or {}
-    about = stored.get("university", {})
+    about = earlier.manifest.get("university", {}) if earlier else {}
     # A folder goes on with its own copy, even if a later release has rebuilt that stand-in.
-    if about.get("synthetic") and about.get("name") == config["university"]:
+    if earlier and about.get("synthetic") and about.get("name") == config["university"]:
         with suppress(ValueError):
-            term, own = stored_term(output.read_all(INPUT))
-            if term.fingerprint() == stored["settings"]["input"]:
-                return term, own
+            if earlier.input.term.fingerprint() == earlier.manifest["settings"]["input"]:
+                return earlier.input
     university, model = standin(config["university"])
     return read_term(
         university_tables(university, MarketSampler(university, model).draw(0)), options
     )
 
 
-def _allocate(config: dict[str, Any]) -> None:
+def _allocate(request: Request) -> None:
+    config = request.config
+    folder, only_check = Folder(_output(config)), flag(config, "check")
+    earlier = None if only_check else TermFolder.earlier(folder)
+    if earlier and "lottery" not in request.named:  # it keeps the one that it was made with
+        config = config | {"lottery": earlier.manifest["settings"]["lottery"]}
     settings, seed = build(TermSettings, config), config["seed"]
     check_whole("seed", seed, 0)
     check_whole("compare", config["compare"], 0, 100_000)
     name = settings.mechanism(config["mechanism"]).name
     benchmark = settings.mechanism(config["benchmark"], "benchmark").name
     rivals = [settings.mechanism(own).name for own in as_list("mechanisms", config["mechanisms"])]
-    term, tables = _read(config, folder := Folder(_output(config)))
-    source = StatedSource(term, settings.max_courses, _name(config), tables, not config["input"])
+    term, tables, reading = _read(config, earlier)
+    is_standin = not config["input"]
+    source = StatedSource(term, settings.max_courses, _name(config), tables, is_standin, reading)
+    show(describe_university(source.describe()), *reading.lines())
+    if only_check:
+        show("\nThe tables can be allocated. Nothing was written; to go on, leave out check=true.")
+        return
     allocator = Allocator(source, settings)
     with folder.claimed():
         output = TermFolder.prepare(folder, allocator, name, seed, for_the_record(config))
-        show(describe_university(source.describe()))
         comparison: EstimateTable | None
         with progress_display() as progress:
             progress(stage := "Allocating (a first run also compiles)", 0, 1)
@@ -104,7 +108,7 @@ def _allocate(config: dict[str, Any]) -> None:
                 _show_comparison(comparison.title, metrics, benchmark)
             else:
                 comparison = _earlier_comparison(output)
-        folder.write(PAGE, allocation_page(term, result, comparison, output.manifest))
+        folder.write(PAGE, allocation_page(allocator.source, result, comparison, output.manifest))
     _conclude(result, folder)
 
 

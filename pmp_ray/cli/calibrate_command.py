@@ -22,6 +22,7 @@ from pmp_ray.runtime.manifest import earlier_manifest
 from pmp_ray.runtime.tracking import Tracker
 from pmp_ray.standin import FITTED_TO_PRICES, standin, standin_name
 from pmp_ray.tables.read_university import Change, read_university
+from pmp_ray.tables.reading import Reading
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.model_file import MODEL_FILE
@@ -39,6 +40,7 @@ class _Work(NamedTuple):
     changes: list[Change]
     truth: UtilityModel | None
     output: str
+    reading: Reading | None
 
 
 def run(requests: list[Request]) -> int:
@@ -61,6 +63,7 @@ def run(requests: list[Request]) -> int:
 def _read(request: Request) -> _Work:
     config, output = request.config, path(request.config, "output")
     settings, truth, changes = build(FitSettings, config), None, list[Change]()
+    reading = None
     if (tables := path(config, "input")) is None:
         # With no university named, the folder keeps the name that scripts already know it by.
         name = config["university"] if "university" in request.named else "paper"
@@ -69,12 +72,12 @@ def _read(request: Request) -> _Work:
         # Only a term that was drawn from its model has true parameters.
         truth = None if university.name in FITTED_TO_PRICES else model
     else:
-        university, changes = read_university(tables, build(ReadOptions, config))
+        university, changes, reading = read_university(tables, build(ReadOptions, config))
     if (known := path(config, "truth")) is not None:
         truth = load_model(known, university, {})
     check_size(university)
     output = output or f"results/fit-{university.name}"
-    return _Work(config, settings, university, changes, truth, output)
+    return _Work(config, settings, university, changes, truth, output, reading)
 
 
 def _standin_of(folder: Folder, wanted: str) -> str:
@@ -86,6 +89,7 @@ def _standin_of(folder: Folder, wanted: str) -> str:
 
 def _fit(work: _Work, output: FitFolder, cluster: Cluster, tracking: bool) -> bool:
     show(describe_university(output.manifest["university"]))
+    show(*(work.reading.lines() if work.reading else ()))
     for warning in (warnings := data_warnings(work.university, work.settings.max_courses)):
         log.warning(warning)
     began, checkpoint, folder = time.monotonic(), output.checkpoint(), output.folder
@@ -98,8 +102,8 @@ def _fit(work: _Work, output: FitFolder, cluster: Cluster, tracking: bool) -> bo
 
         fit = calibrate(work.university, work.settings, cluster, checkpoint, keep, progress)
         changes = [*work.changes, *reserve_changes(fit)]
-        output.write(fit, changes, work.truth)
-        page = calibration_page(fit, changes, warnings, work.truth, output.manifest)
+        output.write(fit, changes, work.truth, work.reading)
+        page = calibration_page(fit, changes, warnings, work.truth, output.manifest, work.reading)
         folder.write(PAGE, page)
         view.attach(PAGE, page)
         tracker.failed = not fit.converged

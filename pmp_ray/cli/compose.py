@@ -105,7 +105,11 @@ def _for_hydra(arguments: list[str]) -> list[str]:
 
 def _quote_path(argument: str, is_swept: bool) -> str:
     key, _, value = argument.partition("=")
-    is_text = key.lstrip("+") in _PATH_KEYS or key.startswith("+columns.")
+    is_header = key.startswith("+columns.")
+    is_text = is_header or key.lstrip("+") in _PATH_KEYS
+    is_swept &= not key.endswith(".ignore")  # its commas make a list
+    if is_header:  # a later one replaces an earlier, so that a remedy can simply be added
+        key, argument = f"+{key}", f"+{argument}"
     if not is_text or value in ("", "null") or value[0] in "'\"" or (is_swept and "," in value):
         return argument
     # Inside quotes, backslashes are doubled only before a quote.

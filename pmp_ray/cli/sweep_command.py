@@ -38,6 +38,7 @@ def run(requests: list[Request]) -> int:
         cluster = stack.enter_context(Cluster(options))
         for sweep, output in prepared:
             show(describe_university(output.university))
+            show(*(sweep.source.reading.lines() if sweep.source.reading else ()))
             show(*(f"Note: {note}" for note in notes(sweep)))
             began = time.monotonic()
             with progress_display() as progress, Tracker(tracking) as tracker:

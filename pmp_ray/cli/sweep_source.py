@@ -26,8 +26,9 @@ def source_of(request: Request, settings: Settings, earlier: SweepFolder | None)
         log.warning("university= names a stand-in, and has no effect beside input=.")
     if tables is not None and model_file is None:
         return _stated(tables, build(ReadOptions, config), settings)
+    reading = None
     if tables is not None:
-        university, _ = read_university(tables, build(ReadOptions, config))
+        university, _, reading = read_university(tables, build(ReadOptions, config))
     else:
         source = _stored_or_standin(request, settings, earlier, model_file)
         if model_file is None:
@@ -42,7 +43,7 @@ def source_of(request: Request, settings: Settings, earlier: SweepFolder | None)
     # A sweep over sizes that includes the fitted one is a robustness check, not a slip.
     used_with = {**settings.flat(), "choice_set_size": config["choice_set_size"]}
     model = load_model(model_file, university, used_with)
-    return ModelSource(university, model, settings.max_courses, settings.choice_rule)
+    return ModelSource(university, model, settings.max_courses, settings.choice_rule, reading)
 
 
 def _stored_or_standin(
@@ -85,5 +86,6 @@ def _stated(tables: str, options: ReadOptions, settings: Settings) -> StatedSour
             "With no model=, the stated preferences are swept and the enrolments are not used. "
             f"To sweep a model of those, run {calibrate}, then add model=fit."
         )
-    term, understood = read_term(tables, options)
-    return StatedSource(term, settings.max_courses, Path(tables).absolute().stem, understood)
+    term, understood, reading = read_term(tables, options)
+    name = Path(tables).absolute().stem
+    return StatedSource(term, settings.max_courses, name, understood, reading=reading)

@@ -18,6 +18,7 @@ from pmp_ray.runtime.progress import Progress
 from pmp_ray.sweeps import folder as sweep_folder
 from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.verify import audit_sweep
+from pmp_ray.tables.reading import rule_lines
 from pmp_ray.term import folder as term_folder
 from pmp_ray.term.verify import audit_term
 
@@ -42,7 +43,10 @@ def _audits(folder: Folder, progress: Progress) -> Iterator[tuple[str, Audit]]:
             f"This pmp-ray lacks the measures {', '.join(unknown)}, so they are not checked."
         )
     if manifest["kind"] == term_folder.KIND:
-        yield "", audit_term(term_folder.TermFolder(folder, manifest))
+        checked = audit_term(stored := term_folder.TermFolder(folder, manifest))
+        # A pass means little without the rules that it was a pass of.
+        show(*(rule_lines(stored.input.reading.rules) if checked.passed else ()))
+        yield "", checked
         return
     sweep = sweep_folder.SweepFolder(folder, manifest)
     show(describe_university(sweep.university), f"Benchmark: {in_full(sweep.benchmark)}.")

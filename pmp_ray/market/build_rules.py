@@ -12,6 +12,7 @@ from pmp_ray.market.rules import BITS_PER_WORD, Rules, exclude
 
 # Above every element of `Ints`, so `first * KEY_BASE + second` is different for every pair.
 KEY_BASE = 2**32
+NO_PAIRS = np.zeros((0, 2), np.int32)
 
 
 class Catalogue(NamedTuple):
@@ -23,6 +24,8 @@ class Catalogue(NamedTuple):
     meeting_start: Ints
     meetings: Ints  # meetings × (begin, end)
     conflicts: Ints  # pairs × 2, of families
+    # Meetings × (first day, last day): two clash only if these overlap too. Empty if all do.
+    running: Ints = NO_PAIRS
 
 
 class Wishes(NamedTuple):
@@ -120,12 +123,15 @@ def _never_together(catalogue: Catalogue, conflict_keys: Longs, course: int, oth
     """Whether two courses are of one family, meet at the same time, or are listed as a conflict."""
     if catalogue.family[course] == catalogue.family[other]:
         return True
-    meetings, start = catalogue.meetings, catalogue.meeting_start
+    meetings, start, days = catalogue.meetings, catalogue.meeting_start, catalogue.running
     for mine in range(start[course], start[course + 1]):
         for theirs in range(start[other], start[other + 1]):
             # Back-to-back classes do not clash.
             if meetings[mine, 0] < meetings[theirs, 1] and meetings[theirs, 0] < meetings[mine, 1]:
-                return True
+                if not len(days):
+                    return True
+                if days[mine, 0] <= days[theirs, 1] and days[theirs, 0] <= days[mine, 1]:
+                    return True
     key = int(catalogue.family[course]) * KEY_BASE + int(catalogue.family[other])
     return _is_among(conflict_keys, key)
 

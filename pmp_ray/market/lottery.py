@@ -6,7 +6,7 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, ints
 from pmp_ray.market.market import Market
-from pmp_ray.randomness import Seed
+from pmp_ray.randomness import NamedSeed, Seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,18 @@ class Lottery:
     def draw(cls, n_students: int, seed: Seed | int) -> "Lottery":
         """A uniformly random order of the students. The same seed gives the same order."""
         seed = seed if isinstance(seed, Seed) else Seed(seed)
-        return cls(ints(seed.stream("lottery").permutation(n_students)), seed)
+        return cls(ints(seed.order(n_students)), seed)
+
+    def among_takers(self, market: Market) -> Ints:
+        """The numbers over which budgets are evenly spaced.
+
+        Under a `NamedSeed` only students who want a course count, and each of the others shares the
+        number of the next below her.
+        """
+        if not isinstance(self.seed, NamedSeed):
+            return self.number
+        is_taker = np.diff(market.entries.start)[np.argsort(self.number)] > 0
+        return ints(np.maximum(np.cumsum(is_taker) - 1, 0)[self.number])
 
     def single(self, market: Market) -> Floats:
         """For each entry, the student's luck in [0, 1): the same in every course."""

@@ -69,7 +69,7 @@ class PriceRule:
 
     def budgets(self, lottery_number: Ints) -> Floats:
         """Evenly spaced from 1 to 1 + β in the order of the lottery."""
-        return floats(1 + self.budget_spread * (lottery_number / max(len(lottery_number) - 1, 1)))
+        return floats(1 + self.budget_spread * (lottery_number / lottery_number.max(initial=1)))
 
 
 def excess_demand(enrolled: Ints | Floats, capacity: Ints, parameter: Floats) -> Floats:

@@ -45,11 +45,15 @@ class Priorities(NamedTuple):
 
 
 def structured_priorities(
-    structure: str, reservations: Reservations, course_department: Ints | None = None
+    structure: str,
+    reservations: Reservations,
+    course_department: Ints | None = None,
+    seniority: Ints | None = None,
 ) -> Priorities:
     """One of `STRUCTURES`. A course favours those who are eligible for one of its reservations.
 
     In a university with no reservations at all, it favours its own department (-1 for none).
+    `seniority` ranks the years, from 0, if some of them are to share a rank.
     """
     check_choice("priority", structure, STRUCTURES)
     level_of = STRUCTURES[structure]
@@ -65,6 +69,8 @@ def structured_priorities(
     else:
         cohort, course = np.nonzero(department[:, None] == course_department)
     cohort, course = np.divmod(np.unique(cohort * n_courses + course), n_courses)
+    if seniority is not None:
+        year, n_years = seniority[year].astype(np.int64), int(seniority.max()) + 1
     base, level = level_of(year, 0, n_years), level_of(year[cohort], 1, n_years)
     raised = level > base[cohort]
     return Priorities(

@@ -1,5 +1,6 @@
 """Seats that a course keeps for some departments and years."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -70,14 +71,21 @@ def reserve(
     department: ArrayLike,
     year: ArrayLike,
     n_courses: int,
+    counted: Bools | None = None,
 ) -> Reservations:
-    """Put reservations in order: by course, then by how few students are eligible."""
+    """Put reservations in order: by course, then by how few students are eligible.
+
+    If only some students are `counted`, the others have no effect on the order.
+    """
     courses, departments, years = ints(course), ints(department), ints(year)
     head_count = np.zeros((admits_department.shape[1], admits_year.shape[1]))
-    np.add.at(head_count, (departments, years), 1)
+    np.add.at(head_count, (departments, years), 1 if counted is None else counted)
     breadth = ((admits_department @ head_count) * admits_year).sum(axis=1)
     # Equally narrow ones go by their content, so the order of a table's rows never matters.
-    order = np.lexsort((ints(seats), *admits_department.T, *admits_year.T, breadth, courses))
+    content = [*admits_department.T, *admits_year.T]
+    if counted is not None:
+        content = list(compress(content, np.append(head_count.any(axis=1), head_count.any(axis=0))))
+    order = np.lexsort((ints(seats), *content, breadth, courses))
     return Reservations(
         starts(np.bincount(courses, minlength=n_courses)),
         ints(seats)[order],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats
+from pmp_ray.arrays import Bools, Floats, Ints
 from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import INDIFFERENCE, Entries
@@ -36,12 +36,18 @@ def tempting_entries(allocation: Allocation) -> Bools:
     return np.ones(allocation.market.n_entries, np.bool_)
 
 
-def outranking_entries(allocation: Allocation) -> Bools:
-    """The entries whose course seats someone of strictly lower priority."""
+def lowest_seated(allocation: Allocation) -> Ints:
+    """The lowest level of priority with a seat in each course; above all levels if it is empty."""
     entries, held = allocation.market.entries, allocation.share > 0
     lowest = np.full(allocation.market.n_courses, np.iinfo(np.int32).max, np.int32)
     np.minimum.at(lowest, entries.course[held], entries.priority[held])
-    outranks: Bools = entries.priority > lowest[entries.course]
+    return lowest
+
+
+def outranking_entries(allocation: Allocation) -> Bools:
+    """The entries whose course seats someone of strictly lower priority."""
+    entries = allocation.market.entries
+    outranks: Bools = entries.priority > lowest_seated(allocation)[entries.course]
     return outranks
 
 

@@ -8,25 +8,30 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.audit.stored import course_names
+from pmp_ray.measures.explanations import KEPT_OUT
+from pmp_ray.randomness import NamedSeed
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.estimates import Estimate, EstimateTable, rows_of
 from pmp_ray.reporting.names import in_full, metric_label, number
 from pmp_ray.reporting.pages import render
+from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.term.allocated_term import AllocatedTerm
 from pmp_ray.university.term import Term
 
 MOST_WANTED = 20
+TICKET_SHOWN = 12  # of its 64 characters
 REASONS = {
-    "below_cutoff": "Below the cutoff",
-    "over_budget": "Over her budget",
+    "no_seats": "No seats",
+    "below_cutoff": "Priority",
+    "over_budget": "Your budget",
+    "reserved": "Reserved",
     "full": "Full",
     "other_section": "Another section",
     "clash": "A clash",
-    "course_limit": "Her course limit",
-    "credit_limit": "Her credit limit",
+    "course_limit": "Your course limit",
+    "credit_limit": "Your credit limit",
     "substitute": "A substitute",
 }
-_KEPT_OUT = ("below_cutoff", "over_budget", "full")
 _COMPARED = (
     "prefer_mechanism_pct",
     "prefer_benchmark_pct",
@@ -61,36 +66,42 @@ def left_out(summary: Mapping[str, Any]) -> str:
 
 
 def allocation_page(
-    term: Term, result: AllocatedTerm, comparison: EstimateTable | None, manifest: Mapping[str, Any]
+    source: StatedSource,
+    result: AllocatedTerm,
+    comparison: EstimateTable | None,
+    manifest: Mapping[str, Any],
 ) -> str:
+    term = source.term
     return render(
         "allocation.html",
         result=result,
         summary=result.summary,
         left_out=left_out(result.summary),
-        own_priorities=term.own_priorities is not None,
+        reading=source.reading,
         manifest=manifest,
-        capacity=int(term.capacity.sum()),
+        capacity=int(term.capacity.clip(max=len(term.students)).sum()),
         most_wanted=_most_wanted(result),
         by_year=_by_year(term, result),
-        students=_students(term, result),
+        students=_students(source, result),
         comparison=comparison,
         formats=table_formats,
     )
 
 
 def _most_wanted(result: AllocatedTerm) -> list[list[str]]:
-    refused = result.explanations[result.explanations["reason"].isin(_KEPT_OUT)]
+    refused = result.explanations[result.explanations["reason"].isin(set(KEPT_OUT) - {"no_seats"})]
     counts = pd.Series(course_names(refused), dtype=object).value_counts()
-    courses = result.prices.assign(name=course_names(result.prices))
+    courses = result.prices.assign(
+        name=course_names(result.prices), cutoff=result._cutoffs_in_words()
+    )
     courses["refused"] = courses["name"].map(counts).fillna(0)
     top = courses[courses["refused"] > 0].sort_values("refused", ascending=False, kind="stable")
     return [
         [
             row["name"],
             *(number(row[key], 0) for key in ("refused", "capacity", "enrolled")),
-            "–" if np.isnan(row["cutoff_priority"]) else f"{row['cutoff_priority']:.15g}",
-            number(row["cutoff_price"], 3),
+            row["cutoff"],
+            number(row["cutoff_price"], 2),
         ]
         for row in top.head(MOST_WANTED).to_dict("records")
     ]
@@ -111,9 +122,13 @@ def _by_year(term: Term, result: AllocatedTerm) -> list[list[str]]:
     ]
 
 
-def _students(term: Term, result: AllocatedTerm) -> dict[str, Any]:
+def _students(source: StatedSource, result: AllocatedTerm) -> dict[str, Any]:
     """What the page's search shows. Repeated text is stored once, and referred to by number."""
     texts: dict[str, int] = {}
+    term, seed = source.term, NamedSeed(result.summary["seed"])
+
+    def ticket(student: str) -> str:
+        return seed.ticket(student)[:TICKET_SHOWN] if source.lottery == "identifier" else ""
 
     def coded(text: str) -> int:
         return texts.setdefault(text, len(texts))
@@ -126,7 +141,7 @@ def _students(term: Term, result: AllocatedTerm) -> dict[str, Any]:
     for student, name, price in zip(
         seats["student"], course_names(seats), seats["price"], strict=True
     ):
-        holds[student].append([coded(name), coded(number(price, 6))])
+        holds[student].append([coded(name), coded(number(price, 2))])
     columns = (answers[key].tolist() for key in ("student", "preferred", "reason", "detail"))
     for name, student, preferred, reason, detail in zip(
         course_names(answers), *columns, strict=True
@@ -135,7 +150,15 @@ def _students(term: Term, result: AllocatedTerm) -> dict[str, Any]:
             [coded(text) for text in (name, "Yes" if preferred else "No", REASONS[reason], detail)]
         )
     rows = [
-        [student, term.years[year], int(lottery), number(budget, 6), holds[student], lacks[student]]
+        [
+            student,
+            term.years[year],
+            int(lottery),
+            ticket(student),
+            number(budget, 2),
+            holds[student],
+            lacks[student],
+        ]
         for (student, lottery, budget), year in zip(
             result.budgets.itertuples(index=False), term.reservations.year, strict=True
         )

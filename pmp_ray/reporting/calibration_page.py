@@ -13,6 +13,7 @@ from pmp_ray.reporting.drawing import Picture, house_style, panels, picture
 from pmp_ray.reporting.names import colour, number, year_label
 from pmp_ray.reporting.pages import render
 from pmp_ray.tables.read_university import Change
+from pmp_ray.tables.reading import Reading
 from pmp_ray.university.model import UtilityModel
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -70,6 +71,7 @@ def calibration_page(
     warnings: list[str],
     truth: UtilityModel | None,
     manifest: Mapping[str, Any],
+    reading: Reading | None,
 ) -> str:
     parameters = parameter_frame(fit, truth)
     loose = parameters[~parameters["identified"]]
@@ -79,6 +81,7 @@ def calibration_page(
         "calibration.html",
         fit=fit,
         manifest=manifest,
+        reading=reading,
         verdicts=verdicts(fit),
         warnings=warnings,
         figure=figure,

@@ -95,7 +95,7 @@ class Engine:
         self, cell: Cell, seed: Seed, optimal_reserves: Mapping[Cell, Ints] | None = None
     ) -> MarketDraw:
         """An axis that acts here leaves the preferences alone, so its cells compare in pairs."""
-        market = self.source.draw(cell, seed)
+        market = self.source.draw(cell, seed := self.source.seeded(seed))
         market = market.with_capacity_scale(cell.capacity_scale)
         market = market.with_budget_spread(cell.budget_spread)
         lottery = self._conventions.lottery(Lottery.draw(market.n_students, seed), market)

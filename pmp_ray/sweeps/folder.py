@@ -144,12 +144,13 @@ class SweepFolder:
         files = self.folder.read_all(INPUT)
         changed = InputError(f"The tables in {self.folder.place(INPUT)} have changed. {remedy}")
         try:
-            term, tables = stored_term(files)
+            term, tables, reading = stored_term(files)
         except ValueError:
             raise changed from None
         if term.fingerprint() != self.flat_settings["input"]:
             raise changed
-        return StatedSource(term, settings.max_courses, self.university["name"], tables)
+        name = self.university["name"]
+        return StatedSource(term, settings.max_courses, name, tables, reading=reading)
 
     def optimal_reserves(self, cells: Iterable[Cell]) -> dict[Cell, Ints]:
         return {

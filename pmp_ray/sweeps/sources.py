@@ -9,16 +9,20 @@ import pandas as pd
 
 from pmp_ray.market.market import Market
 from pmp_ray.market.reservations import Reservations
-from pmp_ray.randomness import Seed
+from pmp_ray.randomness import NamedSeed, Seed
 from pmp_ray.sweeps.cell import Cell
+from pmp_ray.tables.reading import Reading
 from pmp_ray.tables.stored import stored_files
 from pmp_ray.university import snapshot
+from pmp_ray.university.idle import without_trace_of_idle
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.term import Term
 from pmp_ray.university.university import University, limits_or
 
 SNAPSHOT = "university.npz"
+# What a student's luck follows, under stated preferences: her identifier, or her place in the list.
+LOTTERIES = ("identifier", "roster")
 
 
 class Labels(Protocol):
@@ -43,11 +47,15 @@ class ModelSource:
     model: UtilityModel
     max_courses: int = 5
     choice_rule: str = "course_shares"
+    reading: Reading | None = None  # if it was read from tables just now
 
     # Built on the worker, so that only the university itself is sent.
     @cached_property
     def _sampler(self) -> MarketSampler:
         return MarketSampler(self.university, self.model, self.max_courses, self.choice_rule)
+
+    def seeded(self, seed: Seed) -> Seed:
+        return seed
 
     def draw(self, cell: Cell, seed: Seed) -> Market:
         assert cell.choice_set_size is not None
@@ -89,11 +97,22 @@ class StatedSource:
 
     KIND: ClassVar[str] = "stated preferences"
 
-    term: Term
+    as_read: Term
     max_courses: int = 5
     name: str = "tables"
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # as they were understood
     synthetic: bool = False
+    reading: Reading | None = None
+    lottery: str = "identifier"
+
+    @cached_property
+    def term(self) -> Term:
+        return self.as_read if self.lottery == "roster" else without_trace_of_idle(self.as_read)
+
+    def seeded(self, seed: Seed) -> Seed:
+        if self.lottery == "roster":
+            return seed
+        return NamedSeed(seed.number, seed.family, self.term.students, self.term.offering_names)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"tables": {}}  # workers need only the term
@@ -134,7 +153,7 @@ class StatedSource:
         }
 
     def identity(self) -> dict[str, Any]:
-        return {"input": self.term.fingerprint()}
+        return {"input": self.as_read.fingerprint()}
 
     def files(self) -> Mapping[str, bytes | str]:
         return stored_files(self.tables)

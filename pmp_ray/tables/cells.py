@@ -4,19 +4,27 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, date, datetime
+from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from dateutil import parser as dates
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
 
+from pmp_ray.arrays import Floats, floats
 from pmp_ray.tables.csv_text import unguarded
 
 LAST_YEAR = 20
 LARGEST_WHOLE = 10_000_000
-_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
-_YEARS = {word: year for year, word in enumerate(_ORDINALS, 1)} | {
+UNLIMITED = LARGEST_WHOLE  # seats: more than there can be students
+ORDINALS = (
+    *("first", "second", "third", "fourth", "fifth", "sixth"),
+    *("seventh", "eighth", "ninth", "tenth", "eleventh", "twelfth"),
+)
+_YEARS = {word: year for year, word in enumerate(ORDINALS, 1)} | {
     word: year
     for year, words in enumerate(
         (
@@ -38,7 +46,22 @@ _WITH_DECIMALS = re.compile(r"[+\-−]?[\d .,']*([.,])\d+(?:[eE][+-]?\d+)?")
 # Nearly every cell is one of these, and needs no more work.
 _ALREADY_TIDY = re.compile(r"[\w.]+", re.ASCII)
 _PLAIN_DECIMAL = re.compile(r"\d+(\.\d+)?", re.ASCII)
-_NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2\d{2,4}\b")
+_NO_LIMIT = re.compile(r"unlimited|unltd|no (limit|cap|max(imum)?)|uncapped|inf(init[ey])?|∞")
+_CREDIT_WORDS = re.compile(
+    r"(?i)(?<![a-z])(semester|credit|hour|unit|point|hr|cr|ect|ch|sh|cp)s?\b\.?|[()]"
+)
+CREDIT_RANGE = re.compile(r"(?i)(?<=\d) ?(?:-|–|/|to|or) ?(?=\d)")
+
+
+@dataclass(frozen=True)
+class NoValue:
+    """A workbook's cell that is not blank, and has no value either."""
+
+    shown: str
+    complaint: str
+
+    def __str__(self) -> str:
+        return self.shown
 
 
 class Unreadable(Exception):
@@ -61,6 +84,12 @@ def text(value: Any) -> str | None:
     return unguarded(tidy[2:-1] if re.fullmatch(r'="[^"]*"', tidy) else tidy) or None
 
 
+def lines(value: Any) -> str | None:
+    """Text in which a line break separates the items of a list, as a semicolon does."""
+    is_text = isinstance(value, str)
+    return text(re.sub(r"[\s;]*[\r\n][\s;]*", "; ", value.strip()) if is_text else value)
+
+
 def decimal_mark(values: Iterable[Any], delimiter: str | None) -> str | None:
     """The mark that these cells show, or that the delimiter implies; None if it is unknown."""
     marks = set()
@@ -73,6 +102,32 @@ def decimal_mark(values: Iterable[Any], delimiter: str | None) -> str | None:
     if len(marks) == 1:
         return marks.pop()
     return "." if delimiter == "," else None
+
+
+def plain_decimals(values: list[Any]) -> Floats:
+    """Those that are plainly decimals with a point, all at once, and NaN for the others.
+
+    A table of utilities may have a million different ones. 1.234 is not plain: it may be 1,234.
+
+    >>> plain_decimals(["2.5", 0.25, "1.234", "7", None]).tolist()
+    [2.5, 0.25, nan, nan, nan]
+    """
+    is_float = np.array([type(own) is float for own in values], np.bool_)
+    given = np.where(is_float, np.fromiter(values, object, len(values)), np.nan).astype(np.float64)
+    texts = pa.array(
+        [own if type(own) is str and own.isascii() else "" for own in values], pa.string()
+    )
+    point, length = (
+        compute.find_substring(texts, ".").to_numpy(),
+        compute.binary_length(texts).to_numpy(),
+    )
+    is_digits = compute.ascii_is_decimal(
+        compute.replace_substring(texts, ".", "", max_replacements=1)
+    )
+    is_plain = is_digits.to_numpy(False) & (point > 0) & (point < 15) & (length > point + 1)
+    is_plain &= (length != point + 4) | compute.starts_with(texts, "0.").to_numpy(False)
+    given[is_plain] = texts.filter(is_plain).cast(pa.float64()).to_numpy()
+    return floats(np.where(np.abs(given) < 1e15, given, np.nan))
 
 
 def number(value: Any, mark: str | None, delimiter: str | None = None) -> float:
@@ -117,6 +172,39 @@ def whole(value: Any, mark: str | None, delimiter: str | None = None) -> float:
     return result
 
 
+def seats(value: Any, mark: str | None, delimiter: str | None = None) -> float:
+    if _NO_LIMIT.fullmatch(str(text(value)).casefold()):
+        return UNLIMITED
+    try:
+        return whole(value, mark, delimiter)
+    except Unreadable as error:
+        if str(text(value)).startswith("-") or "at most" in str(error):
+            raise Unreadable(f"{error}; for no limit, write Unlimited") from None
+        raise
+
+
+def credit_range(value: Any, mark: str | None, delimiter: str | None = None) -> list[float]:
+    """One number of credits, or the two ends of a range.
+
+    >>> credit_range("3 hours.", "."), credit_range("1 TO 4 hours.", ".")
+    ([3.0], [1.0, 4.0])
+    """
+    if isinstance(value, date):
+        raise Unreadable("a spreadsheet may have made a date of a range; give its upper end")
+    if not isinstance(value, str):
+        return [amount(value, mark, delimiter)]
+    ends = CREDIT_RANGE.split(_CREDIT_WORDS.sub("", str(text(value))).strip())
+    numbers = [amount(end, mark, delimiter) for end in ends]
+    if len(numbers) > 2 or numbers != sorted(numbers):
+        raise Unreadable("expected credits such as 3, 3 hours or 1-4")
+    return numbers
+
+
+def credits(value: Any, mark: str | None, delimiter: str | None = None) -> float:
+    """A range counts as its upper end, so that no choice within it passes a credit limit."""
+    return credit_range(value, mark, delimiter)[-1]
+
+
 def flag(value: Any) -> bool:
     if (found := _FLAGS.get(str(text(value)).casefold())) is None:
         raise Unreadable("expected yes or no")
@@ -154,45 +242,3 @@ def years(value: Any) -> frozenset[int] | None:
             raise Unreadable("expected years such as 3, 4 or 1-2, or All")
         found.update(own)
     return frozenset(found)
-
-
-def day_first(values: Iterable[Any]) -> bool | None:
-    """Whether dates such as 01/02/2024 put the day first; None if none of them shows it."""
-    for value in values:
-        if isinstance(value, str) and (found := _NUMERIC_DATE.match(value.strip())):
-            if int(found[1]) > 12 or found[2] == ".":
-                return True
-            if int(found[3]) > 12:
-                return False
-    return None
-
-
-def moment(value: Any, is_day_first: bool, mark: str | None) -> float | datetime:
-    """A date and time, or any number that grows with time."""
-    if isinstance(value, date):
-        found = (
-            value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
-        )
-    else:
-        try:
-            return number(value, mark)
-        except Unreadable:
-            found = _date(str(text(value)), is_day_first)
-    return found.astimezone(UTC).replace(tzinfo=None) if found.tzinfo else found
-
-
-def _date(written: str, is_day_first: bool) -> datetime:
-    try:
-        return datetime.fromisoformat(written)
-    except ValueError:
-        numeric = _NUMERIC_DATE.match(written)
-    try:
-        found: datetime = dates.parse(
-            written, default=datetime(2000, 1, 1), dayfirst=is_day_first and bool(numeric)
-        )
-    except (ValueError, OverflowError):
-        raise Unreadable("expected a date and time such as 2026-04-13 09:30") from None
-    # dateutil swaps day and month in silence when only that makes a date.
-    if numeric and found.day != int(numeric[1 if is_day_first else 3]):
-        raise Unreadable("other rows put the day and month the other way round; write 2026-04-13")
-    return found

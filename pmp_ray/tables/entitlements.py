@@ -1,6 +1,5 @@
 """The `reservations` and `priorities` tables."""
 
-import logging
 from collections import defaultdict
 from functools import partial
 from typing import NamedTuple
@@ -14,8 +13,6 @@ from pmp_ray.tables import cells
 from pmp_ray.tables.names import UNKNOWN
 from pmp_ray.tables.roster import Roster
 from pmp_ray.tables.table import Table
-
-log = logging.getLogger(__name__)
 
 
 class ReservedRow(NamedTuple):
@@ -52,8 +49,8 @@ def reserved_rows(table: Table, roster: Roster) -> list[tuple[ReservedRow, list[
                 (ReservedRow(row, course, int(seats[row]), admitted, spanned), covered[row])
             )
     if unfillable:
-        log.warning(
-            f"{table.place}: no student is eligible for the seats of {len(unfillable)} rows, "
+        table.warn(
+            f"no student is eligible for the seats of {len(unfillable)} rows, "
             f"such as row {unfillable[0]}. Check their departments and years against "
             f"{roster.student_table.place}."
         )
@@ -116,7 +113,9 @@ def read_priorities(table: Table, roster: Roster, by_course: bool) -> tuple[Prio
     `by_course` gives a student her highest priority among a course's sections.
     """
     position, student, target = roster.pairs(table)
-    value, count = table.numbers("priority", 0)[position], len(roster.capacity)
+    sign = 1 if "priority" in table else -1  # the lowest rank is the highest priority
+    value = sign * table.numbers("priority" if sign > 0 else "rank", 0)[position]
+    count = len(roster.capacity)
     if by_course:
         target, count = roster.offering_course[target], len(roster.courses)
         order = np.argsort(-value, kind="stable")
@@ -130,5 +129,5 @@ def read_priorities(table: Table, roster: Roster, by_course: bool) -> tuple[Prio
         lowest = numbers.min(initial=1)
         numbers, level = np.concatenate([[0 if lowest > 0 else lowest - 1], numbers]), level + 1
     return listed_priorities(student, target, ints(level + 1), len(roster.students), count), floats(
-        numbers
+        sign * numbers
     )

@@ -6,9 +6,9 @@ from pmp_ray.tables.cells import Unreadable
 
 DAY = 24 * 60
 EARLIEST = 6 * 60  # without AM or PM, an earlier class more likely means the afternoon
-_NONE = re.compile(
-    r"(?i)tba|tbd|arr(anged)?\.?|to be "
-    r"(announced|arranged|determined)|online|async(hronous)?|none|n/a|-+"
+NO_MEETING = re.compile(
+    r"(?i)(tba|tbd|arr(anged)?|to be (announced|arranged|determined)|by (arrangement|appointment)"
+    r"|online|async(hronous)?|none|n/a|n\.a|-+)\.?"
 )
 _DAYS = (
     "monday|mon|mo|m",
@@ -23,6 +23,17 @@ _DAY = re.compile("|".join(f"({spellings})" for spellings in _DAYS))
 _CLOCK = r"(\d{1,2})(?:[:.h]?(\d\d))?(?::\d\d)? ?(?:([ap])\.?(?:m\b\.?|\b))?"
 _RANGE = re.compile(rf"{_CLOCK} ?(?:-|–|—|to) ?{_CLOCK}")
 _SEVERAL = r"\s*[;|]\s*"
+# Among other text, a time has a colon, AM or PM, or four digits: 12-101 is a room.
+_SURE_CLOCK = r"\d{1,2}(?:[:.h]\d\d(?::\d\d)?(?: ?[ap]\.?m?\b\.?)?| ?[ap]\.?m\b\.?)|\d{3,4}"
+TIMES = re.compile(
+    rf"(?i)(?<![\d:.-])(?:(?:{_SURE_CLOCK}|noon) ?(?:-|–|—|to) ?(?:{_SURE_CLOCK}|noon)"
+    r"|\d{1,2} ?(?:-|–|—|to) ?\d{1,2}(?::\d\d)? ?[ap]\.?m\b\.?)(?![\d:])"
+)
+TIME_OF_DAY = re.compile(r"(?i)\d{1,2}(:\d\d(:\d\d)?( ?[ap]\.?m?\.?)?| ?[ap]\.?m\.?)")
+_DATE_OR_TIME = re.compile(r"\d+[/.-]\d+[/.-]\d+|\d:\d\d")
+_KIND = re.compile(
+    r"^(lec(ture)?|lab(oratory)?|dis(c|cussion)?|rec(itation)?|seminar|tutorial)\b:? ?"
+)
 
 
 def meetings(
@@ -34,11 +45,11 @@ def meetings(
         if len(starts) != len(ends):
             raise Unreadable("expected as many starts as ends")
         time = "; ".join(
-            a if _NONE.fullmatch(a) else f"{_clock_text(a)}-{_clock_text(b)}"
+            a if NO_MEETING.fullmatch(a) else f"{_clock_text(a)}-{_clock_text(b)}"
             for a, b in zip(starts, ends, strict=True)
         )
     day_groups = re.split(_SEVERAL, days.casefold()) if days else []
-    if all(map(_NONE.fullmatch, day_groups)) and (day_groups or time is None):
+    if all(map(NO_MEETING.fullmatch, day_groups)) and (day_groups or time is None):
         return []
     if time is None:
         raise Unreadable("expected a time with the days, or TBA")
@@ -57,9 +68,78 @@ def meetings(
     return [
         (day * DAY + span[1], day * DAY + span[2])
         for group, span in zip(day_groups, spans, strict=True)
-        if span is not None and not _NONE.fullmatch(group)
-        for day in _days(span[0] or group)
+        if span is not None and not NO_MEETING.fullmatch(group)
+        if not is_placeholder(*span[1:])
+        for day in days_in(span[0] or group)
     ]
+
+
+def is_placeholder(begin: int, end: int) -> bool:
+    """Systems that demand a time give 01:00 AM - 01:00 AM, or a minute at midnight, for none."""
+    return begin == end or (begin, end) == (0, 1)
+
+
+def has_placeholder(*cells: str | None) -> bool:
+    """Whether the cells, taken as one range of times, hold a placeholder."""
+    written = "-".join(_clock_text(cell) for cell in cells if cell).casefold()
+    try:
+        return any(is_placeholder(*_minutes(found)) for found in _RANGE.finditer(written))
+    except Unreadable:
+        return False
+
+
+def split_meetings(cell: str, labelled: bool = False) -> tuple[list[str], list[str]]:
+    """The meetings in a cell that holds days and times together, and the text that is neither.
+
+    If `labelled`, a meeting's first field is its kind, even one like TU that reads as a day.
+
+    >>> split_meetings("LE,Tu,10:00 - 10:50,Hall|DI,W,9:00 - 9:50")
+    (['tu 10:00 - 10:50', 'w 9:00 - 9:50'], ['le', 'hall', 'di'])
+    """
+    cell = cell.casefold()
+    times = TIMES.findall(cell)
+    if not times:
+        is_none = any(map(NO_MEETING.fullmatch, [cell, *re.split(r"[,;| ]+", cell)]))
+        # Otherwise `meetings` reads it, or says what it expected.
+        return [] if is_none and not _DATE_OR_TIME.search(cell) else [cell], []
+    gaps = TIMES.split(cell)
+    is_time_first = not gaps[0].strip(" (")
+    found, rest = [], list[str]()
+    for time, gap in zip(times, gaps[1:] if is_time_first else gaps, strict=False):
+        fields = _fields(gap)[::-1] if is_time_first else _fields(gap)
+        # Only the fields after the last bar or semicolon can be this meeting's days.
+        room = len(_fields(re.split("[;|]", gap.strip(" ;|"))[0 if is_time_first else -1]))
+        days: list[str] = []
+        while len(days) < room - (labelled and room > 1) and _is_days(fields[-1]):
+            days.insert(0, fields.pop())
+        rest += fields
+        found.append(f"{' '.join(days[:: -1 if is_time_first else 1])} {time}".strip())
+    rest += _fields(gaps[0 if is_time_first else -1])
+    lost = [own for own in rest if _DATE_OR_TIME.search(own) or (_is_days(own) and not labelled)]
+    if lost:
+        raise Unreadable(
+            f'"{lost[0]}" belongs to no meeting; write each as MW 9:00-10:15, with semicolons '
+            "between them, and put dates in start_date and end_date"
+        )
+    return found, rest
+
+
+def is_labelled(cell: str) -> bool:
+    """Whether it begins with a field that is no day, and then days: LE,Tu,10:00 - 10:50."""
+    fields = TIMES.split(cell.casefold())[0].strip(" ,").split(",")
+    return len(fields) > 1 and not _is_days(fields[0]) and _is_days(fields[1])
+
+
+def _fields(text: str) -> list[str]:
+    fields = (_KIND.sub("", own.strip(" :@-()")) for own in re.split(r"[,;|]", text))
+    return [re.sub(r" (at|from)$", "", own) for own in fields if own.strip(" ./&")]
+
+
+def _is_days(text: str) -> bool:
+    try:
+        return bool(days_in(text))
+    except Unreadable:
+        return False
 
 
 def _clock_text(cell: str) -> str:
@@ -71,7 +151,7 @@ def _clock_text(cell: str) -> str:
 
 def _spans(text: str) -> list[tuple[str, int, int] | None]:
     """Each range of times, with any days written before it. None stands for TBA."""
-    if _NONE.fullmatch(text):
+    if NO_MEETING.fullmatch(text):
         return [None]
     spans: list[tuple[str, int, int] | None] = []
     position = 0
@@ -92,6 +172,8 @@ def _minutes(found: re.Match[str]) -> tuple[int, int]:
     hour, minute, half, end_hour, end_minute, end_half = found.groups()
     end = read(end_hour, end_minute, end_half or half)
     begin = read(hour, minute, half or end_half)
+    if is_placeholder(begin, end) and (half == end_half or begin == 0):
+        return begin, end
     # In 11:00-12:15 PM and in 11:00 AM-12:15, the two ends lie in different halves of the day.
     if begin >= end and not half and end_half == "p":
         begin = read(hour, minute, "a")
@@ -104,9 +186,9 @@ def _minutes(found: re.Match[str]) -> tuple[int, int]:
     return begin, end
 
 
-def _days(text: str) -> list[int]:
+def days_in(text: str) -> list[int]:
     days: list[int] = []
-    rest, through = re.sub(r"\band\b|[\s.,/&+]", " ", text).strip(), False
+    rest, through = re.sub(r"\band\b|[\s.,/&+]", " ", text.replace("days", "day")).strip(), False
     while rest and (found := _DAY.match(rest)):
         day = (found.lastindex or 1) - 1
         day = 3 if found[0] == "t" and days and days[-1] in (1, 2) else day  # as in MTWTF

@@ -39,6 +39,7 @@ class Names:
     def __init__(self, names: Iterable[str | None], defined_in: str) -> None:
         self.names = tuple(sorted({name for name in names if name is not None}))
         self._defined_in = defined_in
+        self._messages: dict[tuple[str, str], str] = {}
         self._exact = {name: number for number, name in enumerate(self.names)}
 
     @cached_property
@@ -75,6 +76,12 @@ class Names:
         return numbers
 
     def unknown(self, column: str, name: str) -> str:
+        """The message, which is costly to make and may be wanted for many rows."""
+        if (column, name) not in self._messages:
+            self._messages[column, name] = self._suggesting(column, name)
+        return self._messages[column, name]
+
+    def _suggesting(self, column: str, name: str) -> str:
         message = f'{column} "{name}" is not in {self._defined_in}.'
         for known in self.names:
             if known.lstrip("0") == name.lstrip("0"):

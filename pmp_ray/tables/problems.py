@@ -1,41 +1,92 @@
-"""Collecting all that is wrong with the input, so that it can be said at once."""
+"""Collecting all that is wrong or doubtful in the input, so that it can be said at once."""
 
+import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from pmp_ray.errors import InputError
+from pmp_ray.errors import InputError, Problem
 
 # One wrong column must not bury every other problem.
 SHOWN_OF_A_KIND = 25
+NAMED_IN_A_WARNING = 5
+
+log = logging.getLogger(__name__)
+
+
+class _Found(NamedTuple):
+    place: str
+    row: int | None
+    column: str | None
+    message: str | Callable[[], str]
+
+    def record(self) -> Problem:
+        message = self.message if isinstance(self.message, str) else self.message()
+        return Problem(self.place, self.row, self.column, message)
+
+
+class _TablesError(InputError):
+    def __init__(self, text: str, found: Sequence[_Found]) -> None:
+        super().__init__(text)
+        self._found = found
+
+    @cached_property
+    def problems(self) -> list[Problem]:
+        return [found.record() for found in self._found]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, (str(self),), {"problems": self.problems}
 
 
 class Problems:
-    def __init__(self) -> None:
-        self._found: list[tuple[str, int, str]] = []
-        self._counts: Counter[tuple[str, str]] = Counter()
+    def __init__(self, quiet: bool = False) -> None:
+        self._found: list[_Found] = []
+        self._quiet = quiet
+        self.warnings: list[str] = []
 
     def add(
-        self, place: str, row: int | None, message: str | Callable[[], str], kind: str = ""
+        self,
+        place: str,
+        row: int | None,
+        message: str | Callable[[], str],
+        column: str | None = None,
     ) -> None:
         """A message that is costly to make, as a suggestion is, may be given as a function."""
-        self._counts[place, kind] += 1
-        if self._counts[place, kind] <= SHOWN_OF_A_KIND:
-            self._found.append(
-                (place, row or 0, message if isinstance(message, str) else message())
-            )
+        self._found.append(_Found(place, row, column, message))
+
+    def warn(self, message: str) -> None:
+        """Say it now, and keep it for the record of what was understood."""
+        self.warnings.append(message)
+        if not self._quiet:
+            log.warning(message)
 
     def stop_if_any(self) -> None:
         if not self._found:
             return
-        places = list(dict.fromkeys(place for place, _, _ in self._found))
-        self._found.sort(key=lambda found: (places.index(found[0]), found[1]))
-        lines = [
-            f"{place}{f', row {row}' if row else ''}: {text}" for place, row, text in self._found
-        ]
+        places = list(dict.fromkeys(found.place for found in self._found))
+        self._found.sort(key=lambda found: (places.index(found.place), found.row or 0))
+        lines, counts = [], Counter[tuple[str, str | None]]()
+        for found in self._found:
+            counts[kind := (found.place, found.column)] += 1
+            if counts[kind] <= SHOWN_OF_A_KIND:
+                place, row, _, message = found.record()
+                lines.append(f"{place}{f', row {row}' if row else ''}: {message}")
         lines += [
-            f"{place}: and {count - SHOWN_OF_A_KIND:,} more problems with {kind or 'it'}."
-            for (place, kind), count in self._counts.items()
+            f"{place}: and {count - SHOWN_OF_A_KIND:,} more problems with {column or 'its rows'}."
+            for (place, column), count in counts.items()
             if count > SHOWN_OF_A_KIND
         ]
-        heading = [f"The input has {self._counts.total():,} problems."] * (len(lines) > 1)
-        raise InputError("\n".join(heading + lines))
+        heading = [f"The input has {len(self._found):,} problems."] * (len(lines) > 1)
+        raise _TablesError("\n".join(heading + lines), self._found) from None
+
+
+def a_few(names: Sequence[object]) -> str:
+    """The first of a list, and how many follow.
+
+    >>> a_few("ABCDEFG")
+    'A, B, C, D, E and 2 more'
+    """
+    more = len(names) - NAMED_IN_A_WARNING
+    shown = ", ".join(map(str, names[:NAMED_IN_A_WARNING]))
+    return f"{shown} and {more:,} more" if more > 0 else shown

@@ -1,57 +1,58 @@
 """A term from its tables."""
 
-import logging
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import Floats, Ints, floats, ints, starts
-from pmp_ray.market.build_rules import Catalogue, Wishes
+from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.market.build_rules import NO_PAIRS, Catalogue, Wishes
 from pmp_ray.market.reservations import Reservations
-from pmp_ray.tables import entitlements
-from pmp_ray.tables.cells import Unreadable
+from pmp_ray.tables import cells, entitlements
 from pmp_ray.tables.files import TableInput
-from pmp_ray.tables.meetings import meetings
 from pmp_ray.tables.names import UNKNOWN
-from pmp_ray.tables.problems import Problems
+from pmp_ray.tables.problems import a_few
+from pmp_ray.tables.read_tables import TableReader
+from pmp_ray.tables.reading import Reading
 from pmp_ray.tables.roster import Roster
-from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.tables.table import Table, read_tables
+from pmp_ray.tables.rules_in_force import term_rules
+from pmp_ray.tables.schema import ReadOptions, setting
+from pmp_ray.tables.table import Table
+from pmp_ray.tables.timetable import read_timetable, tidy_timetable
+from pmp_ray.tables.unread import check_unread
 from pmp_ray.university.term import Term
 
-_WHEN = ("days", "time", "start", "end")
 
-log = logging.getLogger(__name__)
+class ReadTerm(NamedTuple):
+    term: Term
+    tables: dict[str, pd.DataFrame]  # as they were understood: clean ones that give the same term
+    reading: Reading
 
 
-def read_term(
-    source: TableInput, options: ReadOptions | None = None
-) -> tuple[Term, dict[str, pd.DataFrame]]:
-    """The term, and its tables as they were understood: clean ones that give the same term."""
-    problems = Problems()
+def read_term(source: TableInput, options: ReadOptions | None = None) -> ReadTerm:
     needed, optional = (
         ("students", "courses", "preferences"),
         ("reservations", "priorities", "adjustments", "conflicts"),
     )
-    tables, _ = read_tables(source, needed, optional, options or ReadOptions(), problems)
+    reader = TableReader(source, needed, optional, options or ReadOptions())
+    tables = reader.tables
+    tidy_timetable(tables["courses"])
+    if "registration_time" in tables["students"].raw:  # a lottery takes its place
+        tables["students"].leave_unread("registration_time")
+    for table in tables.values():
+        check_unread(table, makes_schedules=True)
     roster, preferences = Roster(tables["students"], tables["courses"]), tables["preferences"]
     position, student, offering = roster.pairs(preferences)
     utility = _utilities(preferences, position, student)
     required = preferences["required"][position].astype(np.bool_)
-    if "max_credits" in tables["students"]:
-        tables["courses"].require(
-            "credits", f"fill it in, since {tables['students'].place} has max_credits"
-        )
+    _check_credits(tables["courses"], tables["students"])
+    timetable = read_timetable(tables["courses"], roster.meeting_rows, len(roster.capacity))
+    conflicts = _course_pairs(tables["conflicts"], roster) if "conflicts" in tables else NO_PAIRS
     catalogue = Catalogue(
-        roster.offering_course,
-        roster.of_offerings("credits", 0),
-        *_meetings(roster),
-        ints(
-            _course_pairs(tables["conflicts"], roster)
-            if "conflicts" in tables
-            else np.zeros((0, 2))
-        ),
+        family=roster.offering_course,
+        credits=roster.of_offerings("credits", 0),
+        conflicts=conflicts,
+        **timetable._asdict(),
     )
     wishes = Wishes(
         roster.of_students("max_credits", np.inf),
@@ -64,7 +65,7 @@ def read_term(
         priorities, numbers = entitlements.read_priorities(
             tables["priorities"], roster, by_course=False
         )
-    problems.stop_if_any()
+    reader.problems.stop_if_any()
     # Sorted and without repeats, so that the order of the table's rows leaves no trace.
     catalogue = catalogue._replace(conflicts=ints(np.unique(np.sort(catalogue.conflicts), axis=0)))
     term = Term(
@@ -82,42 +83,29 @@ def read_term(
         wishes=wishes,
         own_priorities=priorities,
         own_priority_numbers=numbers,
+        departments=roster.departments.names,
     )
-    return term, {name: _clean(table) for name, table in tables.items()}
+    clean = {name: _clean(table) for name, table in tables.items()}
+    return ReadTerm(term, clean, Reading.of(reader, term_rules(term, tables)))
 
 
 def _utilities(table: Table, position: Any, student: Ints) -> Floats:
     """Ranks become points: her last choice is worth 1, and each rank above it 1 more."""
     if "utility" in table:
-        table.require("utility", "give a number, or remove the row")
-        if "rank" in table:
-            log.warning(f"{table.place} has both utility and rank; utility is used.")
         return floats(table.numbers("utility", 0)[position])
-    if "rank" not in table:
-        message = (
-            "it has no column for utility or rank. Add one, or +columns.preferences.utility=HEADER."
-        )
-        table.problems.add(table.place, None, message)
-        return np.zeros(len(position))
-    table.require("rank", "give a number, or remove the row")
     ranks = pd.Series(table.numbers("rank", 0)[position])
     return floats(ranks.groupby(student).rank(method="dense", ascending=False))
 
 
-def _meetings(roster: Roster) -> tuple[Ints, Ints]:
-    table, own = roster.course_table, [set[tuple[int, int]]() for _ in roster.capacity]
-    columns = [table[name] for name in _WHEN]
-    for position, offering in roster.meeting_rows:
-        cells = [column[position] for column in columns]
-        try:
-            own[offering].update(meetings(*cells))
-        except Unreadable as error:
-            shown = " and ".join(
-                f'{name} is "{cell}"' for name, cell in zip(_WHEN, cells, strict=True) if cell
-            )
-            table.complain(position, f"{shown}; {error}.", "meeting times")
-    spans = [span for spans in own for span in sorted(spans)]
-    return starts([len(spans) for spans in own]), ints(spans).reshape(-1, 2)
+def _check_credits(courses: Table, students: Table) -> None:
+    if "max_credits" in students:
+        remedy = f"fill it in, since {students.place} has max_credits"
+        if "credits" not in courses.raw:
+            remedy += f", or name its column with {setting('courses', 'credits', 'HEADER')}"
+        courses.require("credits", remedy)
+    texts = courses.raw["credits"].texts if "credits" in courses else []
+    if ranges := [f'"{own}"' for own in texts if cells.CREDIT_RANGE.search(own)]:
+        courses.warn(f"credits such as {a_few(ranges)} are ranges, and count as their upper end.")
 
 
 def _course_pairs(table: Table, roster: Roster) -> Ints:

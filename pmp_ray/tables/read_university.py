@@ -1,6 +1,5 @@
 """A university from its tables, prepared as in section 4.1 of the paper."""
 
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -13,13 +12,15 @@ from pmp_ray.tables import entitlements
 from pmp_ray.tables.entitlements import ReservedRow
 from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.names import UNKNOWN, Names
-from pmp_ray.tables.problems import Problems
+from pmp_ray.tables.read_tables import TableReader
+from pmp_ray.tables.reading import Reading
 from pmp_ray.tables.roster import Roster
+from pmp_ray.tables.rules_in_force import university_rules
 from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.tables.table import Table, read_tables
+from pmp_ray.tables.table import Table
+from pmp_ray.tables.timetable import tidy_timetable
+from pmp_ray.tables.unread import check_unread
 from pmp_ray.university.university import Enrollments, University
-
-log = logging.getLogger(__name__)
 
 
 class Change(NamedTuple):
@@ -33,14 +34,18 @@ class Change(NamedTuple):
 
 def read_university(
     source: TableInput, options: ReadOptions | None = None
-) -> tuple[University, list[Change]]:
+) -> tuple[University, list[Change], Reading]:
     """Sections are summed, capacity is raised to enrolment, and reservations are merged."""
-    problems = Problems()
     needed, optional = (
         ("students", "courses", "enrollments"),
         ("reservations", "priorities", "choice_weights"),
     )
-    tables, present = read_tables(source, needed, optional, options or ReadOptions(), problems)
+    reader = TableReader(source, needed, optional, options or ReadOptions())
+    tables = reader.tables
+    tidy_timetable(tables["courses"])
+    for table in tables.values():
+        check_unread(table, makes_schedules=False)
+    _rank_registrations(tables["students"])
     roster = Roster(tables["students"], tables["courses"])
     courses, n_courses = roster.courses.names, len(roster.courses)
     _, student, offering = roster.pairs(tables["enrollments"])
@@ -58,9 +63,9 @@ def read_university(
     colleges, student_college, offering_college = roster.colleges()
     if "choice_weights" in tables:
         weights = _choice_weights(tables["choice_weights"], roster, colleges)
-    problems.stop_if_any()
+    reader.problems.stop_if_any()
 
-    _warn_of_unused_rules(tables, present)
+    _warn_of_unused_rules(reader)
     merged = _merge(rows)
     before, after = (
         np.bincount(ints([row.target for row in own]), minlength=n_courses)
@@ -94,7 +99,14 @@ def read_university(
         choice_weights=weights,
         priorities=priorities,
     )
-    return university, changes
+    return university, changes, Reading.of(reader, university_rules(tables))
+
+
+def _rank_registrations(students: Table) -> None:
+    """Only the order of registration times matters, so the column becomes their ranks."""
+    if "registration_time" in students.raw and students.raw["registration_time"].texts:
+        ranks = students.moments("registration_time", lambda own: floats(pd.Series(own).rank()))
+        students.put("registration_time", ranks)
 
 
 def _merge(rows: list[ReservedRow]) -> list[ReservedRow]:
@@ -127,12 +139,15 @@ def _choice_weights(table: Table, roster: Roster, colleges: Names) -> Floats:
     return weights.reshape(-1, len(roster.courses))
 
 
-def _warn_of_unused_rules(tables: dict[str, Table], present: set[str]) -> None:
-    unused = sorted(present & {"adjustments", "conflicts"})
-    unused += [name for name in ("days", "time", "start") if name in tables["courses"]]
+def _warn_of_unused_rules(reader: TableReader) -> None:
+    tables = reader.tables
+    unused = sorted(reader.present & {"adjustments", "conflicts"})
+    unused += [
+        name for name in ("days", "time", "start", "meetings", "slot") if name in tables["courses"]
+    ]
     unused += ["max_credits"] * ("max_credits" in tables["students"])
     if unused:
-        log.warning(
+        reader.problems.warn(
             "The utility model is additive over whole courses, so only stated preferences use "
             f"{', '.join(unused)}."
         )

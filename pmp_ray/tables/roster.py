@@ -1,6 +1,6 @@
 """The students and the courses: what every command needs of the input."""
 
-import logging
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
+from pmp_ray.tables import cells
 from pmp_ray.tables.names import UNKNOWN, Names, loose, tidy
+from pmp_ray.tables.schema import FORMS, folded, setting
 from pmp_ray.tables.table import Table
+from pmp_ray.tables.timetable import DATES, WEEKLY
 from pmp_ray.university.markets import LARGEST_SCHEDULE
 from pmp_ray.university.university import NO_LIMIT_GIVEN
 
 UNNAMED = "(none)"  # the department or college of whoever has none
-
-log = logging.getLogger(__name__)
+_TOTAL = re.compile(r"(total|grand total|sum):?( [\d.,]+)?")
+_TELLS_APART = re.compile(r"crn|(class|section|sect|call|index)(id|nbr|num|number|no|code)?|group")
 
 
 class Roster:
@@ -31,10 +34,9 @@ class Roster:
         self.sections = Names.merging(tidy(courses["section"]), courses.place)
         self.has_sections = len(self.sections) > 0
         for table, column in (students, "student"), (courses, "course"):
-            if loose(last := table[column][-1] or "").rstrip(":") in (
-                "total",
-                "grand total",
-                "sum",
+            if (
+                _TOTAL.fullmatch(loose(last := table[column][-1] or ""))
+                and not table.options.IS_STORED
             ):
                 table.complain(
                     -1, f'{column} "{last}" looks like a row of totals; remove it.', column
@@ -72,38 +74,62 @@ class Roster:
         )
         known = course != UNKNOWN
         key = course.astype(np.int64) * (len(self.sections) + 1) + section + 1
-        # A section may have a row for each of its meetings.
-        meeting = [table[name] for name in ("days", "time", "start", "end")]
-        what = "this section" if self.has_sections else "this course"
-        repeated = table.refuse_repeats(what, key, *meeting, among=known)
-        usable = np.flatnonzero(known & ~repeated)
+        usable = np.flatnonzero(known)
         self._keys, first, offering = np.unique(key[usable], return_index=True, return_inverse=True)
         self.offering_row = usable[first]
         self.meeting_rows = list(zip(usable.tolist(), offering.tolist(), strict=True))
-        for position, own in self.meeting_rows:
-            earlier = self.offering_row[own]
-            for name in "capacity", "credits":
-                if (
-                    table[name][position] != table[name][earlier]
-                    and table[name][position] is not None
-                ):
-                    message = (
-                        f"{what} is also in row {table.row[earlier]}, with another {name}; make "
-                        "them agree, or tell them apart in a section column."
-                    )
-                    table.complain(position, message, name)
-        if extra := len(usable) - len(first):
-            log.warning(
-                f"{table.place}: {extra} rows repeat an earlier course or section at another "
-                "time, and are read as its further meetings. If they are alternatives, tell "
-                "them apart in a section column."
-            )
+        self._check_repeated_rows(table)
         self.offering_course, self.offering_section = (
             course[self.offering_row],
             section[self.offering_row],
         )
         self.capacity = ints(self.of_offerings("capacity", 0))
         self._course_start, _ = group_by(self.offering_course, len(self.courses))
+
+    def _check_repeated_rows(self, table: Table) -> None:
+        """A section may have a row for each of its meetings. Any other repeat may be more seats."""
+        columns = {name: table[name] for name in (*WEEKLY, *DATES, "capacity", "credits", "term")}
+        labels = {
+            own.header: own.each(cells.text)
+            for own in table.unread
+            if _TELLS_APART.fullmatch(folded(own.header)) and not self.has_sections
+        }
+        seen: dict[tuple[Any, ...], int] = {}
+        for position, offering in self.meeting_rows:
+            when = (offering, *(columns[name][position] for name in (*WEEKLY, *DATES)))
+            twin, first = seen.setdefault(when, position), self.offering_row[offering]
+            others = [
+                name
+                for name in ("capacity", "credits", "term")
+                if columns[name][position] not in (None, columns[name][first])
+            ]
+            apart = [header for header, own in labels.items() if own[position] != own[first]]
+            if others or apart or twin != position:
+                earlier = first if others or apart else twin
+                table.complain(position, self._repeat(position, earlier, others, apart), None)
+        if extra := len(seen) - len(self.offering_row):
+            table.warn(
+                f"{extra} rows repeat an earlier course or section at another time, and are read "
+                "as its further meetings. If they are alternatives, tell them apart in a section "
+                "column."
+            )
+
+    def _repeat(self, position: int, earlier: int, others: list[str], apart: list[str]) -> str:
+        """No remedy here may lose a seat."""
+        table = self.course_table
+        message = (
+            f"this {'section' if self.has_sections else 'course'} is also in row "
+            f"{table.row[earlier]}{f', with another {others[0]}' if others else ''}. If they are "
+            "different sections, "
+        )
+        if apart:
+            return f"{message}add {setting(table.name, 'section', apart[0])}"
+        seats = table.numbers("capacity", 0)[[earlier, position]]
+        return (
+            f"{message}give each its own name in a section column. If they are one class, write it "
+            f"once with all of its seats (these rows have {seats[0]:g} and {seats[1]:g}) and "
+            "all of its meetings."
+        )
 
     def of_students(self, column: str, blank: float) -> Floats:
         return self.student_table.numbers(column, blank)[self._student_row]
@@ -168,8 +194,15 @@ class Roster:
             self.courses.numbers(table["course"]),
             self.sections.numbers(table["section"]),
         )
-        usable = np.isin(np.arange(len(table)), position) & (student != UNKNOWN)
-        usable &= ~table.refuse_repeats("this student and course", *keys, among=usable)
+        usable = (np.bincount(position, minlength=len(table)) > 0) & (student != UNKNOWN)
+
+        def what(row: int) -> str:
+            return f'student "{table["student"][row]}" with course "{table["course"][row]}"'
+
+        remedy = "keep one of them" + ", or add a timestamp if she sent two lists" * (
+            table.name in FORMS
+        )
+        usable &= ~table.refuse_repeats(what, *keys, among=usable, remedy=remedy)
         keep = np.flatnonzero(usable[position])
         keep = keep[np.argsort(~named[keep], kind="stable")]
         pair = student[position[keep]].astype(np.int64) * len(self.capacity) + offering[keep]

@@ -4,7 +4,7 @@ import codecs
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from pmp_ray.errors import InputError, check_choice
 
@@ -21,12 +21,22 @@ class Column(NamedTuple):
 
 
 _STUDENT = Column("name", "student id, student number, student no, sid, emplid, id", True)
-_COURSE = Column(
-    "name",
-    "course id, course code, course number, course no, catalog, catalog nbr, catalog number, class",
-    True,
-)
+# A course has one column, or two. `course_codes.py` makes one name of them.
+_COURSE = {
+    "course": Column("name", "course id, course code, class", True),
+    "subject": Column("name", "subj, subject code, subject area, course subject"),
+    "number": Column(
+        "name",
+        "course number, course no, catalog, catalog nbr, catalog number, catalog no, course num, "
+        "course nbr, crse, crse numb, crse num, nbr",
+    ),
+}
 _SECTION = Column("name", "section id, section number, sect, sec")
+_TIMESTAMP = Column(
+    "moment",
+    "completion time, recorded date, submitted, submitted at, submitted on, submission time, "
+    "submission date, date submitted",
+)
 _PAIR = {
     "course_a": Column("name", "course 1, first course", True),
     "course_b": Column("name", "course 2, second course", True),
@@ -48,53 +58,74 @@ TABLES: dict[str, dict[str, Column]] = {
         ),
     },
     "courses": {
-        "course": _COURSE,
+        **_COURSE,
         "capacity": Column(
-            "whole",
+            "seats",
             "enrl capacity, enrl cap, enrollment capacity, enrolment capacity, max "
             "enrollment, max enrolment, seats, cap",
             True,
         ),
         "section": _SECTION,
-        "department": Column("name", "dept, subject"),
+        "department": Column("name", "dept"),
         "college": Column("name", "school, faculty"),
-        "credits": Column("amount", "credit, credit hours, units"),
-        "days": Column("text", "meeting days, mtg days, zc days, day"),
-        "time": Column("text", "meeting time, mtg time, times"),
-        "start": Column("text", "start time, begin time, mtg start"),
-        "end": Column("text", "end time, mtg end"),
+        "credits": Column("credits", "credit, credit hours, units"),
+        "days": Column(
+            "lines",
+            "meeting days, mtg days, zc days, day, days of week, days of the week, day of week, "
+            "day of the week, weekdays, weekday, class days",
+        ),
+        "time": Column("lines", "meeting time, mtg time, times, meeting times, class time"),
+        "start": Column(
+            "lines", "start time, begin time, mtg start, class start time, meeting start time"
+        ),
+        "end": Column("lines", "end time, mtg end, class end time, meeting end time, finish time"),
+        "meetings": Column(
+            "lines", "meeting, days and times, days times, day time, meeting patterns, schedule"
+        ),
+        "slot": Column("text", "time slot"),
+        "start_date": Column("date", "begin date, class start date, meeting start date"),
+        "end_date": Column("date", "finish date, class end date, meeting end date"),
+        "term": Column("text", "semester"),
     },
     "reservations": {
-        "course": _COURSE,
+        **_COURSE,
         "seats": Column("whole", "reserved seats, total reserved seats, reserved", True),
         "section": _SECTION,
         "departments": Column("text", "department, depts, dept, majors, major"),
         "years": Column("years", "year, year of study, years of study"),
     },
-    "enrollments": {"student": _STUDENT, "course": _COURSE, "section": _SECTION},
+    "enrollments": {"student": _STUDENT, **_COURSE, "section": _SECTION},
     "choice_weights": {
-        "course": _COURSE,
+        **_COURSE,
         "weight": Column("amount", "seats", True),
         "college": Column("name", "school, faculty"),
         "year": Column("year", "year of study"),
     },
     "preferences": {
         "student": _STUDENT,
-        "course": _COURSE,
+        **_COURSE,
         "utility": Column("number", "value, rating, bid, score, points"),
         "rank": Column("whole", "ranking, choice, preference rank"),
         "section": _SECTION,
         "required": Column("flag", "mandatory, is required"),
+        "timestamp": _TIMESTAMP,
     },
     "priorities": {
         "student": _STUDENT,
-        "course": _COURSE,
-        "priority": Column("number", "priority level", True),
+        **_COURSE,
+        "priority": Column("number", "priority level"),
+        "rank": Column("whole", "ranking, priority rank"),
         "section": _SECTION,
+        "timestamp": _TIMESTAMP,
     },
     "adjustments": {"student": _STUDENT, **_PAIR, "adjustment": Column("number", "value", True)},
     "conflicts": _PAIR,
 }
+# The tables that may come from a form, each with its column in which larger is better.
+FORMS = {"preferences": "utility", "priorities": "priority"}
+# What `columns.TABLE` takes besides headers, for those tables: each question, and its answers.
+ANSWERS = {"best": ("lowest", "highest"), "zero": ("best", "unlisted")}
+IGNORE = "ignore"
 
 
 def folded(header: object) -> str:
@@ -102,11 +133,23 @@ def folded(header: object) -> str:
     return re.sub(r"[\W_]+", "", str(header).casefold())
 
 
+def setting(table: str, key: str, *values: str) -> str:
+    """A remedy that can be pasted into any shell: headers match without their punctuation.
+
+    >>> setting("courses", "ignore", "Room (main)", "Days/Times")
+    '+columns.courses.ignore=Room_main,Days_Times'
+    """
+    words = (re.sub(r"[\W_]+", "_", value).strip("_") for value in values)
+    return f"+columns.{table}.{key}={','.join(dict.fromkeys(words))}"
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """What a file cannot say for itself. `columns` is {table: {our name: the file's header}}."""
 
-    columns: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    IS_STORED: ClassVar[bool] = False
+
+    columns: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
@@ -118,8 +161,11 @@ class ReadOptions:
             raise InputError("columns: name each header as +columns.TABLE.COLUMN=HEADER.")
         for table, own in self.columns.items():
             check_choice("columns", table, TABLES)
-            for column in own:
-                check_choice(f"columns.{table}", column, TABLES[table])
+            answers = ANSWERS if table in FORMS else {}
+            for key, value in own.items():
+                check_choice(f"columns.{table}", key, [*TABLES[table], IGNORE, *answers])
+                if key in answers:
+                    check_choice(f"columns.{table}.{key}", value, answers[key])
         if self.decimal is not None:
             check_choice("decimal", self.decimal, ("point", "comma"))
         if self.date_order is not None:
@@ -131,9 +177,33 @@ class ReadOptions:
                 f'encoding: "{self.encoding}" is unknown. Try cp1252 or cp1250.'
             ) from None
 
+    def mapped(self, table: str) -> dict[str, str]:
+        """The columns whose header the user has named, each with that header, folded."""
+        own = self.columns.get(table, {})
+        return {name: folded(header) for name, header in own.items() if name in TABLES[table]}
+
+    def ignored(self, table: str) -> list[str]:
+        """The headers to leave out: a list, or text with commas between them."""
+        given = self.columns.get(table, {}).get(IGNORE) or []
+        listed = given if isinstance(given, list | tuple | set) else str(given).split(",")
+        return [str(header) for header in listed]
+
+    def is_ignored(self, table: str, header: str) -> bool:
+        whole = self.columns.get(table, {}).get(IGNORE)  # a header may have commas of its own
+        named = {*map(folded, self.ignored(table)), *([folded(whole)] if whole else [])}
+        return folded(header) in named - set(self.mapped(table).values())
+
+    def ignoring(self, table: str, *headers: str) -> str:
+        """The setting that ignores these headers too."""
+        return setting(table, IGNORE, *self.ignored(table), *headers)
+
+    def answer(self, table: str, question: str) -> str | None:
+        answer: str | None = self.columns.get(table, {}).get(question)
+        return answer
+
     def headers(self, table: str) -> dict[str, list[str]]:
         """For each column, the folded headers that mean it, the surest first."""
-        mapped = {name: folded(header) for name, header in self.columns.get(table, {}).items()}
+        mapped = self.mapped(table)
         return {
             name: [mapped[name]]
             if name in mapped
@@ -144,3 +214,12 @@ class ReadOptions:
             ]
             for name, column in TABLES[table].items()
         }
+
+
+class StoredOptions(ReadOptions):
+    """For a result folder's own copy, whose doubts were settled when it was first read.
+
+    Nothing is asked or inferred again, so a later release reads it as the one that wrote it did.
+    """
+
+    IS_STORED = True

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from pmp_ray.tables.csv_text import to_csv
-from pmp_ray.tables.read_term import read_term
-from pmp_ray.university.term import Term
+from pmp_ray.tables.read_term import ReadTerm, read_term
+from pmp_ray.tables.schema import StoredOptions
 
 INPUT = "input"  # the subfolder that holds it
 
@@ -16,10 +16,11 @@ def stored_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
     return {f"{INPUT}/{name}.csv": to_csv(frame) for name, frame in tables.items()}
 
 
-def stored_term(files: Mapping[str, bytes]) -> tuple[Term, dict[str, pd.DataFrame]]:
+def stored_term(files: Mapping[str, bytes]) -> ReadTerm:
     """From the subfolder's files, by name."""
     tables = {name: data for name, data in files.items() if name.endswith(".csv")}
-    return read_term({name.removesuffix(".csv"): as_text(data) for name, data in tables.items()})
+    frames = {name.removesuffix(".csv"): as_text(data) for name, data in tables.items()}
+    return read_term(frames, StoredOptions())
 
 
 def as_text(data: bytes) -> pd.DataFrame:

@@ -1,12 +1,9 @@
-"""One table, from a grid of cells to typed columns."""
+"""One table with typed columns, under our own names for them."""
 
-import difflib
-import itertools
-import logging
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,19 +11,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, floats
-from pmp_ray.errors import InputError
-from pmp_ray.tables import cells
-from pmp_ray.tables.files import HEADER_WITHIN, Grid, Loader, TableInput, find_tables
+from pmp_ray.tables import cells, moments
 from pmp_ray.tables.problems import Problems
-from pmp_ray.tables.schema import MOST_OTHER_ROWS, MOST_ROWS, TABLES, ReadOptions, folded
+from pmp_ray.tables.raw import RawColumn, RawTable
+from pmp_ray.tables.schema import TABLES, ReadOptions
 
-log = logging.getLogger(__name__)
-
-NEAR_HEADER = 0.75  # as alike as "yeer" and "year"
-_NUMERIC = {"number": cells.number, "amount": cells.amount, "whole": cells.whole}
+_NUMERIC = {
+    "number": cells.number,
+    "amount": cells.amount,
+    "whole": cells.whole,
+    "seats": cells.seats,
+    "credits": cells.credits,
+}
 _PLAIN: dict[str, Callable[[Any], Any]] = {
     "name": cells.text,
     "text": cells.text,
+    "lines": cells.lines,
     "flag": cells.flag,
     "year": cells.year,
     "years": cells.years,
@@ -35,13 +35,20 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A blank or unreadable cell is None. A column that is wholly blank is absent."""
+    """A blank or unreadable cell is None. A column that is wholly blank is absent.
 
+    Dates and moments stay in `raw` until something needs them, since most never matter.
+    """
+
+    name: str
     place: str
-    row: list[int]  # as the user's own program numbers it
-    columns: dict[str, NDArray[Any]]
-    blank: dict[str, Bools]
+    row: NDArray[np.int64]  # as the user's own program numbers it
+    raw: dict[str, RawColumn]  # the file's column behind each of ours
+    unread: list[RawColumn]
+    options: ReadOptions
     problems: Problems
+    columns: dict[str, NDArray[Any]] = field(default_factory=dict)
+    blank: dict[str, Bools] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.row)
@@ -52,18 +59,62 @@ class Table:
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name] if name in self else np.full(len(self), None)
 
+    def take(self, keep: Bools) -> "Table":
+        if keep.all():
+            return self
+        return replace(
+            self,
+            row=self.row[keep],
+            raw={name: own.take(keep) for name, own in self.raw.items()},
+            unread=[own.take(keep) for own in self.unread],
+            columns={name: own[keep] for name, own in self.columns.items()},
+            blank={name: own[keep] for name, own in self.blank.items()},
+        )
+
+    def put(self, name: str, values: NDArray[Any]) -> None:
+        self.columns[name], self.blank[name] = values, pd.isna(values)
+
+    def leave_unread(self, name: str) -> None:
+        self.columns.pop(name, None)
+        self.unread.append(self.raw.pop(name))
+
     def numbers(self, name: str, blank: float = np.nan) -> Floats:
         values = floats(self[name])
         return floats(np.where(np.isnan(values), blank, values))
 
-    def complain(self, position: Any, message: str | Callable[[], str], kind: str) -> None:
-        self.problems.add(self.place, self.row[position], message, kind)
+    def moments(self, name: str, outcome: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
+        """What follows from a column of dates and times, under every reading of it."""
+        column = self.raw[name]
+
+        def complain(position: int, fault: str) -> None:
+            cell = column.distinct[column.code[position]]
+            self.complain(position, about_cell(name, cell, fault), name)
+
+        return moments.settled(column, outcome, self.options.date_order, complain)
+
+    def complain(self, position: Any, message: str | Callable[[], str], column: str | None) -> None:
+        self.problems.add(self.place, int(self.row[position]), message, column)
+
+    def refuse(self, message: str, column: str | None = None) -> None:
+        """A problem of the whole table."""
+        self.problems.add(self.place, None, message, column)
+
+    def warn(self, message: str) -> None:
+        self.problems.warn(f"{self.place}: {message}")
 
     def require(self, name: str, remedy: str = "fill it in") -> None:
-        for position in np.flatnonzero(self.blank.get(name, np.ones(len(self)))):
+        if name not in self and len(self):
+            self.refuse(f"{name} is blank in every row; {remedy}.", name)
+        for position in np.flatnonzero(self.blank.get(name, ())):
             self.complain(position, f"{name} is blank; {remedy}.", name)
 
-    def refuse_repeats(self, what: str, *keys: NDArray[Any], among: Bools | None = None) -> Bools:
+    def refuse_repeats(
+        self,
+        what: str | Callable[[int], str],
+        *keys: NDArray[Any],
+        among: Bools | None = None,
+        remedy: str = "keep one of them",
+    ) -> Bools:
         """Complain of each row whose keys an earlier row has, and return which rows those are."""
         frame = pd.DataFrame(dict(enumerate(keys)))
         frame = frame if among is None else frame[among]
@@ -73,204 +124,77 @@ class Table:
             earlier = first.setdefault(repr(key), position)
             if earlier != position:
                 repeated[position] = True
+                subject = what if isinstance(what, str) else what(position)
                 self.complain(
-                    position,
-                    f"{what} repeats row {self.row[earlier]}; keep one of them.",
-                    "repeats",
+                    position, f"{subject} repeats row {self.row[earlier]}; {remedy}.", None
                 )
         return repeated
 
 
-def read_tables(
-    source: TableInput,
-    needed: Sequence[str],
-    optional: Sequence[str],
+def about_cell(column: str, cell: Any, fault: object) -> str:
+    return f'{column} is "{str(cell).strip()[:60]}"; {fault}.'
+
+
+def typed_table(
+    name: str,
+    source: RawTable,
+    raw: dict[str, RawColumn],
+    unread: list[RawColumn],
     options: ReadOptions,
     problems: Problems,
-) -> tuple[dict[str, Table], set[str]]:
-    """The tables asked for, and the names of all that the source has.
-
-    It stops only where a table cannot be read at all; faults in cells are left in `problems`.
-    """
-    loaders, tables, fatal = find_tables(source), {}, False
-    for name in (*needed, *optional):
-        try:
-            if name in loaders:
-                tables[name] = read_table(name, loaders[name], options, problems)
-                if name in needed and not len(tables[name]):
-                    raise InputError(f"{tables[name].place} has a header but no rows. Add them.")
-                if not len(tables[name]):
-                    log.warning(f"{tables.pop(name).place} has no rows, and is left out.")
-            elif name in needed:
-                columns = ", ".join(key for key, own in TABLES[name].items() if own.required)
-                raise InputError(
-                    f"there is no such table. Add {name}.csv, with the columns {columns}."
-                )
-        except InputError as error:
-            problems.add(name, None, str(error))
-            fatal = True
-    if fatal:
-        problems.stop_if_any()
-    return tables, set(loaders)
-
-
-def read_table(name: str, load: Loader, options: ReadOptions, problems: Problems) -> Table:
-    headers = options.headers(name)
-
-    def score(row: Sequence[Any]) -> int:
-        present = set(map(folded, row))
-        return sum(not present.isdisjoint(own) for own in headers.values())
-
-    grid = load(options, score)
-    rows = iter(grid.rows)
-    head = list(itertools.islice(rows, HEADER_WITHIN))
-    at = max(
-        range(len(head)),
-        key=lambda place: (score(head[place][1]), sum(map(bool, head[place][1]))),
-        default=0,
-    )
-    header = head[at][1] if head else []
-    position = _positions(name, grid.place, header, options)
-    most = MOST_ROWS.get(name, MOST_OTHER_ROWS)
-    numbers, body = _body(grid, itertools.chain(head[at + 1 :], rows), len(header), most, problems)
-    table = Table(grid.place, numbers, {}, {}, problems)
-    raw = {column: _distinct([row[place] for row in body]) for column, place in position.items()}
+) -> Table:
+    table = Table(name, source.place, source.row, raw, unread, options, problems)
     kinds = {column: TABLES[name][column].kind for column in raw}
-    numeric = (value for column in raw if kinds[column] in _NUMERIC for value in raw[column][1])
+    plain = {own: cells.plain_decimals(raw[own].distinct) for own in raw if kinds[own] == "number"}
+    numeric = [
+        value
+        for own in raw
+        if kinds[own] in _NUMERIC
+        for value in _worth_a_look(raw[own].distinct, plain.get(own))
+    ]
     mark = {"point": ".", "comma": ","}.get(options.decimal or "") or cells.decimal_mark(
-        numeric, grid.delimiter
+        numeric, source.delimiter
     )
-    for column, (code, distinct) in raw.items():
-        if (kind := kinds[column]) == "moment":
-            _add_moments(table, column, code, distinct, mark, options)
-        else:
-            parse = _PLAIN.get(kind) or partial(_NUMERIC[kind], mark=mark, delimiter=grid.delimiter)
-            _add(table, column, code, distinct, parse)
-        if TABLES[name][column].required:
-            table.require(column)
+    for column, kind in kinds.items():
+        if kind in _NUMERIC:
+            parse = partial(_NUMERIC[kind], mark=mark, delimiter=source.delimiter)
+            _add(table, column, parse, plain.get(column) if mark != "," else None)
+        elif kind in _PLAIN:
+            _add(table, column, _PLAIN[kind])
     return table
 
 
-def _positions(
-    name: str, place: str, header: Sequence[Any], options: ReadOptions
-) -> dict[str, int]:
-    present, position = [folded(cell) for cell in header], {}
-    missing = []
-    for column, own in options.headers(name).items():
-        match = next((alias for alias in own if alias in present), None)
-        if match is not None and present.count(match) > 1:
-            raise InputError(
-                f'{place} has two columns headed "{header[present.index(match)]}". Rename one.'
-            )
-        if match is not None:
-            position[column] = present.index(match)
-        elif TABLES[name][column].required or column in options.columns.get(name, {}):
-            missing.append(column)
-    if missing:
-        found = ", ".join(f'"{str(cell)[:30]}"' for cell in header[:20] if cell) or "missing"
-        raise InputError(
-            f"{place} has no column for {' or '.join(missing)}; its headers are {found}. "
-            f"Rename one, or add +columns.{name}.{missing[0]}=HEADER (in Python, see `columns`)."
-        )
-    unread = {own: header[at] for at, own in enumerate(present) if at not in position.values()}
-    for column in sorted(TABLES[name].keys() - position.keys()):
-        # A misspelt optional header would otherwise drop a rule in silence.
-        for near in difflib.get_close_matches(folded(column), unread, 1, NEAR_HEADER):
-            log.warning(
-                f'{place}: the column "{unread[near]}" is not read. If it is {column}, rename it.'
-            )
-    return position
-
-
-def _body(
-    grid: Grid, rows: Iterable[tuple[int, Sequence[Any]]], width: int, most: int, problems: Problems
-) -> tuple[list[int], list[Sequence[Any]]]:
-    numbers, body = [], []
-    for number, row in rows:
-        if not any(map(_is_filled, row)):
-            continue
-        if grid.delimiter and any(map(_is_filled, row[width:])):
-            message = (
-                f'it has more cells than the header; quote any value that holds "{grid.delimiter}".'
-            )
-            problems.add(grid.place, number, message, "the number of cells")
-            continue
-        numbers.append(number)
-        body.append(row if len(row) >= width else [*row, *[None] * (width - len(row))])
-        if len(body) > most:
-            raise InputError(
-                f"{grid.place} has more than {most:,} rows, the most. Is it the right file?"
-            )
-    return numbers, body
-
-
-def _is_filled(cell: Any) -> bool:
-    return cell is not None and bool(str(cell).strip())
-
-
-def _distinct(values: list[Any]) -> tuple[NDArray[np.intp], list[Any]]:
-    """Each distinct value is parsed once, however many rows have it."""
-    seen: dict[Any, int] = {}
-    try:
-        code = [seen.setdefault(value, len(seen)) for value in values]
-    except TypeError:  # a DataFrame's cell may hold a list
-        return _distinct(
-            [", ".join(map(str, v)) if pd.api.types.is_list_like(v) else v for v in values]
-        )
-    return np.array(code, np.intp), list(seen)
+def _worth_a_look(distinct: list[Any], plain: Floats | None) -> list[Any]:
+    """The cells that could show a decimal mark. Of the plain decimals, one is as good as all."""
+    if plain is None:
+        return distinct
+    others = [distinct[at] for at in np.flatnonzero(np.isnan(plain))]
+    shown = (distinct[at] for at in np.flatnonzero(~np.isnan(plain)))
+    return others + list(islice((own for own in shown if isinstance(own, str)), 1))
 
 
 def _add(
-    table: Table,
-    column: str,
-    code: NDArray[np.intp],
-    distinct: list[Any],
-    parse: Callable[[Any], Any],
+    table: Table, column: str, parse: Callable[[Any], Any], known: Floats | None = None
 ) -> None:
+    """`known` has the distinct values that need no parsing, and NaN for the others."""
+    code, distinct = table.raw[column].code, table.raw[column].distinct
     parsed, blank = np.full(len(distinct), None), np.zeros(len(distinct), np.bool_)
     faults = {}
-    for place, value in enumerate(distinct):
-        if value is None or (isinstance(value, str) and cells.text(value) is None):
+    known = np.full(len(distinct), np.nan) if known is None else known
+    parsed[~np.isnan(known)] = known[~np.isnan(known)]
+    for place in np.flatnonzero(np.isnan(known)).tolist():
+        if (value := distinct[place]) is None or (
+            isinstance(value, str) and cells.text(value) is None
+        ):
             blank[place] = True
-            continue
-        try:
-            parsed[place] = parse(value)
-        except cells.Unreadable as error:
-            faults[place] = f'{column} is "{str(value).strip()[:60]}"; {error}.'
+        elif isinstance(value, cells.NoValue):
+            faults[place] = about_cell(column, value, value.complaint)
+        else:
+            try:
+                parsed[place] = parse(value)
+            except cells.Unreadable as error:
+                faults[place] = about_cell(column, value, error)
     for position in np.flatnonzero(np.isin(code, list(faults))):
         table.complain(position, faults[code[position]], column)
     if not blank.all():
         table.columns[column], table.blank[column] = parsed[code], blank[code]
-
-
-def _add_moments(
-    table: Table,
-    column: str,
-    code: NDArray[np.intp],
-    distinct: list[Any],
-    mark: str | None,
-    options: ReadOptions,
-) -> None:
-    """Only the order of moments matters, so the column becomes their ranks."""
-    given = None if options.date_order is None else options.date_order == "day_first"
-    shown, ranks = cells.day_first(distinct) if given is None else given, list[Floats]()
-    for is_day_first in (False, True) if shown is None else (shown,):
-        # The second reading is only for comparison: its faults are the first one's again.
-        own = Table(table.place, table.row, {}, {}, Problems()) if ranks else table
-        _add(
-            own, column, code, distinct, partial(cells.moment, is_day_first=is_day_first, mark=mark)
-        )
-        if len({isinstance(value, datetime) for value in own[column] if value is not None}) > 1:
-            raise InputError(
-                f"{table.place}: {column} mixes dates with plain numbers. Use one form."
-            )
-        ranks.append(floats(pd.Series(list(own[column])).rank()))
-    if not np.array_equal(ranks[0], ranks[-1], equal_nan=True):
-        position = np.nanargmax(np.abs(ranks[0] - ranks[-1]))
-        message = (
-            f'{column} is "{distinct[code[position]]}", and no row shows whether the day or the '
-            "month comes first; set date_order=day_first or date_order=month_first."
-        )
-        table.complain(position, message, column)
-    if column in table:
-        table.columns[column] = ranks[0]

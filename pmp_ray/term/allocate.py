@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.sweeps.cell import WITHOUT_MODEL, Cell
 from pmp_ray.sweeps.engine import Engine, MarketDraw
 from pmp_ray.sweeps.plan import Job, Settings
-from pmp_ray.sweeps.sources import StatedSource
+from pmp_ray.sweeps.sources import LOTTERIES, StatedSource
 from pmp_ray.tables.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.term.allocated_term import AllocatedTerm
@@ -34,9 +35,11 @@ class TermSettings:
     solver: str = "exact"
     max_budget_shift: float = 0.01
     budget_spread: float | None = None
+    lottery: str = "identifier"
 
     def __post_init__(self) -> None:
         check_choice("priority", self.priority, STRUCTURES)
+        check_choice("lottery", self.lottery, LOTTERIES)
         object.__setattr__(self, "budget_spread", self.cell.budget_spread)
         if self.of_engine.solver != "exact":
             raise InputError(
@@ -74,6 +77,7 @@ class Allocator:
         settings: TermSettings,
         measures: Collection[str] = MEASURES.keys(),
     ) -> None:
+        source = replace(source, max_courses=settings.max_courses, lottery=settings.lottery)
         self.source, self._cell = source, settings.cell.plain(source.largest_schedule)
         self.settings = replace(settings, budget_spread=self._cell.budget_spread)
         self.engine = Engine(source, settings.of_engine, measures=measures)
@@ -102,7 +106,7 @@ class Allocator:
             )
         structure = None if self.source.has_own_priorities else self.settings.priority
         notes = caveats(chosen, allocation, structure)
-        return AllocatedTerm(self.engine, chosen, allocation, draw.lottery, checked, seconds, notes)
+        return AllocatedTerm(self.engine, chosen, allocation, draw, checked, seconds, notes)
 
     def compare(
         self, names: Sequence[str], benchmark: str, seeds: range, progress: Progress = silent
@@ -135,11 +139,16 @@ def allocate_term(
     max_courses: int = 5,
     max_budget_shift: float = 0.01,
     budget_spread: float | None = None,
-    columns: Mapping[str, Mapping[str, str]] | None = None,
+    lottery: str = "identifier",
+    columns: Mapping[str, Mapping[str, Any]] | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
 ) -> AllocatedTerm:
     """Allocate one term from DataFrames in the format of docs/formats.md, and audit the result.
 
-    Raises `InputError` with every problem in the tables at once. Rows are counted from 1.
+    Raises `InputError` with every problem in the tables at once, as text and as `.problems`. Rows
+    are counted from 1. Where a message says `+columns.courses.ignore=Room`, pass
+    `columns={"courses": {"ignore": "Room"}}`.
 
     >>> students = pd.DataFrame({"student": ["Junior", "Senior"], "year": [3, 4]})
     >>> courses = pd.DataFrame({"course": ["Art"], "capacity": [1]})
@@ -147,7 +156,9 @@ def allocate_term(
     >>> allocate_term(students, courses, wishes).allocation.student.tolist()
     ['Senior']
     """
-    settings = TermSettings(priority, max_courses, "exact", max_budget_shift, budget_spread)
+    settings = TermSettings(
+        priority, max_courses, "exact", max_budget_shift, budget_spread, lottery
+    )
     tables = {"students": students, "courses": courses, "preferences": preferences}
     optional = {
         "reservations": reservations,
@@ -156,5 +167,5 @@ def allocate_term(
         "conflicts": conflicts,
     }
     tables |= {name: frame for name, frame in optional.items() if frame is not None}
-    term, _ = read_term(tables, ReadOptions(columns or {}))
-    return Allocator(StatedSource(term, max_courses), settings).allocate(mechanism, seed)
+    term, _, reading = read_term(tables, ReadOptions(columns or {}, None, decimal, date_order))
+    return Allocator(StatedSource(term, reading=reading), settings).allocate(mechanism, seed)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from pmp_ray.audit import Audit
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.market.lottery import Lottery
 from pmp_ray.measures.explanations import explain
 from pmp_ray.measures.metrics import Metric
+from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.mechanisms.registry import LABELS, Mechanism
-from pmp_ray.sweeps.engine import Engine
+from pmp_ray.sweeps.engine import Engine, MarketDraw
 from pmp_ray.sweeps.sources import StatedSource
+from pmp_ray.term.standing import Standings
+from pmp_ray.term.wording import Wording
 
 
 class AllocatedTerm:
@@ -24,14 +26,16 @@ class AllocatedTerm:
         engine: Engine,
         chosen: Mechanism,
         allocation: Allocation,
-        lottery: Lottery,
+        draw: MarketDraw,
         checked: Audit,
         seconds: float,
         notes: list[str],
     ) -> None:
         assert isinstance(engine.source, StatedSource)
         self._engine, self._term, self._seconds = engine, engine.source.term, seconds
-        self._chosen, self._allocation, self._lottery = chosen, allocation, lottery
+        self._chosen, self._allocation, self._lottery = chosen, allocation, draw.lottery
+        self._standings = Standings(self._term, allocation.market, draw.cell.priority)
+        self._reading = engine.source.reading
         self._market, self._equilibrium = allocation.market, allocation.equilibrium
         self.mechanism, self.caveats = chosen.name, notes
         self.checks = list(checked.checks)  # the claims that the audit confirmed
@@ -77,6 +81,16 @@ class AllocatedTerm:
             )[level - 1]
         return frame
 
+    def _cutoffs_in_words(self) -> list[str]:
+        """For each course, the lowest priority with a seat."""
+        lowest = lowest_seated(self._allocation).tolist()
+        return [
+            self._standings.of(level, course) if taken else "–"
+            for course, (level, taken) in enumerate(
+                zip(lowest, self.prices["enrolled"], strict=True)
+            )
+        ]
+
     @cached_property
     def budgets(self) -> pd.DataFrame:
         """student, lottery (larger is luckier), budget"""
@@ -88,14 +102,15 @@ class AllocatedTerm:
     @cached_property
     def explanations(self) -> pd.DataFrame:
         """student, course, section, preferred, reason, detail: each acceptable course she lacks"""
-        found = explain(self._allocation, self._term.priority_numbers(self._market))
+        found = explain(self._allocation)
+        detail = Wording(self._allocation, self._standings, self._chosen).sentences(found)
         return self._seats(
-            found.entry, preferred=found.preferred, reason=found.reason, detail=found.detail
+            found.entry, preferred=found.preferred, reason=found.reason, detail=detail
         )
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The seed, the measures for all students, and the same `by_year`."""
+        """The seed, the measures for all students, the same `by_year`, and the `input` as read."""
         summary: dict[str, Any] = {
             "mechanism": self.mechanism,
             "seed": self._lottery.seed.number,
@@ -108,7 +123,8 @@ class AllocatedTerm:
             (summary if year is None else by_year[str(year)])[name] = (
                 bool(value) if name in ("exact", "converged") else value
             )
-        return {**summary, **self._left_out(), "by_year": by_year, "caveats": self.caveats}
+        summary |= {**self._left_out(), "by_year": by_year, "caveats": self.caveats}
+        return summary | ({"input": self._reading.to_json()} if self._reading else {})
 
     def _left_out(self) -> dict[str, int]:
         """The students whom a registrar will hear from first."""

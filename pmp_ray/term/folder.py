@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 from pmp_ray.checksums import checksum
@@ -11,6 +12,8 @@ from pmp_ray.runtime.folder import MANIFEST, Folder, json_text
 from pmp_ray.runtime.manifest import damaged, earlier_manifest, renewed
 from pmp_ray.sweeps.upgrade import MEASURES_OF_VERSION_1
 from pmp_ray.tables.csv_text import to_csv
+from pmp_ray.tables.read_term import ReadTerm
+from pmp_ray.tables.stored import INPUT, stored_term
 from pmp_ray.term.allocate import Allocator
 from pmp_ray.term.allocated_term import AllocatedTerm
 
@@ -43,8 +46,7 @@ class TermFolder:
             "seed": seed,
             **asdict(allocator.settings),
         }
-        earlier = earlier_manifest(folder, KIND, FORMAT_VERSION)
-        before = None if earlier is None else cls(folder, earlier).manifest
+        before = earlier.manifest if (earlier := cls.earlier(folder)) else None
         manifest = {
             **renewed(folder, before, KIND, FORMAT_VERSION, identity),
             "university": allocator.source.describe(),
@@ -53,6 +55,12 @@ class TermFolder:
             "checksums": {} if before is None else before["checksums"],
         }
         return cls(folder, manifest)
+
+    @classmethod
+    def earlier(cls, folder: Folder) -> "TermFolder | None":
+        """The allocation that an output folder already holds, if any."""
+        manifest = earlier_manifest(folder, KIND, FORMAT_VERSION)
+        return None if manifest is None else cls(folder, manifest)
 
     def write_allocation(self, allocator: Allocator, result: AllocatedTerm) -> None:
         """`summary.json` comes last, so a folder that has it is whole."""
@@ -79,6 +87,11 @@ class TermFolder:
             if (data := self.folder.read_if_there(name)) is not None and checksum(data) != expected
         ]
 
+    @cached_property
+    def input(self) -> ReadTerm:
+        """From the folder's own copy of the tables."""
+        return stored_term(self.folder.read_all(INPUT))
+
     def summary(self) -> dict[str, Any]:
         return dict(json.loads(self.folder.read(SUMMARY)))
 
@@ -89,7 +102,7 @@ def _upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
         return manifest
     return {
         **manifest,
-        "settings": {"budget_spread": None, **manifest["settings"]},
+        "settings": {"budget_spread": None, "lottery": "roster", **manifest["settings"]},
         "measures": list(MEASURES_OF_VERSION_1),
         "checksums": {},
     }

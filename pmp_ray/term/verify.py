@@ -16,7 +16,7 @@ from pmp_ray.market.prices import PriceRule, Pricing
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.tables.csv_text import unguarded
-from pmp_ray.tables.stored import INPUT, as_text, stored_term
+from pmp_ray.tables.stored import INPUT, as_text
 from pmp_ray.term.allocate import Allocator, TermSettings
 from pmp_ray.term.folder import SUMMARY, TermFolder
 from pmp_ray.university.term import Term
@@ -53,12 +53,8 @@ def _audit(own: TermFolder) -> Audit:
     """The market is rebuilt from the folder's own copy of the input."""
     recorded, summary = own.manifest["settings"], own.summary()
     settings = TermSettings(**{field.name: recorded[field.name] for field in fields(TermSettings)})
-    chosen, (term, _) = (
-        settings.mechanism(recorded["mechanism"]),
-        stored_term(own.folder.read_all(INPUT)),
-    )
-    source = StatedSource(term, settings.max_courses)
-    allocator = Allocator(source, settings, own.manifest["measures"])
+    chosen, term = settings.mechanism(recorded["mechanism"]), own.input.term
+    allocator = Allocator(StatedSource(term), settings, own.manifest["measures"])
     draw = allocator.draw(chosen, recorded["seed"])
     market, lottery = draw.market_for(chosen), draw.lottery
     stored = StoredAllocation(market)
@@ -76,7 +72,9 @@ def _audit(own: TermFolder) -> Audit:
         stored.compare_totals(allocation, lottery, prices, budgets)
         if chosen.pricing is not None:
             budget = floats(budgets["budget"])
-            found = _equilibrium(stored, term, chosen.pricing, lottery, prices, budget, summary)
+            found = _equilibrium(
+                stored, allocator.source.term, chosen.pricing, lottery, prices, budget, summary
+            )
             allocation = Allocation(market, allocation.share, found)
     if allocation.equilibrium is not None:
         paid, price = seats["price"].to_numpy(), allocation.equilibrium.prices(market)
@@ -115,7 +113,8 @@ def _equilibrium(
     rule, numbers = PriceRule.of(pricing, stored.market), term.priority_numbers(stored.market)
     cutoff, price = floats(prices["cutoff_priority"]), floats(prices["cutoff_price"])
     highest = len(numbers) - 1 if pricing == "cutoff" else 0
-    levels_below = np.searchsorted(numbers, cutoff).clip(max=highest)
+    rising = 1 if numbers[-1] >= numbers[0] else -1  # ranks fall as priority rises
+    levels_below = np.searchsorted(rising * numbers, rising * cutoff).clip(max=highest)
     stored.compare("course", "the cutoff priority", cutoff, numbers[levels_below])
     if pricing == "cutoff":
         stored.compare("course", "the cutoff price", price, price.clip(0, rule.unaffordable))

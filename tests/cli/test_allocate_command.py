@@ -1,5 +1,6 @@
 import json
 import random
+import re
 import shutil
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import pandas as pd
 import pytest
 
 from pmp_ray import allocate_term
-from tests.helpers import ROOT, finish, flip_a_bit, real_data, start, write_tables
+from tests.helpers import QUICK, ROOT, finish, flip_a_bit, real_data, start, write_tables
 
 EXAMPLE = ROOT / "docs/examples/term"
+FORM = ROOT / "docs/examples/form"
 FILES = ("allocation.csv", "prices.csv", "budgets.csv", "explanations.csv")
 
 
@@ -190,4 +192,45 @@ def test_a_flipped_bit_fails_the_audit_until_the_same_command_mends_it(command, 
     done = command("verify", "input=out")
     assert (done.returncode, f"out/{file} has changed" in done.stdout) == (1, True)
     command("allocate", f"input={EXAMPLE}", "output=out")
+    assert command("verify", "input=out").returncode == 0
+
+
+def test_check_says_what_was_understood_and_leaves_nothing(command):
+    done = command("allocate", f"input={FORM}", "check=true")
+    assert (done.returncode, list(Path().iterdir())) == (0, [])
+    assert '"Class Standing" as year' in done.stdout
+    assert 'Ignored: "Title"' in done.stdout
+
+
+def test_every_output_says_which_rules_are_in_force(command, page):
+    rule = "No meeting times were read, so clashes are not checked."
+    write_tables(
+        "in",
+        students="student\na\n",
+        courses="course,capacity,<b>Wann</b> & wö,Period\nX,1,MW 9:00-10:00,1\n",
+        preferences="student,1st choice\na,X\n",
+    )
+    refused = command("allocate", "input=in", "output=out")
+    assert (refused.returncode, Path("out").exists()) == (2, False)
+    remedies = re.findall(r"\+columns\S+", refused.stderr)
+    assert "Clashes are checked" in command("allocate", "input=in", *remedies).stdout
+    ignoring = remedies[-1]
+    assert rule in command("allocate", "input=in", "output=out", ignoring).stdout
+    assert rule in command("verify", "input=out").stdout
+    assert rule in command("sweep", "input=in", *QUICK[1:], "seeds=1", ignoring).stdout
+    assert rule in json.loads(Path("out/summary.json").read_text())["input"]["rules"]
+    page.goto(Path("out/index.html").absolute().as_uri())
+    assert all(text in page.inner_text("main") for text in (rule, "<b>Wann</b> & wö"))
+
+
+def test_cutoffs_under_ranked_priorities_are_ranks_and_verify(command):
+    write_tables(
+        "in",
+        students="student\na\nb\nc\n",
+        courses="course,capacity\nX,1\n",
+        preferences="student,1st choice\na,X\nb,X\nc,X\n",
+        priorities="student,course,rank\na,X,5\nb,X,2\nc,X,2\n",
+    )
+    command("allocate", "input=in", "output=out")
+    assert table("out/prices.csv").cutoff_priority.tolist() == [2]
     assert command("verify", "input=out").returncode == 0

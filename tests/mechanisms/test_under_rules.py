@@ -3,14 +3,13 @@
 import random
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from hypothesis import assume, given
 from matching.games import HospitalResident
 
 from pmp_ray.audit import audit
 from pmp_ray.measures.envy import envy
-from pmp_ray.measures.explanations import explain
+from pmp_ray.measures.explanations import KEPT_OUT, explain
 from pmp_ray.measures.violations import violated_entries
 from pmp_ray.mechanisms.registry import mechanism
 from tests import reference
@@ -111,21 +110,33 @@ def test_the_audit_rejects_exactly_the_schedules_that_break_a_rule(plain):
     }
 
 
+@pytest.mark.parametrize("name", ["pmp", "aceei", "rsd_actual", "da_stb"])
 @given(ruled_markets(students=6))
-def test_every_missing_course_has_a_true_reason(plain):
-    allocation = run("pmp", plain)
+def test_every_missing_course_has_a_reason_that_meets_its_definition(name, plain):
+    allocation = run(name, plain)
     equilibrium, entries, own = allocation.equilibrium, allocation.market.entries, held(allocation)
-    found = explain(allocation, np.arange(1.0, 7))
+    found = explain(allocation)
     assert len(found.entry) == sum(len(plain.utility[s]) - len(own[s]) for s in plain.students)
     for entry, reason in zip(found.entry, found.reason, strict=True):
         student, course = entries.student[entry], entries.course[entry]
-        price = reference.prices(plain, student, "cutoff", equilibrium.parameter)
-        free = [0 if other == course else amount for other, amount in enumerate(price)]
-        would_take = course in plain.best(student, price=free, budget=equilibrium.budget[student])
+        would_take, price = course in plain.best(student, own[student] | {course}), None
+        if equilibrium is not None:
+            price = reference.prices(plain, student, PRICING[name], equilibrium.parameter)
+            free = [0 if other == course else amount for other, amount in enumerate(price)]
+            budget = equilibrium.budget[student]
+            would_take = course in plain.best(student, price=free, budget=budget)
+        seated = [plain.level(s, course) for s in plain.students if course in own[s]]
+        is_full = len(seated) == plain.capacity[course]
+        is_outranked = name == "pmp" and all(
+            level > plain.level(student, course) for level in seated
+        )
         credits = sum(plain.credits[other] for other in own[student] | {course})
         holds = {
-            "below_cutoff": would_take and price[course] >= equilibrium.rule.unaffordable - 1e-9,
-            "over_budget": would_take and 0 < price[course] < equilibrium.rule.unaffordable,
+            "no_seats": plain.capacity[course] == 0,
+            "below_cutoff": is_outranked,
+            "over_budget": price and price[course] > 0 and not (is_outranked and is_full),
+            "reserved": not is_full and any(r.course == course for r in plain.reservations),
+            "full": price is None and (is_full or name == "da_stb"),
             "other_section": plain.family[course]
             in {plain.family[other] for other in own[student]},
             "clash": not plain.allows(student, own[student] | {course}),
@@ -135,4 +146,6 @@ def test_every_missing_course_has_a_true_reason(plain):
             < plain.value(student, own[student]),
         }
         assert holds[reason]
-        assert would_take == (reason in ("below_cutoff", "over_budget"))
+        assert reason == "no_seats" or (
+            plain.capacity[course] and would_take == (reason in KEPT_OUT)
+        )

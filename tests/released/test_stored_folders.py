@@ -96,6 +96,16 @@ def test_an_allocation_is_made_again_as_it_was_and_takes_a_comparison(command, n
     succeeds(command("verify", f"input={name}"))
 
 
+@pytest.mark.parametrize("name", ALLOCATIONS)
+def test_a_seed_that_was_announced_keeps_its_lottery_by_the_upgrade_step(command, name):
+    for output, step in ("old", ["lottery=roster"]), ("new", []):
+        succeeds(command(*COMMANDS[name], "compare=0", f"output={output}", *step))
+    old, new, stored = (pd.read_csv(f"{own}/budgets.csv").lottery for own in ("old", "new", name))
+    assert (old.equals(stored), new.equals(stored)) == (True, False)
+    refused = command(*COMMANDS[name], f"output={name}", "lottery=identifier")
+    assert "lottery is roster there and identifier here" in refused.stderr
+
+
 def test_a_fit_resumes_and_its_model_is_swept(command):
     again(command, "fit")
     before, now = (json.loads((own / "fit/model.json").read_text()) for own in (STORED, Path()))

@@ -1,6 +1,7 @@
 """Files as people save them give the same term as clean ones, or a message that says why not."""
 
 import datetime
+import time
 
 import openpyxl
 import pandas as pd
@@ -160,7 +161,7 @@ def test_ranks_become_points_and_a_named_section_beats_the_course(term):
 
 def registration(tmp_path, *times, **options):
     students = "student,registration_time\n" + "".join(
-        f'{n},"{time}"\n' for n, time in enumerate(times)
+        f'{n},"{own}"\n' for n, own in enumerate(times)
     )
     tables = write_tables(
         tmp_path,
@@ -183,6 +184,35 @@ def test_dates_in_their_usual_spellings(tmp_path):
     assert registration(tmp_path, "02.05.2026", "03.04.2026") == [2, 1]
 
 
+@pytest.mark.parametrize("machine", ["UTC", "America/New_York", "Asia/Tokyo"])
+def test_times_in_several_zones_sort_the_same_on_every_machine(tmp_path, monkeypatch, machine):
+    # In UTC: 13:00, 12:00, 14:30, 11:00, 14:00, 12:30, 15:00 and 10:00.
+    times = (
+        "Mon Apr 13 2026 09:00:00 GMT-0400 (Eastern Daylight Time)",
+        "2026-04-13T12:00:00Z",
+        "4/13/2026 10:30 AM EDT",
+        "2026-04-13 20:00 JST",
+        "2026/04/13 7:00:00 AM GMT-7",
+        "13 Apr 2026 18:00 UTC+05:30",
+        "2026-04-13 17:00 Europe/Paris",
+        "April 13, 2026 12:00 +0200",
+    )
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", machine)
+        time.tzset()
+        found = registration(tmp_path, *times)
+    time.tzset()
+    assert found == [5, 3, 7, 2, 6, 4, 8, 1]
+
+
+@pytest.mark.parametrize("doubtful", ["2026-04-13 11:00", "2026-04-13 11:00 IST"])
+def test_an_unknown_zone_needs_an_answer_only_where_the_order_depends_on_it(tmp_path, doubtful):
+    assert registration(tmp_path, doubtful, doubtful.replace("11:", "10:")) == [2, 1]
+    assert registration(tmp_path, doubtful, "2026-04-11T12:00Z") == [2, 1]
+    with pytest.raises(InputError, match=r"row 2: .* time zone is missing or unknown"):
+        registration(tmp_path, doubtful, "2026-04-13T12:00Z")
+
+
 def test_an_ambiguous_date_needs_an_answer_only_where_the_order_depends_on_it(tmp_path):
     assert registration(tmp_path, "04/02/2026", "04/01/2026") == [2, 1]
     with pytest.raises(InputError, match="date_order=day_first"):
@@ -198,7 +228,7 @@ def test_preparing_raises_capacity_and_merges_a_years_reservations(tmp_path):
         enrollments="student,course\na,X\nb,X\nc,X\n",
         reservations="course,seats,departments,years\nMicro,15,D1,1\nMicro,10,D2,1\nMicro,5,D1,All\n",
     )
-    university, changes = read_university(tables)
+    university, changes, _ = read_university(tables)
     assert changes == [("X", "capacity raised", 2, 3), ("Micro", "reservations merged", 3, 2)]
     assert sorted(university.reservations.seats) == [5, 25]
 
@@ -263,3 +293,14 @@ def test_a_misspelt_optional_header_is_named(term, caplog):
     assert [record.message for record in caplog.records] == [
         'students.csv: the column "yeer" is not read. If it is year, rename it.'
     ]
+
+
+@pytest.mark.parametrize(
+    "odd", ['s60,"4"', '"s60", "4"', "s60,4,", '"s60\n",4', "\ns60,4", "s60,4\r"]
+)
+def test_a_long_file_is_read_like_a_short_one_and_its_rows_keep_their_numbers(term, odd):
+    # From 50 rows on, a quicker reader takes over, unless a row is odd.
+    rows = ["A title", "student,year", "007,4", "12,1", *(f"s{n},2" for n in range(60)), odd]
+    assert (term(students="\n".join(rows)).reservations.year == 2).sum() == 2
+    with pytest.raises(InputError, match=f"row {66 + odd.count(chr(10))}: year is"):
+        term(students="\n".join([*rows, "last,x"]))

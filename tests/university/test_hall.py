@@ -52,6 +52,6 @@ def test_reserves_are_lowered_in_turn_from_the_most_senior(tmp_path):
         enrollments="student,course\n" + "".join(f"{n},X\n" for n in range(5)),
         reservations="course,seats,years\nX,3,2\nX,3,4\n",
     )
-    university, _ = read_university(tables)
+    university, *_ = read_university(tables)
     by_year = adjusted_reserves(university) @ university.reservations.admits_year
     assert by_year.tolist() == [0, 2, 1]

@@ -184,7 +184,8 @@ class _ExactSolver:
         trial = self._unshifted()
         if self.max_shift == 0 or trial.error == 0:
             return trial
-        most = OPTIONS_PER_STUDENT * self.market.n_students + SPARE_OPTIONS
+        takers = np.count_nonzero(self.market.entries.max_courses)
+        most = OPTIONS_PER_STUDENT * int(takers) + SPARE_OPTIONS
         shift = min(SHIFT_REGROWTH * self.shift, self.max_shift)
         options, envious, self.shift = list_budget_options(
             self.market, self.book, shift, self.top_budget, most

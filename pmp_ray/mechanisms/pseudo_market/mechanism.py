@@ -45,7 +45,7 @@ def pseudo_market(
     With `pricing="cutoff"` this is PMP. The other rules give A-CEEI, plain or kludgy.
     """
     rule = PriceRule.of(pricing, market)
-    drawn = rule.budgets(lottery.number)
+    drawn = rule.budgets(lottery.among_takers(market))
     book, rng = open_book(market, rule, drawn), lottery.seed.stream("solver")
     if options.solver == "paper":
         convergence = solve_as_in_paper(market, book, rng)

@@ -1,0 +1,55 @@
+"""Levels of priority in the registrar's own terms: years, departments, or her table's numbers."""
+
+import numpy as np
+
+from pmp_ray.market.market import Market
+from pmp_ray.market.priorities import STRUCTURES
+from pmp_ray.university.term import Term
+
+
+class Standings:
+    def __init__(self, term: Term, market: Market, structure: str) -> None:
+        self._term, self._structure, self._numbers = term, structure, term.own_priority_numbers
+        seniority = np.arange(len(term.years)) if term.seniority is None else term.seniority
+        wanting = set(market.year[market.entries.student].tolist())
+        # Each level's year, and whether the course favours her. The first to claim a level has it.
+        self._parts: dict[int, tuple[int, bool]] = {}
+        for year in sorted(range(len(term.years)), key=lambda own: own not in wanting):
+            for is_favoured in False, True:
+                level = STRUCTURES[structure](seniority[year], is_favoured, seniority.max() + 1)
+                self._parts.setdefault(int(level), (term.years[year], is_favoured))
+
+    def of(self, level: int, course: int) -> str:
+        """Such as "year 2, in ECON"."""
+        if self._numbers is not None:
+            return self._in_own_table(level)
+        year, is_favoured = self._parts[level]
+        by_year = self._structure in ("year_first", "department_first", "year_only")
+        words = [f"year {year}"] * by_year + [self._favoured(course)] * is_favoured
+        return ", ".join(words) or "everyone"
+
+    def contrast(self, theirs: int, hers: int, course: int) -> str:
+        """Why the lowest level with a seat comes before hers."""
+        if self._numbers is not None:
+            lowest, own = self._in_own_table(theirs), self._in_own_table(hers)
+            return f"the last went to {lowest}, and you have {own}"
+        (year, is_favoured), (her_year, is_she) = self._parts[theirs], self._parts[hers]
+        favoured = self._favoured(course) if is_favoured else ""
+        if is_favoured and not is_she and (self._structure != "year_first" or year == her_year):
+            ahead = f"students {favoured} come first"
+            within = f"in year {year} " * (self._structure == "year_first")
+            return f"{within}{ahead}, and you are not one of them"
+        who = f" {favoured}" * (is_favoured and self._structure == "department_first")
+        return f"the last went to a student{who} in year {year}, and you are in year {her_year}"
+
+    def _favoured(self, course: int) -> str:
+        if len(self._term.reservations.seats):
+            return "eligible for its reserved seats"
+        return f"in {self._term.departments[self._term.offering_department[course]]}"
+
+    def _in_own_table(self, level: int) -> str:
+        assert self._numbers is not None
+        if level == 1 and self._term.has_unlisted_priority:
+            return "no listed priority"
+        kind = "rank" if self._numbers[-1] < self._numbers[0] else "priority"
+        return f"{kind} {self._numbers[level - 1]:.15g}"
