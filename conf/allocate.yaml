@@ -6,6 +6,8 @@ input: null
 university: paper
 output: null
 check: false
+keep: null
+fill: false
 
 mechanism: pmp
 seed: 0

@@ -71,6 +71,9 @@ class Plain:
     def value(self, student, schedule):
         return sum(self.utility[student][course] for course in schedule)
 
+    def count_courses(self, seats):
+        return len(seats)
+
     def allows(self, student, schedule):
         return len(schedule) <= self.limit[student]
 
@@ -90,7 +93,7 @@ class Plain:
         )
         return max(affordable, key=lambda schedule: self.value(student, schedule))
 
-    def market(self):
+    def market(self, **options):
         rows = self.reservations
         reservations = reserve(
             [r.course for r in rows],
@@ -116,6 +119,7 @@ class Plain:
             max_courses=self.limit,
             priorities=priorities,
             reservations=reservations,
+            **options,
         )
 
     @cached_property

@@ -115,14 +115,25 @@ def expected_value(plain, student, shares):
 
 def violations(plain, schedules):
     """The students who would gain from a seat that someone of lower priority holds."""
-    return {
-        student
-        for student, other in itertools.permutations(plain.students, 2)
-        for course in schedules[other] - schedules[student]
-        if plain.level(student, course) > plain.level(other, course)
-        and plain.value(student, plain.best(student, schedules[student] | {course}))
-        > plain.value(student, schedules[student]) + 1e-9
-    }
+
+    def has_one(student):
+        own = schedules[student]
+        lower = {
+            course
+            for other in plain.students
+            for course in schedules[other] - own
+            if plain.level(student, course) > plain.level(other, course)
+        }
+        taken = [sum(course in seats for seats in schedules) for course in plain.courses]
+        within_reach = own | lower | {c for c in plain.courses if taken[c] < plain.capacity[c]}
+        return any(
+            plain.value(student, schedule) > plain.value(student, own) + 1e-9
+            and schedule & lower
+            and plain.count_courses(schedule - own) <= 1
+            for schedule in plain.schedules(student, within_reach)
+        )
+
+    return set(filter(has_one, plain.students))
 
 
 def prices(plain, student, pricing, parameter):

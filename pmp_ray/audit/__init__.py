@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmp_ray.audit import equilibrium, queues, schedules
+from pmp_ray.audit import equilibrium, later_round, queues, schedules
 from pmp_ray.audit.findings import Audit, Check, Finding, about_course
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
+from pmp_ray.mechanisms.minimums import under_minimum
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 
 __all__ = ["Audit", "Finding", "audit"]
@@ -29,6 +30,12 @@ def _checks(
 ) -> Iterator[Check]:
     promises = mechanism.promises
     yield "Every schedule is within the student's limits and rules", schedules.invalid(allocation)
+    if (market := allocation.market).most_seats > market.largest_schedule:
+        yield "Every course is held with all of its seats", schedules.incomplete(allocation)
+    if market.minimum is not None:
+        yield "No section runs under its minimum", _under_minimum(allocation)
+    if market.has_holders:
+        yield from later_round.checks(allocation)
     if Promise.WHOLE_SEATS in promises:
         yield "Every seat is whole", schedules.fractional(allocation)
     if Promise.CAPACITY in promises:
@@ -47,7 +54,17 @@ def _checks(
 
 
 def _over_capacity(allocation: Allocation) -> Iterator[Finding]:
-    market, enrolled = allocation.market, allocation.enrolled
+    market, enrolled, pinned = (
+        allocation.market,
+        allocation.enrolled,
+        allocation.market.pinned_seats,
+    )
     for course in np.flatnonzero(enrolled > market.capacity + schedules.ROUNDING):
-        problem = f"{enrolled[course]:g} seats are taken of {market.capacity[course]}"
+        taken, seats = enrolled[course] + pinned[course], market.capacity[course] + pinned[course]
+        problem = f"{taken:g} seats are taken of {seats}"
         yield about_course(market, course, problem)
+
+
+def _under_minimum(allocation: Allocation) -> Iterator[Finding]:
+    for course in np.flatnonzero(under_minimum(allocation.market, enrolled := allocation.enrolled)):
+        yield about_course(allocation.market, course, f"it runs with only {enrolled[course]:g}")

@@ -11,12 +11,12 @@ import numpy as np
 from pmp_ray.arrays import Bools, Floats, Ints, floats
 from pmp_ray.audit.findings import Check, Finding, about_course, about_entry, about_student
 from pmp_ray.audit.schedules import FINE, improvable, improvable_within
-from pmp_ray.compiled import kernel
+from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.budget_spread import bounds_envy
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
-from pmp_ray.market.rules import Rules
+from pmp_ray.market.rules import NO_COMPANION, SHARED, Rules
 from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, new_menu
 from pmp_ray.measures.envy import envy
 from pmp_ray.measures.holdings import Holdings, holdings_of
@@ -197,6 +197,20 @@ def _lottery_envy(
         yield about_entry(market, entry, problem)
 
 
+@inlined
+def _is_no_dearer(
+    rules: Rules | None, entries: Entries, price: Floats, mine: int, theirs: int
+) -> bool:
+    """Whether two entries are for a section that, like its shared pool, costs the first no more."""
+    if rules is not None:
+        if rules.part[entries.course[mine]] == SHARED:
+            return False
+        pool = rules.companion[mine]
+        if pool != NO_COMPANION and price[pool] > price[rules.companion[theirs]]:
+            return False
+    return bool(price[mine] <= price[theirs])
+
+
 @kernel
 def _find_lottery_envy(
     entries: Entries,
@@ -233,7 +247,7 @@ def _find_lottery_envy(
                 count = 0
                 for theirs in holdings.entry[holdings.start[other] : holdings.start[other + 1]]:
                     mine = entry_of[entries.course[theirs]]
-                    if mine != FINE and price[mine] <= price[theirs]:
+                    if mine != FINE and _is_no_dearer(rules, entries, price, mine, theirs):
                         menu.entry[count] = mine
                         count += 1
                 better = find_better(

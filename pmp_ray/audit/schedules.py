@@ -10,7 +10,7 @@ from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes
-from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, in_order, new_menu
+from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, new_menu
 
 ROUNDING = 1e-6  # in a sum of shares
 FINE = -1  # in place of an entry or a student: nothing was found
@@ -18,7 +18,7 @@ FINE = -1  # in place of an entry or a student: nothing was found
 
 def invalid(allocation: Allocation) -> Iterator[Finding]:
     """The students who hold too many courses or credits, or two courses that cannot go together."""
-    market, load = allocation.market, allocation.total(1.0)
+    market, load = allocation.market, allocation.load
     limit = market.entries.max_courses
     for student in np.flatnonzero(load > limit + ROUNDING):
         problem = f"she holds {load[student]:g} courses, and her limit is {limit[student]}"
@@ -36,6 +36,23 @@ def invalid(allocation: Allocation) -> Iterator[Finding]:
         yield about_entry(market, entry, f'she cannot take it together with "{other}"')
 
 
+def incomplete(allocation: Allocation) -> Iterator[Finding]:
+    """The seats that are held without the rest of their option."""
+    market, entries, held = allocation.market, allocation.market.entries, allocation.share > 0
+    if (rules := market.rules) is None:
+        return
+    seats = np.flatnonzero(held & market.is_section)
+    course = entries.course[seats]
+    key = entries.student[seats].astype(np.int64) * market.n_courses + rules.family[course]
+    _, option, count = np.unique(key, return_inverse=True, return_counts=True)
+    for entry in seats[count[option] < rules.n_parts[course]]:
+        yield about_entry(market, entry, "she lacks another part of this course")
+    needed = np.isin(np.arange(market.n_entries), rules.companion[seats])
+    for entry in np.flatnonzero(~market.is_section & (needed != held)):
+        problem = "she has a seat here or in one of its sections, but not in both"
+        yield about_entry(market, entry, problem)
+
+
 def fractional(allocation: Allocation) -> Iterator[Finding]:
     """The entries with a share that is neither 0 nor 1."""
     for entry in np.flatnonzero(allocation.share % 1):
@@ -46,13 +63,20 @@ def improvable(
     allocation: Allocation, price: Floats, budget: Floats, reason: str
 ) -> Iterator[Finding]:
     """The students who could afford a better schedule. `reason` says why she could have it."""
-    market, held = allocation.market, allocation.share > 0
-    witness = np.full(market.n_students, FINE, np.int32)
-    to_beat, menu = allocation.value_to_beat, new_menu(market)
-    _find_improvements(market.entries, market.rules, held, price, budget, to_beat, menu, witness)
+    witness = witnesses(allocation, price, budget, allocation.value_to_beat)
     for entry in witness[witness != FINE]:
-        better = "without it" if held[entry] else f"with it, and {reason}"
-        yield about_entry(market, entry, f"she would prefer a schedule {better}")
+        better = "without it" if allocation.share[entry] else f"with it, and {reason}"
+        yield about_entry(allocation.market, entry, f"she would prefer a schedule {better}")
+
+
+def witnesses(allocation: Allocation, price: Floats, budget: Floats, to_beat: Floats) -> Ints:
+    """For each student who can afford another schedule above a value, an entry where it differs."""
+    market, held = allocation.market, (allocation.share > 0) & allocation.market.is_section
+    witness, menu = np.full(market.n_students, FINE, np.int32), new_menu(market)
+    # A shared pool is no choice of its own, and no budget can pay a price that is not a number.
+    price = floats(np.where(market.is_section, market.with_pool(price), np.nan))
+    _find_improvements(market.entries, market.rules, held, price, budget, to_beat, menu, witness)
+    return witness
 
 
 def improvable_within(allocation: Allocation, open_to_her: Bools, reason: str) -> Iterator[Finding]:
@@ -89,7 +113,7 @@ def _find_improvements(
     for student in range(len(budget)):
         own, count = range(entries.start[student], entries.start[student + 1]), 0
         for position in own:
-            entry = in_order(rules, position)
+            entry = position if rules is None else rules.order[position]
             menu.entry[count], menu.price[count] = entry, price[entry]
             count += price[entry] <= budget[student]
         size = find_better(entries, rules, menu, student, count, budget[student], to_beat[student])
@@ -97,8 +121,8 @@ def _find_improvements(
             continue
         for entry in own:
             is_chosen = False
-            for place in menu.chosen[:size]:
-                is_chosen |= menu.entry[place] == entry
+            for chosen in menu.chosen[:size]:
+                is_chosen |= chosen == entry
             if is_chosen != held[entry]:
                 witness[student] = entry
                 if is_chosen:

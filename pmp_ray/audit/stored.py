@@ -1,6 +1,7 @@
 """Turning stored rows back into an allocation that the audit can check."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -14,8 +15,10 @@ from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule
+from pmp_ray.market.rules import NO_COMPANION
 from pmp_ray.market.sections import offering_name
 from pmp_ray.measures.metrics import Metric
+from pmp_ray.mechanisms.minimums import as_it_ended
 
 CHECKSUMS = "No file has changed since it was written"
 RECORD = "The files agree with the market and with each other"
@@ -33,7 +36,10 @@ class StoredAllocation:
         self.findings: list[Finding] = []
 
     def shares(self, students: Sequence[str], courses: Sequence[str], shares: Floats) -> Floats:
-        known, entry = self._entries(students, courses)
+        """Each entry's share. From here on, `market` lacks the sections that were cancelled."""
+        is_open = ~self._pinned_rows(students, courses)
+        students, courses = list(compress(students, is_open)), list(compress(courses, is_open))
+        shares, (known, entry) = shares[is_open], self._entries(students, courses)
         repeated = pd.Index(entry).duplicated()
         usable = (entry >= 0) & ~repeated & (shares > 0) & (shares <= 1)
         for row in np.flatnonzero(~usable).tolist():
@@ -47,7 +53,24 @@ class StoredAllocation:
             self.findings.append(Finding(students[row], courses[row], problem))
         share = np.zeros(self.market.n_entries)
         share[entry[usable]] = shares[usable]
+        if (rules := self.market.rules) is not None:
+            in_pool = (share > 0) & (rules.companion != NO_COMPANION)
+            share[rules.companion[in_pool]] = share[in_pool]
+        self.market = as_it_ended(self.market, Allocation(self.market, share).enrolled)
         return share
+
+    def _pinned_rows(self, students: Sequence[str], courses: Sequence[str]) -> Bools:
+        """One row for each pinned seat. One that has none is a finding."""
+        market, is_pinned = self.market, np.zeros(len(students), np.bool_)
+        if len(market.pinned):
+            rows = {seat: row for row, seat in enumerate(zip(students, courses, strict=True))}
+            for student, course in market.pinned_sections:
+                seat = market.student_names[student], market.course_names[course]
+                if seat in rows:
+                    is_pinned[rows[seat]] = True
+                else:
+                    self.findings.append(Finding(*seat, "it was assigned to her, and she lacks it"))
+        return is_pinned
 
     def _entries(self, students: Sequence[str], courses: Sequence[str]) -> tuple[Bools, Ints]:
         student = _numbers(students, self.market.student_names)
@@ -114,11 +137,24 @@ class StoredAllocation:
             self._add(kind, [number], problem)
 
     def compare_totals(
-        self, allocation: Allocation, lottery: Lottery, prices: pd.DataFrame, budgets: pd.DataFrame
+        self,
+        allocation: Allocation,
+        lottery: Lottery,
+        prices: pd.DataFrame,
+        budgets: pd.DataFrame,
+        filled: Ints | int = 0,
     ) -> None:
-        """`prices` and `budgets` are in the market's order."""
-        self.compare("course", "capacity", prices["capacity"].to_numpy(), self.market.capacity)
-        self.compare("course", "enrolment", prices["enrolled"].to_numpy(), allocation.enrolled)
+        """`prices` and `budgets` are in the market's order. `filled` seats were added later."""
+        pinned = self.market.pinned_seats
+        self.compare(
+            "course", "capacity", prices["capacity"].to_numpy(), self.market.capacity + pinned
+        )
+        self.compare(
+            "course",
+            "enrolment",
+            prices["enrolled"].to_numpy(),
+            allocation.enrolled + pinned + filled,
+        )
         self.compare("student", "the lottery number", budgets["lottery"].to_numpy(), lottery.number)
 
     def before(self, audit: Audit) -> Audit:

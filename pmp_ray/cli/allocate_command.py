@@ -12,12 +12,13 @@ from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import as_list, build, flag, for_the_record, one_output_each, path
 from pmp_ray.cli.result_tables import describe_university, means_table
 from pmp_ray.cli.terminal import command_line, progress_display, show
-from pmp_ray.errors import check_whole
-from pmp_ray.reporting.allocation_page import allocation_page, comparison_table, left_out
+from pmp_ray.errors import InputError, check_whole
+from pmp_ray.reporting.allocation_page import allocation_page, comparison_table, headlines
 from pmp_ray.reporting.estimates import EstimateTable
 from pmp_ray.reporting.names import label
 from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.manifest import read_manifest
 from pmp_ray.standin import standin
 from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.tables.csv_text import to_csv
@@ -26,19 +27,54 @@ from pmp_ray.tables.read_term import ReadTerm, read_term
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.term.allocate import Allocator, TermSettings
 from pmp_ray.term.allocated_term import AllocatedTerm
-from pmp_ray.term.folder import TermFolder
+from pmp_ray.term.folder import FORMAT_VERSION, KIND, SUMMARY, TermFolder
 from pmp_ray.university.markets import MarketSampler
 
 PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
+INHERITED = (
+    "mechanism",
+    "seed",
+    "lottery",
+    "priority",
+    "max_courses",
+    "max_budget_shift",
+    "budget_spread",
+)
 
 log = logging.getLogger(__name__)
 
 
 def run(requests: list[Request]) -> int:
-    one_output_each([_output(request.config) for request in requests])
-    for request in requests:
-        _allocate(request)
+    rounds = [_with_earlier_round(request) for request in requests]
+    one_output_each([_output(request.config) for request, _ in rounds])
+    for request, seats in rounds:
+        _allocate(request, seats)
     return 0
+
+
+def _with_earlier_round(request: Request) -> tuple[Request, pd.DataFrame | None]:
+    """Under `keep=`, the seats to start from. Their settings hold unless others are named."""
+    if (location := path(request.config, "keep")) is None:
+        return request, None
+    folder = Folder(location)
+    kept = TermFolder(folder, read_manifest(folder, {KIND: FORMAT_VERSION}))
+    if not folder.exists(SUMMARY) or "allocation.csv" in kept.changed_files():
+        raise InputError(
+            f"keep: {folder} is unfinished, or its allocation.csv was edited. Run its command "
+            "again to restore it. Changes by hand belong in an `assigned` table."
+        )
+    if request.config["compare"]:
+        raise InputError("compare is for a first round; leave it out beside keep=.")
+    settings = kept.manifest["settings"]
+    inherited = {key: settings[key] for key in INHERITED if key not in request.named}
+    config = request.config | inherited
+    config["output"] = path(config, "output") or f"{str(folder).rstrip('/')}-next"
+    if folder.contains(Folder(config["output"])):
+        raise InputError(
+            f"output lies in {folder}, which a later round never changes. Choose another."
+        )
+    seats = kept.table("allocation.csv").drop(columns="price")
+    return request._replace(config=config, named=request.named | {*inherited}), seats
 
 
 def _name(config: dict[str, Any]) -> str:
@@ -54,7 +90,7 @@ def _output(config: dict[str, Any]) -> str:
 def _read(config: dict[str, Any], earlier: TermFolder | None) -> ReadTerm:
     options = build(ReadOptions, config)
     if (tables := path(config, "input")) is not None:
-        return read_term(tables, options)
+        return read_term(tables, options, config["max_courses"])
     about = earlier.manifest.get("university", {}) if earlier else {}
     # A folder goes on with its own copy, even if a later release has rebuilt that stand-in.
     if earlier and about.get("synthetic") and about.get("name") == config["university"]:
@@ -67,7 +103,7 @@ def _read(config: dict[str, Any], earlier: TermFolder | None) -> ReadTerm:
     )
 
 
-def _allocate(request: Request) -> None:
+def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
     config = request.config
     folder, only_check = Folder(_output(config)), flag(config, "check")
     earlier = None if only_check else TermFolder.earlier(folder)
@@ -86,7 +122,7 @@ def _allocate(request: Request) -> None:
     if only_check:
         show("\nThe tables can be allocated. Nothing was written; to go on, leave out check=true.")
         return
-    allocator = Allocator(source, settings)
+    allocator = Allocator(source, settings, earlier=kept)
     with folder.claimed():
         output = TermFolder.prepare(folder, allocator, name, seed, for_the_record(config))
         comparison: EstimateTable | None
@@ -136,12 +172,12 @@ def _conclude(result: AllocatedTerm, folder: Folder) -> None:
     summary = result.summary
     cleared = " The market cleared exactly." if summary.get("exact") else ""
     show(
-        f"\n{label(result.mechanism)} allocated {summary['seats_filled']:,.0f} seats in "
+        f"\n{label(result.mechanism)} allocated {len(result.allocation):,} seats in "
         f"{summary['solve_seconds']:.2f} s, and passed all {len(result.checks)} checks of the "
         f"audit.{cleared}",
         f"{summary['envy_pct']:.1f}% of students envy someone of no higher priority, and "
         f"{summary['priority_violation_pct']:.1f}% have a priority violation.",
-        left_out(summary),
+        *headlines(result),
         *(f"Note: {caveat}" for caveat in result.caveats),
         f"Results are in {folder}",
         "\nNext:",

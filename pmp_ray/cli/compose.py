@@ -18,7 +18,7 @@ from pmp_ray.errors import InputError, did_you_mean
 from pmp_ray.resources import shipped
 
 # Their values are taken as written, though Hydra's grammar would stumble on `?`, `=` or a space.
-_PATH_KEYS = ("input", "output", "model", "truth", "ray_address")
+_PATH_KEYS = ("input", "output", "keep", "model", "truth", "ray_address")
 _MULTIRUN = {"-m", "--multirun"}
 
 

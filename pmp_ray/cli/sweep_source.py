@@ -86,6 +86,6 @@ def _stated(tables: str, options: ReadOptions, settings: Settings) -> StatedSour
             "With no model=, the stated preferences are swept and the enrolments are not used. "
             f"To sweep a model of those, run {calibrate}, then add model=fit."
         )
-    term, understood, reading = read_term(tables, options)
+    term, understood, reading = read_term(tables, options, settings.max_courses)
     name = Path(tables).absolute().stem
     return StatedSource(term, settings.max_courses, name, understood, reading=reading)

@@ -68,6 +68,11 @@ class Allocation:
         student = self.market.entries.student
         return floats(np.bincount(student, self.share * per_entry, self.market.n_students))
 
+    @property
+    def load(self) -> Floats:
+        """How many courses each student has. A lecture and its lab are one."""
+        return self.total(floats(self.market.part == 0))
+
     @cached_property
     def utility(self) -> Floats:
         """Each student's (expected) utility, with her pair adjustments."""

@@ -1,16 +1,21 @@
 """The demand oracle: what does this student buy at these prices? Every answer is exact.
 
 A question is answered in two steps. The entries that could be in the answer, her *candidates*, are
-gathered into `search`, and then `knapsack.py` searches them. Nothing but `search` is changed.
+gathered into `search`, and then `knapsack.py` or `ruled_search.py` searches them.
+Nothing but `search` is changed.
 """
+
+import numpy as np
 
 from pmp_ray.arrays import Floats
 from pmp_ray.compiled import callee, inlined
-from pmp_ray.market.knapsack import Search, search_additive, search_under_rules
+from pmp_ray.market.knapsack import Search, search_additive
 from pmp_ray.market.market import Entries
-from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
+from pmp_ray.market.ruled_search import NO_ENTRY, ask, search_under_rules
+from pmp_ray.market.rules import CREDIT_ROUNDING, NO_COMPANION, SHARED, Rules
 
-NO_ENTRY = -1
+__all__ = ["NO_ENTRY", "best_schedule", "highest_price"]
+
 NO_OFFER = -1.0  # in place of a price
 
 
@@ -32,13 +37,8 @@ def best_schedule(
     """
     slots = entries.max_courses[student]
     if rules is not None:
-        count = _gather_under_rules(
-            entries, rules, search, price, student, budget, without, beside=NO_ENTRY
-        )
-        first, credits = entries.start[student], rules.max_credits[student]
-        score, _, size = search_under_rules(
-            search, rules, first, count, slots, credits, budget, to_beat=0.0, cheapest=False
-        )
+        question = ask(student, budget, without, holding=NO_ENTRY, to_beat=0.0, cheapest=False)
+        score, _, size = search_under_rules(entries, rules, search, price, question)
         return score, size
     count = _gather(entries, search, price, student, budget, without, slots)
     # Most students can afford their favourites, and need no search.
@@ -73,25 +73,48 @@ def highest_price(
     slots, needed = entries.max_courses[student] - 1, score_without - entries.score[entry]
     if slots < 0 or at_least > budget:
         return NO_OFFER
-    if rules is not None:  # noqa: SIM102 (numba can drop only a test that stands alone)
-        if rules.credits[entries.course[entry]] > rules.max_credits[student] + CREDIT_ROUNDING:
-            return NO_OFFER
+    rest = budget - at_least
+    if rules is not None:
+        cost = _cheapest_with(entries, rules, search, price, entry, rest, score_without)
+        return budget - cost if cost <= rest else NO_OFFER
     if needed < 0:
         return budget  # the course alone beats all that she could have without it
-    rest = budget - at_least
-    if rules is None:
-        count = _gather(entries, search, price, student, rest, without=entry, slots=slots)
-        _, cost, size = search_additive(search, count, slots, rest, to_beat=needed, cheapest=True)
-    else:
-        count = _gather_under_rules(
-            entries, rules, search, price, student, rest, without=entry, beside=entry
-        )
-        first = entries.start[student]
-        credits = rules.max_credits[student] - rules.credits[entries.course[entry]]
-        _, cost, size = search_under_rules(
-            search, rules, first, count, slots, credits, rest, to_beat=needed, cheapest=True
-        )
+    count = _gather(entries, search, price, student, rest, without=entry, slots=slots)
+    _, cost, size = search_additive(search, count, slots, rest, to_beat=needed, cheapest=True)
     return budget - cost if size else NO_OFFER
+
+
+@callee
+def _cheapest_with(
+    entries: Entries,
+    rules: Rules,
+    search: Search,
+    price: Floats,
+    entry: int,
+    budget: float,
+    to_beat: float,
+) -> float:
+    """What the other seats cost in her cheapest schedule that holds this entry and beats a score.
+
+    It is infinite if there is none within the budget. `price` is changed, and then put back.
+    """
+    student, course = entries.student[entry], entries.course[entry]
+    if (
+        entries.score[entry] > to_beat
+        and rules.n_parts[course] == 1
+        and rules.companion[entry] == NO_COMPANION
+        and rules.credits[course] <= rules.max_credits[student] + CREDIT_ROUNDING
+    ):
+        return 0.0  # the course alone is enough
+    asked, price[entry], least = price[entry], 0.0, np.inf
+    # She holds a shared pool through any one of its sections.
+    is_pool = rules.part[course] == SHARED
+    for section in range(entries.start[student] if is_pool else entry, entry + 1):
+        if rules.companion[section] == entry or not is_pool:
+            question = ask(student, min(budget, least), NO_ENTRY, section, to_beat, cheapest=True)
+            least = min(least, search_under_rules(entries, rules, search, price, question)[1])
+    price[entry] = asked
+    return least
 
 
 @inlined
@@ -116,42 +139,4 @@ def _gather(
             search.score_before[count + 1] = search.score_before[count] + entries.score[entry]
             count += 1
             free += price[entry] == 0
-    return count
-
-
-@callee
-def _gather_under_rules(
-    entries: Entries,
-    rules: Rules,
-    search: Search,
-    price: Floats,
-    student: int,
-    budget: float,
-    without: int,
-    beside: int,
-) -> int:
-    """List in `search` her affordable entries but `without`, by family. Returns how many.
-
-    `beside` is an entry that she is taken to hold already, or `NO_ENTRY`. Those that it excludes
-    are left out, and the others' scores take in their pair adjustment with it.
-    """
-    first, count, holds_one = entries.start[student], 0, beside != NO_ENTRY
-    for entry in rules.order[first : entries.start[student + 1]]:
-        if price[entry] > budget or entry == without:
-            continue
-        if holds_one and excludes(rules, beside, entry - first):
-            continue
-        together = adjustment(rules, entry, beside) if holds_one else 0.0
-        search.entry[count], search.price[count] = entry, price[entry]
-        search.score[count] = entries.score[entry] + together
-        search.most_added[count] = rules.most_added[entry] + together
-        search.credits[count] = rules.credits[entries.course[entry]]
-        count += 1
-    for place in range(count - 1, -1, -1):
-        search.next_family[place] = place + 1
-        if place + 1 < count:
-            course = entries.course[search.entry[place]]
-            after = entries.course[search.entry[place + 1]]
-            if rules.family[course] == rules.family[after]:
-                search.next_family[place] = search.next_family[place + 1]
     return count

@@ -3,29 +3,29 @@
 A search builds a schedule, its *path*, one candidate at a time. It turns back as soon as a bound
 shows that no way of completing the path can improve on what it has found.
 
-Both searches consider the schedules of up to `slots` of the first `count` candidates that cost at
-most `budget` and score more than `to_beat`. Of those they find the best, or with `cheapest=True`
-the cheapest. They return its score, cost and size, and leave its entries in `search.chosen`. The
-size is 0 if there is none.
+This search and that of `ruled_search.py` look at schedules that cost at most `budget` and score
+more than `to_beat`. Of those they find the best, or with `cheapest=True` the cheapest. They return
+its score, cost and size, and leave its entries in `search.chosen`. The size is 0 if there is none.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, Longs
+from pmp_ray.arrays import Bools, Floats, Ints, Longs
 from pmp_ray.compiled import callee, inlined
 from pmp_ray.market.market import Market
-from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
+from pmp_ray.market.section_search import Sections, new_sections
 
 # These three are tuning. They change how long a search takes, and never the best score.
-# A search gets the tighter bound of `_relax` after this many steps for each candidate. Sooner, and
+# A search gets the tighter bound of `relax` after this many steps for each candidate. Sooner, and
 # easy searches pay for tables that they do not need; later, and hard ones wander for longer.
 STEPS_BEFORE_RELAXING = 12
-BISECTIONS = 7  # of the rate in `_relax`: each brings it nearer the best, and costs one table
+BISECTIONS = 7  # of the rate in `relax`: each brings it nearer the best, and costs one table
 # Until a rate proves too low, each is the last divided by this. With required courses, the right
 # rate can be many times smaller than the first guess.
 RATE_DIVISOR = 4
+DEAD_END = -1  # in place of a candidate. It is the tables' last row, which holds minus infinity
 
 
 class Search(NamedTuple):
@@ -38,34 +38,37 @@ class Search(NamedTuple):
     price: Floats
     score: Floats
     most_added: Floats  # its score if all of its positive pair adjustments apply
-    credits: Floats
-    next_family: Ints  # the first later candidate of another family
+    # Where a search goes on if it takes the candidate, and if it does not.
+    after: Ints
+    instead: Ints
+    completes: Bools  # whether taking it completes a course, and so uses a slot
     score_before: Floats  # the sum of the earlier candidates' scores
     # Candidates × slots left: bounds on what this candidate and the later ones can add.
     at_most: Floats  # if all were free
-    relaxed: Floats  # net of a charge for what they cost: see `_relax`
+    relaxed: Floats  # net of a charge for what they cost: see `relax`
     # Of each depth: the candidate taken there, and how things stood just before.
     path: Ints
     path_score: Floats
     path_cost: Floats
     path_skipped: Floats  # the lowest price of a candidate passed over; additive searches only
-    path_credits: Floats  # the credits left; under rules only
+    sections: Sections  # None without rules
 
 
 def new_search(market: Market) -> Search:
     """Scratch space that is large enough for any student of this market."""
     size = int(np.diff(market.entries.start).max(initial=0)) + 1
-    table = (size, min(market.largest_schedule, size) + 1)
-    whole = ("chosen", "entry", "next_family", "path")
-    arrays = {
-        name: np.zeros(size, np.int32 if name in whole else np.float64) for name in Search._fields
+    kinds = dict.fromkeys(("chosen", "entry", "after", "instead", "path"), "i4") | {
+        "completes": "?"
     }
-    arrays |= {
-        "steps": np.zeros(1, np.int64),
-        "at_most": np.zeros(table),
-        "relaxed": np.zeros(table),
+    arrays: dict[str, Any] = {
+        name: np.zeros(size, kinds.get(name, "f8")) for name in Search._fields
     }
-    return Search._make(arrays.values())
+    for table in "at_most", "relaxed":
+        arrays[table] = np.zeros((size + 1, min(market.largest_schedule, size) + 1))
+        arrays[table][DEAD_END] = -np.inf
+    arrays["steps"] = np.zeros(1, np.int64)
+    arrays["sections"] = None if market.rules is None else new_sections(size)
+    return Search(**arrays)
 
 
 @callee
@@ -84,8 +87,9 @@ def search_additive(
         steps += 1
         if steps == STEPS_BEFORE_RELAXING * count:
             for place in range(count):
-                search.most_added[place], search.next_family[place] = search.score[place], place + 1
-            rate = _relax(search, count, slots, budget)
+                search.most_added[place], search.completes[place] = search.score[place], True
+                search.after[place] = search.instead[place] = place + 1
+            rate = relax(search, count, slots, budget)
         # `reach` bounds what the path can still gain: at best, the next candidates fill it.
         last = min(count, candidate + slots - depth)
         reach = search.score_before[last] - search.score_before[candidate]
@@ -117,74 +121,6 @@ def search_additive(
             candidate += 1
 
 
-@callee
-def search_under_rules(
-    search: Search,
-    rules: Rules,
-    first_entry: int,
-    count: int,
-    slots: int,
-    credits: float,
-    budget: float,
-    to_beat: float,
-    cheapest: bool,
-) -> tuple[float, float, int]:
-    """The best or the cheapest schedule that obeys the rules and stays within `credits`.
-
-    The candidates must come with families together. `first_entry` begins the student's list of
-    entries. It changes only `search`.
-    """
-    found_score, found_cost, found_size = 0.0, np.inf, 0
-    depth = candidate = steps = 0
-    score = cost = rate = 0.0
-    slots = min(_slots_within(search, count, slots, credits), count)
-    _tabulate(search, search.at_most, count, slots, rate=0.0)
-    while True:
-        steps += 1
-        if steps == STEPS_BEFORE_RELAXING * count:
-            rate = _relax(search, count, slots, budget)
-        reach = search.at_most[candidate, slots - depth]
-        if rate > 0:
-            reach = min(reach, rate * (budget - cost) + search.relaxed[candidate, slots - depth])
-        if candidate < count and depth < slots and score + reach > to_beat:
-            price, gain = search.price[candidate], -np.inf
-            if cost + price <= budget and search.credits[candidate] <= credits + CREDIT_ROUNDING:
-                gain = _gain(search, rules, first_entry, depth, candidate)
-            if gain == -np.inf:
-                candidate += 1
-                continue
-            search.path[depth], search.path_credits[depth] = candidate, credits
-            search.path_score[depth], search.path_cost[depth] = score, cost
-            score, cost, depth = score + gain, cost + price, depth + 1
-            credits -= search.credits[candidate]
-            candidate = search.next_family[candidate]
-            if score > to_beat and (not cheapest or cost < found_cost):
-                found_score, found_cost, found_size = score, cost, depth
-                # Ties in cost are many here, so only a strictly cheaper schedule is of interest.
-                less = np.nextafter(cost, -1.0)
-                budget, to_beat = (less, to_beat) if cheapest else (budget, score)
-                _keep_path(search, depth)
-        elif depth == 0 or budget < 0:
-            search.steps[0] += steps
-            return found_score, found_cost, found_size
-        else:
-            # Put back the last candidate taken, and go on without it.
-            depth -= 1
-            candidate, credits = search.path[depth] + 1, search.path_credits[depth]
-            score, cost = search.path_score[depth], search.path_cost[depth]
-
-
-@inlined
-def _slots_within(search: Search, count: int, slots: int, credits: float) -> int:
-    """`slots`, or fewer if that many of even the lightest candidate would pass `credits`."""
-    lightest = np.inf
-    for candidate in range(count):
-        lightest = min(lightest, search.credits[candidate])
-    if count and lightest * slots > credits + CREDIT_ROUNDING:
-        return int((credits + CREDIT_ROUNDING) / lightest)
-    return slots
-
-
 @inlined
 def _keep_path(search: Search, depth: int) -> None:
     """Copy the path's entries to `search.chosen`."""
@@ -192,40 +128,25 @@ def _keep_path(search: Search, depth: int) -> None:
         search.chosen[step] = search.entry[search.path[step]]
 
 
-@inlined
-def _gain(search: Search, rules: Rules, first_entry: int, depth: int, candidate: int) -> float:
-    """What the candidate adds to those on the path; minus infinity if one of them excludes it."""
-    entry = search.entry[candidate]
-    gain: float = search.score[candidate]
-    for step in range(depth):
-        other = search.entry[search.path[step]]
-        if excludes(rules, entry, other - first_entry):
-            return -np.inf
-        gain += adjustment(rules, entry, other)
-    return gain
-
-
 @callee
-def _tabulate(search: Search, table: Floats, count: int, slots: int, rate: float) -> None:
-    """Fill `table[place, room]`: the most that `room` candidates from `place` on can add.
+def tabulate(search: Search, table: Floats, count: int, slots: int, rate: float) -> None:
+    """Fill `table[place, room]`: the most that `room` courses from `place` on can add.
 
-    It takes at most one of each family, and ignores all other rules and the budget. Instead, each
+    It follows `after` and `instead`, and ignores all other rules and the budget. Instead, each
     unit of price takes `rate` off the score. The work is added to `search.steps`.
     """
     search.steps[0] += count
     for room in range(slots + 1):
         table[count, room] = 0.0
     for place in range(count - 1, -1, -1):
-        gain, after = (
-            search.most_added[place] - rate * search.price[place],
-            search.next_family[place],
-        )
+        gain = search.most_added[place] - rate * search.price[place]
+        after, instead, used = search.after[place], search.instead[place], search.completes[place]
         for room in range(1, slots + 1):
-            table[place, room] = max(table[place + 1, room], gain + table[after, room - 1])
+            table[place, room] = max(table[instead, room], gain + table[after, room - used])
 
 
 @callee
-def _relax(search: Search, count: int, slots: int, budget: float) -> float:
+def relax(search: Search, count: int, slots: int, budget: float) -> float:
     """Fill `search.relaxed` with a bound that heeds the budget, and return the rate behind it.
 
     This is a Lagrangian relaxation: let her spend freely, but charge `rate` in score for each unit
@@ -235,13 +156,13 @@ def _relax(search: Search, count: int, slots: int, budget: float) -> float:
     bound.
     """
     table, low = search.relaxed, 0.0
-    _tabulate(search, table, count, slots, rate=0.0)
+    tabulate(search, table, count, slots, rate=0.0)
     if budget <= 0 or _spent(search, count, slots) <= budget:
         return 0.0
     high = table[0, slots] / budget
     for _ in range(BISECTIONS):
         rate = np.sqrt(low * high) if low > 0 else high / RATE_DIVISOR
-        _tabulate(search, table, count, slots, rate)
+        tabulate(search, table, count, slots, rate)
         low, high = (rate, high) if _spent(search, count, slots) > budget else (low, rate)
     return float(rate)
 
@@ -250,9 +171,10 @@ def _relax(search: Search, count: int, slots: int, budget: float) -> float:
 def _spent(search: Search, count: int, slots: int) -> float:
     """The cost of the candidates that attain the best net score in `search.relaxed`."""
     cost, place = 0.0, 0
-    while place < count and slots:
-        if search.relaxed[place, slots] > search.relaxed[place + 1, slots]:
-            cost, place, slots = cost + search.price[place], search.next_family[place], slots - 1
+    while 0 <= place < count and slots:
+        if search.relaxed[place, slots] > search.relaxed[search.instead[place], slots]:
+            cost, slots = cost + search.price[place], slots - search.completes[place]
+            place = search.after[place]
         else:
-            place += 1
+            place = search.instead[place]
     return cost

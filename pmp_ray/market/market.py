@@ -1,19 +1,20 @@
 """A market: who wants which courses, how much, and with what priority."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from pmp_ray.arrays import Floats, Ints, floats, group_by, ints
+from pmp_ray.arrays import Bools, Floats, Ints, Longs, floats, group_by, ints
 from pmp_ray.compiled import kernel
 from pmp_ray.errors import InputError
 from pmp_ray.market.budget_spread import papers_budget_spread
 from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.market.reservations import Reservations, nearest_seat, no_reservations
-from pmp_ray.market.rules import Rules
+from pmp_ray.market.rules import NO_COMPANION, SHARED, Rules
 from pmp_ray.randomness import Seed
 
 # Theory wants strict preferences, so each utility is raised by up to this share of itself.
@@ -53,6 +54,14 @@ class Market:
     course_names: Sequence[str]
     rules: Rules | None = None
     chosen_spread: float | None = None  # in place of the paper's β
+    # Seats × (student, course) that were given out before the market opened. Capacities, limits
+    # and entries are what those leave.
+    pinned: Ints = field(default_factory=lambda: np.zeros((0, 2), np.int32))
+    # In a later round, the top level of priority is for students in the seats that they held.
+    has_holders: bool = False
+    minimum: Ints | None = None  # of each course: the enrolment below which it is cancelled
+    cancelled: tuple[tuple[int, int], ...] = ()  # (course, its enrolment then), in order
+    opening_prices: Floats | None = None  # parameters near which an equilibrium is expected
 
     @property
     def n_students(self) -> int:
@@ -85,6 +94,54 @@ class Market:
         """The paper's k: the largest of the students' limits."""
         return int(self.entries.max_courses.max(initial=1))
 
+    @cached_property
+    def most_seats(self) -> int:
+        """The most seats in any schedule: k, unless an option takes several."""
+        if self.rules is None:
+            return self.largest_schedule
+        shares = np.bincount(
+            self.entries.course, self.rules.companion != NO_COMPANION, self.n_courses
+        )
+        in_pools = np.bincount(self.rules.family, shares > 0)[self.rules.family]
+        seats = self.rules.n_parts + np.minimum(in_pools, self.rules.n_parts)
+        return self.largest_schedule * int(seats.max(initial=1))
+
+    @cached_property
+    def part(self) -> Ints:
+        """Of each entry's course: see `Rules`. Every option has exactly one entry of part 0."""
+        return (
+            np.zeros(self.n_entries, np.int32)
+            if self.rules is None
+            else self.rules.part[self.entries.course]
+        )
+
+    @property
+    def is_section(self) -> Bools:
+        """The entries that are not for a shared pool."""
+        return np.asarray(self.part != SHARED)
+
+    def of_companion(self, per_entry: NDArray[Any], otherwise: Any) -> NDArray[Any]:
+        """For each entry, the element of its companion; `otherwise` if it has none."""
+        if self.rules is None:
+            return np.full(self.n_entries, otherwise)
+        companion = self.rules.companion
+        return np.where(companion == NO_COMPANION, otherwise, per_entry[companion])
+
+    def with_pool(self, price: Floats) -> Floats:
+        """What each section costs together with its shared pool."""
+        return floats(price + self.of_companion(price, 0.0))
+
+    @property
+    def pinned_sections(self) -> Ints:
+        """`pinned`, without the seats in shared pools."""
+        is_pool = self.rules is not None and self.rules.part[self.pinned[:, 1]] == SHARED
+        return ints(self.pinned[~np.broadcast_to(is_pool, len(self.pinned))])
+
+    @property
+    def pinned_seats(self) -> Ints:
+        """Of each course."""
+        return ints(np.bincount(self.pinned[:, 1], minlength=self.n_courses))
+
     @property
     def budget_spread(self) -> float:
         """β: budgets run from 1 to 1 + β."""
@@ -100,10 +157,18 @@ class Market:
         """The same students, with `scale` times the seats in each course and reservation."""
         if scale == 1:
             return self
-        capacity = nearest_seat(floats(scale * self.capacity))
+        capacity = nearest_seat(floats(scale * (self.capacity + self.pinned_seats)))
         reserved = self.reservations.rounded(floats(scale * self.reservations.seats), capacity)
-        scaled = replace(self, entries=self.entries._replace(capacity=capacity))
-        return scaled.with_reserved_seats(reserved)
+        return self.with_reserved_seats(reserved).with_capacity(
+            np.maximum(capacity - self.pinned_seats, 0)
+        )
+
+    def with_capacity(self, capacity: ArrayLike) -> "Market":
+        """The same market with other capacities, and reservations cut to fit them."""
+        entries = self.entries._replace(capacity=ints(capacity))
+        return replace(
+            self, entries=entries, reservations=self.reservations.within(entries.capacity)
+        )
 
     def with_reserved_seats(self, seats: ArrayLike) -> "Market":
         """The same market with another number of seats in each reservation."""
@@ -112,12 +177,16 @@ class Market:
     def find(self, student: ArrayLike, course: ArrayLike) -> Ints:
         """The entry of each (student, course) pair, or -1 where the course is unacceptable."""
         wanted = np.asarray(student, np.int64) * self.n_courses + np.asarray(course, np.int64)
-        if not self.n_entries:
+        if not self.n_entries or not len(wanted):
             return np.full(len(wanted), -1, np.int32)
+        keys, order = self._sorted_keys
+        at = np.searchsorted(keys, wanted).clip(max=self.n_entries - 1)
+        return ints(np.where(keys[at] == wanted, order[at], -1))
+
+    @cached_property
+    def _sorted_keys(self) -> tuple[Longs, Ints]:
         keys = self.entries.student.astype(np.int64) * self.n_courses + self.entries.course
-        order = np.argsort(keys)
-        entry = order[np.searchsorted(keys[order], wanted).clip(max=self.n_entries - 1)]
-        return ints(np.where(keys[entry] == wanted, entry, -1))
+        return keys[order := np.argsort(keys)], ints(order)
 
 
 def build_market(
@@ -132,11 +201,14 @@ def build_market(
     student_names: Sequence[str] | None = None,
     course_names: Sequence[str] | None = None,
     seed: Seed = Seed(0),  # noqa: B008 (frozen)
+    pool: Ints | None = None,
+    is_held: Bools | None = None,
 ) -> Market:
     """A market from one (student, course, utility) triple for each pair, in any order.
 
     Students and courses are numbered from 0; `max_courses` and `capacity` have one element for
-    each. Pairs with a utility of zero or less are dropped. `seed` breaks ties in utility.
+    each. Pairs with a utility of zero or less are dropped. `seed` breaks ties in utility, but
+    toward any pairs that she already holds. `pool` is `Catalogue.pool`.
 
     Here student 0 prefers course 1 to course 0, and student 1 does not want course 1:
 
@@ -164,7 +236,14 @@ def build_market(
 
     acceptable = utilities > 0
     students, courses, utilities = students[acceptable], courses[acceptable], utilities[acceptable]
-    score = utilities * (1 + TIE_BREAK * seed.for_pairs("ties", students, courses))
+    luck = seed.for_pairs("ties", students, courses)
+    if is_held is not None:
+        luck = np.where(is_held[acceptable], 1, luck - 1)
+    score = utilities * (1 + TIE_BREAK * luck)
+    if pool is not None and len(pool):
+        shared = np.unique(np.column_stack([students, pool[courses]])[pool[courses] >= 0], axis=0)
+        students, courses = np.append(students, shared[:, 0]), np.append(courses, shared[:, 1])
+        utilities, score = (np.append(own, np.zeros(len(shared))) for own in (utilities, score))
     start, order = group_by(students, len(limits))
     _sort_best_first(start, order, score)
     students, courses = students[order], courses[order]

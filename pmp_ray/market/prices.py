@@ -90,5 +90,5 @@ def clearing_error(enrolled: Ints | Floats, capacity: Ints, parameter: Floats) -
 
 
 def error_bound(market: Market) -> float:
-    """Theorem 1's bound on the clearing error, √(kM/2)."""
-    return float(np.sqrt(market.largest_schedule * market.n_courses / 2))
+    """Theorem 1's bound on the clearing error, √(kM/2), where k counts a schedule's seats."""
+    return float(np.sqrt(market.most_seats * market.n_courses / 2))

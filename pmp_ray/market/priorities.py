@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pmp_ray.arrays import Ints, ints, starts
+from pmp_ray.arrays import Ints, ints, owners, starts
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.errors import check_choice
 from pmp_ray.market.reservations import Reservations
@@ -144,3 +144,40 @@ def never_below(priorities: Priorities, group: int, other: int) -> bool:
             return False
         listed += 1
     return bool(listed == priorities.n_courses or priorities.base[group] >= priorities.base[other])
+
+
+def with_shared_pools(priorities: Priorities, pool: Ints) -> Priorities:
+    """In a shared pool, a student has her highest level among the sections that draw on it."""
+    group, in_pool = owners(priorities.start), pool[priorities.course] >= 0
+    return _with_exceptions(
+        priorities._replace(n_courses=len(pool)),
+        np.append(group, group[in_pool]),
+        np.append(priorities.course, pool[priorities.course][in_pool]),
+        np.append(priorities.level, priorities.level[in_pool]),
+    )
+
+
+def with_holders(priorities: Priorities, student: Ints, course: Ints) -> Priorities:
+    """Each of these students stands above everyone in the course beside her."""
+    group, top = priorities.group, priorities.n_levels + 1
+    counts = np.diff(priorities.start)[group]
+    owner = owners(own_start := starts(counts))
+    listed = priorities.start[group][owner] + np.arange(len(owner)) - own_start[owner]
+    each_alone = priorities._replace(
+        group=np.arange(len(group), dtype=np.int32), base=priorities.base[group], n_levels=top
+    )
+    return _with_exceptions(
+        each_alone,
+        np.append(owner, student),
+        np.append(priorities.course[listed], course),
+        np.append(priorities.level[listed], np.full(len(student), top)),
+    )
+
+
+def _with_exceptions(priorities: Priorities, group: Ints, course: Ints, level: Ints) -> Priorities:
+    """With these in place of its own. Of two for one group and course, the higher counts."""
+    key = group.astype(np.int64) * priorities.n_courses + course
+    order = np.lexsort((-level, key))
+    kept = order[np.diff(key[order], prepend=-1) != 0]
+    start = starts(np.bincount(group[kept], minlength=len(priorities.base)))
+    return priorities._replace(start=start, course=ints(course[kept]), level=ints(level[kept]))

@@ -50,6 +50,26 @@ class Reservations(NamedTuple):
             whole[most_raised[: surplus[course]]] -= 1
         return whole
 
+    def within(self, capacity: Ints) -> "Reservations":
+        """Cut to fit these capacities, the broadest reservation of a course first."""
+        before = np.cumsum(self.seats) - self.seats
+        before -= np.append(before, 0)[self.start[self.course]]
+        return self.with_seats(np.clip(capacity[self.course] - before, 0, self.seats))
+
+    def admits(self, reservation: int, student: int) -> bool:
+        by_year = self.admits_year[reservation, self.year[student]]
+        return bool(by_year and self.admits_department[reservation, self.department[student]])
+
+    def kept_from(self, student: Ints, course: Ints) -> Ints:
+        """For each pair, the course's reserved seats that the student may not take."""
+        pair = owners(first := starts(np.diff(self.start)[course]))
+        own, who = self.start[course[pair]] + np.arange(len(pair)) - first[pair], student[pair]
+        fits = (
+            self.admits_year[own, self.year[who]]
+            & self.admits_department[own, self.department[who]]
+        )
+        return ints(np.bincount(pair, self.seats[own] * ~fits, len(course)))
+
     def eligible(self, reservation: int) -> Bools:
         """Which students may take one of this reservation's seats."""
         by_department: Bools = self.admits_department[reservation][self.department]

@@ -5,7 +5,14 @@ is called *additive*. Kernels take `Rules | None`, and numba compiles the additi
 no rule left in it.
 
 With sections, each section is a course of the market, and its *family* is the catalogue's course.
-A student takes at most one course of a family.
+A family has one *part* or several, such as a lecture and a lab. A student takes one section of each
+part, or none at all.
+
+Seats that several sections share are one more course of the market, a *shared pool*. Her entry for
+it is the *companion* of her entries for those sections: she holds it exactly when she holds one.
+
+So an *option* is a section of each part, with their companions. Options are never listed. Each of
+their seats is an entry with its own priority and price, and she pays the sum.
 """
 
 from typing import NamedTuple
@@ -17,6 +24,8 @@ from pmp_ray.compiled import inlined
 
 # Credits such as 0.1 + 0.2 must fit a limit of 0.3.
 CREDIT_ROUNDING = 1e-9
+SHARED = -1  # the part of a shared pool
+NO_COMPANION = -1
 BITS_PER_WORD = 64  # in each element of `Rules.excludes`
 
 
@@ -24,13 +33,18 @@ class Rules(NamedTuple):
     """A market's schedule rules, as kernels read them. `with_rules` builds them."""
 
     family: Ints  # of each course
+    part: Ints  # of each course, from 0; or SHARED
+    n_parts: Ints  # of each course's family
     credits: Floats  # of each course
     max_credits: Floats  # of each student
     # Of each entry.
     value: Floats  # its utility, plus a bonus if it is required that outweighs all utilities
     most_added: Floats  # to any schedule: its score, plus all of its positive pair adjustments
-    # Each student's entries again, with families together and the best family first.
+    companion: Ints
+    # Each student's entries again: by family, the best first; within it by part, and then the best
+    # first. Her shared pools come last. Entry e is `order[position[e]]`.
     order: Ints
+    position: Ints
     # One bit for each pair of a student's entries: set if she cannot take both. Entry e's bits
     # begin at the word `excludes[row[e]]`. Use `excludes` and `exclude` below to reach them.
     row: Longs
@@ -60,6 +74,15 @@ def exclude(row: Longs, words: Longs, entry: int, place: int) -> None:
 def _word_and_bit(place: int) -> tuple[int, int]:
     """`divmod(place, BITS_PER_WORD)`, without the cost of allowing for a negative place."""
     return place >> 6, place & 63
+
+
+@inlined
+def end_of_family(rules: Rules, course: Ints, position: int, end: int) -> int:
+    """Where the family at this position of `rules.order` ends. Her list ends at `end`."""
+    family = rules.family[course[rules.order[position]]]
+    while position < end and rules.family[course[rules.order[position]]] == family:
+        position += 1
+    return position
 
 
 @inlined

@@ -2,7 +2,8 @@
 
 A student values another's schedule by the best part of it that she could take herself; courses
 that she does not want count as zero. Her degree of envy is the most courses that must be removed
-from any one schedule before she stops preferring it. Shares are valued ex ante.
+from any one schedule before she stops preferring it. Shares are valued ex ante. A lecture
+and its lab are one course.
 """
 
 from typing import NamedTuple
@@ -208,12 +209,18 @@ def _degree_under_rules(
 
     It tries every way to remove no course, then one, and so on. It overwrites `menu`.
     """
-    for size in range(count):
+    # To remove a course it is enough to remove its first part, so those are put first.
+    n_courses = 0
+    for place in range(count):
+        if rules.part[view.course[place]] == 0:
+            view.course[place], view.course[n_courses] = view.course[n_courses], view.course[place]
+            n_courses += 1
+    for size in range(n_courses):
         removed = _first_subset(size)
-        while _is_within(removed, count):
+        while _is_within(removed, n_courses):
             kept = 0
             for place in range(count):
-                if not _is_member(place, removed):
+                if place >= n_courses or not _is_member(place, removed):
                     menu.entry[kept], menu.price[kept] = view.entry_of[view.course[place]], 0.0
                     kept += 1
             better = find_better(entries, rules, menu, student, kept, budget=0.0, to_beat=to_beat)
@@ -222,7 +229,7 @@ def _degree_under_rules(
             if size == 0:
                 break
             removed = _next_subset_of_same_size(removed)
-    return count
+    return n_courses
 
 
 # A subset of places is a whole number here, in which bit p is set if place p is a member.

@@ -1,5 +1,6 @@
-"""Why didn't I get this course? A reason for every acceptable course that a student lacks.
+"""Why didn't I get this course? One reason for each acceptable course that a student lacks.
 
+A course that she has gets one too, if she lacks a section of it that she values more.
 docs/registrar.md defines the reasons, and `term/wording.py` puts them into sentences.
 """
 
@@ -8,63 +9,139 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmp_ray.arrays import Bools, Floats, Ints, ints
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
 from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.knapsack import Search, new_search
-from pmp_ray.market.market import INDIFFERENCE, Entries
+from pmp_ray.market.market import INDIFFERENCE, Entries, Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes
-from pmp_ray.measures.violations import lowest_seated, wanted_entries
+from pmp_ray.measures.violations import lowest_seated
 
 # She would take the course if it were free and open, and one of these kept her out.
-KEPT_OUT = ("no_seats", "below_cutoff", "over_budget", "reserved", "full")
+KEPT_OUT = ("below_cutoff", "over_budget", "reserved", "full")
 
 
 class Explanations(NamedTuple):
-    entry: Ints
+    entry: Ints  # the section that stands for the course
     preferred: Bools  # she values it above a course that she holds, or has a slot to spare
     reason: NDArray[np.object_]
-    blocker: Ints  # an entry that she holds and that excludes this one, or `NO_ENTRY`
+    # If she was kept out, the entry for the seat that did it: this section, or its shared pool.
+    # Otherwise an entry that she holds and that excludes this one, or `NO_ENTRY`.
+    cause: Ints
+    cost: Floats  # of the cheapest sections that she would accept, in a market
+
+
+class _Lists:
+    """Her sections of one course form a *run* in `order`, and those of one part a run within it."""
+
+    def __init__(self, market: Market) -> None:
+        rules, entries = market.rules, market.entries
+        order = np.arange(market.n_entries) if rules is None else rules.order
+        self.order = order = ints(order[market.is_section[order]])
+        family = entries.course[order] if rules is None else rules.family[entries.course[order]]
+        begins = (np.diff(entries.student[order], prepend=-1) != 0) | (
+            np.diff(family, prepend=-1) != 0
+        )
+        begins_part = begins | (np.diff(market.part[order], prepend=-1) != 0)
+        self.start, self.part_start = ints(np.flatnonzero(begins)), np.flatnonzero(begins_part)
+        self.course, self.part = np.cumsum(begins) - 1, np.cumsum(begins_part) - 1
+
+    def by_part(self, how: np.ufunc, per_entry: NDArray[np.generic]) -> NDArray[np.generic]:
+        return np.asarray(how.reduceat(per_entry[self.order], self.part_start))
+
+    def by_course(self, how: np.ufunc, per_part: NDArray[np.generic]) -> NDArray[np.generic]:
+        return np.asarray(how.reduceat(per_part, self.part[self.start]))
+
+    def top(self, *keys: NDArray[np.generic]) -> Ints:
+        """Each run's entry with the largest keys, the first of which counts most."""
+        ranked = np.lexsort((*(-floats(key) for key in keys[::-1]), self.course))
+        return ints(self.order[ranked[self.start]])
 
 
 def explain(allocation: Allocation) -> Explanations:
     """If she would take the course were it free and open, the reason is what kept her out of it.
 
-    Otherwise it is the rule under which a course that she holds leaves no place for it.
+    Otherwise it is the rule under which the courses that she holds leave no place for it.
     """
     market, entries, held = allocation.market, allocation.market.entries, allocation.share > 0
+    if not market.n_entries:
+        return Explanations(entries.course, held, np.zeros(0, object), entries.course, market.value)
+    lists, equilibrium = _Lists(market), allocation.equilibrium
+    order, part = lists.order, lists.part
+    price = equilibrium.prices(market) if equilibrium else _how_closed(allocation)
+    has_seats = market.capacity[entries.course] > 0
+    has_seats &= market.of_companion(has_seats, True)
+    own_value = floats(lists.by_part(np.add, market.value * held))[part]
+    is_better = (own_value > 0) & (market.value[order] > own_value * (1 + INDIFFERENCE))
+    is_held = np.logical_or.reduceat(held[order], lists.start)
+    # Of a course that she has, only better sections are in question.
+    is_freed = has_seats.copy()
+    is_freed[order] &= is_better | ~is_held[lists.course]
+    chosen = _chosen_if_free(allocation, lists, is_freed)
+    would_take = np.logical_or.reduceat(chosen[order], lists.start)
     blocker = np.full(market.n_entries, NO_ENTRY, np.int32)
-    is_twin = np.zeros(market.n_entries, np.bool_)  # blocked by another section of its own course
-    is_too_heavy = is_twin.copy()
-    if (rules := market.rules) is not None:
-        _find_blockers(entries, rules, held, blocker)
-        family, credits = rules.family[entries.course], rules.credits[entries.course]
-        is_twin = (blocker != NO_ENTRY) & (family == family[blocker])
-        room = rules.max_credits - allocation.total(credits)
-        is_too_heavy = credits > room[entries.student] + CREDIT_ROUNDING
-    is_at_limit = allocation.total(1.0) >= entries.max_courses
-    wanted = wanted_entries(allocation)
-    would_take = wanted | _wanted_if_free(allocation)
+    if market.rules is not None:
+        _find_blockers(entries, market.rules, held, blocker)
+
+    cheapest = floats(
+        lists.by_part(np.minimum, np.where(has_seats, market.with_pool(price), np.inf))
+    )
+    is_closed = np.isinf(cheapest)
+    is_blocked = lists.by_part(np.logical_and, (blocker != NO_ENTRY) | ~has_seats).astype(bool)
+    # The section to speak of: one that she would take, of the part that is hardest to get; or the
+    # best of a part that she could not have.
+    dearest = (np.where(is_closed, 0, cheapest)[part], market.with_pool(price)[order])
+    stands_out = is_better * 4 + is_closed[part] * 2 + (is_blocked[part] & has_seats[order])
+    entry = np.where(
+        would_take, lists.top(chosen[order], *dearest), lists.top(stands_out, market.value[order])
+    )
+    student = entries.student[entry]
+    is_pool_dearer = market.of_companion(price, 0.0)[entry] > price[entry]
+    seat = np.where(
+        is_pool_dearer, market.of_companion(np.arange(market.n_entries), 0)[entry], entry
+    )
+
+    is_at_limit = allocation.load >= entries.max_courses
+    is_none_left = lists.by_course(np.logical_or, is_closed).astype(bool)
     # The first that holds is the reason.
     tests = {
-        "no_seats": market.capacity[entries.course] == 0,
-        **{name: would_take & test for name, test in _obstacles(allocation).items()},
-        "other_section": is_twin,
-        "clash": blocker != NO_ENTRY,
-        "course_limit": is_at_limit[entries.student],
-        "credit_limit": is_too_heavy,
-        "substitute": ~held,
+        **{name: would_take & test[seat] for name, test in _obstacles(allocation).items()},
+        "no_seats": np.where(is_held, ~has_seats[entry], is_none_left),
+        "other_section": is_held,
+        "clash": lists.by_course(np.logical_or, is_blocked),
+        "course_limit": is_at_limit[student],
+        **_under_rules(allocation, lists, has_seats & (blocker == NO_ENTRY), student),
+        "substitute": np.ones(len(entry), np.bool_),
     }
-    lacking = ints(np.flatnonzero(~held))
-    reason = np.array(list(tests), object)[np.argmax([own[lacking] for own in tests.values()], 0)]
+    reason = np.array(list(tests), object)[np.argmax(list(tests.values()), 0)]
 
+    worth = floats(lists.by_course(np.add, lists.by_part(np.maximum, market.value)))
     worst = np.where(is_at_limit, np.inf, 0)
-    np.minimum.at(worst, entries.student[held], market.value[held])
-    # Another section of a course that she holds is preferred only to that section.
-    rival = np.where(is_twin, market.value[blocker], worst[entries.student])
-    preferred = wanted | (market.value > rival * (1 + INDIFFERENCE))
-    return Explanations(lacking, preferred[lacking], reason, blocker[lacking])
+    np.minimum.at(
+        worst, student[is_held], np.add.reduceat((market.value * held)[order], lists.start)[is_held]
+    )
+    has_better = np.logical_or.reduceat(is_better, lists.start)
+    preferred = would_take | np.where(
+        is_held, has_better, worth > worst[student] * (1 + INDIFFERENCE)
+    )
+    cause, cost = (
+        np.where(would_take, seat, blocker[entry]),
+        floats(lists.by_course(np.add, cheapest)),
+    )
+    cost = np.where(is_held, market.with_pool(price)[entry], cost)
+    told = ~is_held | preferred
+    return Explanations(
+        ints(entry[told]), preferred[told], reason[told], ints(cause[told]), cost[told]
+    )
+
+
+def _how_closed(allocation: Allocation) -> Floats:
+    """In place of prices, to pick out the seat that stopped her: 1 if full, ½ if reserved."""
+    market, entries = allocation.market, allocation.market.entries
+    empty = (market.capacity - allocation.enrolled)[entries.course]
+    is_reserved = empty <= market.reservations.kept_from(entries.student, entries.course)
+    return floats(np.select([allocation.share > 0, empty <= 0, is_reserved], [0, 1, 0.5], 0))
 
 
 def _obstacles(allocation: Allocation) -> dict[str, Bools]:
@@ -72,27 +149,83 @@ def _obstacles(allocation: Allocation) -> dict[str, Bools]:
     market, entries = allocation.market, allocation.market.entries
     always = np.ones(market.n_entries, np.bool_)
     if (equilibrium := allocation.equilibrium) is None:
-        is_kept = (allocation.enrolled < market.capacity) & (market.reservations.per_course() > 0)
-        return {"reserved": is_kept[entries.course], "full": always}
+        return {"reserved": _how_closed(allocation) == 0.5, "full": always}
     if equilibrium.rule.pricing != "cutoff":
         return {"over_budget": always}
     # The cutoff may lie at her own level, with a price that nobody there can pay. The seats have
     # then gone to higher priorities all the same.
     cutoff, _ = equilibrium.rule.cutoff(equilibrium.parameter)
-    is_full = allocation.enrolled >= market.capacity
-    lowest = np.where(is_full, lowest_seated(allocation), cutoff)
+    lowest = np.where(allocation.enrolled >= market.capacity, lowest_seated(allocation), cutoff)
     return {"below_cutoff": entries.priority < lowest[entries.course], "over_budget": always}
 
 
-def _wanted_if_free(allocation: Allocation) -> Bools:
-    """The entries with which she could afford a better schedule, if they alone cost nothing."""
-    market, wanted = allocation.market, np.zeros(allocation.market.n_entries, np.bool_)
-    if (equilibrium := allocation.equilibrium) is not None:
-        price, to_beat = equilibrium.prices(market), allocation.value_to_beat
-        wanted = (price > 0) & (allocation.share == 0)
-        search, budget = new_search(market), equilibrium.budget
-        _try_for_free(market.entries, market.rules, search, price, budget, to_beat, wanted)
-    return wanted
+def _under_rules(
+    allocation: Allocation, lists: _Lists, is_open: Bools, student: Ints
+) -> dict[str, Bools]:
+    """Two more reasons, for each run. Under `no_fit` each part has a place, but not all at once."""
+    market = allocation.market
+    if (rules := market.rules) is None:
+        return {}
+    credits = rules.credits[market.entries.course]
+    room = rules.max_credits - allocation.total(credits) + CREDIT_ROUNDING
+    usable = np.where(is_open, credits, np.inf)
+    lightest = floats(lists.by_course(np.add, lists.by_part(np.minimum, usable)))
+    has_adjustment = np.logical_or.reduceat(
+        (np.diff(rules.pair_start) > 0)[lists.order], lists.start
+    )
+    return {"credit_limit": lightest > room[student], "no_fit": ~has_adjustment}
+
+
+def _chosen_if_free(allocation: Allocation, lists: _Lists, is_freed: Bools) -> Bools:
+    """For each course, those of these sections that she would take if they were free and open."""
+    market, held, equilibrium = allocation.market, allocation.share > 0, allocation.equilibrium
+    price = equilibrium.prices(market) if equilibrium else floats(np.where(held, 0, np.inf))
+    budget = equilibrium.budget if equilibrium else np.zeros(market.n_students)
+    # A pool's price is moved onto its sections, so that one course alone can be made free.
+    price = floats(np.where(market.is_section, market.with_pool(price), 0))
+    # In a market, a course that is free already would add nothing.
+    could_help = np.logical_or.reduceat((is_freed & (price > 0))[lists.order], lists.start)
+    runs = np.column_stack([lists.start, np.append(lists.start[1:], len(lists.order))])[could_help]
+    asked = _Asked(ints(runs), lists.order, is_freed, price, budget, allocation.value_to_beat)
+    chosen = np.zeros(market.n_entries, np.bool_)
+    _try_for_free(market.entries, market.rules, new_search(market), asked, price.copy(), chosen)
+    return chosen
+
+
+class _Asked(NamedTuple):
+    runs: Ints  # courses × (begin, end) in `order`
+    order: Ints
+    is_freed: Bools
+    price: Floats
+    budget: Floats
+    to_beat: Floats
+
+
+@kernel
+def _try_for_free(
+    entries: Entries,
+    rules: Rules | None,
+    search: Search,
+    asked: _Asked,
+    price: Floats,
+    chosen: Bools,
+) -> None:
+    """Mark in `chosen` each run's part of a better schedule, if there is one when it is free.
+
+    `price` is a copy of `asked.price`, in which one run at a time is changed and put back.
+    """
+    for run in range(len(asked.runs)):
+        own = asked.order[asked.runs[run, 0] : asked.runs[run, 1]]
+        student = entries.student[own[0]]
+        for entry in own:
+            price[entry] = 0.0 if asked.is_freed[entry] else price[entry]
+        score, size = best_schedule(
+            entries, rules, search, price, student, asked.budget[student], without=NO_ENTRY
+        )
+        for entry in own:
+            price[entry] = asked.price[entry]
+            for taken in search.chosen[: size if score > asked.to_beat[student] else 0]:
+                chosen[entry] |= taken == entry and asked.is_freed[entry]
 
 
 @kernel
@@ -108,24 +241,3 @@ def _find_blockers(entries: Entries, rules: Rules, held: Bools, blocker: Ints) -
                 same or blocker[entry] == NO_ENTRY
             ):
                 blocker[entry] = holding
-
-
-@kernel
-def _try_for_free(
-    entries: Entries,
-    rules: Rules | None,
-    search: Search,
-    price: Floats,
-    budget: Floats,
-    to_beat: Floats,
-    wanted: Bools,
-) -> None:
-    """Leave in `wanted` those of its entries that she would buy at a price of zero."""
-    for entry in range(len(wanted)):
-        if wanted[entry]:
-            student, asked = entries.student[entry], price[entry]
-            price[entry] = 0.0
-            score, _ = best_schedule(
-                entries, rules, search, price, student, budget[student], without=NO_ENTRY
-            )
-            price[entry], wanted[entry] = asked, score > to_beat[student]

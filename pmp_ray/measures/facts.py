@@ -76,6 +76,17 @@ class Facts:
         students = self.market.entries.student[entries]
         return np.bincount(students, minlength=self.market.n_students) > 0
 
+    def count_courses(self, entries: Bools) -> Floats:
+        """For each student, how many of her courses have a section among these entries."""
+        if (rules := self.market.rules) is None:
+            return self.allocation.total(floats(entries))
+        own, chosen = (
+            self.market.entries,
+            entries & (self.allocation.share > 0) & self.market.is_section,
+        )
+        pairs = np.unique([own.student[chosen], rules.family[own.course[chosen]]], axis=1)
+        return floats(np.bincount(pairs[0], minlength=self.market.n_students))
+
     def sum(self, numbers: NDArray[Any]) -> Floats:
         by_year = np.bincount(self._year, numbers)
         return floats(np.concatenate([[by_year.sum()], by_year]))

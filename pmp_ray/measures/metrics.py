@@ -96,7 +96,7 @@ def _utility_sd(facts: Facts) -> Floats:
 
 @_measure("seats_filled", "Seats filled")
 def _seats_filled(facts: Facts) -> Floats:
-    return facts.sum(facts.allocation.total(1.0))
+    return facts.sum(facts.allocation.total(floats(facts.market.is_section)))
 
 
 @_measure("over_enrolled_seats", "Seats over capacity")
@@ -206,7 +206,9 @@ def _over_enrolled_courses(facts: Facts) -> dict[int, float]:
 
 @_measure("paid_for_N_pct", "Pay for {n} (%)")
 def _paid_for(facts: Facts) -> dict[int, Floats]:
-    paid_for = facts.allocation.total(floats(facts.equilibrium.prices(facts.market) > 0))
+    paid_for = facts.count_courses(
+        facts.market.with_pool(facts.equilibrium.prices(facts.market)) > 0
+    )
     return {n: facts.pct(paid_for == n) for n in facts.course_counts}
 
 

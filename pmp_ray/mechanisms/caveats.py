@@ -8,7 +8,7 @@ from pmp_ray.mechanisms.registry import Mechanism, Promise
 def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) -> list[str]:
     """`priority` is the structure's name, or None for the university's own table."""
     market, label, promises = allocation.market, mechanism.label, mechanism.promises
-    ranked = len(set(market.entries.priority.tolist())) > 1
+    ranked = bool((market.entries.priority != market.entries.priority[:1]).any())
     holds_seats = bool(promises & (Promise.SERIAL | Promise.STABLE_WITH_RESERVES))
     by_eligibility = (
         priority in ("year_first", "department_first", "department_only")

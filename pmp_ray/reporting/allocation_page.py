@@ -1,6 +1,5 @@
 """The registrar's page, and the comparison of mechanisms over lotteries."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,30 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.audit.stored import course_names
+from pmp_ray.market.sections import offering_name
 from pmp_ray.measures.explanations import KEPT_OUT
-from pmp_ray.randomness import NamedSeed
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.estimates import Estimate, EstimateTable, rows_of
 from pmp_ray.reporting.names import in_full, metric_label, number
 from pmp_ray.reporting.pages import render
+from pmp_ray.reporting.student_records import student_records
 from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.term.allocated_term import AllocatedTerm
 from pmp_ray.university.term import Term
 
-MOST_WANTED = 20
-TICKET_SHOWN = 12  # of its 64 characters
-REASONS = {
-    "no_seats": "No seats",
-    "below_cutoff": "Priority",
-    "over_budget": "Your budget",
-    "reserved": "Reserved",
-    "full": "Full",
-    "other_section": "Another section",
-    "clash": "A clash",
-    "course_limit": "Your course limit",
-    "credit_limit": "Your credit limit",
-    "substitute": "A substitute",
-}
+MOST_WANTED = MOST_NAMED = 20
 _COMPARED = (
     "prefer_mechanism_pct",
     "prefer_benchmark_pct",
@@ -57,12 +44,41 @@ def comparison_table(metrics: pd.DataFrame) -> EstimateTable:
     return EstimateTable("comparison", "", title, columns, rows, (1, 1, 1, 1, 1, 0, 2))
 
 
-def left_out(summary: Mapping[str, Any]) -> str:
-    return (
-        f"Students with no seat: {summary['students_with_no_seat']:,}, of whom "
-        f"{summary['students_with_no_preference']:,} listed no course. Students who lack a "
-        f"required course: {summary['students_lacking_a_required_course']:,}."
-    )
+def headlines(result: AllocatedTerm) -> list[str]:
+    """What a registrar will hear about first."""
+    summary, seats = result.summary, result.allocation
+    lines = [
+        f"Students with no seat: {summary['students_with_no_seat']:,}. Students who listed no "
+        f"course: {summary['students_with_no_preference']:,}. Students who lack a required course: "
+        f"{summary['students_lacking_a_required_course']:,}."
+    ]
+    if "how" in seats:
+        assigned, filled = ((seats["how"] == own).sum() for own in ("assigned", "fill"))
+        lines.append(
+            f"Seats assigned beforehand: {assigned:,}. Filled for those with no form: {filled:,}."
+        )
+    named = {
+        "Cancelled, under their minimum": [
+            offering_name(own["course"], own["section"]) for own in summary.get("cancelled", ())
+        ],
+        "Under their minimum, but running for assigned students": summary.get(
+            "running_below_min_capacity"
+        ),
+        "Students below their min_courses": summary.get("below_min_courses"),
+    }
+    for what, names in named.items():
+        if names:
+            more = f"; and {len(names) - MOST_NAMED:,} more in summary.json" * (
+                len(names) > MOST_NAMED
+            )
+            lines.append(f"{what}: {'; '.join(names[:MOST_NAMED])}{more}.")
+    if (changes := result.changes) is not None:
+        gained, lost = ((changes["change"] == own).sum() for own in ("gained", "lost"))
+        lines.append(
+            f"Students whose schedule changed: {changes['student'].nunique():,}. Seats gained: "
+            f"{gained:,}, and lost: {lost:,}. changes.csv says why."
+        )
+    return lines
 
 
 def allocation_page(
@@ -76,20 +92,20 @@ def allocation_page(
         "allocation.html",
         result=result,
         summary=result.summary,
-        left_out=left_out(result.summary),
+        headlines=headlines(result),
         reading=source.reading,
         manifest=manifest,
-        capacity=int(term.capacity.clip(max=len(term.students)).sum()),
+        capacity=int(source.as_read.capacity[: term.n_sections].clip(max=len(term.students)).sum()),
         most_wanted=_most_wanted(result),
         by_year=_by_year(term, result),
-        students=_students(source, result),
+        students=student_records(source, result),
         comparison=comparison,
         formats=table_formats,
     )
 
 
 def _most_wanted(result: AllocatedTerm) -> list[list[str]]:
-    refused = result.explanations[result.explanations["reason"].isin(set(KEPT_OUT) - {"no_seats"})]
+    refused = result.explanations[result.explanations["reason"].isin(KEPT_OUT)]
     counts = pd.Series(course_names(refused), dtype=object).value_counts()
     courses = result.prices.assign(
         name=course_names(result.prices), cutoff=result._cutoffs_in_words()
@@ -120,47 +136,3 @@ def _by_year(term: Term, result: AllocatedTerm) -> list[list[str]]:
         ]
         for size, (year, own) in zip(sizes, result.summary["by_year"].items(), strict=True)
     ]
-
-
-def _students(source: StatedSource, result: AllocatedTerm) -> dict[str, Any]:
-    """What the page's search shows. Repeated text is stored once, and referred to by number."""
-    texts: dict[str, int] = {}
-    term, seed = source.term, NamedSeed(result.summary["seed"])
-
-    def ticket(student: str) -> str:
-        return seed.ticket(student)[:TICKET_SHOWN] if source.lottery == "identifier" else ""
-
-    def coded(text: str) -> int:
-        return texts.setdefault(text, len(texts))
-
-    holds, lacks = defaultdict(list), defaultdict(list)
-    seats, answers = (
-        result.allocation,
-        result.explanations.sort_values("preferred", ascending=False, kind="stable"),
-    )
-    for student, name, price in zip(
-        seats["student"], course_names(seats), seats["price"], strict=True
-    ):
-        holds[student].append([coded(name), coded(number(price, 2))])
-    columns = (answers[key].tolist() for key in ("student", "preferred", "reason", "detail"))
-    for name, student, preferred, reason, detail in zip(
-        course_names(answers), *columns, strict=True
-    ):
-        lacks[student].append(
-            [coded(text) for text in (name, "Yes" if preferred else "No", REASONS[reason], detail)]
-        )
-    rows = [
-        [
-            student,
-            term.years[year],
-            int(lottery),
-            ticket(student),
-            number(budget, 2),
-            holds[student],
-            lacks[student],
-        ]
-        for (student, lottery, budget), year in zip(
-            result.budgets.itertuples(index=False), term.reservations.year, strict=True
-        )
-    ]
-    return {"texts": list(texts), "rows": rows}

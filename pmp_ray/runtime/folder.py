@@ -42,6 +42,11 @@ class Folder:
     def __str__(self) -> str:
         return self._shown
 
+    def contains(self, other: "Folder") -> bool:
+        """Whether the other is this folder, or lies inside it."""
+        mine, theirs = (f"{os.path.realpath(own._root)}/" for own in (self, other))
+        return theirs.startswith(mine)
+
     @property
     def name(self) -> str:
         """The last part of its path."""

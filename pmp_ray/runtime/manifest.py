@@ -14,6 +14,7 @@ from pmp_ray.errors import InputError, check_format
 from pmp_ray.runtime.folder import MANIFEST, Folder
 
 _PACKAGES = ("numpy", "numba", "scipy", "highspy", "pandas", "pyarrow", "ray", "mlflow")
+_FINGERPRINTS = {"input": "the input tables have changed", "keep": "keep= is another round"}
 
 log = logging.getLogger(__name__)
 
@@ -77,8 +78,8 @@ def renewed(
 def refuse_other_settings(folder: Folder, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
     """Stop a run from mixing its results with those of other settings."""
     differences = [
-        "the input tables have changed"
-        if key == "input"
+        _FINGERPRINTS[key]
+        if key in _FINGERPRINTS
         else f"{key} is {_shown(stored[key])} there and {_shown(value)} here"
         for key, value in wanted.items()
         if stored.get(key, value) != value

@@ -15,6 +15,7 @@ from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.measures.metrics import MEASURES, Metric, measure
+from pmp_ray.mechanisms.minimums import run_with_minimums
 from pmp_ray.mechanisms.optimal_reserves import eligible_seated
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.randomness import Seed
@@ -47,13 +48,16 @@ class MarketDraw:
 
     def run(self, mechanism: Mechanism) -> tuple[Allocation, float]:
         """Its allocation, and the seconds that it took."""
-        allocation, seconds = timed(mechanism.run, self.market_for(mechanism), self.lottery)
-        if not isinstance(allocation, Allocation):
-            raise TypeError(
-                f"mechanism {mechanism.name} returned a {type(allocation).__name__}; "
-                "it must return pmp_ray.Allocation(market, share)"
-            )
-        return allocation, seconds
+
+        def checked(market: Market, lottery: Lottery) -> Allocation:
+            if not isinstance(allocation := mechanism.run(market, lottery), Allocation):
+                raise TypeError(
+                    f"mechanism {mechanism.name} returned a {type(allocation).__name__}; "
+                    "it must return pmp_ray.Allocation(market, share)"
+                )
+            return allocation
+
+        return timed(run_with_minimums, checked, self.market_for(mechanism), self.lottery)
 
 
 class Outcome(NamedTuple):

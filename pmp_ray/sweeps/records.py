@@ -125,11 +125,11 @@ class Recorder:
         allocation, market = outcome.allocation, outcome.allocation.market
         names, years, values = zip(*outcome.metrics, strict=True)
         yield "metrics", {"metric": names, "year": years, "value": values}
-        held = np.flatnonzero(allocation.share)
+        held, pinned = np.flatnonzero(allocation.share * market.is_section), market.pinned_sections
         seats = {
-            "student": self._students.take(market.entries.student[held]),
-            **self._named(market.entries.course[held]),
-            "share": allocation.share[held],
+            "student": self._students.take(np.append(market.entries.student[held], pinned[:, 0])),
+            **self._named(np.append(market.entries.course[held], pinned[:, 1])),
+            "share": np.append(allocation.share[held], np.ones(len(pinned))),
         }
         yield "allocations", seats
         year = np.array(self.source.labels.years, np.int64)[market.year]
@@ -141,8 +141,8 @@ class Recorder:
                 "parameter": equilibrium.parameter,
                 "cutoff_priority": cutoff,
                 "cutoff_price": price,
-                "enrolled": allocation.enrolled.astype(np.int64),
-                "capacity": market.capacity,
+                "enrolled": allocation.enrolled.astype(np.int64) + market.pinned_seats,
+                "capacity": market.capacity + market.pinned_seats,
             }
             yield "prices", prices
             budgets = {"lottery": lottery.number, "budget": equilibrium.budget}

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
+import numpy as np
 import pandas as pd
 
+from pmp_ray.arrays import Bools
 from pmp_ray.market.market import Market
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.randomness import NamedSeed, Seed
@@ -17,6 +19,7 @@ from pmp_ray.university import snapshot
 from pmp_ray.university.idle import without_trace_of_idle
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.pins import net_of_pins
 from pmp_ray.university.term import Term
 from pmp_ray.university.university import University, limits_or
 
@@ -104,10 +107,19 @@ class StatedSource:
     synthetic: bool = False
     reading: Reading | None = None
     lottery: str = "identifier"
+    # How many of the term's preferences were stated. In a later round, seats from `fill` follow.
+    n_stated: int | None = None
+
+    @cached_property
+    def sent_no_form(self) -> Bools:
+        stated = self.as_read.student[: self.n_stated]
+        return np.isin(np.arange(len(self.as_read.students)), stated, invert=True)
 
     @cached_property
     def term(self) -> Term:
-        return self.as_read if self.lottery == "roster" else without_trace_of_idle(self.as_read)
+        """What the market is made from."""
+        term = net_of_pins(self.as_read, self.max_courses)
+        return term if self.lottery == "roster" else without_trace_of_idle(term)
 
     def seeded(self, seed: Seed) -> Seed:
         if self.lottery == "roster":
@@ -143,12 +155,13 @@ class StatedSource:
         return int(limits_or(self.term.max_courses, self.max_courses).max(initial=1))
 
     def describe(self) -> dict[str, Any]:
-        sections = {"sections": len(self.term.offerings)} if self.term.has_sections else {}
+        term = self.as_read
+        sections = {"sections": term.n_sections} if term.has_sections else {}
         return {
             "name": self.name,
             "synthetic": self.synthetic,
-            "students": len(self.term.students),
-            "courses": len({course for course, _ in self.term.offerings}),
+            "students": len(term.students),
+            "courses": len({course for course, _ in term.offerings[: term.n_sections]}),
             **sections,
         }
 

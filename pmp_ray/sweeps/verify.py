@@ -120,8 +120,9 @@ def _not_run(market: Market, lottery: Lottery) -> Allocation:
 def _restore(
     stored: StoredAllocation, rows: Rows, mechanism: Mechanism, lottery: Lottery
 ) -> Allocation:
-    market, seats = stored.market, rows["allocations"]
+    seats = rows["allocations"]
     share = stored.shares(seats["student"].tolist(), course_names(seats), floats(seats["share"]))
+    market = stored.market
     if mechanism.pricing is None:
         return Allocation(market, share)
     by_course = stored.rows_of("course", course_names(rows["prices"]), "prices")

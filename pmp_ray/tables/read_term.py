@@ -1,5 +1,6 @@
 """A term from its tables."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.market.build_rules import NO_PAIRS, Catalogue, Wishes
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.tables import cells, entitlements
+from pmp_ray.tables.assigned import Pins
 from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.names import UNKNOWN
+from pmp_ray.tables.options import Options
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.read_tables import TableReader
 from pmp_ray.tables.reading import Reading
@@ -29,10 +32,13 @@ class ReadTerm(NamedTuple):
     reading: Reading
 
 
-def read_term(source: TableInput, options: ReadOptions | None = None) -> ReadTerm:
+def read_term(
+    source: TableInput, options: ReadOptions | None = None, max_courses: int | None = None
+) -> ReadTerm:
+    """`max_courses` is the limit for those with none of their own, which pins may not pass."""
     needed, optional = (
         ("students", "courses", "preferences"),
-        ("reservations", "priorities", "adjustments", "conflicts"),
+        ("reservations", "priorities", "adjustments", "conflicts", "assigned"),
     )
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
@@ -44,27 +50,31 @@ def read_term(source: TableInput, options: ReadOptions | None = None) -> ReadTer
     roster, preferences = Roster(tables["students"], tables["courses"]), tables["preferences"]
     position, student, offering = roster.pairs(preferences)
     utility = _utilities(preferences, position, student)
-    required = preferences["required"][position].astype(np.bool_)
-    _check_credits(tables["courses"], tables["students"])
+    is_required = preferences["required"][position].astype(np.bool_)
+    required = ints(np.column_stack([student, offering])[is_required])
+    parts = Options(roster)
+    student, offering, utility = parts.divided(student, offering, utility)
+    _check_credits(roster, parts.part)
     timetable = read_timetable(tables["courses"], roster.meeting_rows, len(roster.capacity))
     conflicts = _course_pairs(tables["conflicts"], roster) if "conflicts" in tables else NO_PAIRS
     catalogue = Catalogue(
         family=roster.offering_course,
-        credits=roster.of_offerings("credits", 0),
+        credits=parts.credits,
         conflicts=conflicts,
         **timetable._asdict(),
     )
     wishes = Wishes(
         roster.of_students("max_credits", np.inf),
-        ints(np.column_stack([student, offering])[required]),
-        *_adjustments(tables.get("adjustments"), roster),
+        required,
+        *_adjustments(tables.get("adjustments"), roster, parts.part),
     )
-    reservations = _reservations(tables.get("reservations"), roster)
+    reservations = _reservations(tables.get("reservations"), roster, parts.part)
     priorities = numbers = None
     if "priorities" in tables:
         priorities, numbers = entitlements.read_priorities(
             tables["priorities"], roster, by_course=False
         )
+    min_capacity, min_courses = _minimums(roster)
     reader.problems.stop_if_any()
     # Sorted and without repeats, so that the order of the table's rows leaves no trace.
     catalogue = catalogue._replace(conflicts=ints(np.unique(np.sort(catalogue.conflicts), axis=0)))
@@ -84,7 +94,13 @@ def read_term(source: TableInput, options: ReadOptions | None = None) -> ReadTer
         own_priorities=priorities,
         own_priority_numbers=numbers,
         departments=roster.departments.names,
+        min_capacity=min_capacity,
+        min_courses=min_courses,
     )
+    term = parts.added_to(term)
+    if "assigned" in tables:
+        term = replace(term, pinned=Pins(tables["assigned"], roster, term, max_courses).seats())
+        reader.problems.stop_if_any()
     clean = {name: _clean(table) for name, table in tables.items()}
     return ReadTerm(term, clean, Reading.of(reader, term_rules(term, tables)))
 
@@ -97,12 +113,39 @@ def _utilities(table: Table, position: Any, student: Ints) -> Floats:
     return floats(ranks.groupby(student).rank(method="dense", ascending=False))
 
 
-def _check_credits(courses: Table, students: Table) -> None:
+def _minimums(roster: Roster) -> tuple[Ints, Ints]:
+    """Of each offering and of each student; either is empty if none is stated."""
+    courses, students = roster.course_table, roster.student_table
+    for table, least, most in (
+        (courses, "min_capacity", "capacity"),
+        (students, "min_courses", "max_courses"),
+    ):
+        # A capacity of 0 is a section that is cancelled already.
+        is_above = (table.numbers(least) > table.numbers(most)) & (table.numbers(most) > 0)
+        for position in np.flatnonzero(is_above):
+            table.complain(position, f"{least} is above {most}; lower it.", least)
+    found = roster.of_offerings("min_capacity", 0), roster.of_students("min_courses", 0)
+    min_capacity, min_courses = (ints(own if own.any() else []) for own in found)
+    return min_capacity, min_courses
+
+
+def _check_credits(roster: Roster, part: Ints) -> None:
+    courses, students = roster.course_table, roster.student_table
     if "max_credits" in students:
         remedy = f"fill it in, since {students.place} has max_credits"
         if "credits" not in courses.raw:
             remedy += f", or name its column with {setting('courses', 'credits', 'HEADER')}"
-        courses.require("credits", remedy)
+        if "credits" not in courses:
+            courses.require("credits", remedy)
+        # A lab may leave its credits to the lecture, and a further meeting to the first.
+        is_blank = pd.Series(
+            courses.blank.get("credits", np.zeros(len(courses), bool))[roster.offering_row]
+        )
+        is_lacking = is_blank.groupby([roster.offering_course, part]).transform("any")
+        for position in roster.offering_row[
+            is_blank & is_lacking.groupby(roster.offering_course).transform("all")
+        ]:
+            courses.complain(position, f"credits is blank; {remedy}.", "credits")
     texts = courses.raw["credits"].texts if "credits" in courses else []
     if ranges := [f'"{own}"' for own in texts if cells.CREDIT_RANGE.search(own)]:
         courses.warn(f"credits such as {a_few(ranges)} are ranges, and count as their upper end.")
@@ -119,8 +162,8 @@ def _course_pairs(table: Table, roster: Roster) -> Ints:
     return pairs
 
 
-def _adjustments(table: Table | None, roster: Roster) -> tuple[Ints, Floats]:
-    """An adjustment for two courses applies to every pair of their sections."""
+def _adjustments(table: Table | None, roster: Roster, part: Ints) -> tuple[Ints, Floats]:
+    """An adjustment for two courses applies to every pair of sections of their first parts."""
     rows: list[tuple[int, int, int, float]] = []
     if table is not None:
         student, pairs = (
@@ -135,15 +178,20 @@ def _adjustments(table: Table | None, roster: Roster) -> tuple[Ints, Floats]:
             for row in np.flatnonzero(known)
             for one in roster.offerings_of(pairs[row, 0])
             for other in roster.offerings_of(pairs[row, 1])
+            if part[one] == part[other] == 0
         )
     return ints([row[:3] for row in rows]).reshape(-1, 3), floats([row[3] for row in rows])
 
 
-def _reservations(table: Table | None, roster: Roster) -> Reservations:
-    """A whole course's reserved seats are shared among its sections by the room in each."""
+def _reservations(table: Table | None, roster: Roster, part: Ints) -> Reservations:
+    """A whole course's reserved seats are shared among a part's sections, by the room in each."""
     rows, left = [], roster.capacity.astype(np.int64)
     if table is not None:
-        listed = entitlements.reserved_rows(table, roster)
+        listed = [
+            (row, [own for own in offerings if part[own] == each])
+            for row, offerings in entitlements.reserved_rows(table, roster)
+            for each in np.unique(part[offerings])
+        ]
         # Named sections go first, and otherwise the order is by content, not by row.
         listed.sort(
             key=lambda own: (

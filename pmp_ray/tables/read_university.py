@@ -9,9 +9,11 @@ import pandas as pd
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.tables import entitlements
+from pmp_ray.tables.cells import UNLIMITED
 from pmp_ray.tables.entitlements import ReservedRow
 from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.names import UNKNOWN, Names
+from pmp_ray.tables.options import parts_of
 from pmp_ray.tables.read_tables import TableReader
 from pmp_ray.tables.reading import Reading
 from pmp_ray.tables.roster import Roster
@@ -51,7 +53,13 @@ def read_university(
     _, student, offering = roster.pairs(tables["enrollments"])
     pairs = np.unique(student.astype(np.int64) * n_courses + roster.offering_course[offering])
     enrollments = Enrollments(*map(ints, np.divmod(pairs, max(n_courses, 1))))
-    listed = ints(np.bincount(roster.offering_course, roster.capacity, n_courses))
+    # A course has as many seats as its smallest component.
+    by_part = (
+        pd.Series(roster.capacity.astype(np.int64))
+        .groupby([roster.offering_course, parts_of(roster)])
+        .sum()
+    )
+    listed = ints(by_part.groupby(level=0).min().clip(upper=UNLIMITED))
     capacity = ints(np.maximum(listed, np.bincount(enrollments.course, minlength=n_courses)))
     rows: list[ReservedRow] = []
     if "reservations" in tables:
@@ -141,9 +149,11 @@ def _choice_weights(table: Table, roster: Roster, colleges: Names) -> Floats:
 
 def _warn_of_unused_rules(reader: TableReader) -> None:
     tables = reader.tables
-    unused = sorted(reader.present & {"adjustments", "conflicts"})
+    unused = sorted(reader.present & {"adjustments", "conflicts", "assigned"})
     unused += [
-        name for name in ("days", "time", "start", "meetings", "slot") if name in tables["courses"]
+        name
+        for name in ("days", "time", "start", "meetings", "slot", "shared_with", "min_capacity")
+        if name in tables["courses"]
     ]
     unused += ["max_credits"] * ("max_credits" in tables["students"])
     if unused:

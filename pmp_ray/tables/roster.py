@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
@@ -17,6 +18,10 @@ from pmp_ray.university.markets import LARGEST_SCHEDULE
 from pmp_ray.university.university import NO_LIMIT_GIVEN
 
 UNNAMED = "(none)"  # the department or college of whoever has none
+_ONE_FOR_A_SECTION = (
+    *("capacity", "credits", "term", "component"),
+    *("linked_to", "shared_with", "shared_capacity", "min_capacity"),
+)
 _TOTAL = re.compile(r"(total|grand total|sum):?( [\d.,]+)?")
 _TELLS_APART = re.compile(r"crn|(class|section|sect|call|index)(id|nbr|num|number|no|code)?|group")
 
@@ -31,6 +36,7 @@ class Roster:
         self.student_table, self.course_table = students, courses
         self.students = Names(tidy(students["student"]), students.place)
         self.courses = Names(tidy(courses["course"]), courses.place)
+        _name_sections_by_component(courses)
         self.sections = Names.merging(tidy(courses["section"]), courses.place)
         self.has_sections = len(self.sections) > 0
         for table, column in (students, "student"), (courses, "course"):
@@ -88,7 +94,7 @@ class Roster:
 
     def _check_repeated_rows(self, table: Table) -> None:
         """A section may have a row for each of its meetings. Any other repeat may be more seats."""
-        columns = {name: table[name] for name in (*WEEKLY, *DATES, "capacity", "credits", "term")}
+        columns = {name: table[name] for name in (*WEEKLY, *DATES, *_ONE_FOR_A_SECTION)}
         labels = {
             own.header: own.each(cells.text)
             for own in table.unread
@@ -100,7 +106,7 @@ class Roster:
             twin, first = seen.setdefault(when, position), self.offering_row[offering]
             others = [
                 name
-                for name in ("capacity", "credits", "term")
+                for name in _ONE_FOR_A_SECTION
                 if columns[name][position] not in (None, columns[name][first])
             ]
             apart = [header for header, own in labels.items() if own[position] != own[first]]
@@ -208,6 +214,19 @@ class Roster:
         pair = student[position[keep]].astype(np.int64) * len(self.capacity) + offering[keep]
         keep = keep[np.unique(pair, return_index=True)[1]]
         return position[keep], student[position[keep]], offering[keep]
+
+
+def _name_sections_by_component(table: Table) -> None:
+    """Where a lecture and its lab are both section 01, they become `LEC 01` and `LAB 01`."""
+    if "component" not in table:
+        return
+    rows = pd.DataFrame({name: table[name] for name in ("course", "section", "component")}).fillna(
+        ""
+    )
+    shared = rows.groupby(["course", "section"])["component"].transform("nunique") > 1
+    if (is_renamed := shared.groupby(rows["course"]).transform("any").to_numpy()).any():
+        renamed = (rows["component"] + " " + rows["section"]).str.strip().to_numpy(object)
+        table.put("section", np.where(is_renamed & (renamed != ""), renamed, table["section"]))
 
 
 def _or_unnamed(names: NDArray[Any]) -> NDArray[Any]:

@@ -24,14 +24,24 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
         rules.append(f"A utility of 0 or less means that she will not take it ({refused:,} cases).")
     if unlimited := np.count_nonzero(term.capacity == UNLIMITED):
         rules.append(f"Capacity is unlimited in {unlimited:,} of {len(term.capacity):,} rows.")
-    if term.has_sections:
+    catalogue = term.catalogue
+    if multiple := len(np.unique(catalogue.family[catalogue.part > 0])):
+        rules.append(
+            f"She gets one section of each component, or none ({multiple:,} courses have several)."
+        )
+    elif term.has_sections:
         rules.append("Sections are alternatives: a student gets one of a course at most.")
     counted = {
+        "Links rule out some pairs of sections": len(catalogue.unlinked),
+        "Sections with one label share a pool of seats": len(term.offerings) - term.n_sections,
+        "Assigned seats are given before the market opens": len(tables.get("assigned", ())),
+        "Sections under their minimum are cancelled": np.count_nonzero(term.min_capacity),
+        "Students under their minimum are named, not made up": np.count_nonzero(term.min_courses),
         "Required courses come before all others": len(term.wishes.required),
         "Conflicting courses are never taken together": len(term.catalogue.conflicts),
         "Pair adjustments apply": len(tables.get("adjustments", ())),
     }
-    return rules + [f"{rule} ({count:,} listed)." for rule, count in counted.items() if count]
+    return rules + [f"{rule} ({count:,} in all)." for rule, count in counted.items() if count]
 
 
 def university_rules(tables: Mapping[str, Table]) -> list[str]:
@@ -55,7 +65,7 @@ def _of_time(term: Term, courses: Table) -> Iterator[str]:
         yield "No meeting times were read, so clashes are not checked."
         return
     kind = "sections" if term.has_sections else "courses"
-    yield f"Clashes are checked: {timed:,} of {len(term.offerings):,} {kind} have meeting times."
+    yield f"Clashes are checked: {timed:,} of {term.n_sections:,} {kind} have meeting times."
     if not len(term.catalogue.running):
         yield "They are all taken to run in the same weeks."
     elif "start_date" in courses or "end_date" in courses:

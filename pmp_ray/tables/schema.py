@@ -52,6 +52,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "department": Column("name", "dept, major"),
         "college": Column("name", "school, faculty"),
         "max_courses": Column("whole", "course limit, maximum courses"),
+        "min_courses": Column("whole", "minimum courses"),
         "max_credits": Column("amount", "credit limit, maximum credits, max units"),
         "registration_time": Column(
             "moment", "registration date, registered, registered at, timestamp"
@@ -86,6 +87,18 @@ TABLES: dict[str, dict[str, Column]] = {
         "start_date": Column("date", "begin date, class start date, meeting start date"),
         "end_date": Column("date", "finish date, class end date, meeting end date"),
         "term": Column("text", "semester"),
+        "component": Column("name", "course component, ssr component"),
+        "linked_to": Column("text", "linked sections, linked with"),
+        "shared_with": Column(
+            "name", "crosslist, crosslist id, crosslist group, xlist, xlst group"
+        ),
+        "shared_capacity": Column(
+            "seats",
+            "crosslist capacity, crosslist cap, xlist capacity, xlst cap, combined capacity",
+        ),
+        "min_capacity": Column(
+            "whole", "minimum capacity, min enrollment, min enrolment, minimum enrollment, min enrl"
+        ),
     },
     "reservations": {
         **_COURSE,
@@ -95,6 +108,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "years": Column("years", "year, year of study, years of study"),
     },
     "enrollments": {"student": _STUDENT, **_COURSE, "section": _SECTION},
+    "assigned": {"student": _STUDENT, **_COURSE, "section": _SECTION},
     "choice_weights": {
         **_COURSE,
         "weight": Column("amount", "seats", True),

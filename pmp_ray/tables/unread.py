@@ -28,10 +28,11 @@ _COMPONENT = re.compile(
     r"(?i)lec(ture)?|le|lab(oratory)?|la|lb|dis(c|cussion)?|di|rec(itation)?|tut(orial)?"
     r"|pra(c|ctical)?|(lab|laboratory|lecture)[ /-]\w+"
 )
-_SHARED = re.compile(r"cross ?list|xlist|xlst|combined|shared|linked|\blink\b|supervisor")
+_SHARED = re.compile(r"cross ?list|xlist|xlst|combined|shared|supervisor (cap|quota|max|limit)")
 _RULE_LIKE = {
     "courses": r"req|restrict|consent|permi|eligib|reserv|\bmin|\bmax|limit|quota|exclu|conflict"
-    r"|cancel|status|wait|enrolled|enrl tot|campus|open to|only|priorit|credit|\bunits?\b|exam",
+    r"|cancel|status|wait|enrolled|enrl tot|campus|open to|only|priorit|credit|\bunits?\b|exam"
+    r"|supervisor|\blink",
     "students": r"\bmin|\bmax|limit|load|priorit|\bholds?\b|eligib|status|credit|\bunits?\b|year"
     r"|grade|class|level|cohort|senior|rank|athlet|honou?r|accommod|unavail|taken|complet",
     "preferences": r"req|\bmin|\bmax|how many|priorit|alternat|backup|group|weight|approv|consent"
@@ -153,12 +154,24 @@ def _is_week(text: str) -> bool:
 def _why_seats_are_tied(table: Table, column: RawColumn, words: str) -> str | None:
     values = pd.Series(column.each(cells.text))
     is_kind = _mostly(column, _COMPONENT.fullmatch) or "component" in words
-    if is_kind and (values.groupby(table["course"]).nunique() > 1).any():
+    if (
+        is_kind
+        and "component" not in table
+        and (values.groupby(table["course"]).nunique() > 1).any()
+    ):
         return (
-            "shows courses with several parts, such as a lecture and a lab. They would be "
-            "read as alternatives, and she would get only one. Make each part a course;"
+            "shows courses with several parts, such as a lecture and a lab. If she takes one "
+            f"section of each, add {_as(table, 'component', column)}"
         )
-    is_label = not _mostly(column, lambda own: own.casefold() in ("y", "n", "yes", "no"))
-    if _SHARED.search(words) and is_label and values.dropna().duplicated().any():
-        return "shows sections that share seats, which would be over-filled. Divide the seats;"
+    if _mostly(column, lambda own: own.casefold() in ("y", "n", "yes", "no")):
+        return None
+    if re.search(r"\blink|assoc", words) and "component" in table and "linked_to" not in table:
+        return (
+            "may tie labs to lectures. If it names the sections that each may go with, add "
+            + _as(table, "linked_to", column)
+        )
+    name = "shared_capacity" if re.search(r"cap|seats|max|quota|limit", words) else "shared_with"
+    is_repeated = values.dropna().duplicated().any() or values.isin(table["course"]).any()
+    if _SHARED.search(words) and name not in table and is_repeated:
+        return f"shows sections that share seats. To keep to those, add {_as(table, name, column)}"
     return None

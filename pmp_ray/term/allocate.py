@@ -8,8 +8,10 @@ from typing import Any
 import pandas as pd
 
 from pmp_ray.arrays import Ints
-from pmp_ray.audit import audit
+from pmp_ray.audit import Audit, audit
 from pmp_ray.errors import InputError, RunError, check_choice, check_whole
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.build_rules import NO_PAIRS
 from pmp_ray.market.priorities import STRUCTURES
 from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.caveats import caveats
@@ -23,7 +25,14 @@ from pmp_ray.sweeps.plan import Job, Settings
 from pmp_ray.sweeps.sources import LOTTERIES, StatedSource
 from pmp_ray.tables.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
-from pmp_ray.term.allocated_term import AllocatedTerm
+from pmp_ray.term import later_round
+from pmp_ray.term.allocated_term import AllocatedTerm, Seating
+from pmp_ray.term.fill import fill_seats
+from pmp_ray.term.whole_audit import with_outside_seats
+from pmp_ray.university.university import limits_or
+
+# Those under which the top priority in a seat is enough to keep it.
+KEEPS_SEATS = ("pmp", "da_stb", "da_mtb")
 
 
 @dataclass(frozen=True)
@@ -36,10 +45,13 @@ class TermSettings:
     max_budget_shift: float = 0.01
     budget_spread: float | None = None
     lottery: str = "identifier"
+    fill: bool = False
 
     def __post_init__(self) -> None:
         check_choice("priority", self.priority, STRUCTURES)
         check_choice("lottery", self.lottery, LOTTERIES)
+        if not isinstance(self.fill, bool):
+            raise InputError(f"fill is {self.fill!r}; expected true or false.")
         object.__setattr__(self, "budget_spread", self.cell.budget_spread)
         if self.of_engine.solver != "exact":
             raise InputError(
@@ -76,8 +88,12 @@ class Allocator:
         source: StatedSource,
         settings: TermSettings,
         measures: Collection[str] = MEASURES.keys(),
+        earlier: pd.DataFrame | None = None,
     ) -> None:
+        """`earlier` has the seats of the round before, as in `allocation.csv`."""
         source = replace(source, max_courses=settings.max_courses, lottery=settings.lottery)
+        self.identity, self.earlier = source.identity(), earlier
+        source = source if earlier is None else later_round.after(source, earlier)
         self.source, self._cell = source, settings.cell.plain(source.largest_schedule)
         self.settings = replace(settings, budget_spread=self._cell.budget_spread)
         self.engine = Engine(source, settings.of_engine, measures=measures)
@@ -96,17 +112,46 @@ class Allocator:
 
     def allocate(self, name: str, seed: int) -> AllocatedTerm:
         chosen = self.settings.mechanism(name)
+        if self.earlier is not None and chosen.name not in KEEPS_SEATS:
+            raise InputError(
+                f"keep: {chosen.label} can take a seat from its holder, whatever her priority. For "
+                "a later round use mechanism=pmp or mechanism=da."
+            )
         draw = self.draw(chosen, seed)
-        allocation, seconds = draw.run(chosen)
-        checked = audit(allocation, draw.lottery, chosen, self.settings.max_budget_shift)
+        (allocation, seconds), filled = draw.run(chosen), NO_PAIRS
+        if self.settings.fill:
+            term, silent = self.source.as_read, self.source.sent_no_form
+            filled = fill_seats(term, self._limits, silent, allocation, draw.lottery)
+        checked = self.audit(chosen, draw, allocation, filled)
         if not checked.passed:
             raise RunError(
                 f"The allocation failed its own audit, so it is withheld: {checked.findings[0]} "
                 "This is a fault in pmp-ray; please report it."
             )
+        return self.result(
+            Seating(chosen, draw, allocation, filled, self.earlier, checked, seconds)
+        )
+
+    @property
+    def _limits(self) -> Ints:
+        return limits_or(self.source.as_read.max_courses, self.settings.max_courses)
+
+    def audit(
+        self, chosen: Mechanism, draw: MarketDraw, allocation: Allocation, filled: Ints
+    ) -> Audit:
+        checked = audit(allocation, draw.lottery, chosen, self.settings.max_budget_shift)
+        term, silent = self.source.as_read, self.source.sent_no_form
+        return with_outside_seats(checked, term, self._limits, silent, allocation, filled)
+
+    def result(self, seating: Seating) -> AllocatedTerm:
         structure = None if self.source.has_own_priorities else self.settings.priority
-        notes = caveats(chosen, allocation, structure)
-        return AllocatedTerm(self.engine, chosen, allocation, draw, checked, seconds, notes)
+        notes = caveats(seating.chosen, seating.allocation, structure)
+        if len(seating.filled):
+            notes.append(
+                "Filled seats obey the tables' rules, but nothing here knows prerequisites: check "
+                "the rows that allocation.csv marks as fill."
+            )
+        return AllocatedTerm(self.engine, seating, notes)
 
     def compare(
         self, names: Sequence[str], benchmark: str, seeds: range, progress: Progress = silent
@@ -133,6 +178,9 @@ def allocate_term(
     priorities: pd.DataFrame | None = None,
     adjustments: pd.DataFrame | None = None,
     conflicts: pd.DataFrame | None = None,
+    assigned: pd.DataFrame | None = None,
+    keep: AllocatedTerm | None = None,
+    fill: bool = False,
     mechanism: str = "pmp",
     seed: int = 0,
     priority: str = "year_first",
@@ -157,7 +205,7 @@ def allocate_term(
     ['Senior']
     """
     settings = TermSettings(
-        priority, max_courses, "exact", max_budget_shift, budget_spread, lottery
+        priority, max_courses, "exact", max_budget_shift, budget_spread, lottery, fill
     )
     tables = {"students": students, "courses": courses, "preferences": preferences}
     optional = {
@@ -165,7 +213,13 @@ def allocate_term(
         "priorities": priorities,
         "adjustments": adjustments,
         "conflicts": conflicts,
+        "assigned": assigned,
     }
     tables |= {name: frame for name, frame in optional.items() if frame is not None}
-    term, _, reading = read_term(tables, ReadOptions(columns or {}, None, decimal, date_order))
-    return Allocator(StatedSource(term, reading=reading), settings).allocate(mechanism, seed)
+    if keep is not None and not isinstance(keep, AllocatedTerm):
+        raise InputError(f"keep is a {type(keep).__name__}; expected what allocate_term returned.")
+    options = ReadOptions(columns or {}, None, decimal, date_order)
+    term, _, reading = read_term(tables, options, max_courses)
+    earlier = None if keep is None else keep.allocation
+    allocator = Allocator(StatedSource(term, reading=reading), settings, earlier=earlier)
+    return allocator.allocate(mechanism, seed)

@@ -6,20 +6,23 @@ from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from pmp_ray.checksums import checksum
 from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.runtime.folder import MANIFEST, Folder, json_text
 from pmp_ray.runtime.manifest import damaged, earlier_manifest, renewed
 from pmp_ray.sweeps.upgrade import MEASURES_OF_VERSION_1
-from pmp_ray.tables.csv_text import to_csv
+from pmp_ray.tables.csv_text import to_csv, unguarded
 from pmp_ray.tables.read_term import ReadTerm
-from pmp_ray.tables.stored import INPUT, stored_term
+from pmp_ray.tables.stored import INPUT, as_text, stored_term
 from pmp_ray.term.allocate import Allocator
 from pmp_ray.term.allocated_term import AllocatedTerm
 
 KIND = "allocation"
 FORMAT_VERSION = 2
 SUMMARY = "summary.json"
+EARLIER = "earlier.csv"  # in a later round, the seats that it started from
 
 
 class TermFolder:
@@ -41,7 +44,8 @@ class TermFolder:
     ) -> "TermFolder":
         """For a claimed folder, unless it holds a different allocation. Nothing is written yet."""
         identity = {
-            **allocator.source.identity(),
+            **allocator.identity,
+            "keep": None if allocator.earlier is None else checksum(to_csv(allocator.earlier)),
             "mechanism": mechanism,
             "seed": seed,
             **asdict(allocator.settings),
@@ -64,11 +68,13 @@ class TermFolder:
 
     def write_allocation(self, allocator: Allocator, result: AllocatedTerm) -> None:
         """`summary.json` comes last, so a folder that has it is whole."""
-        tables = ("allocation", "prices", "budgets", "explanations")
+        tables = ("allocation", "prices", "budgets", "explanations", "waitlists")
+        later = {EARLIER: allocator.earlier, "changes.csv": result.changes}
         self.write(
             {
                 **allocator.source.files(),
                 **{f"{name}.csv": to_csv(getattr(result, name)) for name in tables},
+                **{name: to_csv(frame) for name, frame in later.items() if frame is not None},
                 SUMMARY: json_text(result.summary),
             }
         )
@@ -92,6 +98,10 @@ class TermFolder:
         """From the folder's own copy of the tables."""
         return stored_term(self.folder.read_all(INPUT))
 
+    def table(self, file: str) -> pd.DataFrame:
+        """With every cell as text."""
+        return as_text(self.folder.read(file)).map(unguarded)
+
     def summary(self) -> dict[str, Any]:
         return dict(json.loads(self.folder.read(SUMMARY)))
 
@@ -102,7 +112,13 @@ def _upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
         return manifest
     return {
         **manifest,
-        "settings": {"budget_spread": None, "lottery": "roster", **manifest["settings"]},
+        "settings": {
+            "budget_spread": None,
+            "lottery": "roster",
+            "fill": False,
+            "keep": None,
+            **manifest["settings"],
+        },
         "measures": list(MEASURES_OF_VERSION_1),
         "checksums": {},
     }

@@ -10,6 +10,7 @@ from pmp_ray.university.term import Term
 class Standings:
     def __init__(self, term: Term, market: Market, structure: str) -> None:
         self._term, self._structure, self._numbers = term, structure, term.own_priority_numbers
+        self._holders = market.priorities.n_levels if market.has_holders else None
         seniority = np.arange(len(term.years)) if term.seniority is None else term.seniority
         wanting = set(market.year[market.entries.student].tolist())
         # Each level's year, and whether the course favours her. The first to claim a level has it.
@@ -21,6 +22,8 @@ class Standings:
 
     def of(self, level: int, course: int) -> str:
         """Such as "year 2, in ECON"."""
+        if level == self._holders:
+            return "earlier holders"
         if self._numbers is not None:
             return self._in_own_table(level)
         year, is_favoured = self._parts[level]
@@ -30,6 +33,8 @@ class Standings:
 
     def contrast(self, theirs: int, hers: int, course: int) -> str:
         """Why the lowest level with a seat comes before hers."""
+        if theirs == self._holders:
+            return "those who had one in the earlier round keep it"
         if self._numbers is not None:
             lowest, own = self._in_own_table(theirs), self._in_own_table(hers)
             return f"the last went to {lowest}, and you have {own}"
@@ -43,6 +48,8 @@ class Standings:
         return f"the last went to a student{who} in year {year}, and you are in year {her_year}"
 
     def _favoured(self, course: int) -> str:
+        if course >= self._term.n_sections:
+            return "whom one of its sections favours"
         if len(self._term.reservations.seats):
             return "eligible for its reserved seats"
         return f"in {self._term.departments[self._term.offering_department[course]]}"

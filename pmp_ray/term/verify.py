@@ -6,19 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import Floats, floats
-from pmp_ray.audit import Audit, Finding, audit
-from pmp_ray.audit.stored import CHECKSUMS, StoredAllocation, course_names
+from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.audit import Audit, Finding
+from pmp_ray.audit.stored import CHECKSUMS, RECORD, StoredAllocation, course_names
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation, Equilibrium
+from pmp_ray.market.build_rules import NO_PAIRS
 from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule, Pricing
-from pmp_ray.runtime.folder import Folder
 from pmp_ray.sweeps.sources import StatedSource
-from pmp_ray.tables.csv_text import unguarded
-from pmp_ray.tables.stored import INPUT, as_text
+from pmp_ray.tables.stored import INPUT
 from pmp_ray.term.allocate import Allocator, TermSettings
-from pmp_ray.term.folder import SUMMARY, TermFolder
+from pmp_ray.term.allocated_term import Seating
+from pmp_ray.term.folder import EARLIER, SUMMARY, TermFolder
+from pmp_ray.term.later_round import numbered
+from pmp_ray.university.planner import Planner
 from pmp_ray.university.term import Term
 
 _NUMBERS = {
@@ -51,46 +54,70 @@ def audit_term(stored: TermFolder) -> Audit:
 
 def _audit(own: TermFolder) -> Audit:
     """The market is rebuilt from the folder's own copy of the input."""
-    recorded, summary = own.manifest["settings"], own.summary()
+    recorded, term = own.manifest["settings"], own.input.term
     settings = TermSettings(**{field.name: recorded[field.name] for field in fields(TermSettings)})
-    chosen, term = settings.mechanism(recorded["mechanism"]), own.input.term
-    allocator = Allocator(StatedSource(term), settings, own.manifest["measures"])
-    draw = allocator.draw(chosen, recorded["seed"])
-    market, lottery = draw.market_for(chosen), draw.lottery
-    stored = StoredAllocation(market)
+    earlier = own.table(EARLIER) if recorded["keep"] else None
+    allocator = Allocator(StatedSource(term), settings, own.manifest["measures"], earlier)
+    checked = restore(own, allocator).checked
     if term.fingerprint() != recorded["input"]:
         problem = f"The tables in {INPUT}/ are not those that were allocated"
-        stored.findings.append(Finding(None, None, problem))
+        checked.checks[RECORD].insert(0, Finding(None, None, problem))
+    return checked
 
-    seats, prices, budgets = (_read(own.folder, name) for name in _NUMBERS)
+
+def restore(own: TermFolder, allocator: Allocator) -> Seating:
+    """What the folder's files say was decided, with its audit."""
+    recorded, summary = own.manifest["settings"], own.summary()
+    chosen = allocator.settings.mechanism(recorded["mechanism"])
+    draw, term = allocator.draw(chosen, recorded["seed"]), allocator.source.term
+    stored, lottery = StoredAllocation(draw.market_for(chosen)), draw.lottery
+    seats, prices, budgets = (_read(own, name) for name in _NUMBERS)
+    seats, filled = _apart_from_filled(seats, allocator, stored.market)
     holders, held = seats["student"].tolist(), course_names(seats)
-    allocation = Allocation(market, stored.shares(holders, held, np.ones(len(held))))
+    share = stored.shares(holders, held, np.ones(len(held)))
+    allocation = Allocation(market := stored.market, share)
     by_course = stored.rows_of("course", course_names(prices), "prices.csv")
     by_student = stored.rows_of("student", budgets["student"].tolist(), "budgets.csv")
     if by_course is not None and by_student is not None:
         prices, budgets = prices.iloc[by_course], budgets.iloc[by_student]
-        stored.compare_totals(allocation, lottery, prices, budgets)
+        added = ints(np.bincount(filled[:, 1], minlength=market.n_courses))
+        stored.compare_totals(allocation, lottery, prices, budgets, added)
         if chosen.pricing is not None:
             budget = floats(budgets["budget"])
-            found = _equilibrium(
-                stored, allocator.source.term, chosen.pricing, lottery, prices, budget, summary
-            )
+            found = _equilibrium(stored, term, chosen.pricing, lottery, prices, budget, summary)
             allocation = Allocation(market, allocation.share, found)
     if allocation.equilibrium is not None:
         paid, price = seats["price"].to_numpy(), allocation.equilibrium.prices(market)
-        stored.compare_seats(holders, held, "its price", paid, price)
+        stored.compare_seats(holders, held, "its price", paid, market.with_pool(price))
     if not stored.findings:
         stored.compare_metrics(_metrics_in(summary), allocator.engine.measure(chosen, allocation))
-    return stored.before(audit(allocation, lottery, chosen, settings.max_budget_shift))
+    checked = stored.before(allocator.audit(chosen, draw, allocation, filled))
+    return Seating(
+        chosen, draw, allocation, filled, allocator.earlier, checked, summary["solve_seconds"]
+    )
 
 
-def _read(folder: Folder, name: str) -> pd.DataFrame:
-    frame = as_text(folder.read(f"{name}.csv"))
-    for column in frame:
-        is_number = column in _NUMBERS[name]
-        frame[column] = [
-            float(cell or "nan") if is_number else unguarded(cell) for cell in frame[column]
-        ]
+def _apart_from_filled(
+    seats: pd.DataFrame, allocator: Allocator, market: Market
+) -> tuple[pd.DataFrame, Ints]:
+    """The rows that the market or a pin must account for, and the seats that `fill` added."""
+    if "how" not in seats or not allocator.settings.fill:
+        return seats, NO_PAIRS
+    term = allocator.source.as_read
+    student, offering = numbered(seats, term)
+    is_filled = (seats["how"].to_numpy() == "fill") & (student >= 0) & (offering >= 0)
+    # In a later round, she may have kept a filled seat through the market.
+    is_filled &= market.find(student, offering) < 0
+    planner = Planner(term)
+    pairs = zip(student[is_filled], offering[is_filled], strict=True)
+    filled = [(own, seat) for own, section in pairs for seat in planner.seats(section)]
+    return seats[~is_filled], ints(filled).reshape(-1, 2)
+
+
+def _read(own: TermFolder, name: str) -> pd.DataFrame:
+    frame = own.table(f"{name}.csv")
+    for column in _NUMBERS[name]:
+        frame[column] = [float(cell or "nan") for cell in frame[column]]
     return frame
 
 

@@ -2,11 +2,17 @@
 
 from functools import cache
 
+import numpy as np
+
+from pmp_ray.arrays import Ints, ints
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.measures.explanations import Explanations
+from pmp_ray.measures.explanations import KEPT_OUT, Explanations
 from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 from pmp_ray.term.standing import Standings
+from pmp_ray.university.pins import pins_in_the_way
+from pmp_ray.university.planner import NO_SECTION
+from pmp_ray.university.term import Term
 
 MOST_DECIMALS = 9  # of a price, where fewer would not tell it from her budget
 
@@ -18,29 +24,42 @@ class Wording:
         self._enrolled = allocation.enrolled.astype(int).tolist()
         self._lowest = lowest_seated(allocation).tolist()
         if (equilibrium := allocation.equilibrium) is not None:
-            self._price, self._budget = equilibrium.prices(self._market), equilibrium.budget
+            self._budget = equilibrium.budget.tolist()
             self._by_cutoff = equilibrium.rule.pricing == "cutoff"
+        self._cancelled, self._pinned = (
+            dict(self._market.cancelled),
+            self._market.pinned_seats.tolist(),
+        )
         self._about_course = cache(self._for_course)
 
     def sentences(self, found: Explanations) -> list[str]:
         entries = self._market.entries
-        columns = (own[found.entry] for own in (entries.student, entries.course, entries.priority))
-        rows = zip(*(own.tolist() for own in (found.entry, *columns, found.blocker)), strict=True)
+        columns = (
+            *(found.reason, entries.student[found.entry], entries.course[found.entry]),
+            *(found.cause, found.cost),
+        )
         return [
-            self._over_budget(entry, student)
-            if reason == "over_budget"
-            else self._about_course(reason, course, level)
-            if reason in ("no_seats", "below_cutoff", "reserved", "full")
-            else self._crowded_out(reason, student, blocker)
-            for reason, (entry, student, course, level, blocker) in zip(
-                found.reason, rows, strict=True
-            )
+            self._sentence(*row) for row in zip(*(own.tolist() for own in columns), strict=True)
         ]
+
+    def _sentence(self, reason: str, student: int, section: int, cause: int, cost: float) -> str:
+        entries = self._market.entries
+        if reason == "no_seats":
+            if section in self._cancelled:
+                return "It was cancelled, because too few students would take it."
+            if self._pinned[section]:
+                return "Its seats were all assigned beforehand."
+            return "It has no seats for anyone."
+        if reason not in KEPT_OUT:
+            return self._crowded_out(reason, cause)
+        course = entries.course[cause]
+        shared = "It shares its seats with other sections. " * int(course != section)
+        if reason == "over_budget":
+            return shared + self._over_budget(cost, student)
+        return shared + self._about_course(reason, int(course), int(entries.priority[cause]))
 
     def _for_course(self, reason: str, course: int, level: int) -> str:
         seats, taken = int(self._market.capacity[course]), self._enrolled[course]
-        if reason == "no_seats":
-            return "It has no seats for anyone."
         if reason == "reserved":
             return "The seats that were left are reserved for other students."
         if taken < seats:
@@ -48,6 +67,8 @@ class Wording:
                 return "It was full when you asked for it. Seats were given up only later."
             return "It was open only to students with a higher priority than yours."
         went = "Its one seat went" if seats == 1 else f"All {seats:,} seats went"
+        if self._pinned[course]:
+            went = "The seats that were not assigned beforehand went"
         if self._is_in_turn:
             return f"{went} before your turn, which is set by year and then by lottery."
         if self._lowest[course] <= level:
@@ -55,8 +76,8 @@ class Wording:
         why = self._standings.contrast(self._lowest[course], level, course)
         return f"{went} to a higher priority: {why}."
 
-    def _over_budget(self, entry: int, student: int) -> str:
-        price, budget = self._price[entry], self._budget[student]
+    def _over_budget(self, price: float, student: int) -> str:
+        budget = self._budget[student]
         digits = next(
             (n for n in range(2, MOST_DECIMALS) if 0 != round(price, n) != round(budget, n)),
             MOST_DECIMALS,
@@ -72,7 +93,7 @@ class Wording:
             f"and you had {budget:.{digits}f}."
         )
 
-    def _crowded_out(self, reason: str, student: int, blocker: int) -> str:
+    def _crowded_out(self, reason: str, blocker: int) -> str:
         market = self._market
         if reason in ("other_section", "clash"):
             name = market.course_names[market.entries.course[blocker]]
@@ -80,10 +101,29 @@ class Wording:
                 return f"You have {name}, and this one would not improve your schedule."
             return f"It cannot be taken with {name}, and changing would not help you."
         if reason == "course_limit":
-            limit = market.entries.max_courses[student]
-            return f"You have your limit of {limit}, and no exchange would help you."
+            return "You have as many courses as you may, and no exchange would help you."
+        if reason == "no_fit":
+            return "No set of its sections fits together, and into your schedule."
         if reason == "credit_limit":
-            assert market.rules is not None
-            most = market.rules.max_credits[student]
-            return f"It would take you past {most:g} credits, and no exchange would help you."
+            return "It would take you past your credit limit, and no exchange would help you."
         return "With your pair adjustments, it would not improve your schedule."
+
+
+def ruled_out_by_pins(as_read: Term, net: Term) -> tuple[Ints, Ints, list[str]]:
+    """The student, section and sentence for each course that her pinned seats leave no way into."""
+    family, found = as_read.catalogue.family, {}
+    in_the_way = pins_in_the_way(as_read) if len(as_read.pinned) else ints([])
+    is_near = np.isin(net.student, as_read.pinned[:, 0]) & (net.utility > 0)
+    still_open = set(zip(net.student[is_near], family[net.offering[is_near]], strict=True))
+    for row in np.flatnonzero(in_the_way != NO_SECTION):
+        student, section, pin = as_read.student[row], as_read.offering[row], in_the_way[row]
+        key = student, family[section]
+        if key not in still_open and family[pin] != family[section] and as_read.utility[row] > 0:
+            name = as_read.offering_names[pin]
+            found[key] = (
+                student,
+                section,
+                f"It cannot be taken with {name}, which was assigned to you.",
+            )
+    rows = list(found.values())
+    return ints([own[0] for own in rows]), ints([own[1] for own in rows]), [own[2] for own in rows]

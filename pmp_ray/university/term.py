@@ -1,24 +1,34 @@
 """One term as a registrar has it: stated preferences, and the rules of the timetable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, floats
-from pmp_ray.market.build_rules import Catalogue, Wishes, with_rules
+from pmp_ray.arrays import Bools, Floats, Ints, floats
+from pmp_ray.market.build_rules import NO_NUMBERS, NO_PAIRS, Catalogue, Wishes, with_rules
 from pmp_ray.market.market import Market, build_market
-from pmp_ray.market.priorities import Priorities, structured_priorities
+from pmp_ray.market.priorities import (
+    Priorities,
+    structured_priorities,
+    with_holders,
+    with_shared_pools,
+)
 from pmp_ray.market.reservations import Reservations
+from pmp_ray.market.rules import SHARED
 from pmp_ray.market.sections import offering_name
 from pmp_ray.randomness import Seed
+from pmp_ray.university.holders import seats_kept
 from pmp_ray.university.university import fingerprint, limits_or
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Each of the market's courses is an *offering*: a section, or a course that has none."""
+    """Each of the market's courses is an *offering*: a section, or a course that has none.
+
+    Any shared pools follow those, and count as offerings too.
+    """
 
     students: tuple[str, ...]
     offerings: tuple[tuple[str, str | None], ...]  # (course, section)
@@ -27,7 +37,7 @@ class Term:
     capacity: Ints
     offering_department: Ints
     reservations: Reservations
-    # One of each for every preference.
+    # One of each for every preference. The utility of a course is divided among its parts.
     student: Ints
     offering: Ints
     utility: Floats
@@ -36,12 +46,23 @@ class Term:
     own_priorities: Priorities | None
     own_priority_numbers: Floats | None  # for each level; they fall if they are ranks
     departments: tuple[str, ...]
+    # These are empty unless the tables state them.
+    pinned: Ints = field(default_factory=NO_PAIRS.copy)  # seats × (student, offering)
+    min_capacity: Ints = field(default_factory=NO_NUMBERS.copy)
+    min_courses: Ints = field(default_factory=NO_NUMBERS.copy)
     # Of each year, from 0, where that is not simply its place in `years`.
     seniority: Ints | None = None
+    # In a later round, of each preference: whether the earlier round gave her that seat.
+    was_held: Bools | None = None
 
     @cached_property
     def offering_names(self) -> list[str]:
         return [offering_name(*offering) for offering in self.offerings]
+
+    @cached_property
+    def n_sections(self) -> int:
+        """The offerings that are not shared pools."""
+        return len(self.offerings) - int(np.count_nonzero(self.catalogue.part == SHARED))
 
     @property
     def has_sections(self) -> bool:
@@ -53,44 +74,64 @@ class Term:
         return self.own_priorities is not None and bool((self.own_priorities.level > 1).all())
 
     def market(self, priority: str, max_courses: int, seed: Seed) -> Market:
-        """`max_courses` is for students with no limit of their own. `seed` breaks ties."""
+        """`max_courses` is for students with no limit of their own. `seed` breaks ties.
+
+        Pinned seats must have been taken out already, by `net_of_pins`.
+        """
+        priorities = self.own_priorities or structured_priorities(
+            priority, self.reservations, self.offering_department, self.seniority
+        )
+        if self.n_sections < len(self.offerings):
+            priorities = with_shared_pools(priorities, self.catalogue.pool)
+        if self.was_held is not None:
+            held = self.student[self.was_held], self.offering[self.was_held]
+            luck, pool = seed.order(len(self.students)), self.catalogue.in_full().pool
+            priorities = with_holders(
+                priorities, *seats_kept(*held, pool, self.capacity, priorities, luck)
+            )
+        is_kept = (
+            None
+            if self.was_held is None
+            else priorities.of(self.student, self.offering) == priorities.n_levels
+        )
         market = build_market(
             self.student,
             self.offering,
             self.utility,
             capacity=self.capacity,
             max_courses=limits_or(self.max_courses, max_courses),
-            priorities=self.own_priorities
-            or structured_priorities(
-                priority, self.reservations, self.offering_department, self.seniority
-            ),
+            priorities=priorities,
             reservations=self.reservations,
             student_names=self.students,
             course_names=self.offering_names,
             seed=seed,
+            pool=self.catalogue.pool,
+            is_held=is_kept,
         )
-        return with_rules(market, self.catalogue, self.wishes)
+        return replace(
+            with_rules(market, self.catalogue, self.wishes),
+            pinned=self.pinned,
+            has_holders=self.was_held is not None,
+            minimum=self.min_capacity if self.min_capacity.any() else None,
+        )
 
     def priority_numbers(self, market: Market) -> Floats:
-        """Each level as the input numbers it, from level 1."""
-        if self.own_priority_numbers is not None:
-            return self.own_priority_numbers
-        return floats(1 + np.arange(market.priorities.n_levels))
+        """Each level as the input numbers it, from level 1. Holders get the next number."""
+        if (numbers := self.own_priority_numbers) is None:
+            return floats(1 + np.arange(market.priorities.n_levels))
+        beyond = numbers[-1] + (1 if numbers[-1] >= numbers[0] else -1)
+        return floats(np.append(numbers, [beyond] * market.has_holders))
 
     def fingerprint(self) -> str:
         """A hash of all that results depend on. Stored folders hold it, so it cannot change.
 
         That is why what only a later release can state counts only where it is stated.
         """
-        *catalogue, running = self.catalogue
-        parts: list[Any] = [
-            self.students,
-            self.offerings,
-            self.years,
-            self.max_courses,
-            self.capacity,
-        ]
-        parts += [self.offering_department, self.reservations, self.student, self.offering]
-        parts += [self.utility, *catalogue, self.wishes]
+        catalogue, later = self.catalogue[:5], self.catalogue[5:]
+        parts: list[Any] = [self.students, self.offerings, self.years, self.max_courses]
+        parts += [self.capacity, self.offering_department, self.reservations, self.student]
+        parts += [self.offering, self.utility, *catalogue, self.wishes]
         parts += [self.own_priorities, self.own_priority_numbers]
-        return fingerprint(parts + [own for own in [running] if len(own)])
+        for place, own in enumerate([*later, self.pinned, self.min_capacity, self.min_courses]):
+            parts += [place, own] if len(own) else []
+        return fingerprint(parts)

@@ -157,7 +157,7 @@ def test_students_who_are_left_out_are_counted(command):
         preferences="student,course,utility,required\na,X,1,yes\nb,X,1,yes\n",
     )
     printed = command("allocate", "input=tables", "output=out").stdout
-    assert "no seat: 2, of whom 1 listed no course" in printed
+    assert "no seat: 2. Students who listed no course: 1." in printed
     assert "lack a required course: 1." in printed
     assert "seniority plays no part" in printed
 

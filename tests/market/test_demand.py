@@ -3,13 +3,14 @@ import random
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from pmp_ray.compiled import kernel
 from pmp_ray.market import demand
 from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.knapsack import new_search
 from tests.plain import Plain, markets
-from tests.plain_rules import ruled_markets
+from tests.plain_rules import ruled_markets, whole_markets
 
 
 def callable_from_python(helper):
@@ -29,8 +30,17 @@ def priced(plain):
     return market, price, np.array(price, float)[market.entries.course]
 
 
-@given(any_market | ruled_markets(students=3, courses=10, limit=4))
-def test_demand_is_the_best_affordable_schedule(plain):
+@pytest.mark.parametrize(
+    "kind",
+    [
+        any_market | ruled_markets(students=3, courses=10, limit=4),
+        whole_markets(students=3, courses=14),
+        whole_markets(students=3, courses=14, ties=True),
+    ],
+)
+@given(data=st.data())
+def test_demand_is_the_best_affordable_schedule(kind, data):
+    plain = data.draw(kind)
     market, price, entry_price = priced(plain)
     search = new_search(market)
     for student in plain.students:
@@ -44,8 +54,16 @@ def test_demand_is_the_best_affordable_schedule(plain):
         assert plain.value(student, schedule) == pytest.approx(plain.value(student, best))
 
 
-@given(markets(students=3, courses=9, limit=4) | ruled_markets(students=3, courses=8, limit=4))
-def test_a_course_is_demanded_up_to_its_highest_price_and_no_further(plain):
+@pytest.mark.parametrize(
+    "kind",
+    [
+        markets(students=3, courses=9, limit=4) | ruled_markets(students=3, courses=8, limit=4),
+        whole_markets(students=2),
+    ],
+)
+@given(data=st.data())
+def test_a_course_is_demanded_up_to_its_highest_price_and_no_further(kind, data):
+    plain = data.draw(kind)
     market, price, entry_price = priced(plain)
     arguments = market.entries, market.rules, new_search(market), entry_price
     for entry in range(market.n_entries):
@@ -72,5 +90,5 @@ def test_long_lists_with_prices_close_to_utilities_are_still_solved_exactly():
             market.entries, None, search, price[course], student=0, budget=1.0, without=NO_ENTRY
         )
         assert set(course[search.chosen[:size]]) == plain.best(0, price=price, budget=1)
-        relaxed += search.relaxed.any()
+        relaxed += search.relaxed[:-1].any()
     assert relaxed >= 5, "these searches were meant to be long enough for the Lagrangian bound"

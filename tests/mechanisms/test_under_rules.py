@@ -9,18 +9,21 @@ from matching.games import HospitalResident
 
 from pmp_ray.audit import audit
 from pmp_ray.measures.envy import envy
-from pmp_ray.measures.explanations import KEPT_OUT, explain
 from pmp_ray.measures.violations import violated_entries
 from pmp_ray.mechanisms.registry import mechanism
 from tests import reference
 from tests.mechanisms.test_pseudo_market import PRICING, assert_equilibrium
 from tests.mechanisms.test_queues import luck_of, run
 from tests.plain import allocation_of, held, markets
-from tests.plain_rules import Ruled, ruled_markets
+from tests.plain_rules import Ruled, ruled_markets, whole_markets
+
+
+def under_rules(**options):
+    return ruled_markets(**options) | whole_markets(**options)
 
 
 @pytest.mark.parametrize("name", ["pmp", "aceei"])
-@given(ruled_markets(students=7))
+@given(under_rules(students=7))
 def test_markets_are_equilibria_and_pass_the_audit(name, plain):
     allocation = run(name, plain)
     assert_equilibrium(plain, allocation, PRICING[name])
@@ -28,7 +31,7 @@ def test_markets_are_equilibria_and_pass_the_audit(name, plain):
     assert max(reference.envy_degrees(plain, held(allocation))) <= 1
 
 
-@given(ruled_markets())
+@given(under_rules())
 def test_rsd_agrees_with_the_reference(plain):
     allocation = run("rsd_actual", plain)
     assert held(allocation) == reference.serial_dictatorship(plain, plain.lottery().number)
@@ -36,7 +39,7 @@ def test_rsd_agrees_with_the_reference(plain):
 
 
 @pytest.mark.parametrize("name", ["da_stb", "da_reserves_mtb"])
-@given(ruled_markets())
+@given(under_rules())
 def test_da_obeys_every_rule_and_capacity(name, plain):
     allocation = run(name, plain)
     assert (allocation.enrolled <= plain.capacity).all()
@@ -85,7 +88,7 @@ def test_da_agrees_with_the_matching_package_at_one_course_each(plain):
     assert {(s, c) for s, own in enumerate(held(run("da_mtb", plain))) for c in own} == expected
 
 
-@given(ruled_markets(students=6))
+@given(under_rules(students=6))
 def test_measures_agree_with_all_pairs(plain):
     rng = random.Random(plain.seed)
     own = [plain.best(s, rng.choice(list(plain.schedules(s)))) for s in plain.students]
@@ -96,10 +99,12 @@ def test_measures_agree_with_all_pairs(plain):
     ) == reference.violations(plain, own)
 
 
-@given(ruled_markets(students=3))
+@given(under_rules(students=3))
 def test_the_audit_rejects_exactly_the_schedules_that_break_a_rule(plain):
     rng = random.Random(plain.seed)
-    own = [{c for c in plain.utility[s] if rng.random() < 0.5} for s in plain.students]
+    entries, own = plain.market().entries, [set() for _ in plain.students]
+    for student, course in zip(entries.student, entries.course, strict=True):
+        own[student] |= {course} if rng.random() < 0.4 else set()
     result = audit(
         allocation_of(plain.market(), own),
         plain.lottery(),
@@ -108,44 +113,3 @@ def test_the_audit_rejects_exactly_the_schedules_that_break_a_rule(plain):
     assert {f.student for f in result.findings} == {
         str(s) for s in plain.students if not plain.allows(s, own[s])
     }
-
-
-@pytest.mark.parametrize("name", ["pmp", "aceei", "rsd_actual", "da_stb"])
-@given(ruled_markets(students=6))
-def test_every_missing_course_has_a_reason_that_meets_its_definition(name, plain):
-    allocation = run(name, plain)
-    equilibrium, entries, own = allocation.equilibrium, allocation.market.entries, held(allocation)
-    found = explain(allocation)
-    assert len(found.entry) == sum(len(plain.utility[s]) - len(own[s]) for s in plain.students)
-    for entry, reason in zip(found.entry, found.reason, strict=True):
-        student, course = entries.student[entry], entries.course[entry]
-        would_take, price = course in plain.best(student, own[student] | {course}), None
-        if equilibrium is not None:
-            price = reference.prices(plain, student, PRICING[name], equilibrium.parameter)
-            free = [0 if other == course else amount for other, amount in enumerate(price)]
-            budget = equilibrium.budget[student]
-            would_take = course in plain.best(student, price=free, budget=budget)
-        seated = [plain.level(s, course) for s in plain.students if course in own[s]]
-        is_full = len(seated) == plain.capacity[course]
-        is_outranked = name == "pmp" and all(
-            level > plain.level(student, course) for level in seated
-        )
-        credits = sum(plain.credits[other] for other in own[student] | {course})
-        holds = {
-            "no_seats": plain.capacity[course] == 0,
-            "below_cutoff": is_outranked,
-            "over_budget": price and price[course] > 0 and not (is_outranked and is_full),
-            "reserved": not is_full and any(r.course == course for r in plain.reservations),
-            "full": price is None and (is_full or name == "da_stb"),
-            "other_section": plain.family[course]
-            in {plain.family[other] for other in own[student]},
-            "clash": not plain.allows(student, own[student] | {course}),
-            "course_limit": len(own[student]) == plain.limit[student],
-            "credit_limit": credits > plain.max_credits[student],
-            "substitute": plain.value(student, own[student] | {course})
-            < plain.value(student, own[student]),
-        }
-        assert holds[reason]
-        assert reason == "no_seats" or (
-            plain.capacity[course] and would_take == (reason in KEPT_OUT)
-        )

@@ -22,6 +22,7 @@ class Book(NamedTuple):
 
     # Of each course.
     parameter: Floats
+    top_parameter: Floats  # which it must stay below
     enrolled: Ints
     pace: Floats  # the share of the way that its price moves; negative if it last fell
     # Of each entry. `offset` and `scale` are those of `PriceRule`, at the entry's priority.
@@ -35,9 +36,7 @@ class Book(NamedTuple):
     favourite_score: Floats  # of the schedule that she would take if all were free
     stale: Bools  # a price change may have altered her demand
     search: Search
-    # As in `PriceRule`.
-    unaffordable: float
-    top_parameter: float
+    unaffordable: float  # as in `PriceRule`
 
 
 class Convergence(NamedTuple):
@@ -49,6 +48,8 @@ class Convergence(NamedTuple):
 
 def open_book(market: Market, rule: PriceRule, budget: Floats) -> Book:
     """The book at zero prices, where everyone demands her favourite schedule."""
+    # A later round's holders never outnumber the seats, unless the course has been cancelled.
+    holders_go_free = (market.capacity > 0) & market.has_holders & (rule.pricing == "cutoff")
     book = Book(
         parameter=np.zeros(market.n_courses),
         enrolled=np.zeros(market.n_courses, np.int32),
@@ -63,7 +64,7 @@ def open_book(market: Market, rule: PriceRule, budget: Floats) -> Book:
         stale=np.zeros(market.n_students, np.bool_),
         search=new_search(market),
         unaffordable=rule.unaffordable,
-        top_parameter=rule.top_parameter,
+        top_parameter=rule.top_parameter - rule.unaffordable * holders_go_free,
     )
     recompute(market, book)
     book.favourite_score[:] = book.score

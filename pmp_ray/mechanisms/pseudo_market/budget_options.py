@@ -45,7 +45,7 @@ def list_budget_options(
     student would envy the other. If there are more than `most` options, or too many pairs, the
     shift is halved until there are not. The shift that was used is returned last.
     """
-    width = min(market.largest_schedule, len(book.search.chosen))
+    width = min(market.most_seats, len(book.search.chosen))
     options = BudgetOptions(
         student=np.empty(most, np.int32),
         budget=np.empty(most),

@@ -9,7 +9,7 @@ from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule, Pricing
-from pmp_ray.mechanisms.pseudo_market.book import error_of, open_book
+from pmp_ray.mechanisms.pseudo_market.book import error_of, open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.exact import solve_exactly
 from pmp_ray.mechanisms.pseudo_market.paper import solve_as_in_paper
 
@@ -50,6 +50,8 @@ def pseudo_market(
     if options.solver == "paper":
         convergence = solve_as_in_paper(market, book, rng)
     else:
+        if market.opening_prices is not None:
+            set_prices(market, book, market.opening_prices)
         convergence = solve_exactly(
             market, book, rng, options.max_budget_shift, 1 + rule.budget_spread
         )

@@ -75,7 +75,7 @@ def _visit(
             parameter = max(now + _stride(book, course, excess, step) * (target - now), 0.0)
         if excess > 0:
             parameter = max(parameter, now + step.least_rise)
-        book.parameter[course] = parameter = min(parameter, book.top_parameter - MARGIN)
+        book.parameter[course] = parameter = min(parameter, book.top_parameter[course] - MARGIN)
         for place in range(len(own)):
             entry = own[place]
             # After a fall, one whose threshold is still below the parameter need not be asked.

@@ -1,0 +1,101 @@
+"""`keep=`: a round that starts from an earlier one's seats, and what it changed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.arrays import Bools, Ints, Longs, floats, ints
+from pmp_ray.audit.stored import course_names
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.sweeps.sources import StatedSource
+from pmp_ray.university.term import Term
+
+DETAILS = {
+    "left": "You are no longer on the roster.",
+    "cancelled": "This section no longer runs.",
+    "not_listed": "You no longer list it.",
+    "displaced": "It has fewer seats now, and they stayed with a higher priority or a better draw.",
+    "exchanged": "You gave it up for a schedule that you value more.",
+    "no_longer_fits": "It no longer fits your other seats, your limits or the timetable.",
+    "assigned": "It was assigned to you.",
+    "fill": "You sent no form, and it had an empty seat.",
+    "better": "A seat came within your reach, and it improves your schedule.",
+}
+
+
+def numbered(seats: pd.DataFrame, term: Term) -> tuple[Ints, Ints]:
+    """Each row's student and offering; -1 for one that this term does not have."""
+    student = pd.Index(term.students, dtype=object).get_indexer(
+        pd.Index(seats["student"], dtype=object)
+    )
+    offering = pd.Index(term.offering_names, dtype=object).get_indexer(
+        pd.Index(course_names(seats), dtype=object)
+    )
+    return ints(student), ints(offering)
+
+
+def _among(term: Term, student: Ints, offering: Ints, others: tuple[Ints, Ints]) -> Bools:
+    """Which (student, offering) pairs are among the others. An unknown one never is."""
+
+    def keys(student: Ints, offering: Ints) -> Longs:
+        return student.astype(np.int64) * (len(term.offerings) + 1) + offering
+
+    return np.asarray(
+        np.isin(keys(student, offering), keys(*others)) & (student >= 0) & (offering >= 0)
+    )
+
+
+def after(source: StatedSource, earlier: pd.DataFrame) -> StatedSource:
+    """The source with the earlier seats marked.
+
+    A seat that `fill` gave to one who has still sent no form counts as one that she asked for.
+    """
+    term, before = source.as_read, numbered(earlier, source.as_read)
+    is_added = (before[0] >= 0) & (before[1] >= 0) & source.sent_no_form[before[0]]
+    is_added &= earlier["how"].to_numpy() == "fill" if "how" in earlier else False
+    student = np.append(term.student, before[0][is_added])
+    offering = np.append(term.offering, before[1][is_added])
+    utility = floats(np.append(term.utility, np.ones(is_added.sum())))
+    was_held = _among(term, student, offering, before) & (utility > 0)
+    later = replace(term, student=student, offering=offering, utility=utility, was_held=was_held)
+    return replace(source, as_read=later, n_stated=len(term.student))
+
+
+def changes(
+    term: Term, earlier: pd.DataFrame, now: pd.DataFrame, allocation: Allocation
+) -> pd.DataFrame:
+    """student, course, section, change, reason, detail. `term` is from `after`."""
+    market = allocation.market
+    before, present = numbered(earlier, term), numbered(now, term)
+    is_lost, is_gained = ~_among(term, *before, present), ~_among(term, *present, before)
+    student, offering = before[0][is_lost], before[1][is_lost]
+    is_closed = market.capacity + market.pinned_seats == 0
+    entry = market.find(student.clip(min=0), offering.clip(min=0))
+    is_listed = _among(
+        term, student, offering, (term.student[term.utility > 0], term.offering[term.utility > 0])
+    )
+    level = np.append(market.entries.priority, market.priorities.n_levels)[entry]
+    how = now["how"].to_numpy()[is_gained] if "how" in now else np.full(is_gained.sum(), "market")
+    # The first that holds is the reason.
+    tests = {
+        "left": student < 0,
+        "cancelled": (offering < 0) | is_closed[offering],
+        "not_listed": ~is_listed,
+        "displaced": level < market.priorities.n_levels,
+    }
+    # One who is put out of a lab loses its lecture for the same reason.
+    course = pd.Series(earlier["course"].to_numpy()[is_lost])
+    tests = {
+        name: pd.Series(own).groupby([student, course]).transform("any").to_numpy(bool)
+        for name, own in tests.items()
+    }
+    tests["exchanged"] = (entry >= 0) & np.isin(student, present[0][is_gained][how == "market"])
+    columns = [own for own in ("student", "course", "section") if own in now or own in earlier]
+    lost = earlier[is_lost].assign(
+        change="lost", reason=np.select(list(tests.values()), list(tests), "no_longer_fits")
+    )
+    gained = now[is_gained].assign(change="gained", reason=np.where(how == "market", "better", how))
+    frame = pd.concat([lost, gained]).reindex(columns=[*columns, "change", "reason"])
+    frame["detail"] = frame["reason"].map(DETAILS)
+    return frame.sort_values("student", kind="stable").reset_index(drop=True)

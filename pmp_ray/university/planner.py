@@ -1,0 +1,102 @@
+"""Schedules outside the market, one seat at a time: pinned seats, and those that `fill` gives."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import product
+
+from pmp_ray.arrays import group_by
+from pmp_ray.market.build_rules import NO_POOL
+from pmp_ray.university.term import Term
+
+NO_SECTION = -1
+
+
+class Planner:
+    """It reads the catalogue for itself, and shares no code with the market's rules."""
+
+    def __init__(self, term: Term) -> None:
+        self._catalogue = catalogue = term.catalogue.in_full()
+        self.family, self.part, self.pool, self.credits = (
+            own.tolist()
+            for own in (catalogue.family, catalogue.part, catalogue.pool, catalogue.credits)
+        )
+        self._start, self._order = group_by(catalogue.family, max(self.family) + 1)
+        self._conflicts = set(map(frozenset, catalogue.conflicts.tolist()))
+        self._unlinked = set(map(frozenset, catalogue.unlinked.tolist()))
+        self.why_not_both, self.parts = cache(self._why_not_both), cache(self._parts)
+
+    def _parts(self, family: int) -> list[list[int]]:
+        """The sections of each part of a course."""
+        own = self._order[self._start[family] : self._start[family + 1]].tolist()
+        count = max(self.part[section] for section in own) + 1
+        return [[section for section in own if self.part[section] == part] for part in range(count)]
+
+    def _why_not_both(self, one: int, other: int) -> str | None:
+        """Words to stand between two sections' names, or None if she can take both."""
+        if (self.family[one], self.part[one]) == (self.family[other], self.part[other]):
+            return "is an alternative to"
+        if frozenset((one, other)) in self._unlinked:
+            return "is not linked to"
+        if frozenset((self.family[one], self.family[other])) in self._conflicts:
+            return "conflicts with"
+        if self.pool[one] == self.pool[other] != NO_POOL:
+            return "shares its seats with"
+        start, times, days = (
+            self._catalogue.meeting_start,
+            self._catalogue.meetings,
+            self._catalogue.running,
+        )
+        for mine, theirs in product(range(*start[one : one + 2]), range(*start[other : other + 2])):
+            at_once = max(times[[mine, theirs], 0]) < min(times[[mine, theirs], 1])
+            if at_once and (
+                not len(days) or max(days[[mine, theirs], 0]) <= min(days[[mine, theirs], 1])
+            ):
+                return "clashes with"
+        return None
+
+    def in_the_way(self, schedule: Sequence[int], section: int) -> int:
+        """A section of her schedule that this one cannot go with, or `NO_SECTION`."""
+        return next((own for own in schedule if self.why_not_both(section, own)), NO_SECTION)
+
+    def seats(self, section: int) -> list[int]:
+        """The section, and its shared pool if it has one."""
+        return [section] if self.pool[section] == NO_POOL else [section, self.pool[section]]
+
+    def load(self, schedule: Sequence[int]) -> int:
+        return len({self.family[section] for section in schedule})
+
+    def weight(self, schedule: Sequence[int]) -> float:
+        return float(sum(self.credits[section] for section in schedule))
+
+    def complete(
+        self,
+        schedule: list[int],
+        family: int,
+        credits: float,
+        offered: Callable[[list[int]], list[int]],
+    ) -> list[int] | None:
+        """Her schedule with a section for each part of the course that it lacks, if any fit.
+
+        `offered` gives those of a part's sections that may be used, in the order to try them.
+        `credits` is the most that the whole schedule may have.
+        """
+        missing = [own for own in self.parts(family) if not set(own) & set(schedule)]
+        if self.weight(schedule) > credits:
+            return None
+        if not missing:
+            return schedule
+        for section in offered(min(missing, key=len)):
+            if self.in_the_way(schedule, section) == NO_SECTION and (
+                found := self.complete([*schedule, section], family, credits, offered)
+            ):
+                return found
+        return None
+
+
+def schedules_of(seats: Sequence[Sequence[int]], n_sections: int) -> dict[int, list[int]]:
+    """Each student's sections, from (student, offering) pairs."""
+    schedules: dict[int, list[int]] = {}
+    for student, offering in seats:
+        if offering < n_sections:
+            schedules.setdefault(student, []).append(offering)
+    return schedules
