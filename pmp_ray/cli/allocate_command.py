@@ -87,10 +87,12 @@ def _output(config: dict[str, Any]) -> str:
     return path(config, "output") or default
 
 
-def _read(config: dict[str, Any], earlier: TermFolder | None) -> ReadTerm:
+def _read(
+    config: dict[str, Any], earlier: TermFolder | None, kept: pd.DataFrame | None
+) -> ReadTerm:
     options = build(ReadOptions, config)
     if (tables := path(config, "input")) is not None:
-        return read_term(tables, options, config["max_courses"])
+        return read_term(tables, options, config["max_courses"], kept)
     about = earlier.manifest.get("university", {}) if earlier else {}
     # A folder goes on with its own copy, even if a later release has rebuilt that stand-in.
     if earlier and about.get("synthetic") and about.get("name") == config["university"]:
@@ -115,7 +117,7 @@ def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
     name = settings.mechanism(config["mechanism"]).name
     benchmark = settings.mechanism(config["benchmark"], "benchmark").name
     rivals = [settings.mechanism(own).name for own in as_list("mechanisms", config["mechanisms"])]
-    term, tables, reading = _read(config, earlier)
+    term, tables, reading = _read(config, earlier, kept)
     is_standin = not config["input"]
     source = StatedSource(term, settings.max_courses, _name(config), tables, is_standin, reading)
     show(describe_university(source.describe()), *reading.lines())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints, owners
 from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
@@ -170,9 +170,11 @@ def _under_rules(
     room = rules.max_credits - allocation.total(credits) + CREDIT_ROUNDING
     usable = np.where(is_open, credits, np.inf)
     lightest = floats(lists.by_course(np.add, lists.by_part(np.minimum, usable)))
-    has_adjustment = np.logical_or.reduceat(
-        (np.diff(rules.pair_start) > 0)[lists.order], lists.start
-    )
+    family, owner = rules.family[market.entries.course], owners(rules.pair_start)
+    applies = (allocation.share > 0)[rules.pair_entry] | (family[owner] == family[rules.pair_entry])
+    is_against = (rules.pair_adjustment < 0) & applies
+    against = np.bincount(owner, is_against, market.n_entries) > 0
+    has_adjustment = np.logical_or.reduceat(against[lists.order], lists.start)
     return {"credit_limit": lightest > room[student], "no_fit": ~has_adjustment}
 
 

@@ -3,9 +3,12 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from pmp_ray.arrays import Ints, ints
+from pmp_ray.audit.stored import course_names
 from pmp_ray.market.rules import CREDIT_ROUNDING
+from pmp_ray.tables.earlier_seats import under_todays_names
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.roster import Roster
 from pmp_ray.tables.table import Table
@@ -20,9 +23,22 @@ class Pins:
 
     Rows that name a section are seated first. Then each course is completed: where a row leaves a
     section open, she gets the one that she values most among those that fit, or else the emptiest.
+    In a later round her own seat comes first, and then one that takes nobody's.
     """
 
-    def __init__(self, table: Table, roster: Roster, term: Term, max_courses: int | None) -> None:
+    def __init__(
+        self,
+        table: Table,
+        roster: Roster,
+        term: Term,
+        max_courses: int | None,
+        earlier: pd.DataFrame | None,
+    ) -> None:
+        self._holders = defaultdict[str, set[str]](set)
+        if earlier is not None:
+            held = under_todays_names(earlier, term)
+            for name, holder in zip(course_names(held), held["student"], strict=True):
+                self._holders[name].add(holder)
         self._table, self._term, self._planner = table, term, Planner(term)
         self._limit = limits_or(term.max_courses, max_courses or LARGEST_SCHEDULE)
         self._left, self._schedules = term.capacity.tolist(), defaultdict[int, list[int]](list)
@@ -59,6 +75,12 @@ class Pins:
             for seat in self._planner.seats(section)
         )
         return ints(sorted(pairs)).reshape(-1, 2)
+
+    def as_table(self) -> pd.DataFrame:
+        """With every section named, so that reading it again gives the same seats."""
+        seats = [(own, at) for own, at in self.seats().tolist() if at < self._term.n_sections]
+        rows = [(self._term.students[own], *self._term.offerings[at]) for own, at in seats]
+        return pd.DataFrame(rows, columns=["student", "course", "section"])
 
     def _take(self, student: int, section: int) -> None:
         self._schedules[student].append(section)
@@ -98,12 +120,16 @@ class Pins:
                 for own in sections
                 if all(self._left[seat] > 0 for seat in self._planner.seats(own))
             ]
-            return sorted(
-                with_room, key=lambda own: (-self._values.get((student, own), 0), -self._left[own])
-            )
+            return sorted(with_room, key=appeal, reverse=True)
 
-        schedule = self._schedules[student]
-        found = self._planner.complete(list(schedule), family, np.inf, offered)
+        def appeal(section: int) -> tuple[bool, bool, float, int]:
+            holders, left = self._holders[self._term.offering_names[section]], self._left[section]
+            is_hers = self._term.students[student] in holders
+            return is_hers, left > len(holders), self._values.get((student, section), 0), left
+
+        schedule, credits = self._schedules[student], self._term.wishes.max_credits[student]
+        found = self._planner.complete(list(schedule), family, credits + CREDIT_ROUNDING, offered)
+        found = found or self._planner.complete(list(schedule), family, np.inf, offered)
         if found is None:
             fault = (
                 "no sections of this course both have a seat left and fit her other assigned ones"

@@ -48,7 +48,7 @@ _ALREADY_TIDY = re.compile(r"[\w.]+", re.ASCII)
 _PLAIN_DECIMAL = re.compile(r"\d+(\.\d+)?", re.ASCII)
 _NO_LIMIT = re.compile(r"unlimited|unltd|no (limit|cap|max(imum)?)|uncapped|inf(init[ey])?|∞")
 _CREDIT_WORDS = re.compile(
-    r"(?i)(?<![a-z])(semester|credit|hour|unit|point|hr|cr|ect|ch|sh|cp)s?\b\.?|[()]"
+    r"(?i)(?<![a-z])(semester|credit|hour|unit|point|hr|cr|ect|ch|s\.?h|cp)s?\b\.?|[()]"
 )
 CREDIT_RANGE = re.compile(r"(?i)(?<=\d) ?(?:-|–|/|to|or) ?(?=\d)")
 
@@ -170,6 +170,14 @@ def whole(value: Any, mark: str | None, delimiter: str | None = None) -> float:
     if result > LARGEST_WHOLE:
         raise Unreadable(f"expected at most {LARGEST_WHOLE:,}")
     return result
+
+
+def place(value: Any, mark: str | None, delimiter: str | None = None) -> float:
+    """A rank: 2, 2nd, or Second choice."""
+    if not isinstance(value, str):
+        return whole(value, mark, delimiter)
+    word = re.sub(r"(?<=\d)(st|nd|rd|th)\b| ?choice ?", "", str(text(value)).casefold())
+    return ORDINALS.index(word) + 1 if word in ORDINALS else whole(word, mark, delimiter)
 
 
 def seats(value: Any, mark: str | None, delimiter: str | None = None) -> float:

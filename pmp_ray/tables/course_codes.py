@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pmp_ray.errors import InputError
+from pmp_ray.market.sections import offering_name
 from pmp_ray.tables import cells
 from pmp_ray.tables.names import UNKNOWN, Names, loose, tidy
 from pmp_ray.tables.problems import a_few
@@ -41,7 +43,7 @@ class CourseCodes:
         if "department" not in catalogue and "subject" in catalogue:
             catalogue.put("department", catalogue["subject"])
         self._has_two_forms = bool((self._full != self._bare).any())
-        self._bare_spellings = {_spelling(name) for name in self._bare if name}
+        self._bare_spellings = {spelling(name) for name in self._bare if name}
         self.names = Names(catalogue["course"], catalogue.place)
         self._warn_of_lookalikes()
 
@@ -50,7 +52,7 @@ class CourseCodes:
         pairs = [
             f'"{first}" and "{name}"'
             for name in self.names.names
-            if (first := seen.setdefault(_spelling(name).strip("\0"), name)) != name
+            if (first := seen.setdefault(spelling(name).strip("\0"), name)) != name
         ]
         if pairs:
             self._catalogue.warn(
@@ -76,7 +78,7 @@ class CourseCodes:
         spellings = defaultdict(set)
         for course, *forms in zip(self._catalogue["course"], self._bare, self._full, strict=True):
             for form in filter(None, forms if course else ()):
-                spellings[_spelling(form)].add(course)
+                spellings[spelling(form)].add(course)
         return spellings
 
     @cached_property
@@ -101,20 +103,26 @@ class CourseCodes:
         if (number := self.names.number(name)) != UNKNOWN:
             meant = {self.names.names[number]}
         else:
-            meant = self._spellings.get(_spelling(name), set()) if self._has_two_forms else set()
+            meant = self._spellings.get(spelling(name), set()) if self._has_two_forms else set()
         if len(meant) != 1:
             return None
-        self._is_full_form_used |= _spelling(name) not in self._bare_spellings
+        self._is_full_form_used |= spelling(name) not in self._bare_spellings
         return next(iter(meant))
 
     def offering(self, label: str | None) -> Offering | None:
         """The one course or section that a form's label stands for."""
         if label is None:
             return None
-        if (course := self.course(label)) is not None:
+        course = self.course(label)
+        if course is not None and self.names.number(label) != UNKNOWN:
             return course, None
         # Digits alone would run together: 101 and section 1 is not 1011.
         meant = set() if label.isdigit() else self._labels.get(folded(label), set())
+        if course is not None:
+            if sections := [own for own in meant if own[0] != course]:
+                other = offering_name(*min(sections, key=str))
+                raise InputError(f'"{label}" could be {course} or {other}. Write one of those.')
+            return course, None
         return next(iter(meant)) if len(meant) == 1 else None
 
     def rewrite(self, table: Table) -> None:
@@ -134,10 +142,10 @@ class CourseCodes:
                 table.refuse(self._which_subject(table, column, shared), column)
 
     def _is_several(self, name: str) -> bool:
-        return self.course(name) is None and len(self._spellings.get(_spelling(name), ())) > 1
+        return self.course(name) is None and len(self._spellings.get(spelling(name), ())) > 1
 
     def _which_subject(self, table: Table, column: str, shared: list[str]) -> str:
-        meant = sorted(self._spellings[_spelling(shared[0])])
+        meant = sorted(self._spellings[spelling(shared[0])])
         subjects = {loose(name).rpartition(" ")[0] for name in self.names.names}
         remedy = f'Write the subject too, as in "{meant[0]}".'
         for own in table.unread if column == "course" else ():
@@ -177,7 +185,7 @@ def _one_spelling(names: NDArray[Any]) -> NDArray[Any]:
     return np.array([*known.names, None], object)[known.numbers(names)]
 
 
-def _spelling(name: str) -> str:
+def spelling(name: str) -> str:
     return re.sub(r"[\s_:-]+", "", loose(name))
 
 

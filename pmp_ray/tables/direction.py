@@ -12,26 +12,38 @@ from pmp_ray.errors import InputError
 from pmp_ray.tables.schema import FORMS, ReadOptions, folded, setting
 from pmp_ray.tables.table import Table
 
-_RANK_WORD = re.compile(r"(?i)rank|(?<![a-z])(order|position)")
-_RATING_WORD = re.compile(r"(?i)\b(rat(e|ing)|scor|point|bid|star)")
+RANK_WORD = re.compile(r"(?i)\brank|order of pref|preference order")
+_RATING_WORD = re.compile(r"(?i)\b(rat(e|ings?)|scor(e|es|ing)|points?|bids?|stars?)\b")
+# "From 1 (least) to 5" and "higher is better" may turn either word round.
+_OWN_SCALE = re.compile(r"(?i)\d|\b(one|best|better|worst|least|(high|low|larg|small)(er|est)?)\b")
 _NUMBER = re.compile(r"[+-]?[\d.,]+")
 # Spreadsheets mark an unranked course with 9, 99 or 999, which is then no rating.
 _UNRANKED = re.compile(r"9+")
+# Of a grid's numbers, the share that must be too large for a place. Fewer may be slips.
+SURELY_RATINGS = 0.25
+
+
+def stated_by(question: str, name: str) -> str | None:
+    """Our column for the answers to a question, if its words settle that."""
+    says_rank, says_rating = bool(RANK_WORD.search(question)), bool(_RATING_WORD.search(question))
+    if says_rank == says_rating or _OWN_SCALE.search(question):
+        return None
+    return "rank" if says_rank else FORMS[name]
 
 
 def grid_column(
-    name: str, question: str, marks: NDArray[Any], n_courses: int, options: ReadOptions
+    name: str, question: str | None, marks: NDArray[Any], last_place: int, options: ReadOptions
 ) -> str:
-    """Our column for a grid of plain numbers: `rank`, or the one in which larger is better."""
+    """Our column for a grid of numbers: `rank`, or the one in which larger is better.
+
+    `question` is None if the cells have labels of their own, which may say anything.
+    """
     if (best := options.answer(name, "best")) is not None:
         return "rank" if best == "lowest" else FORMS[name]
-    says_rank, says_rating = _RANK_WORD.search(question), _RATING_WORD.search(question)
-    # A question with a number in it may set its own scale: "from 1 (least) to 5".
-    if not re.search(r"\d", question):
-        if bool(says_rank) != bool(says_rating):
-            return "rank" if says_rank else FORMS[name]
-        if _are_no_places(marks, n_courses):
-            return FORMS[name]
+    if question is not None and (stated := stated_by(question, name)):
+        return stated
+    if question == "" and _are_no_places(marks, last_place):
+        return FORMS[name]
     raise InputError(
         "it has a column for each course, and does not say which end is best. If 1 is best, add "
         f"{setting(name, 'best', 'lowest')} and if the largest is, "
@@ -39,12 +51,13 @@ def grid_column(
     )
 
 
-def _are_no_places(marks: NDArray[Any], n_courses: int) -> bool:
-    """Whether some of the numbers cannot be a place in an order of so many courses."""
-    written = pd.Series(pd.unique(marks)).astype(str).str.replace(",", ".")
-    numbers = pd.to_numeric(written, errors="coerce").dropna()
-    beyond = [own for own in numbers[numbers > n_courses] if not _UNRANKED.fullmatch(f"{own:g}")]
-    return bool(beyond or (numbers % 1).any() or numbers.empty)
+def _are_no_places(marks: NDArray[Any], last_place: int) -> bool:
+    """Whether these cannot be places in an order. Words cannot, and are reported as they are."""
+    numbers = pd.to_numeric(pd.Series(marks).astype(str).str.replace(",", "."), errors="coerce")
+    counts = numbers[numbers != 0].value_counts(normalize=True)
+    beyond = [own for own in counts.index if own > last_place or 0 < own < 1]
+    beyond = [own for own in beyond if not _UNRANKED.fullmatch(f"{own:g}")]
+    return bool(counts.empty or counts[beyond].sum() >= SURELY_RATINGS)
 
 
 def settle_direction(table: Table) -> Bools:

@@ -19,7 +19,7 @@ import pandas as pd
 from pmp_ray.errors import InputError
 from pmp_ray.tables import cells
 from pmp_ray.tables.course_codes import Offering
-from pmp_ray.tables.direction import grid_column
+from pmp_ray.tables.direction import RANK_WORD, grid_column, stated_by
 from pmp_ray.tables.raw import Positions, RawColumn
 from pmp_ray.tables.schema import ReadOptions, folded, setting
 
@@ -38,7 +38,7 @@ _NOTHING = re.compile(
 )
 _LABELLED_NUMBER = re.compile(r"(-?\d+) ?[-–=(:] ?[^\d]+")  # "5 - Love it"
 _QUESTION_ENDS = re.compile(r" [-–] |[:?.] ?")
-_ORDERED = re.compile(r"(?i)\brank|\border")
+_CARDINALS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
 class Answer(NamedTuple):
@@ -58,7 +58,10 @@ def place_in(text: str | None) -> int | None:
     [2, 3, 1, None]
     """
     words = (text or "").casefold().replace("_", " ")
-    last_part = re.split(r"\[| - ", words.rstrip("]"))[-1]
+    words = re.sub(r"\btop (?=choice|pref|pick)", "first ", words)
+    for number, word in enumerate(_CARDINALS, 1):
+        words = re.sub(rf"\b({_NOUN}) {word}$", rf"\1 {number}", words)
+    last_part = re.split(r"\[| - |: ", words.rstrip("]"))[-1]
     found = _PLACE_ALONE.fullmatch(last_part) or _PLACE.search(last_part) or _PLACE.search(words)
     if found is None:
         return None
@@ -72,16 +75,22 @@ class Form:
     """The columns of one form that hold its answers. It is false if there are none."""
 
     def __init__(
-        self, name: str, columns: list[RawColumn], recognise: Recognise, options: ReadOptions
+        self,
+        name: str,
+        columns: list[RawColumn],
+        recognise: Recognise,
+        options: ReadOptions,
+        last_place: int,
     ) -> None:
+        """No rank in it could be above `last_place`."""
         self._name, self._recognise, self._options = name, recognise, options
-        self._columns = columns
+        self._columns, self._last_place = columns, last_place
         grid = self._grid()
         in_grid = [answer.column for answer in grid]
         choices = self._choices([own for own in columns if own not in in_grid])
         has_choices = any(self._names_any(answer.column) for answer in choices)
         self.answers = choices if has_choices else grid or choices or self._list()
-        self.is_grid = self.answers is grid
+        self.is_grid, self._in_grid = self.answers is grid, in_grid
 
     def __bool__(self) -> bool:
         return bool(self.answers)
@@ -126,7 +135,7 @@ class Form:
     def _choices(self, columns: list[RawColumn]) -> list[Answer]:
         by_place: dict[int, list[RawColumn]] = {}
         for column in columns:
-            is_numbered = column.header.isdigit() and self._names_any(column)
+            is_numbered = column.header.isdecimal() and self._names_any(column)
             if (
                 place := int(column.header) if is_numbered else place_in(column.header)
             ) is not None:
@@ -149,9 +158,9 @@ class Form:
     def _list(self) -> list[Answer]:
         mapped = self._options.mapped(self._name).get("rank")
         for column in self._columns:
-            if any(len(self._parts(own)) > 1 for own in column.texts):
+            if any(len(self._parts(cells.lines(own))) > 1 for own in column.distinct):
                 if mapped == folded(column.header) or (
-                    _ORDERED.search(column.header) and not mapped
+                    RANK_WORD.search(column.header) and not mapped
                 ):
                     return [Answer(column)]
                 if not mapped:
@@ -167,24 +176,35 @@ class Form:
 
     def strays(self, others: list[RawColumn]) -> list[str]:
         """A message for each of the other columns that seems to be an answer too."""
-        if self.is_grid:
-            found = [own for own in others if own.texts and self._fits_the_grid(own)]
-            cause = "is not in the courses table. Correct it, or"
-        else:
-            found = [own for own in others if self._holds_courses(own)]
-            cause = 'holds courses, but has no place in her order. Head it like "Choice 4", or'
-        remedy = self._ignoring(*(own.header for own in found))
-        return [f'the column "{own.header}" {cause} add {remedy}' for own in found]
+        causes = {}
+        for column in (own for own in others if own.texts and not _is_about_her(own.header)):
+            if self.is_grid and self._fits_the_grid(column):
+                causes[column.header] = "names no course of the catalogue. Correct it"
+            elif column in self._in_grid:
+                causes[column.header] = "is about a course, beside her choices. Keep one question"
+            elif self._holds_courses(column):
+                causes[column.header] = (
+                    "holds courses, with no place in her order. Number it as a choice"
+                )
+        remedy = self._ignoring(*causes)
+        return [
+            f'the column "{header}" {cause}, or add {remedy}' for header, cause in causes.items()
+        ]
 
     def _holds_courses(self, column: RawColumn) -> bool:
-        named = [own for own in column.texts if not own.isdigit() and self._recognise(own)]
-        return 2 * len(named) > len(column.texts) and not _is_about_her(column.header)
+        parts = [part for own in column.texts for part in self._parts(own)]
+        return 2 * sum(not own.isdigit() and bool(self._recognise(own)) for own in parts) > len(
+            parts
+        )
 
     def _fits_the_grid(self, column: RawColumn) -> bool:
-        if questions := {answer.question for answer in self.answers if answer.question}:
-            return column.header.startswith(tuple(questions))
+        questions = tuple(answer.question for answer in self.answers if answer.question)
         is_marks = all(re.fullmatch(r"-?[\d.,]+", str(_mark(own) or 0)) for own in column.texts)
-        return is_marks and not _is_about_her(column.header)
+        question = column.header.partition("[")[0]
+        if self._options.is_ignored(self._name, question):
+            return False
+        is_alike = not questions or column.header.endswith("]")
+        return column.header.startswith(questions) or (is_marks and is_alike)
 
     def rows(self, keep: Positions) -> tuple[Positions, dict[str, RawColumn]]:
         """For each answer in these rows, the row that it is in; and its course and its value."""
@@ -217,7 +237,7 @@ class Form:
             )
             for row, offerings, given in zip(keep.tolist(), named, sections, strict=True):
                 rows += [
-                    (row, course, section or given, answer.place or place)
+                    (row, course, section or given, place if answer.place is None else answer.place)
                     for place, (course, section) in enumerate(offerings, 1)
                 ]
         return pd.DataFrame(rows, columns=["row", "course", "section", "value"], dtype=object)
@@ -240,13 +260,25 @@ class Form:
 
     def _grid_value(self, keep: Positions, frame: pd.DataFrame) -> str:
         """Our column for the grid's cells: `rank`, or the one in which larger is better."""
-        texts = [own for answer in self.answers for own in answer.column.take(keep).texts]
-        if any(place_in(own) is not None for own in texts) or frame.empty:
+        texts: dict[str, list[str]] = {}
+        for answer in self.answers:
+            texts.setdefault(answer.question, []).extend(answer.column.take(keep).texts)
+        stated = {
+            question: "rank" if any(map(place_in, own)) else stated_by(question, self._name)
+            for question, own in texts.items()
+            if own
+        }
+        first, *others = stated or [""]
+        if other := next((own for own in others if stated[own] != stated[first]), None):
+            raise InputError(
+                f'the questions "{first}" and "{other}" are not on one scale. To leave out the '
+                f"second, add {self._ignoring(other)}"
+            )
+        if frame.empty or any(map(place_in, texts[first])):
             return "rank"
-        questions = " ".join({answer.question for answer in self.answers})
-        return grid_column(
-            self._name, questions, frame["value"].to_numpy(), len(self.answers), self._options
-        )
+        question = None if any(map(_LABELLED_NUMBER.fullmatch, texts[first])) else first
+        marks = frame["value"].to_numpy()
+        return grid_column(self._name, question, marks, self._last_place, self._options)
 
 
 def _mark(cell: Any) -> Any:

@@ -30,6 +30,10 @@ TIMES = re.compile(
     r"|\d{1,2} ?(?:-|–|—|to) ?\d{1,2}(?::\d\d)? ?[ap]\.?m\b\.?)(?![\d:])"
 )
 TIME_OF_DAY = re.compile(r"(?i)\d{1,2}(:\d\d(:\d\d)?( ?[ap]\.?m?\.?)?| ?[ap]\.?m\.?)")
+# Either two days with a hyphen between them, or the three from one to the other.
+TWO_OR_THREE_DAYS = re.compile(
+    r"(?i)(?<![\w-])(m(on?)? ?- ?w(ed?)?|t(ue?)? ?- ?(r|thu?)|w(ed?)? ?- ?f(ri?)?)(?![\w-])"
+)
 _DATE_OR_TIME = re.compile(r"\d+[/.-]\d+[/.-]\d+|\d:\d\d")
 _KIND = re.compile(
     r"^(lec(ture)?|lab(oratory)?|dis(c|cussion)?|rec(itation)?|seminar|tutorial)\b:? ?"
@@ -115,6 +119,8 @@ def split_meetings(cell: str, labelled: bool = False) -> tuple[list[str], list[s
         rest += fields
         found.append(f"{' '.join(days[:: -1 if is_time_first else 1])} {time}".strip())
     rest += _fields(gaps[0 if is_time_first else -1])
+    for own in filter(TWO_OR_THREE_DAYS.fullmatch, rest):
+        days_in(own)  # it says how to write them
     lost = [own for own in rest if _DATE_OR_TIME.search(own) or (_is_days(own) and not labelled)]
     if lost:
         raise Unreadable(
@@ -122,6 +128,12 @@ def split_meetings(cell: str, labelled: bool = False) -> tuple[list[str], list[s
             "between them, and put dates in start_date and end_date"
         )
     return found, rest
+
+
+def begins_with_days(text: str) -> bool:
+    """Whether it is days and then a time of any kind, such as MWF 9-10 or Mon 9am."""
+    found = re.match(r"(\D+)\d\d?( ?[-–] ?\d|[:.]\d\d| ?[ap]m)", text.casefold())
+    return bool(found and _is_days(found[1].strip()))
 
 
 def is_labelled(cell: str) -> bool:
@@ -144,6 +156,9 @@ def _is_days(text: str) -> bool:
 
 def _clock_text(cell: str) -> str:
     """A spreadsheet's time cell may come as a share of a day, or with a date before it."""
+    if re.fullmatch(r"\d{3}", cell):  # 0850, less the zero that a spreadsheet dropped
+        return f"0{cell}"
+    cell = re.sub(r"(?<=:\d\d:\d\d)\.\d+", "", cell)
     if re.fullmatch(r"0[.,]\d+", cell):
         return "{:02}:{:02}".format(*divmod(round(float(cell.replace(",", ".")) * DAY), 60))
     return re.sub(r"^(\d{4}-\d\d-\d\d[ T]|0 days )", "", cell)
@@ -188,6 +203,10 @@ def _minutes(found: re.Match[str]) -> tuple[int, int]:
 
 def days_in(text: str) -> list[int]:
     days: list[int] = []
+    text = "m-f" if text in ("daily", "weekdays") else text
+    text = (
+        text.replace("-", "") if len(text) == 7 and re.search("^-|-$|--", text) else text
+    )  # -M-W---
     rest, through = re.sub(r"\band\b|[\s.,/&+]", " ", text.replace("days", "day")).strip(), False
     while rest and (found := _DAY.match(rest)):
         day = (found.lastindex or 1) - 1

@@ -13,9 +13,18 @@ from pmp_ray.tables.names import UNKNOWN, Names, tidy
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.roster import Roster
 from pmp_ray.tables.schema import setting
+from pmp_ray.tables.table import Table
 from pmp_ray.university.term import Term
 
 POOL_PREFIX = "shared: "  # before its label, where a pool stands among the courses
+
+
+def drop_mere_flags(table: Table) -> None:
+    """A column that only says whether a section is cross-listed is no label."""
+    labels = table.raw["shared_with"].texts if "shared_with" in table else []
+    is_flag = all(own.casefold() in ("y", "n", "yes", "no", "true", "false") for own in labels)
+    if labels and is_flag and "shared_capacity" not in table:
+        table.leave_unread("shared_with")
 
 
 def parts_of(roster: Roster) -> Ints:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pmp_ray.errors import InputError
+from pmp_ray.tables import cells
 from pmp_ray.tables.course_codes import CourseCodes, Offering
 from pmp_ray.tables.direction import settle_direction
 from pmp_ray.tables.files import Loader, TableInput, find_tables
@@ -84,10 +85,9 @@ class TableReader:
         elif self._codes is not None:
             self._codes.rewrite(table)
         for name, column in TABLES[table.name].items():
-            if column.required and (name != "course" or self._codes is not None):
-                table.require(
-                    name, "write a number, or Unlimited" if name == "capacity" else "fill it in"
-                )
+            # The roster sees to capacity, which a section's further rows may leave blank.
+            if column.required and name != "capacity" and (name != "course" or self._codes):
+                table.require(name)
         self.tables[table.name] = (
             table.take(settle_direction(table)) if table.name in FORMS else table
         )
@@ -169,17 +169,21 @@ class TableReader:
         keys = ("course", "subject", "number", "section") if is_by_course else ("student",)
         kept = {own: matched[own] for own in (*keys, "timestamp") if own in matched}
         others = [own for own in raw.columns if own not in kept.values()]
+        # Priorities may rank the students in each column, and an ignored column had a place too.
+        last_place = len(raw.columns) + len(self.ignored_by_name[name])
+        last_place = max(last_place, len(self._students) * (name == "priorities"))
         recognise = self._student if is_by_course else self._codes.offering
-        if not (form := Form(name, others, recognise, self._options)):
+        if not (form := Form(name, others, recognise, self._options, last_place)):
             return None
         others = [own for own in others if own not in form.columns]
         if is_by_course:
-            rows = np.arange(len(raw.row))
+            names = zip(*(kept[own].each(cells.text) for own in keys if own in kept), strict=True)
+            who = RawColumn.of("", [" ".join(filter(None, own)) for own in names])
         else:
             kept["student"] = who = self._sender(name, raw, matched.get("student"), others)
             others = [own for own in raw.columns if own not in (*kept.values(), *form.columns)]
-            sent = Submissions(name, raw, who, kept.get("timestamp"), self._options, self.problems)
-            rows = np.flatnonzero(sent.one_row_each(form.columns))
+        sent = Submissions(name, raw, who, kept.get("timestamp"), self._options, self.problems)
+        rows = np.flatnonzero(sent.one_row_each(form.columns))
         for message in form.strays(others):
             self.problems.add(raw.place, None, message)
         position, answers = form.rows(rows)
@@ -202,8 +206,9 @@ class TableReader:
     ) -> RawColumn:
         """The column that says whose form each row is."""
         is_mapped = "student" in self._options.mapped(name)
-        # Microsoft Forms numbers its responses in a column headed ID.
-        counter = raw.headed("id") if raw.headed("completiontime") else None
+        # Forms number their responses in a column headed ID.
+        asks_again = any("student" in folded(own.header) for own in others)
+        counter = raw.headed("id") if asks_again or raw.headed("completiontime") else None
         if headed is not None and (headed is not counter or is_mapped):
             return headed
         fitting = [

@@ -13,7 +13,7 @@ from pmp_ray.tables import cells, entitlements
 from pmp_ray.tables.assigned import Pins
 from pmp_ray.tables.files import TableInput
 from pmp_ray.tables.names import UNKNOWN
-from pmp_ray.tables.options import Options
+from pmp_ray.tables.options import Options, drop_mere_flags
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.read_tables import TableReader
 from pmp_ray.tables.reading import Reading
@@ -33,9 +33,15 @@ class ReadTerm(NamedTuple):
 
 
 def read_term(
-    source: TableInput, options: ReadOptions | None = None, max_courses: int | None = None
+    source: TableInput,
+    options: ReadOptions | None = None,
+    max_courses: int | None = None,
+    earlier: pd.DataFrame | None = None,
 ) -> ReadTerm:
-    """`max_courses` is the limit for those with none of their own, which pins may not pass."""
+    """`max_courses` is the limit for those with none of their own, which pins may not pass.
+
+    `earlier` has the seats of the round before, which pins that leave a section open respect.
+    """
     needed, optional = (
         ("students", "courses", "preferences"),
         ("reservations", "priorities", "adjustments", "conflicts", "assigned"),
@@ -43,6 +49,7 @@ def read_term(
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
     tidy_timetable(tables["courses"])
+    drop_mere_flags(tables["courses"])
     if "registration_time" in tables["students"].raw:  # a lottery takes its place
         tables["students"].leave_unread("registration_time")
     for table in tables.values():
@@ -98,10 +105,11 @@ def read_term(
         min_courses=min_courses,
     )
     term = parts.added_to(term)
-    if "assigned" in tables:
-        term = replace(term, pinned=Pins(tables["assigned"], roster, term, max_courses).seats())
-        reader.problems.stop_if_any()
     clean = {name: _clean(table) for name, table in tables.items()}
+    if "assigned" in tables:
+        pins = Pins(tables["assigned"], roster, term, max_courses, earlier)
+        reader.problems.stop_if_any()
+        term, clean["assigned"] = replace(term, pinned=pins.seats()), pins.as_table()
     return ReadTerm(term, clean, Reading.of(reader, term_rules(term, tables)))
 
 

@@ -22,7 +22,7 @@ _ONE_FOR_A_SECTION = (
     *("capacity", "credits", "term", "component"),
     *("linked_to", "shared_with", "shared_capacity", "min_capacity"),
 )
-_TOTAL = re.compile(r"(total|grand total|sum):?( [\d.,]+)?")
+_TOTAL = re.compile(r"(grand )?total:?( [\d.,]+)?|sum:?")
 _TELLS_APART = re.compile(r"crn|(class|section|sect|call|index)(id|nbr|num|number|no|code)?|group")
 
 
@@ -85,6 +85,7 @@ class Roster:
         self.offering_row = usable[first]
         self.meeting_rows = list(zip(usable.tolist(), offering.tolist(), strict=True))
         self._check_repeated_rows(table)
+        table.require("capacity", "write a number, or Unlimited", among=self.offering_row)
         self.offering_course, self.offering_section = (
             course[self.offering_row],
             section[self.offering_row],
@@ -110,7 +111,12 @@ class Roster:
                 if columns[name][position] not in (None, columns[name][first])
             ]
             apart = [header for header, own in labels.items() if own[position] != own[first]]
-            if others or apart or twin != position:
+            # A named section may be listed again for each of its instructors or rooms.
+            is_listed_again = self.has_sections and (
+                table.options.IS_STORED
+                or any(own.code[position] != own.code[twin] for own in table.unread)
+            )
+            if others or apart or (twin != position and not is_listed_again):
                 earlier = first if others or apart else twin
                 table.complain(position, self._repeat(position, earlier, others, apart), None)
         if extra := len(seen) - len(self.offering_row):

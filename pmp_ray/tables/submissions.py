@@ -20,6 +20,7 @@ _NOT_SUBMITTED = {
     "finished": ("false", "0"),
     "responsetype": ("survey preview", "survey test", "spam"),
 }
+SAME_SITTING = 120  # seconds, within which a second list is unlikely to have been filled in
 
 
 def submitted(raw: RawTable, problems: Problems) -> RawTable:
@@ -55,7 +56,7 @@ class Submissions:
         # Two spellings of her name are one sender. A row with none is nobody's other submission.
         merged = np.append(pd.factorize(np.array(list(map(loose, distinct)), object))[0], 0)
         self._sender = np.where(code < 0, -1 - np.arange(len(code)), merged[code])
-        self._names = names
+        self._names, self._seconds = names, np.full(len(names), np.nan)
 
     def one_row_each(self, answers: list[RawColumn]) -> Bools:
         """Which rows count, in a form. Two that cannot be told apart in time must agree."""
@@ -84,10 +85,7 @@ class Submissions:
         stamps = pd.Series(self._when.code).groupby(self._sender).transform("nunique").to_numpy()
         keep = self._latest(stamps > 1)
         is_confirmed = "timestamp" in self._options.mapped(self._name)
-        if (
-            not is_confirmed
-            and (doubtful := self._stamped_by_row(keep, stamps, course, rank)).any()
-        ):
+        if not is_confirmed and (doubtful := self._stamped_by_row(keep, course, rank)).any():
             header = self._when.header
             raise InputError(
                 f'the rows of "{self._names[doubtful.argmax()]}" have several times in "{header}", '
@@ -97,23 +95,25 @@ class Submissions:
             )
         return keep
 
-    def _stamped_by_row(
-        self, keep: Bools, stamps: NDArray[Any], course: RawColumn, rank: RawColumn | None
-    ) -> Bools:
+    def _stamped_by_row(self, keep: Bools, course: RawColumn, rank: RawColumn | None) -> Bools:
         """The rows of students whose latest rows seem to carry on a list, not to replace it."""
+        rows = pd.DataFrame({"keep": keep, "seconds": self._seconds})
 
-        def by_sender(values: NDArray[Any], how: Any) -> NDArray[Any]:
+        def by_sender(values: Any, how: Any) -> NDArray[Any]:
             return np.asarray(pd.Series(values).groupby(self._sender).transform(how))
 
+        def is_repeated(column: RawColumn) -> NDArray[Any]:
+            both = rows.groupby([self._sender, column.code])["keep"].transform("nunique") > 1
+            return by_sender(both, "any")
+
+        is_one_list = ~by_sender(keep, "all") & ~is_repeated(course)
         if rank is not None:
-            ranks = pd.to_numeric(rank.each(cells.text), errors="coerce").astype(float)
-            latest = by_sender(np.where(keep, ranks, np.inf), "min")
-            return np.asarray(latest > by_sender(ranks, "min"))
-        rows = by_sender(keep, "size")
-        # With two rows only, she may just as well have changed her one choice.
-        return np.asarray(
-            (rows > 2) & (stamps == rows) & (by_sender(course.code, "nunique") == rows)
-        )
+            return np.asarray(is_one_list & ~is_repeated(rank))
+        gap = by_sender(rows["seconds"], "max") - by_sender(rows["seconds"].where(~keep), "max")
+        # With two rows, and time between them, she may just as well have changed her one choice.
+        size = by_sender(keep, "size")
+        is_row_by_row = (size > 2) & (by_sender(rows["seconds"], "nunique") == size)
+        return np.asarray(is_one_list & (is_row_by_row | (gap < SAME_SITTING)))
 
     def _latest(self, sent_several: Bools) -> Bools:
         """Only these rows' timestamps matter, so no others are parsed."""
@@ -123,6 +123,7 @@ class Submissions:
         when, sender = self._when.take(positions), self._sender[positions]
 
         def is_latest(seconds: Floats) -> Bools:
+            self._seconds[positions] = seconds
             return ~(seconds < pd.Series(seconds).groupby(sender).transform("max").to_numpy())
 
         def complain(at: int, fault: str) -> None:

@@ -20,6 +20,7 @@ _NUMERIC = {
     "number": cells.number,
     "amount": cells.amount,
     "whole": cells.whole,
+    "place": cells.place,
     "seats": cells.seats,
     "credits": cells.credits,
 }
@@ -102,10 +103,14 @@ class Table:
     def warn(self, message: str) -> None:
         self.problems.warn(f"{self.place}: {message}")
 
-    def require(self, name: str, remedy: str = "fill it in") -> None:
+    def require(
+        self, name: str, remedy: str = "fill it in", among: NDArray[Any] | None = None
+    ) -> None:
+        """Complain of the blank cells in a column, or only of those at some positions."""
         if name not in self and len(self):
             self.refuse(f"{name} is blank in every row; {remedy}.", name)
-        for position in np.flatnonzero(self.blank.get(name, ())):
+        blank = np.flatnonzero(self.blank.get(name, ()))
+        for position in blank if among is None else np.intersect1d(blank, among):
             self.complain(position, f"{name} is blank; {remedy}.", name)
 
     def refuse_repeats(

@@ -1,6 +1,7 @@
 """When each section meets: its days and times, its slots, and the part of the year that it runs."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from typing import NamedTuple
 
@@ -13,12 +14,15 @@ from pmp_ray.tables.meetings import (
     DAY,
     NO_MEETING,
     TIMES,
+    TWO_OR_THREE_DAYS,
+    begins_with_days,
     days_in,
     has_placeholder,
     is_labelled,
     meetings,
     split_meetings,
 )
+from pmp_ray.tables.periods import TermName, slots_in, stand_in_days, terms_in
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.raw import RawColumn
 from pmp_ray.tables.schema import folded, setting
@@ -29,8 +33,7 @@ DATES = ("start_date", "end_date")
 WEEK = 7 * DAY
 THROUGHOUT = (0, date.max.toordinal())
 EARLIEST_DATE = date(1900, 1, 1).toordinal()  # any earlier day stands for a term with no dates
-_ANY_RANGE = re.compile(r"(?i)(\d|[ap]\.?m\.?) ?(-|–|—|to) ?(\d|noon)")
-_ALL_TERMS = re.compile(r"all|any|both|(full|whole|all)(term|year|semester)?|year(long)?|annual")
+_DATE_ALONE = re.compile(r"(?!18|19)\d{1,4}([/.-])\d\d?\1\d{1,4}( 00:00:00)?")
 _DAY_HEADERS = (
     *("m|mo|mon|monday", "t|tu|tue|tues|tuesday", "w|we|wed|wednesday"),
     *("r|th|thu|thur|thurs|thursday", "f|fr|fri|friday", "s|sa|sat|saturday", "u|su|sun|sunday"),
@@ -54,8 +57,13 @@ def tidy_timetable(table: Table) -> None:
     is_named = table.options.mapped(table.name).keys()
     # A column headed "Meetings" may count them, and one headed "Schedule" may say "Lecture".
     is_guessed = "meetings" in table and "meetings" not in is_named
-    if is_guessed and not any(map(_ANY_RANGE.search, table.raw["meetings"].texts)):
+    if is_guessed and not any(
+        TIMES.search(own) or begins_with_days(own) for own in table.raw["meetings"].texts
+    ):
         table.leave_unread("meetings")
+    for name in "start", "end":  # those headers may also stand over dates
+        if name in table and all(map(_DATE_ALONE.fullmatch, table.raw[name].texts)):
+            table.leave_unread(name)
     if (
         "slot" in table
         and "meetings" not in table
@@ -69,23 +77,42 @@ def tidy_timetable(table: Table) -> None:
 
 
 def _days_from_ticks(table: Table) -> None:
-    """Some systems have a column for each day, with a mark where the section meets."""
+    """Some systems have a column for each day, with a mark or the times where the section meets."""
     ticks = {
         day.rpartition("|")[2]: own
         for own in table.unread
         for day in _DAY_HEADERS
         if re.fullmatch(rf"({day})(day|ind|cde)?", folded(own.header))
     }
+    if (
+        any(TIMES.search(text) for own in ticks.values() for text in own.texts)
+        and "meetings" not in table
+    ):
+        columns = [
+            [cell and f"{day} {cell}" for cell in own.each(cells.text)]
+            for day, own in ticks.items()
+        ]
+        return _replace_ticks(
+            table,
+            ticks,
+            "meetings",
+            ["; ".join(filter(None, row)) for row in zip(*columns, strict=True)],
+        )
     if len(ticks) < 5 or any(len(text) > 5 for own in ticks.values() for text in own.texts):
-        return
+        return None
     unticked = ("n", "no", "false", "0", "-")
     marks = [
         own.each(lambda cell: (cells.text(cell) or "n").casefold() not in unticked)
         for own in ticks.values()
     ]
-    days = [" ".join(np.array(list(ticks))[list(row)]) or None for row in zip(*marks, strict=True)]
-    table.raw["days"] = RawColumn.of(", ".join(own.header for own in ticks.values()), days)
-    table.put("days", np.array(days, object))
+    days = [" ".join(np.array(list(ticks))[list(row)]) for row in zip(*marks, strict=True)]
+    return _replace_ticks(table, ticks, "days", days)
+
+
+def _replace_ticks(table: Table, ticks: dict[str, RawColumn], name: str, texts: list[str]) -> None:
+    values = [own or None for own in texts]
+    table.raw[name] = RawColumn.of(", ".join(own.header for own in ticks.values()), values)
+    table.put(name, np.array(values, object))
     table.unread[:] = [own for own in table.unread if own not in ticks.values()]
 
 
@@ -93,14 +120,17 @@ def _read_dates(table: Table) -> None:
     """Dates become ISO text. They are left alone if they are the same in every row."""
     present = [name for name in DATES if name in table.raw]
     if not any(name in table for name in WEEKLY) or all(
-        len(table.raw[own].texts) < 2 for own in present
+        len(set(table.raw[own].each(cells.text))) < 2 for own in present
     ):
         for name in present:
             table.leave_unread(name)
         return
     # One column may show whether the day comes first, and the other not.
     given = [cell for name in present for cell in table.raw[name].each(lambda own: own)]
-    both = RawColumn.of("", [None if NO_MEETING.fullmatch(str(own)) else own for own in given])
+    written = (
+        re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", cells.text(own) or "") for own in given
+    )
+    both = RawColumn.of("", [None if NO_MEETING.fullmatch(own) else own for own in written])
 
     def complain(position: int, fault: str) -> None:
         name = present[position // len(table)]
@@ -110,8 +140,8 @@ def _read_dates(table: Table) -> None:
     for position in np.flatnonzero(days < EARLIEST_DATE).tolist():
         complain(position, "expected a date such as 2027-01-11")
     for name, own in zip(present, np.split(days, len(present)), strict=True):
-        written = [date.fromordinal(int(day)).isoformat() if day > 1 else None for day in own]
-        table.put(name, np.array(written, object))
+        in_iso = [date.fromordinal(int(day)).isoformat() if day > 1 else None for day in own]
+        table.put(name, np.array(in_iso, object))
 
 
 def _whole_days(seconds: Floats) -> Floats:
@@ -158,7 +188,9 @@ def _has_whole_meetings(table: Table) -> bool:
         header = table.raw[beside].header
         table.refuse(
             f'it has "{header}", but no column for {missing}, so clashes cannot be checked. Name '
-            f"that column with {setting(table.name, missing, 'HEADER')}",
+            f"that column with {setting(table.name, missing, 'HEADER')}"
+            + f" or, if it holds periods, {setting(table.name, 'slot', 'HEADER')}"
+            * (missing == "time"),
             missing,
         )
     return missing is None
@@ -169,7 +201,10 @@ class _Week:
 
     def __init__(self, table: Table) -> None:
         self._table, self._columns = table, {name: table[name] for name in WEEKLY}
-        self._slots = sorted({own for cell in table["slot"] for own in _slots_in(cell)})
+        self._slots: list[str] = []  # sorted, so that the order of rows leaves no trace
+        for cell in table.raw["slot"].texts if "slot" in table else ():
+            with suppress(Unreadable):  # `spans` reports it
+                self._slots = sorted({*self._slots, *(label for label, _ in slots_in(cell))})
         self._labelled = "meetings" in table and any(map(is_labelled, table.raw["meetings"].texts))
         self._placeholders: list[int] = []
         self._other_text: dict[str, None] = {}
@@ -180,6 +215,10 @@ class _Week:
         if has_placeholder(time or together) or has_placeholder(start, end):
             self._placeholders.append(self._table.row[position])
         try:
+            if not self._table.options.IS_STORED and TWO_OR_THREE_DAYS.search(
+                days or time or together or ""
+            ):
+                raise Unreadable("that may be two days or three; write it as in MW or MTW")
             spans = self._in_slots(slot, days) if slot else []
             if time or start or end or not (slot or together):
                 spans += meetings(days, time, start, end)
@@ -197,7 +236,9 @@ class _Week:
     def _in_slots(self, cell: str, days: str | None) -> list[Span]:
         week = days_in(days.casefold()) if days and not NO_MEETING.fullmatch(days) else range(7)
         begins = [
-            WEEK + 7 * self._slots.index(own) + day for own in _slots_in(cell) for day in week
+            WEEK + 7 * self._slots.index(label) + day
+            for label, own_days in slots_in(cell)
+            for day in own_days or week
         ]
         return [(begin, begin + 1) for begin in begins]
 
@@ -214,23 +255,6 @@ class _Week:
             )
 
 
-def _slots_in(cell: str | None) -> list[str]:
-    """The labels in a cell.
-
-    >>> _slots_in("Periods 1-3, B")
-    ['1', '2', '3', 'b']
-    """
-    if cell is None or NO_MEETING.fullmatch(cell):
-        return []
-    slots: list[str] = []
-    for part in re.split(r"[,;/&+]| and ", cell.casefold()):
-        label = re.sub(r"\b(period|block|slot)s?\b|\bp(?=\d)", "", part).strip()
-        span = re.fullmatch(r"(\d{1,2})(?: ?[-–] ?(\d{1,2}))?", label)
-        numbers = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
-        slots += map(str, numbers) if numbers else filter(None, [folded(label)])
-    return slots
-
-
 class _Running:
     """The days on which each row's meetings take place: its dates, or else its terms'."""
 
@@ -238,18 +262,14 @@ class _Running:
         self._dates = [_dates_of(table, position) for position in range(len(table))]
         self._terms = [terms_in(cell) for cell in table["term"]]
         names = sorted({name for own in self._terms for name in own})
-        # "Fall" covers "Fall A" and "Fall B".
-        parts = {name: [own for own in names if own.startswith(f"{name} ")] for name in names}
-        whole = [name for name in names if not parts[name]]
         if any(self._dates):
             self._spans = {name: [self._dated_span(name)] for name in names}
         else:
             self._spans = {
-                name: [(at, at) for at, own in enumerate(whole) if own in (name, *parts[name])]
-                for name in (names if len(whole) > 1 else ())
+                name: [(day, day) for day in days] for name, days in stand_in_days(names).items()
             }
 
-    def _dated_span(self, term: str) -> Span:
+    def _dated_span(self, term: TermName) -> Span:
         rows = zip(self._dates, self._terms, strict=True)
         dates = [day for own, terms in rows if own and terms == [term] for day in own]
         return (min(dates), max(dates)) if dates else THROUGHOUT
@@ -259,19 +279,6 @@ class _Running:
             return [dates]
         spans = [own for name in self._terms[position] for own in self._spans.get(name, ())]
         return spans or [THROUGHOUT]
-
-
-def terms_in(cell: str | None) -> list[str]:
-    """The terms that a cell lists; none if the section runs throughout."""
-    if cell is None or _ALL_TERMS.fullmatch(folded(cell)):
-        return []
-    # A slash between digits is a year, as in 2026/27.
-    parts = re.split(r"[,;|&+]| and |(?<!\d)/|/(?!\d)", cell.casefold())
-    names = (re.sub(r"[\W_]+", " ", part).strip() for part in parts)
-    # "Fall, 2027" is one term.
-    return [
-        name for name in names if name and not (len(parts) > 1 and re.fullmatch(r"\d{4}", name))
-    ]
 
 
 def _dates_of(table: Table, position: int) -> Span | None:

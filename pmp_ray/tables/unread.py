@@ -11,19 +11,27 @@ from collections.abc import Callable
 import pandas as pd
 
 from pmp_ray.tables import cells
-from pmp_ray.tables.meetings import NO_MEETING, TIME_OF_DAY, TIMES, days_in
+from pmp_ray.tables.meetings import NO_MEETING, TIME_OF_DAY, TIMES, begins_with_days, days_in
 from pmp_ray.tables.raw import RawColumn
 from pmp_ray.tables.schema import TABLES, folded, setting
 from pmp_ray.tables.table import Table
 from pmp_ray.tables.timetable import WEEKLY
 
 NEAR_HEADER = 0.75  # as alike as "yeer" and "year"
-_NOT_A_MEETING = re.compile(r"exam|final|office|duration|length|updated|modified|created|deadline")
-_SLOT = re.compile(r"\b(period|block|slot|timeslot|time|hour|band|meets|meeting|pattern)s?\b")
-_A_COUNT = re.compile(r"credit|contact|\b(hours|meetings|slots|per|full|part)\b")
+_NOT_A_MEETING = re.compile(
+    r"exam|final|office|duration|length|updated|modified|created|deadline|\bdrop|withdraw"
+)
+# Under these headers, Wu is no Wednesday and Sunday, and LA no lab.
+_OTHER_TEXT = re.compile(r"instructor|teacher|bldg|building|room|campus|title|offered")
+_SLOT = re.compile(
+    r"\b(period|block|slot|timeslot|time|hour|band|meets|meeting|pattern)s?\b|^(per|pd|expression)$"
+)
+_A_COUNT = re.compile(r"credit|contact|\b(hours|meetings|slots|full)\b|\bper .|part time")
 _BEGINS, _ENDS = r"start|begin|from|first", r"\bend|\bto\b|until|last|finish|stop"
 _PART_OF_YEAR = re.compile(r"\b(term|session|semester|quarter|trimester|half|ptrm|weeks|season)\b")
-_DATE = re.compile(r"\d{1,4}[/.-]\d{1,2}[/.-]\d{1,4}|(?i:[a-z]{3,9}\.? \d{1,2},? \d{4})")
+_DATE = re.compile(
+    r"\d\d?/\d\d?(?:/\d+)?|\d{1,4}[.-]\d{1,2}[.-]\d{1,4}|(?i:[a-z]{3,9}\.? \d{1,2},? \d{4})"
+)
 _COMPONENT = re.compile(
     r"(?i)lec(ture)?|le|lab(oratory)?|la|lb|dis(c|cussion)?|di|rec(itation)?|tut(orial)?"
     r"|pra(c|ctical)?|(lab|laboratory|lecture)[ /-]\w+"
@@ -32,7 +40,7 @@ _SHARED = re.compile(r"cross ?list|xlist|xlst|combined|shared|supervisor (cap|qu
 _RULE_LIKE = {
     "courses": r"req|restrict|consent|permi|eligib|reserv|\bmin|\bmax|limit|quota|exclu|conflict"
     r"|cancel|status|wait|enrolled|enrl tot|campus|open to|only|priorit|credit|\bunits?\b|exam"
-    r"|supervisor|\blink",
+    r"|supervisor|\blink|cross ?list",
     "students": r"\bmin|\bmax|limit|load|priorit|\bholds?\b|eligib|status|credit|\bunits?\b|year"
     r"|grade|class|level|cohort|senior|rank|athlet|honou?r|accommod|unavail|taken|complet",
     "preferences": r"req|\bmin|\bmax|how many|priorit|alternat|backup|group|weight|approv|consent"
@@ -52,7 +60,8 @@ def check_unread(table: Table, makes_schedules: bool) -> None:
     for column, why in stops.items():
         table.refuse(f'the column "{column.header}" {why} or, to leave it out, add {ignoring}')
     absent = {folded(name): name for name in TABLES[table.name] if name not in table.raw}
-    for column in (own for own in filled if own not in stops):
+    # One that has our own header was left out for a reason, such as dates that never differ.
+    for column in (own for own in filled if own not in stops and folded(own.header) not in absent):
         near = difflib.get_close_matches(folded(column.header), absent, 1, NEAR_HEADER)
         if near and absent[near[0]] not in ("subject", "number", "start_date", "end_date"):
             table.warn(
@@ -80,6 +89,8 @@ def _why_needed(table: Table, column: RawColumn) -> str | None:
     words = _words(column.header)
     if _NOT_A_MEETING.search(words):
         return None
+    if _OTHER_TEXT.search(words) and not _mostly(column, begins_with_days):
+        return None
     if (name := _part_of_a_meeting(column, words)) is not None:
         if name not in table and not (name == "time" and "start" in table):
             what = "days" if name == "days" else "times"
@@ -87,13 +98,20 @@ def _why_needed(table: Table, column: RawColumn) -> str | None:
         if any(column.same_as(own) for own in table.raw.values()):
             return None
         return "holds further meetings. Give each its own row, or join them with semicolons;"
-    if any(name in table for name in WEEKLY):
-        why = _why_it_divides_the_year(table, column, words) if len(column.texts) > 1 else None
-    elif _SLOT.search(words) and not _A_COUNT.search(words):
+    is_timed = [table[name] for name in WEEKLY if name != "days" and name in table]
+    fills_a_gap = pd.isna(pd.DataFrame([*is_timed, [None] * len(table)])).all() & pd.notna(
+        column.each(cells.text)
+    )
+    why: str | None
+    if _SLOT.search(words) and not _A_COUNT.search(words) and fills_a_gap.any():
         mapping = _as(table, "slot", column)
         why = f"may say when sections meet. If those with the same value clash, add {mapping}"
     else:
-        why = None
+        why = (
+            _why_it_divides_the_year(table, column, words)
+            if is_timed and len(column.texts) > 1
+            else None
+        )
     return why or _why_seats_are_tied(table, column, words)
 
 
@@ -104,14 +122,15 @@ def _as(table: Table, name: str, column: RawColumn) -> str:
 def _why_it_divides_the_year(table: Table, column: RawColumn, words: str) -> str | None:
     if "start_date" in table and "end_date" in table:
         return None
-    if _mostly(column, _DATE.search) and re.search(f"{_BEGINS}|{_ENDS}|dates", words):
+    if _mostly(column, _DATE.search) and re.search(f"{_BEGINS}|{_ENDS}|date", words):
         if any(len(_DATE.findall(own)) > 1 for own in column.texts):
             return "holds the dates of a section. Split it into start_date and end_date;"
         name = "end_date" if re.search(_ENDS, words) else "start_date"
         return (
             f"holds dates, and sections clash only while both run. Add {_as(table, name, column)}"
         )
-    if _PART_OF_YEAR.search(words) and not ("term" in table and len(table.raw["term"].texts) > 1):
+    is_part = _PART_OF_YEAR.search(words) and not re.search(r"hours|credit", words)
+    if is_part and not ("term" in table and len(table.raw["term"].texts) > 1):
         return (
             "may divide the year, and sections clash only while both run. Give start_date and "
             f"end_date; or, if its values never overlap, add {_as(table, 'term', column)}"
@@ -121,7 +140,7 @@ def _why_it_divides_the_year(table: Table, column: RawColumn, words: str) -> str
 
 def _part_of_a_meeting(column: RawColumn, words: str) -> str | None:
     """Our name for the column, if its values are days, times of day, or both."""
-    if _mostly(column, _has_times):
+    if _mostly(column, _has_times) or _mostly(column, begins_with_days):
         return "time" if _mostly(column, TIMES.fullmatch) else "meetings"
     is_end = re.search(_ENDS, words)
     is_edge = is_end or re.search(_BEGINS, words)

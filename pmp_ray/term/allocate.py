@@ -23,6 +23,7 @@ from pmp_ray.sweeps.cell import WITHOUT_MODEL, Cell
 from pmp_ray.sweeps.engine import Engine, MarketDraw
 from pmp_ray.sweeps.plan import Job, Settings
 from pmp_ray.sweeps.sources import LOTTERIES, StatedSource
+from pmp_ray.tables.earlier_seats import under_todays_names
 from pmp_ray.tables.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.term import later_round
@@ -92,6 +93,7 @@ class Allocator:
     ) -> None:
         """`earlier` has the seats of the round before, as in `allocation.csv`."""
         source = replace(source, max_courses=settings.max_courses, lottery=settings.lottery)
+        earlier = None if earlier is None else under_todays_names(earlier, source.as_read)
         self.identity, self.earlier = source.identity(), earlier
         source = source if earlier is None else later_round.after(source, earlier)
         self.source, self._cell = source, settings.cell.plain(source.largest_schedule)
@@ -146,6 +148,8 @@ class Allocator:
     def result(self, seating: Seating) -> AllocatedTerm:
         structure = None if self.source.has_own_priorities else self.settings.priority
         notes = caveats(seating.chosen, seating.allocation, structure)
+        if self.earlier is not None:
+            notes += later_round.unmatched(self.source.as_read, self.earlier)
         if len(seating.filled):
             notes.append(
                 "Filled seats obey the tables' rules, but nothing here knows prerequisites: check "
@@ -219,7 +223,7 @@ def allocate_term(
     if keep is not None and not isinstance(keep, AllocatedTerm):
         raise InputError(f"keep is a {type(keep).__name__}; expected what allocate_term returned.")
     options = ReadOptions(columns or {}, None, decimal, date_order)
-    term, _, reading = read_term(tables, options, max_courses)
     earlier = None if keep is None else keep.allocation
+    term, _, reading = read_term(tables, options, max_courses, earlier)
     allocator = Allocator(StatedSource(term, reading=reading), settings, earlier=earlier)
     return allocator.allocate(mechanism, seed)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import Ints
+from pmp_ray.arrays import Ints, ints
 from pmp_ray.audit import Audit
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.measures.explanations import explain
@@ -119,13 +119,14 @@ class AllocatedTerm:
         """student, course, section, preferred, reason, detail: each acceptable course she lacks"""
         found, entries = explain(self._allocation), self._market.entries
         detail = Wording(self._allocation, self._standings, self._seating.chosen).sentences(found)
-        student, offering, clashes = ruled_out_by_pins(self._term, self._source.term)
+        rows = ruled_out_by_pins(self._term, self._source.term)
+        student, offering, reason, sentence = np.array(rows, object).reshape(-1, 4).T
         return self._rows(
-            np.append(entries.student[found.entry], student),
-            np.append(entries.course[found.entry], offering),
-            preferred=np.append(found.preferred, np.zeros(len(clashes), np.bool_)),
-            reason=np.append(found.reason, np.full(len(clashes), "clash", object)),
-            detail=np.array(detail + clashes, object),
+            ints(np.append(entries.student[found.entry], student)),
+            ints(np.append(entries.course[found.entry], offering)),
+            preferred=np.append(found.preferred, np.zeros(len(rows), np.bool_)),
+            reason=np.append(found.reason, reason),
+            detail=np.append(np.array(detail, object), sentence),
         )
 
     @cached_property

@@ -53,10 +53,8 @@ def fill_seats(
             {planner.family[at] for at in schedule},
         )
         # In a later round, the market has had its say on the seats that she was filled into before.
-        own |= {
-            planner.family[at]
-            for at in market.entries.course[slice(*market.entries.start[student : student + 2])]
-        }
+        asked = market.entries.course[slice(*market.entries.start[student : student + 2])]
+        own |= {planner.family[at] for at in asked if market.capacity[at]}
         emptiest = np.argsort(-left[: term.n_sections], kind="stable")
         families = dict.fromkeys(term.catalogue.family[emptiest[left[emptiest] > 0]].tolist())
         found = (

@@ -9,13 +9,15 @@ from pmp_ray.arrays import Bools, Ints, Longs, floats, ints
 from pmp_ray.audit.stored import course_names
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.sweeps.sources import StatedSource
+from pmp_ray.tables.problems import a_few
 from pmp_ray.university.term import Term
 
 DETAILS = {
     "left": "You are no longer on the roster.",
-    "cancelled": "This section no longer runs.",
-    "not_listed": "You no longer list it.",
-    "displaced": "It has fewer seats now, and they stayed with a higher priority or a better draw.",
+    "cancelled": "It no longer runs, or a part that goes with it does not.",
+    "unassigned": "It is no longer assigned to you, and you do not list it.",
+    "not_listed": "You no longer list it, or a part that goes with it.",
+    "displaced": "After a cut or an assignment, too few seats were left for all who had one.",
     "exchanged": "You gave it up for a schedule that you value more.",
     "no_longer_fits": "It no longer fits your other seats, your limits or the timetable.",
     "assigned": "It was assigned to you.",
@@ -62,6 +64,17 @@ def after(source: StatedSource, earlier: pd.DataFrame) -> StatedSource:
     return replace(source, as_read=later, n_stated=len(term.student))
 
 
+def unmatched(term: Term, earlier: pd.DataFrame) -> list[str]:
+    """A note if earlier seats are in sections that the tables lack: they may only be renamed."""
+    gone = earlier[numbered(earlier, term)[1] < 0]
+    if gone.empty:
+        return []
+    return [
+        f"The earlier round had seats in {a_few(sorted(set(course_names(gone))))}, which the "
+        "tables no longer have. They count as cancelled; if only renamed, use the old names."
+    ]
+
+
 def changes(
     term: Term, earlier: pd.DataFrame, now: pd.DataFrame, allocation: Allocation
 ) -> pd.DataFrame:
@@ -81,6 +94,8 @@ def changes(
     tests = {
         "left": student < 0,
         "cancelled": (offering < 0) | is_closed[offering],
+        "unassigned": ~is_listed
+        & (earlier.get("how", pd.Series(index=earlier.index)) == "assigned").to_numpy()[is_lost],
         "not_listed": ~is_listed,
         "displaced": level < market.priorities.n_levels,
     }

@@ -34,7 +34,7 @@ class Standings:
     def contrast(self, theirs: int, hers: int, course: int) -> str:
         """Why the lowest level with a seat comes before hers."""
         if theirs == self._holders:
-            return "those who had one in the earlier round keep it"
+            return "those who kept theirs from the earlier round"
         if self._numbers is not None:
             lowest, own = self._in_own_table(theirs), self._in_own_table(hers)
             return f"the last went to {lowest}, and you have {own}"

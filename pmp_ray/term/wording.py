@@ -4,17 +4,17 @@ from functools import cache
 
 import numpy as np
 
-from pmp_ray.arrays import Ints, ints
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.measures.explanations import KEPT_OUT, Explanations
 from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 from pmp_ray.term.standing import Standings
 from pmp_ray.university.pins import pins_in_the_way
-from pmp_ray.university.planner import NO_SECTION
+from pmp_ray.university.planner import NO_SECTION, Planner
 from pmp_ray.university.term import Term
 
 MOST_DECIMALS = 9  # of a price, where fewer would not tell it from her budget
+_SUBSTITUTE = "With your pair adjustments, it would not improve your schedule."
 
 
 class Wording:
@@ -47,8 +47,10 @@ class Wording:
         if reason == "no_seats":
             if section in self._cancelled:
                 return "It was cancelled, because too few students would take it."
-            if self._pinned[section]:
+            if self._pinned[section] and not self._market.capacity[section]:
                 return "Its seats were all assigned beforehand."
+            if self._market.capacity[section]:
+                return "It shares its seats with other sections, and none were left to give out."
             return "It has no seats for anyone."
         if reason not in KEPT_OUT:
             return self._crowded_out(reason, cause)
@@ -106,24 +108,33 @@ class Wording:
             return "No set of its sections fits together, and into your schedule."
         if reason == "credit_limit":
             return "It would take you past your credit limit, and no exchange would help you."
-        return "With your pair adjustments, it would not improve your schedule."
+        return _SUBSTITUTE
 
 
-def ruled_out_by_pins(as_read: Term, net: Term) -> tuple[Ints, Ints, list[str]]:
-    """The student, section and sentence for each course that her pinned seats leave no way into."""
-    family, found = as_read.catalogue.family, {}
-    in_the_way = pins_in_the_way(as_read) if len(as_read.pinned) else ints([])
-    is_near = np.isin(net.student, as_read.pinned[:, 0]) & (net.utility > 0)
-    still_open = set(zip(net.student[is_near], family[net.offering[is_near]], strict=True))
-    for row in np.flatnonzero(in_the_way != NO_SECTION):
-        student, section, pin = as_read.student[row], as_read.offering[row], in_the_way[row]
-        key = student, family[section]
-        if key not in still_open and family[pin] != family[section] and as_read.utility[row] > 0:
-            name = as_read.offering_names[pin]
-            found[key] = (
-                student,
-                section,
-                f"It cannot be taken with {name}, which was assigned to you.",
+def ruled_out_by_pins(as_read: Term, net: Term) -> list[tuple[int, int, str, str]]:
+    """The student, section, reason and sentence for each course that her pins rule out."""
+    if not len(as_read.pinned):
+        return []
+    planner, in_the_way = Planner(as_read), pins_in_the_way(as_read)
+    is_open = np.isin(net.student, as_read.pinned[:, 0]) & (net.utility > 0)
+    pairs = [*zip(net.student[is_open], net.offering[is_open], strict=True), *as_read.pinned]
+    settled = {(student, planner.family[section]) for student, section in pairs}
+    found: dict[tuple[int, int], tuple[int, int, str, str]] = {}
+    for row in np.flatnonzero(
+        np.isin(as_read.student, as_read.pinned[:, 0]) & (as_read.utility > 0)
+    ):
+        student, section, pin = (
+            int(as_read.student[row]),
+            int(as_read.offering[row]),
+            int(in_the_way[row]),
+        )
+        if (key := (student, planner.family[section])) in settled:
+            continue
+        if pin == NO_SECTION:
+            found.setdefault(key, (student, section, "substitute", _SUBSTITUTE))
+        elif planner.why_not_both(section, pin):
+            sentence = (
+                f"It cannot be taken with {as_read.offering_names[pin]}, which was assigned to you."
             )
-    rows = list(found.values())
-    return ints([own[0] for own in rows]), ints([own[1] for own in rows]), [own[2] for own in rows]
+            found[key] = student, section, "clash", sentence
+    return list(found.values())

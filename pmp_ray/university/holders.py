@@ -1,8 +1,10 @@
 """In a later round, who may keep her seat where there are now fewer than were given out."""
 
 import numpy as np
+import pandas as pd
 
-from pmp_ray.arrays import Bools, Ints, ints
+from pmp_ray.arrays import Bools, Floats, Ints, ints
+from pmp_ray.market.build_rules import Catalogue
 from pmp_ray.market.priorities import Priorities
 
 
@@ -23,3 +25,14 @@ def seats_kept(
     return ints(np.append(student[kept], student[shares])), ints(
         np.append(course[kept], pool[course][shares])
     )
+
+
+def can_complete(
+    student: Ints, course: Ints, utility: Floats, catalogue: Catalogue, capacity: Ints
+) -> Bools:
+    """For each preference, whether she accepts a section with seats in every part of its course."""
+    full = catalogue.in_full()
+    has_seats = (capacity > 0) & ((full.pool < 0) | (capacity[full.pool] > 0))
+    parts = pd.Series(full.part[course]).where(has_seats[course] & (utility > 0))
+    count = parts.groupby([student, full.family[course]]).transform("nunique").to_numpy()
+    return np.asarray(count == catalogue.n_parts()[course])

@@ -19,7 +19,7 @@ from pmp_ray.market.reservations import Reservations
 from pmp_ray.market.rules import SHARED
 from pmp_ray.market.sections import offering_name
 from pmp_ray.randomness import Seed
-from pmp_ray.university.holders import seats_kept
+from pmp_ray.university.holders import can_complete, seats_kept
 from pmp_ray.university.university import fingerprint, limits_or
 
 
@@ -84,7 +84,10 @@ class Term:
         if self.n_sections < len(self.offerings):
             priorities = with_shared_pools(priorities, self.catalogue.pool)
         if self.was_held is not None:
-            held = self.student[self.was_held], self.offering[self.was_held]
+            is_held = self.was_held & can_complete(
+                self.student, self.offering, self.utility, self.catalogue, self.capacity
+            )
+            held = self.student[is_held], self.offering[is_held]
             luck, pool = seed.order(len(self.students)), self.catalogue.in_full().pool
             priorities = with_holders(
                 priorities, *seats_kept(*held, pool, self.capacity, priorities, luck)

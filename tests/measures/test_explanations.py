@@ -57,7 +57,10 @@ def test_every_missing_course_has_one_reason_that_meets_its_definition(name, pla
             "course_limit": plain.count_courses(mine) == plain.limit[student],
             "credit_limit": plain.max_credits[student] < 99 and not added,
             "no_fit": not added,
-            "substitute": any(key[0] == student for key in plain.adjustments),
+            "substitute": any(
+                own < 0 and key[0] == student and {*key[1:]} <= mine | sections
+                for key, own in plain.adjustments.items()
+            ),
         }
         assert holds[reason]
     listed = {(s, plain.family[c]) for s in plain.students for c in plain.utility[s]}

@@ -51,6 +51,17 @@ WEEKLY = "days,time,start_date,end_date"
         ("meetings,term", "M 9:00-10:00,Full year", "M 9:00-10:00,Spring", True),
         ("meetings,term", "M 9:00-10:00,Fall", "M 9:00-10:00,Fall B", True),
         ("meetings,term", "M 9:00-10:00,Fall A", "M 9:00-10:00,Fall B", False),
+        ("meetings,term", "M 9:00-10:00,Semester 1 & 2", "M 9:00-10:00,Semester 2", True),
+        ("meetings,term", "M 9:00-10:00,Semester 1", "M 9:00-10:00,Semester 2", False),
+        ("meetings,term", "M 9:00-10:00,Fall-Spring", "M 9:00-10:00,Spring A", True),
+        ("meetings,term", "M 9:00-10:00,Fall 2026", "M 9:00-10:00,2026 Fall", True),
+        ("meetings,term", "M 9:00-10:00,1-3", "M 9:00-10:00,2", True),
+        (WEEKLY, "M,9-10,,2027-03-01", "M,9-10,20270308,", False),
+        ("days,start,end", "-M-W---,800,850", "Daily,8:30:00.000000AM,9:45:00.000000AM", True),
+        ("Monday,Tuesday", "9:00-10:00,", "9:30-10:30,9:00-10:00", True),
+        ("slot", "Mon 1-2", '"Mon 2,3"', True),
+        ("slot", "Mon 1-2", "Tue 2", False),
+        ("slot", "Period 1 - Period 2", "2nd", True),
         ("slot", "1-2", "Period 2", True),
         ("slot,days", "2,MW", "2,TR", False),
     ],
@@ -64,6 +75,8 @@ def test_two_courses_clash_exactly_when_they_meet_at_once(read, header, art, ban
     [
         ("Wann und wo", "MW 9:00-10:15", "M 10:00-11:00", True),
         ("Period", "3", "3", True),
+        ("When", "MWF 9-10", "W 9-11", True),
+        ("Pd,Days", "7-8,MW", "8-9,W", True),
         ("Class Block", "A", "B", False),
         ("time,Pattern", "9:00-10:15,MW", "9:00-10:15,TR", False),
         ("meetings,Session", "M 9:00-10:00,1", "M 9:00-10:00,2", False),
@@ -94,6 +107,12 @@ def test_harmless_columns_stop_nothing_and_rule_like_ones_get_a_warning(read):
         "Brass,200-300,S,0:50,4,2026-04-05 10:00,Art",
     )
     (warning,) = read(courses=courses).reading.warnings
+    timed = catalogue(
+        "meetings,Instructor,Bldg,Room,Semester Hours,Last day to drop,Crosslist",
+        "M 9:00-10:00,Wu,MH,0101-0102,3,2027-02-01,N",
+        "T 9:00-10:00,Tu,TH,0103-0104,4,2027-03-01,N",
+    )
+    assert not clash(read, courses=timed)
     assert '"Prerequisites" looks like a rule' in warning
     assert read(warning.split()[-1], courses=courses).reading.warnings == []
 
@@ -120,6 +139,7 @@ def test_a_missing_column_is_one_message(read, tables, message):
         "MW 9:00-10:15 1/11/27-3/5/27",
         "MW 9:00-10:15; F 14:00",
         "Hall F 9:00-10:00",
+        "M-W 9:00-10:00",
     ],
 )
 def test_no_part_of_a_meeting_is_dropped(read, cell):
@@ -178,6 +198,16 @@ def test_repeated_rows_are_never_met_with_advice_that_loses_seats(read):
     )
     (remedy,) = read.remedies(courses=courses)
     assert read(remedy, courses=courses).term.capacity.tolist() == [9, 9, 1]
+
+
+def test_a_section_may_be_listed_for_each_instructor_or_meeting(read):
+    rows = "Art,1,9,M 9:00-10:00,A\nArt,1,9,M 9:00-10:00,B\n"
+    rows += "Art,1,,T 9:00-10:00,B\nBand,1,1,T 9:30-11:00,\n"
+    courses = "course,section,capacity,meetings,Instructor\n" + rows
+    assert (read(courses=courses).term.capacity.tolist(), clash(read, courses=courses)) == (
+        [9, 1],
+        True,
+    )
 
 
 def test_a_tsv_file_is_split_on_tabs(read, tmp_path):

@@ -31,7 +31,7 @@ FORMS = {
         "S1,2nd choice,1st choice,\nS2,First,Not interested,Choice 2\n"
     ),
     "a grid with choices as rows": "student,Pick [1st],Pick [2nd]\nS1,Band,Art\nS2,Art,Chess\n",
-    "ratings": "student,Rate: Art,Rate: Band,Rate: Chess\nS1,1,2,0\nS2,2 - Good,0,1 - Fair\n",
+    "ratings": "student,Rate: Art,Rate: Band,Rate: Chess\nS1,1,2,0\nS2,2,0,1\n",
     "scores under a blank corner": ",Art,Band,Chess\nS1,40,90,\nS2,7.5,,2\n",
     "Microsoft's ranking, beside its own ID": (
         "ID,Start time,Completion time,Email,Name,Rank the courses\n"
@@ -41,6 +41,16 @@ FORMS = {
     "a later form, first in the file": (
         "Timestamp,student,1st choice,2nd choice\n2027/01/04 1:00:00 PM GMT-5,s1,Band,Art\n"
         "2027/01/04 9:00:00 AM GMT-5,S1,Withdrawn course,\nnever parsed,S2,Art,Chess\n"
+    ),
+    "words for numbers": (
+        "student,Top choice,First-year elective: choice two\nS1,Band,Art\nS2,Art,Chess\n"
+    ),
+    "a response number beside her own": (
+        "ID,Your student ID,1st,2nd\nS2,S1,Band,Art\nS1,S2,Art,Chess\n"
+    ),
+    "a list, one course a line": 'student,Rank them\nS1,"Band\nArt"\nS2,"Art\nChess"\n',
+    "places in words": (
+        "student,course,Choice\nS1,Art,2nd\nS1,Band,First\nS2,Art,1st choice\nS2,Chess,2\n"
     ),
     "the same form twice": "student,1st,2nd\nS1,Band,Art\nS2,Art,Chess\nS1,Band,Art\n",
     "a later list": (
@@ -90,7 +100,26 @@ ASKED = {
         "student,Rank 1 (least) to 5 [Art],Rank 1 (least) to 5 [Band]\nS1,1,5\n",
         [["Art", "Band"], ["Band", "Art"]],
     ),
-    "a list in no stated order": ("student,Electives\nS1,Band;Art\n", [["Band", "Art"]]),
+    "a scale in words": (
+        "student,Rank (higher is better) [Art],Rank (higher is better) [Band]\nS1,1,2\n",
+        [["Art", "Band"], ["Band", "Art"]],
+    ),
+    "labels on the numbers": (
+        "student,Rate [Art],Rate [Band]\nS1,1 - Love it,5 - Hate it\n",
+        [["Art", "Band"], ["Band", "Art"]],
+    ),
+    "one slip among ranks": (
+        "student,Art,Band,Chess\nS1,1,2,\nS2,33,1,2\n",
+        [["Art", "Band"], ["Band", "Art"]],
+    ),
+    "ranks out of time order": (
+        "student,course,rank,timestamp\nS1,Art,2,2027-01-04 09:00\nS1,Band,1,2027-01-04 09:01\n",
+        [["Band", "Art"], ["Band"]],
+    ),
+    "a grid beside a choice": ("student,Rate [Band],1st choice\nS1,4,Art\n", [["Art"]]),
+    "a second list": ("student,Rank fall,Rank spring\nS1,Art;Band,Chess;Art\n", [["Art", "Band"]]),
+    "two scales": ("student,Rank [Art],Rate [Band]\nS1,1,5\n", [["Art"]]),
+    "a list in no stated order": ("student,In any order\nS1,Band;Art\n", [["Band", "Art"]]),
     "a time for each row": (
         "student,course,rank,timestamp\nS1,Art,1,2027-01-04 09:00\nS1,Band,2,2027-01-04 09:01\n",
         [["Art", "Band"], ["Band"]],
@@ -142,6 +171,19 @@ def test_priorities_in_every_shape_put_the_same_student_first(priorities):
             students, courses, grid, priorities=pd.DataFrame(priorities), seed=seed
         )
         assert result.allocation.student.tolist() == ["S2"]
+
+
+def test_a_grid_of_students_ranks_is_asked_about(read):
+    tables = {"students": "student\nS1\nS2\nS3\n", "priorities": "student,Art\nS1,1\nS2,2\nS3,3\n"}
+    lowest, _ = read.remedies(**tables)
+    assert read(lowest, **tables).term.own_priorities.of([0, 1, 2], [0] * 3).tolist() == [4, 3, 2]
+
+
+def test_a_label_that_could_be_a_course_or_a_section_is_refused(read):
+    courses = "subject,number,section,capacity\nCH,1,L,1\nCH,1L,A,1\n"
+    assert "could be CH 1L or" in read.refusal(
+        courses=courses, preferences="student,1st\nS1,CH 1-L\n"
+    )
 
 
 def test_ranks_that_are_mapped_as_priorities_are_refused_with_a_remedy_that_works(read):

@@ -117,3 +117,49 @@ def test_the_promises_hold_by_brute_force_on_random_terms_with_labs(seed):
         assert now > kept or (
             now == kept and len(has.merge(had, on=["course", "section"])) == len(has)
         )
+
+
+HOLDER = {"students": "student,year\nS1,4\n002,1\n", "preferences": "student,1st\n002,MA 1\n"}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("course,capacity\nMA 1,1", "course,section,capacity\nMA 1,A,1"),
+        ("course,section,capacity\nMA 1,A,1", "course,capacity\nma 1,1"),
+        ("course,section,capacity\nMA 1,01,1", "course,section,capacity\nMA 1,1,1\nMA 1,2,0"),
+        (
+            "course,section,component,capacity\nMA 1,01,LEC,1\nMA 1,L1,LAB,1",
+            "course,section,component,capacity\nMA 1,01,LEC,1\nMA 1,L1,LAB,1\nMA 1,01,LAB,1",
+        ),
+    ],
+)
+def test_a_holder_keeps_a_seat_whose_name_is_spelt_differently(allocate, before, after):
+    allocate(**HOLDER, courses=before)
+    later = {
+        "students": "student,year\nS1,4\n2,1\n",
+        "preferences": "student,1st\n2,MA 1\nS1,MA 1\n",
+    }
+    assert list(allocate("keep=out", output="later", courses=after, **later)) == ["2"]
+    assert changes(allocate) == []
+
+
+def test_a_section_that_the_tables_lack_is_noted(allocate):
+    allocate(**HOLDER, courses="course,section,capacity\nMA 1,A,1")
+    allocate("keep=out", output="later", **HOLDER, courses="course,section,capacity\nMA 1,B,1")
+    assert "had seats in MA 1, section A, which the tables no longer have" in allocate.done.stdout
+
+
+def test_no_seat_is_kept_for_one_who_cannot_complete_the_course(allocate):
+    courses = "course,section,component,capacity\nX,1,LEC,{}\nX,L1,LAB,{}\nX,L2,LAB,1\n"
+    students, wishes = "student,year\na,4\nb,3\nc,2\n", "student,1st\na,X-L1\nc,X-L2\n"
+    allocate(students=students, courses=courses.format(2, 1), preferences=wishes)
+    later = {"students": students, "courses": courses.format(1, 0), "preferences": wishes + "b,X\n"}
+    assert allocate("keep=out", output="later", **later) == {"c": ["X 1", "X L2"]}
+
+
+def test_a_pin_that_leaves_the_section_open_moves_nobody(allocate):
+    tables = {"students": "student\nb\nc\n", "courses": "course,section,capacity\nX,1,1\nX,2,1\n"}
+    first = allocate(**tables, preferences="student,1st\nb,X-1\nc,X-2\n")
+    tables |= {"preferences": "student,1st\nb,X-1\nc,X\n", "assigned": "student,course\nc,X\n"}
+    assert allocate("keep=out", output="later", **tables) == first
