@@ -30,6 +30,7 @@ include: []
 
 solver: exact
 max_budget_shift: 0.01
+ties: improve
 max_courses: 5
 choice_rule: course_shares
 reserve_markets: 100

@@ -61,9 +61,17 @@ def long_lists_under_rules():
     )
 
 
+def with_ties():
+    utility = [
+        {course: 1 + (student * course) % 2 for course in range(student % 3, 4)}
+        for student in range(7)
+    ]
+    return Plain(utility, capacity=[3, 1, 1, 2], limit=[1] * 7)
+
+
 def of_mechanisms():
-    for plain in crowded(), long_lists_under_rules():
-        market, lottery, kind = plain.market(), plain.lottery(), type(plain).__name__
+    for plain in crowded(), long_lists_under_rules(), with_ties():
+        market, lottery, kind = plain.market(), plain.lottery(), len(plain.limit)
         yield f"{kind} reserves", eligible_seated(market, lottery)
         for name in LABELS:
             if market.rules is not None and name == "ps_reserves":
@@ -104,8 +112,10 @@ def of_university():
 
 
 def digests():
-    # A short search keeps this quick, and takes the exact solver into its rescue.
-    with mock.patch.multiple(exact, ATTEMPTS=1, ALTERNATIONS=5, LEAST_SEARCH_STEPS=100, REFILLS=2):
+    # A short search keeps this quick, and takes the exact solver to pricing out.
+    with mock.patch.multiple(
+        exact, ATTEMPTS=1, ALTERNATIONS=5, JOINT_ROUNDS=5, LEAST_SEARCH_STEPS=100
+    ):
         results = [*of_mechanisms(), *of_rare_paths(), *of_university()]
     return {name: hashlib.sha256(np.asarray(own).tobytes()).hexdigest() for name, own in results}
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmp_ray.audit import equilibrium, later_round, queues, schedules
+from pmp_ray.audit import equilibrium, later_round, queues, schedules, second_step
 from pmp_ray.audit.findings import Audit, Check, Finding, about_course
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
@@ -40,6 +40,13 @@ def _checks(
         yield "Every seat is whole", schedules.fractional(allocation)
     if Promise.CAPACITY in promises:
         yield "No course is over capacity", _over_capacity(allocation)
+    if (first := allocation.first_step) is not None:
+        yield from second_step.checks(allocation, first, mechanism)
+        own = _checks(first, lottery, mechanism, max_shift)
+        yield from (
+            (f"Before that step: {claim[0].lower()}{claim[1:]}", found) for claim, found in own
+        )
+        return
     if Promise.EQUILIBRIUM in promises:
         yield from equilibrium.checks(allocation, lottery, max_shift)
     if Promise.SERIAL in promises:

@@ -1,6 +1,7 @@
 """Turning stored rows back into an allocation that the audit can check."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import compress
 from numbers import Real
 from typing import Any
@@ -53,11 +54,26 @@ class StoredAllocation:
             self.findings.append(Finding(students[row], courses[row], problem))
         share = np.zeros(self.market.n_entries)
         share[entry[usable]] = shares[usable]
+        self._add_pools(share)
+        self.market = as_it_ended(self.market, Allocation(self.market, share).enrolled)
+        return share
+
+    def _add_pools(self, share: Floats) -> None:
         if (rules := self.market.rules) is not None:
             in_pool = (share > 0) & (rules.companion != NO_COMPANION)
             share[rules.companion[in_pool]] = share[in_pool]
-        self.market = as_it_ended(self.market, Allocation(self.market, share).enrolled)
-        return share
+
+    def with_first_step(
+        self, allocation: Allocation, students: Sequence[str], courses: Sequence[str]
+    ) -> Allocation:
+        """These are the seats that were gained or given up in the second step."""
+        _, entry = self._entries(students, courses)
+        if (entry < 0).any():
+            self.findings.append(Finding(None, None, "The second step names an unknown seat"))
+        share = floats(allocation.share * self.market.is_section)
+        share[entry[entry >= 0]] = 1 - share[entry[entry >= 0]]
+        self._add_pools(share)
+        return replace(allocation, first_step=replace(allocation, share=share))
 
     def _pinned_rows(self, students: Sequence[str], courses: Sequence[str]) -> Bools:
         """One row for each pinned seat. One that has none is a finding."""

@@ -11,8 +11,9 @@ import pandas as pd
 from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import as_list, build, flag, for_the_record, one_output_each, path
 from pmp_ray.cli.result_tables import describe_university, means_table
-from pmp_ray.cli.terminal import command_line, progress_display, show
+from pmp_ray.cli.terminal import command_line, progress_display, show, solver_progress
 from pmp_ray.errors import InputError, check_whole
+from pmp_ray.mechanisms.caveats import beyond_the_bound
 from pmp_ray.reporting.allocation_page import allocation_page, comparison_table, headlines
 from pmp_ray.reporting.estimates import EstimateTable
 from pmp_ray.reporting.names import label
@@ -28,6 +29,7 @@ from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.term.allocate import Allocator, TermSettings
 from pmp_ray.term.allocated_term import AllocatedTerm
 from pmp_ray.term.folder import FORMAT_VERSION, KIND, SUMMARY, TermFolder
+from pmp_ray.term.verify import restore
 from pmp_ray.university.markets import MarketSampler
 
 PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
@@ -35,6 +37,7 @@ INHERITED = (
     "mechanism",
     "seed",
     "lottery",
+    "ties",
     "priority",
     "max_courses",
     "max_budget_shift",
@@ -109,8 +112,11 @@ def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
     config = request.config
     folder, only_check = Folder(_output(config)), flag(config, "check")
     earlier = None if only_check else TermFolder.earlier(folder)
-    if earlier and "lottery" not in request.named:  # it keeps the one that it was made with
-        config = config | {"lottery": earlier.manifest["settings"]["lottery"]}
+    if earlier:  # it keeps the draw and the ties that it was made with
+        stored = earlier.manifest["settings"]
+        config = config | {
+            key: stored[key] for key in ("lottery", "ties") if key not in request.named
+        }
     settings, seed = build(TermSettings, config), config["seed"]
     check_whole("seed", seed, 0)
     check_whole("compare", config["compare"], 0, 100_000)
@@ -120,19 +126,26 @@ def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
     term, tables, reading = _read(config, earlier, kept)
     is_standin = not config["input"]
     source = StatedSource(term, settings.max_courses, _name(config), tables, is_standin, reading)
-    show(describe_university(source.describe()), *reading.lines())
+    understood = describe_university(source.describe()), *reading.lines()
     if only_check:
+        show(*understood)
         show("\nThe tables can be allocated. Nothing was written; to go on, leave out check=true.")
         return
     allocator = Allocator(source, settings, earlier=kept)
     with folder.claimed():
+        earlier = TermFolder.earlier(folder)  # again, now that nobody else can write to it
         output = TermFolder.prepare(folder, allocator, name, seed, for_the_record(config))
         comparison: EstimateTable | None
         with progress_display() as progress:
             progress(stage := "Allocating (a first run also compiles)", 0, 1)
-            result = allocator.allocate(name, seed)
-            output.write_allocation(allocator, result)
+            if (result := _stored_result(earlier, allocator)) is None:
+                with solver_progress():
+                    result = allocator.allocate(name, seed)
+                output.write_allocation(allocator, result)
+            else:
+                output.write({})
             progress(stage, 1, 1)
+            show(*beyond_the_bound(result._allocation), *understood)
             if config["compare"]:
                 seeds = range(seed, seed + config["compare"])
                 metrics = allocator.compare(list(dict.fromkeys(rivals)), benchmark, seeds, progress)
@@ -148,6 +161,18 @@ def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
                 comparison = _earlier_comparison(output)
         folder.write(PAGE, allocation_page(allocator.source, result, comparison, output.manifest))
     _conclude(result, folder)
+
+
+def _stored_result(earlier: TermFolder | None, allocator: Allocator) -> AllocatedTerm | None:
+    """A whole allocation stands, though this release's search might end at another equilibrium."""
+    if earlier is None or not earlier.is_whole():
+        return None
+    with suppress(KeyError, TypeError, ValueError):
+        if (seating := restore(earlier, allocator)).checked.passed:
+            result = allocator.result(seating)
+            result.summary.update(earlier.summary())
+            return result
+    return None
 
 
 def _earlier_comparison(output: TermFolder) -> EstimateTable | None:

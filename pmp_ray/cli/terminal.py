@@ -1,5 +1,6 @@
 """Progress bars, warnings and plain lines on the terminal."""
 
+import logging
 import shlex
 import sys
 import time
@@ -13,6 +14,7 @@ from pmp_ray.runtime.progress import Progress
 from pmp_ray.runtime.redaction import redact
 
 LINE_EVERY = 10.0  # seconds between lines of progress, where there is no terminal to redraw
+SOLVER_EVERY = 5.0
 
 
 def show(*items: RenderableType) -> None:
@@ -36,6 +38,31 @@ def resumable(command: str) -> Iterator[None]:
         raise KeyboardInterrupt(
             f"Stopped. What was finished is kept. To resume:\n  {again}"
         ) from None
+
+
+class _NowAndThen(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._printed_at: float | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._printed_at = self._printed_at or time.monotonic()
+        if time.monotonic() - self._printed_at > SOLVER_EVERY:
+            print(record.getMessage(), file=sys.stderr)
+            self._printed_at = time.monotonic()
+
+
+@contextmanager
+def solver_progress() -> Iterator[None]:
+    """A long search says how it is going."""
+    logger = logging.getLogger("pmp_ray.mechanisms.pseudo_market.exact")
+    logger.addHandler(handler := _NowAndThen())
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(logging.NOTSET)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, floats, owners
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints, owners
 from pmp_ray.errors import InputError
 from pmp_ray.market.market import INDIFFERENCE, Market
 from pmp_ray.market.prices import PriceRule
@@ -47,6 +47,8 @@ class Allocation:
     market: Market
     share: Floats
     equilibrium: Equilibrium | None = None
+    # Where empty seats were then offered or ties improved, what the mechanism itself gave.
+    first_step: "Allocation | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "share", floats(self.share))
@@ -67,6 +69,25 @@ class Allocation:
         """For each student, the sum of a quantity over what she holds."""
         student = self.market.entries.student
         return floats(np.bincount(student, self.share * per_entry, self.market.n_students))
+
+    @property
+    def is_offered(self) -> Bools:
+        """The entries that were given out after a market, at no price."""
+        if self.first_step is None or self.equilibrium is None:
+            return np.zeros(len(self.share), np.bool_)
+        return np.asarray(self.share > self.first_step.share)
+
+    @property
+    def prices(self) -> Floats:
+        """What each entry costs its student. It is for a market's result only."""
+        assert self.equilibrium is not None
+        return floats(self.equilibrium.prices(self.market) * ~self.is_offered)
+
+    @property
+    def second_step(self) -> Ints:
+        """The sections' entries that were gained or given up after `first_step`."""
+        is_changed = self.first_step is not None and self.share != self.first_step.share
+        return ints(np.flatnonzero(is_changed & self.market.is_section))
 
     @property
     def load(self) -> Floats:

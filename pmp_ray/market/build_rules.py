@@ -56,6 +56,20 @@ class Wishes(NamedTuple):
     adjustment: Floats
 
 
+def without_limits(market: Market) -> Rules:
+    """An additive market's rules, spelt out: each course is a family, and nothing is ruled out."""
+    count = market.n_courses
+    catalogue = Catalogue(
+        ints(np.arange(count)), np.zeros(count), np.zeros(count + 1, np.int32), NO_PAIRS, NO_PAIRS
+    )
+    wishes = Wishes(
+        np.full(market.n_students, np.inf), NO_PAIRS, np.zeros((0, 3), np.int32), np.zeros(0)
+    )
+    rules = with_rules(market, catalogue.in_full(), wishes).rules
+    assert rules is not None
+    return rules
+
+
 def with_rules(market: Market, catalogue: Catalogue, wishes: Wishes) -> Market:
     """The market under these rules. If none can ever bind, it stays on the additive fast path."""
     entries, has_options, catalogue = market.entries, len(catalogue.part) > 0, catalogue.in_full()

@@ -120,6 +120,19 @@ class Market:
         """The entries that are not for a shared pool."""
         return np.asarray(self.part != SHARED)
 
+    @cached_property
+    def tie_run(self) -> Ints:
+        """For each entry, the first of its student's entries with the same utility."""
+        is_tied = (np.diff(self.utility, prepend=0) == 0) & (self.utility > 0)
+        is_tied &= np.diff(self.entries.student, prepend=-1) == 0
+        return ints(np.maximum.accumulate(np.where(is_tied, 0, np.arange(self.n_entries))))
+
+    @cached_property
+    def has_ties(self) -> bool:
+        """Whether some student values two entries the same."""
+        is_possible = (self.utility[1:] == self.utility[:-1]).any()  # quick, and mostly enough
+        return bool(is_possible and (self.tie_run != np.arange(self.n_entries)).any())
+
     def of_companion(self, per_entry: NDArray[Any], otherwise: Any) -> NDArray[Any]:
         """For each entry, the element of its companion; `otherwise` if it has none."""
         if self.rules is None:
@@ -238,7 +251,7 @@ def build_market(
     students, courses, utilities = students[acceptable], courses[acceptable], utilities[acceptable]
     luck = seed.for_pairs("ties", students, courses)
     if is_held is not None:
-        luck = np.where(is_held[acceptable], 1, luck - 1)
+        luck = luck + np.where(is_held[acceptable], 1, -1)
     score = utilities * (1 + TIE_BREAK * luck)
     if pool is not None and len(pool):
         shared = np.unique(np.column_stack([students, pool[courses]])[pool[courses] >= 0], axis=0)

@@ -69,7 +69,7 @@ def explain(allocation: Allocation) -> Explanations:
         return Explanations(entries.course, held, np.zeros(0, object), entries.course, market.value)
     lists, equilibrium = _Lists(market), allocation.equilibrium
     order, part = lists.order, lists.part
-    price = equilibrium.prices(market) if equilibrium else _how_closed(allocation)
+    price = allocation.prices if equilibrium else _how_closed(allocation)
     has_seats = market.capacity[entries.course] > 0
     has_seats &= market.of_companion(has_seats, True)
     own_value = floats(lists.by_part(np.add, market.value * held))[part]
@@ -181,7 +181,7 @@ def _under_rules(
 def _chosen_if_free(allocation: Allocation, lists: _Lists, is_freed: Bools) -> Bools:
     """For each course, those of these sections that she would take if they were free and open."""
     market, held, equilibrium = allocation.market, allocation.share > 0, allocation.equilibrium
-    price = equilibrium.prices(market) if equilibrium else floats(np.where(held, 0, np.inf))
+    price = allocation.prices if equilibrium else floats(np.where(held, 0, np.inf))
     budget = equilibrium.budget if equilibrium else np.zeros(market.n_students)
     # A pool's price is moved onto its sections, so that one course alone can be made free.
     price = floats(np.where(market.is_section, market.with_pool(price), 0))

@@ -207,7 +207,10 @@ def _over_enrolled_courses(facts: Facts) -> dict[int, float]:
 @_measure("paid_for_N_pct", "Pay for {n} (%)")
 def _paid_for(facts: Facts) -> dict[int, Floats]:
     paid_for = facts.count_courses(
-        facts.market.with_pool(facts.equilibrium.prices(facts.market)) > 0
+        facts.market.with_pool(
+            facts.equilibrium.prices(facts.market) * ~facts.allocation.is_offered
+        )
+        > 0
     )
     return {n: facts.pct(paid_for == n) for n in facts.course_counts}
 

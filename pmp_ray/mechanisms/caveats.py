@@ -2,6 +2,7 @@
 
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.budget_spread import bounds_envy, papers_budget_spread
+from pmp_ray.market.prices import error_bound
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 
 
@@ -14,7 +15,8 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
         priority in ("year_first", "department_first", "department_only")
         and mechanism.pricing != "single"
     )
-    notes = ["The priorities table is used in place of priority=."] * (priority is None)
+    notes = beyond_the_bound(allocation)
+    notes += ["The priorities table is used in place of priority=."] * (priority is None)
     if priority in ("year_first", "year_only") and not market.year.any():
         notes.append("The students table shows one year or none, so seniority plays no part.")
     if len(market.reservations.seats) and not holds_seats:
@@ -47,9 +49,21 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
         notes.append(
             "No exact equilibrium was found: the clearing error is "
             f"{equilibrium.clearing_error:.2f}, "
-            "from seats that stay empty in courses with a price."
+            "from seats that stayed empty in courses with a price. Those were then offered by "
+            "priority, and are marked in allocation.csv."
         )
     return notes
+
+
+def beyond_the_bound(allocation: Allocation) -> list[str]:
+    """Nothing, unless the clearing error is above what Theorem 1 promises."""
+    equilibrium, bound = allocation.equilibrium, error_bound(allocation.market)
+    if equilibrium is None or equilibrium.clearing_error <= bound:
+        return []
+    return [
+        f"This market did not clear: its error of {equilibrium.clearing_error:.1f} is above "
+        f"Theorem 1's bound of {bound:.1f}."
+    ]
 
 
 def budget_spread_caveat(spread: float, largest_schedule: int) -> list[str]:

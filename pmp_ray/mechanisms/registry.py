@@ -8,6 +8,9 @@ from enum import Flag, auto
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from pmp_ray.arrays import Bools, Ints, ints
 from pmp_ray.errors import InputError, check_choice
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
@@ -16,6 +19,7 @@ from pmp_ray.market.prices import Pricing
 from pmp_ray.mechanisms.deferred_acceptance import deferred_acceptance
 from pmp_ray.mechanisms.probabilistic_serial import probabilistic_serial
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions, pseudo_market
+from pmp_ray.mechanisms.second_step import improve_by_ties
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 
 SHORT_NAMES = {"rsd": "rsd_actual", "da": "da_stb"}
@@ -44,6 +48,25 @@ class Mechanism:
     multiple_lotteries: bool = False
     honours_rules: bool = True  # whether it can run under schedule rules
 
+    def rank(self, market: Market) -> Ints:
+        """Each entry's claim to its seat: seniority under RSD, and otherwise priority."""
+        is_serial = Promise.SERIAL in self.promises
+        return ints(market.year[market.entries.student] if is_serial else market.entries.priority)
+
+    def open_courses(self, market: Market) -> Bools:
+        """Those in which it holds no seat back for particular students."""
+        holds_seats = bool(self.promises & (Promise.SERIAL | Promise.STABLE_WITH_RESERVES))
+        return np.asarray((market.reservations.per_course() == 0) | (not holds_seats))
+
+
+def _with_ties_improved(
+    plain: Mechanism, options: SolverOptions, market: Market, lottery: Lottery
+) -> Allocation:
+    allocation = plain.run(market, lottery)
+    if not options.improves(market):
+        return allocation
+    return improve_by_ties(allocation, lottery, plain.rank(market), plain.open_courses(market))
+
 
 def _registry(options: SolverOptions) -> dict[str, Mechanism]:
     whole = Promise.CAPACITY | Promise.WHOLE_SEATS
@@ -56,15 +79,18 @@ def _registry(options: SolverOptions) -> dict[str, Mechanism]:
     def deferred(name: str, label: str, multiple: bool, reserves: bool) -> Mechanism:
         run = partial(deferred_acceptance, multiple=multiple, reserves=reserves)
         promises = whole | (Promise.STABLE_WITH_RESERVES if reserves else Promise.STABLE)
-        return Mechanism(name, label, run, promises, reserves, multiple_lotteries=multiple)
+        return queue(Mechanism(name, label, run, promises, reserves, multiple_lotteries=multiple))
+
+    def queue(plain: Mechanism) -> Mechanism:
+        return replace(plain, run=partial(_with_ties_improved, plain, options))
 
     serial, eaten = whole | Promise.SERIAL, Promise.CAPACITY | Promise.EATEN
     mechanisms = [
         market("pmp", "PMP", "cutoff"),
         market("aceei", "A-CEEI", "single"),
         market("aceei_kludgy", "A-CEEI, kludgy", "discount"),
-        Mechanism("rsd_optimal", "RSD, optimal reserves", serial_dictatorship, serial, True),
-        Mechanism("rsd_actual", "RSD, actual reserves", serial_dictatorship, serial),
+        queue(Mechanism("rsd_optimal", "RSD, optimal reserves", serial_dictatorship, serial, True)),
+        queue(Mechanism("rsd_actual", "RSD, actual reserves", serial_dictatorship, serial)),
         deferred("da_stb", "DA-STB", multiple=False, reserves=False),
         deferred("da_mtb", "DA-MTB", multiple=True, reserves=False),
         deferred("da_reserves_stb", "DA-STB, reserves", multiple=False, reserves=True),

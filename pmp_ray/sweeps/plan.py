@@ -27,6 +27,7 @@ class Settings:
     reserve_markets: int = 100
     benchmark: str = "rsd_optimal"
     conventions: str = "text"
+    ties: str = "improve"
     custom: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -34,7 +35,7 @@ class Settings:
         check_choice("choice_rule", self.choice_rule, CHOICE_RULES)
         check_whole("reserve_markets", self.reserve_markets, 1, 100_000)
         check_choice("conventions", self.conventions, CONVENTIONS)
-        SolverOptions(self.solver, self.max_budget_shift)
+        SolverOptions(self.solver, self.max_budget_shift, self.ties)
         if not isinstance(self.custom, Mapping) or not all(
             isinstance(spec, Mapping) for spec in self.custom.values()
         ):
@@ -51,7 +52,7 @@ class Settings:
         name = self.full_name(name)
         if name in self.custom:
             return custom_mechanism(name, self.custom[name])
-        return mechanism(name, SolverOptions(self.solver, self.max_budget_shift))
+        return mechanism(name, SolverOptions(self.solver, self.max_budget_shift, self.ties))
 
     def flat(self) -> dict[str, Any]:
         """One key for each setting, as the command line names it."""

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pmp_ray.arrays import Ints
+from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.runtime.arrow_files import to_ipc
 from pmp_ray.sweeps.cell import AXES, Cell
@@ -22,6 +23,7 @@ _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 _ARROW = {str: _TEXT, int: _WHOLE, float: _REAL}
 # A part has a file in each. The first is written last, and so marks the part as finished.
 DATASETS = ("metrics", "allocations", "prices", "budgets", "utilities")
+SECOND_STEP = "second_step"  # in the metadata of an `allocations` file, for each mechanism
 RESERVES = "reserves"
 # The columns that say which cell a row is of, and how it was measured.
 KEY_COLUMNS = (*AXES, "benchmark", "conventions")
@@ -85,7 +87,16 @@ class Recorder:
             for name, columns in self._columns(outcome, lottery):
                 pieces[name].append(self._table(name, job.cell, key, columns))
         about = {"cell": asdict(job.cell), "seed": job.seed, "mechanisms": job.mechanisms}
-        return {name: to_ipc(pa.concat_tables(tables), about) for name, tables in pieces.items()}
+        steps = {
+            own.mechanism: _second_step(own.allocation)
+            for own in outcomes
+            if own.allocation.first_step
+        }
+        extra = {"allocations": {SECOND_STEP: steps}} if steps else {}
+        return {
+            name: to_ipc(pa.concat_tables(tables), about | extra.get(name, {}))
+            for name, tables in pieces.items()
+        }
 
     def reserves_file(self, cell: Cell, reserves: Reserves) -> dict[str, bytes]:
         reservations = self.source.labels.reservations
@@ -147,6 +158,15 @@ class Recorder:
             yield "prices", prices
             budgets = {"lottery": lottery.number, "budget": equilibrium.budget}
             yield "budgets", {"student": self._students, **budgets}
+
+
+def _second_step(allocation: Allocation) -> list[list[str]]:
+    """The students, and the courses, of the seats that were gained or given up in it."""
+    market, changed = allocation.market, allocation.second_step
+    return [
+        [market.student_names[own] for own in market.entries.student[changed]],
+        [market.course_names[own] for own in market.entries.course[changed]],
+    ]
 
 
 class RecordingEngine(Engine):

@@ -29,6 +29,7 @@ def upgraded(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
         "source": ModelSource.KIND,
         "benchmark": "rsd_optimal",
         "conventions": "text",
+        "ties": "lottery",
         **manifest["settings"],
     }
     return {

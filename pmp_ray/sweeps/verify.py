@@ -22,7 +22,7 @@ from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.sweeps.engine import Engine
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Job
-from pmp_ray.sweeps.records import DATASETS, job_of, seed_of
+from pmp_ray.sweeps.records import DATASETS, SECOND_STEP, job_of, seed_of
 
 Rows = Mapping[str, pd.DataFrame]  # one mechanism's, in each dataset
 
@@ -61,12 +61,13 @@ def _read_seed(
     """
     job, rows, changed = None, dict[str, Rows](), []
     for part in parts:
-        frames, own = {}, None
+        frames, own, steps = {}, None, dict[str, list[list[str]]]()
         for dataset in DATASETS:
             table, is_whole = folder.results.inspect_part(dataset, part)
             if table is not None and table.schema.equals(folder.results.schemas[dataset]):
                 frames[dataset] = table.to_pandas(ignore_metadata=True)
                 own = job_of(about(table.schema)) if is_whole else own
+                steps |= about(table.schema).get(SECOND_STEP, {}) if is_whole else {}
             if not is_whole or dataset not in frames:
                 place = folder.results.place(dataset, part)
                 problem = f"{place} has changed. The same sweep computes it again"
@@ -76,7 +77,11 @@ def _read_seed(
             for name in own.mechanisms:
                 rows[name] = {
                     key: frame[frame["mechanism"] == name] for key, frame in frames.items()
-                }
+                } | (
+                    {SECOND_STEP: pd.DataFrame(steps[name], index=["student", "course"]).T}
+                    if name in steps
+                    else {}
+                )
     return job, rows, changed
 
 
@@ -96,6 +101,11 @@ def _audit_seed(
     allocations = {
         name: _restore(stored[name], rows[name], mechanisms[name], draw.lottery) for name in rows
     }
+    for name in (own for own in rows if SECOND_STEP in rows[own]):
+        step = rows[name][SECOND_STEP]
+        allocations[name] = stored[name].with_first_step(
+            allocations[name], list(step["student"]), list(step["course"])
+        )
     benchmark = allocations.get(folder.benchmark)
     if benchmark is None and not folder.is_custom(folder.benchmark):
         benchmark, _ = draw.run(mechanisms[folder.benchmark])

@@ -47,6 +47,7 @@ class TermSettings:
     budget_spread: float | None = None
     lottery: str = "identifier"
     fill: bool = False
+    ties: str = "improve"
 
     def __post_init__(self) -> None:
         check_choice("priority", self.priority, STRUCTURES)
@@ -67,7 +68,10 @@ class TermSettings:
     @property
     def of_engine(self) -> Settings:
         return Settings(
-            self.max_courses, solver=self.solver, max_budget_shift=self.max_budget_shift
+            self.max_courses,
+            solver=self.solver,
+            max_budget_shift=self.max_budget_shift,
+            ties=self.ties,
         )
 
     def mechanism(self, name: str, key: str = "mechanism") -> Mechanism:
@@ -192,6 +196,7 @@ def allocate_term(
     max_budget_shift: float = 0.01,
     budget_spread: float | None = None,
     lottery: str = "identifier",
+    ties: str = "improve",
     columns: Mapping[str, Mapping[str, Any]] | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -209,7 +214,7 @@ def allocate_term(
     ['Senior']
     """
     settings = TermSettings(
-        priority, max_courses, "exact", max_budget_shift, budget_spread, lottery, fill
+        priority, max_courses, "exact", max_budget_shift, budget_spread, lottery, fill, ties
     )
     tables = {"students": students, "courses": courses, "preferences": preferences}
     optional = {

@@ -75,9 +75,10 @@ class AllocatedTerm:
         how = np.repeat(np.array(["market", "assigned", "fill"], object), counts)
         price = np.full(len(how), 0.0 if self._equilibrium else np.nan)
         if self._equilibrium:
-            price[: counts[0]] = market.with_pool(self._equilibrium.prices(market))[held]
+            price[: counts[0]] = market.with_pool(self._allocation.prices)[held]
+            how[np.flatnonzero(self._allocation.is_offered[held])] = "offered"
         if self._seating.earlier is not None:
-            how[(how == "market") & self._source.sent_no_form[student]] = "fill"
+            how[(how != "assigned") & self._source.sent_no_form[student]] = "fill"
         shown = offering < self._term.n_sections
         marks = {"how": how[shown]} if (how != "market").any() else {}
         return self._rows(student[shown], offering[shown], price=price[shown], **marks)
@@ -140,6 +141,14 @@ class AllocatedTerm:
         position = 1 + np.arange(len(waiting)) - np.searchsorted(offering, offering)
         names = np.array(self._term.students, object)[student]
         return pd.DataFrame({**self._offerings(offering), "position": position, "student": names})
+
+    def _second_step(self) -> pd.DataFrame | None:
+        """student, course, section, change"""
+        if self._allocation.first_step is None:
+            return None
+        entries, changed = self._market.entries, self._allocation.second_step
+        change = np.where(self._allocation.share[changed] > 0, "gained", "lost")
+        return self._rows(entries.student[changed], entries.course[changed], change=change)
 
     @cached_property
     def changes(self) -> pd.DataFrame | None:

@@ -23,6 +23,7 @@ KIND = "allocation"
 FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 EARLIER = "earlier.csv"  # in a later round, the seats that it started from
+SECOND_STEP = "second_step.csv"
 
 
 class TermFolder:
@@ -55,7 +56,7 @@ class TermFolder:
             **renewed(folder, before, KIND, FORMAT_VERSION, identity),
             "university": allocator.source.describe(),
             "config": dict(config),
-            "measures": list(MEASURES),
+            "measures": list(MEASURES) if before is None else before["measures"],
             "checksums": {} if before is None else before["checksums"],
         }
         return cls(folder, manifest)
@@ -68,8 +69,13 @@ class TermFolder:
 
     def write_allocation(self, allocator: Allocator, result: AllocatedTerm) -> None:
         """`summary.json` comes last, so a folder that has it is whole."""
+        self._checksums.pop(SECOND_STEP, None)  # a damaged folder's may not be this result's
         tables = ("allocation", "prices", "budgets", "explanations", "waitlists")
-        later = {EARLIER: allocator.earlier, "changes.csv": result.changes}
+        later = {
+            EARLIER: allocator.earlier,
+            "changes.csv": result.changes,
+            SECOND_STEP: result._second_step(),
+        }
         self.write(
             {
                 **allocator.source.files(),
@@ -93,6 +99,11 @@ class TermFolder:
             if (data := self.folder.read_if_there(name)) is not None and checksum(data) != expected
         ]
 
+    def is_whole(self) -> bool:
+        """Whether the allocation was finished, and all its files are as they were written."""
+        own = [name for name in {SUMMARY, *self._checksums} if not name.startswith("comparison")]
+        return all(map(self.folder.exists, own)) and not set(own) & set(self.changed_files())
+
     @cached_property
     def input(self) -> ReadTerm:
         """From the folder's own copy of the tables."""
@@ -115,6 +126,7 @@ def _upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
         "settings": {
             "budget_spread": None,
             "lottery": "roster",
+            "ties": "lottery",
             "fill": False,
             "keep": None,
             **manifest["settings"],

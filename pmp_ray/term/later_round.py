@@ -90,6 +90,7 @@ def changes(
     )
     level = np.append(market.entries.priority, market.priorities.n_levels)[entry]
     how = now["how"].to_numpy()[is_gained] if "how" in now else np.full(is_gained.sum(), "market")
+    how = np.where(how == "offered", "market", how)
     # The first that holds is the reason.
     tests = {
         "left": student < 0,

@@ -19,7 +19,7 @@ from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.tables.stored import INPUT
 from pmp_ray.term.allocate import Allocator, TermSettings
 from pmp_ray.term.allocated_term import Seating
-from pmp_ray.term.folder import EARLIER, SUMMARY, TermFolder
+from pmp_ray.term.folder import EARLIER, SECOND_STEP, SUMMARY, TermFolder
 from pmp_ray.term.later_round import numbered
 from pmp_ray.university.planner import Planner
 from pmp_ray.university.term import Term
@@ -86,9 +86,14 @@ def restore(own: TermFolder, allocator: Allocator) -> Seating:
             budget = floats(budgets["budget"])
             found = _equilibrium(stored, term, chosen.pricing, lottery, prices, budget, summary)
             allocation = Allocation(market, allocation.share, found)
+    if SECOND_STEP in own.manifest["checksums"]:
+        step = own.table(SECOND_STEP)
+        allocation = stored.with_first_step(
+            allocation, step["student"].tolist(), course_names(step)
+        )
     if allocation.equilibrium is not None:
-        paid, price = seats["price"].to_numpy(), allocation.equilibrium.prices(market)
-        stored.compare_seats(holders, held, "its price", paid, market.with_pool(price))
+        price = market.with_pool(allocation.prices)
+        stored.compare_seats(holders, held, "its price", seats["price"].to_numpy(), price)
     if not stored.findings:
         stored.compare_metrics(_metrics_in(summary), allocator.engine.measure(chosen, allocation))
     checked = stored.before(allocator.audit(chosen, draw, allocation, filled))

@@ -8,7 +8,10 @@ import pandas as pd
 import pytest
 
 from pmp_ray import allocate_term
+from pmp_ray.cli import terminal
+from pmp_ray.mechanisms.pseudo_market import exact
 from tests.helpers import QUICK, ROOT, finish, flip_a_bit, real_data, start, write_tables
+from tests.mechanisms.test_second_step import HASTY
 
 EXAMPLE = ROOT / "docs/examples/term"
 FORM = ROOT / "docs/examples/form"
@@ -234,3 +237,43 @@ def test_cutoffs_under_ranked_priorities_are_ranks_and_verify(command):
     command("allocate", "input=in", "output=out")
     assert table("out/prices.csv").cutoff_priority.tolist() == [2]
     assert command("verify", "input=out").returncode == 0
+
+
+def test_a_market_that_does_not_clear_says_so_first_and_marks_the_offered_seats(
+    command, monkeypatch
+):
+    for name, value in HASTY.items():
+        monkeypatch.setattr(exact, name, value)
+    monkeypatch.setattr(terminal, "SOLVER_EVERY", -1)
+    # With equal budgets and equal tastes, any price seats all twenty or none.
+    rows = "".join(f"s{n},A\n" for n in range(20))
+    write_tables(
+        "in",
+        students="student,note\n" + rows,
+        courses="course,capacity\nA,10\n",
+        preferences="student,1st\n" + rows,
+    )
+    done = command("allocate", "input=in", "output=out", "budget_spread=0")
+    assert done.stdout.startswith("This market did not clear: its error of 10.0 is above")
+    assert "Round 1 of the search" in done.stderr
+    assert table("out/allocation.csv").how.tolist() == ["offered"] * 10
+    assert "Before that step" in (checked := command("verify", "input=out")).stdout
+    swept = command("sweep", "input=in", *QUICK[1:], "seeds=1", "budget_spread=0", "output=swept")
+    assert (checked.returncode, swept.returncode, command("verify", "input=swept").returncode) == (
+        0,
+        0,
+        0,
+    )
+
+
+def test_a_finished_allocation_stands_when_the_search_has_changed(command, monkeypatch):
+    command("allocate", "university=tiny", "output=out")
+    before = [Path("out", name).read_text() for name in FILES]
+    for name, value in HASTY.items():
+        monkeypatch.setattr(exact, name, value)
+    for output in "out", "other":
+        assert (
+            command("allocate", "university=tiny", f"output={output}", "compare=1").returncode == 0
+        )
+    assert [Path("out", name).read_text() for name in FILES] == before
+    assert [Path("other", name).read_text() for name in FILES] != before

@@ -28,7 +28,7 @@ def run(name, plain, **options):
 
 def assert_equilibrium(plain, allocation, pricing):
     """Definition 4, by brute force."""
-    equilibrium, schedules = allocation.equilibrium, held(allocation)
+    equilibrium, schedules = allocation.equilibrium, held(allocation.first_step or allocation)
     for student in plain.students:
         price = reference.prices(plain, student, pricing, equilibrium.parameter)
         budget = equilibrium.budget[student]

@@ -98,10 +98,12 @@ def test_an_allocation_is_made_again_as_it_was_and_takes_a_comparison(command, n
 
 @pytest.mark.parametrize("name", ALLOCATIONS)
 def test_a_seed_that_was_announced_keeps_its_lottery_by_the_upgrade_step(command, name):
-    for output, step in ("old", ["lottery=roster"]), ("new", []):
+    for output, step in ("old", ["lottery=roster", "ties=lottery"]), ("new", []):
         succeeds(command(*COMMANDS[name], "compare=0", f"output={output}", *step))
     old, new, stored = (pd.read_csv(f"{own}/budgets.csv").lottery for own in ("old", "new", name))
     assert (old.equals(stored), new.equals(stored)) == (True, False)
+    for file in "allocation.csv", "prices.csv", "budgets.csv":
+        assert Path("old", file).read_text() == (STORED / name / file).read_text()
     refused = command(*COMMANDS[name], f"output={name}", "lottery=identifier")
     assert "lottery is roster there and identifier here" in refused.stderr
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, group_by, ints
+from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
 from pmp_ray.compiled import callee, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.market import Entries, Market
@@ -37,13 +37,19 @@ class BudgetOptions(NamedTuple):
 
 
 def list_budget_options(
-    market: Market, book: Book, shift: float, top_budget: float, most: int
+    market: Market,
+    book: Book,
+    shift: float,
+    top_budget: float,
+    most: int,
+    among: Bools | None = None,
 ) -> tuple[BudgetOptions, Ints, float]:
     """The budget options within `shift` of each budget and inside [1, top_budget].
 
     Second come the *envious pairs*: two options that may not both be taken, because the luckier
     student would envy the other. If there are more than `most` options, or too many pairs, the
-    shift is halved until there are not. The shift that was used is returned last.
+    shift is halved until there are not. The shift that was used is returned last. Only
+    the students `among` are asked.
     """
     width = min(market.most_seats, len(book.search.chosen))
     options = BudgetOptions(
@@ -54,8 +60,9 @@ def list_budget_options(
         schedule=np.empty((most, width), np.int32),
     )
     pairs = np.empty((PAIRS_PER_OPTION * most, 2), np.int32)
+    students = ints(np.arange(market.n_students) if among is None else np.flatnonzero(among))
     while True:
-        count = _list(market.entries, market.rules, book, shift, top_budget, options)
+        count = _list(market.entries, market.rules, book, students, shift, top_budget, options)
         if count != TOO_MANY:
             luckiest_first = np.argsort(-book.budget[options.student[:count]], kind="stable")
             found = BudgetOptions._make(column[luckiest_first] for column in options)
@@ -71,6 +78,7 @@ def _list(
     entries: Entries,
     rules: Rules | None,
     book: Book,
+    students: Ints,
     shift: float,
     top_budget: float,
     options: BudgetOptions,
@@ -81,7 +89,7 @@ def _list(
     demand at a budget just short of what the last one costs.
     """
     count = 0
-    for student in range(len(book.budget)):
+    for student in students:
         own, first = book.budget[student], count
         least, most = max(own - shift, 1.0), min(own + shift, top_budget)
         has_favourite = book.score[student] == book.favourite_score[student]

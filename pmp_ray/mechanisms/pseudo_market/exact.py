@@ -1,25 +1,30 @@
-"""The exact solver: clear one course at a time, and settle what is left through budgets.
+"""The exact solver: move prices until the market nearly clears, and settle the rest by budgets.
 
-It opens with *full rounds*, each of which visits every course once. Then come *alternations*:
-budgets remove what error they can, and prices move to remove the rest. If those do not end at an
-error of zero, a *rescue* raises prices until no course is over capacity.
+Prices move in two ways. *One course at a time*, each to its clearing price, is quick, but cycles
+where courses are close substitutes. *All together*, with momentum, is slower and does not. After a
+short opening, each attempt uses both, and tries budgets as it goes. If none is exact, prices rise
+until no course is over capacity.
 
 docs/solver.md explains the method. Every limit here is a count, so a result never depends on time.
 """
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.arrays import Bools, Floats, Ints, ints
+from pmp_ray.market.chains import Demands
+from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import excess_demand
 from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
 from pmp_ray.mechanisms.pseudo_market.budget_problem import excess_after, pose_budget_problem
 from pmp_ray.mechanisms.pseudo_market.local_search import search_budget_options
-from pmp_ray.mechanisms.pseudo_market.thresholds import Step, clear_courses
+from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, Step, clear_courses
+from pmp_ray.mechanisms.pseudo_market.ties import SPARE, MovableTies, shift_excess
 
 # Every number below is tuning, and none comes from theory. They decide how soon an exact
 # equilibrium turns up, if it does, and which one. Whatever they are, every student gets her demand
@@ -31,10 +36,21 @@ OPENING_ROUNDS = 20  # at most, before budgets are first tried
 # Budgets are tried sooner once the squared error for each priced course is this low. They can
 # absorb only a small error, so trying them on a large one is wasted work.
 NEAR = 0.25
+# Above this, going one course at a time has led nowhere, and prices move together first.
+FAR = 10
+ATTEMPTS = 6  # each from the best prices so far
 
-# The alternations.
+# All prices together.
+JOINT_ROUNDS = 600  # in one attempt
+JOINT_STEP = 0.05  # the first push on a price, if its course is wanted twice over
+SMALLEST_CLASS = 20  # a smaller course is pushed as if of this size, or one student would jolt it
+MOMENTUM = 0.9  # the share of a price's last move that carries on
+COOLING = 60  # rounds after which the push has fallen to a quarter
+AVERAGED_ROUNDS = 10  # prices swing about the equilibrium, so budgets are tried at their mean
+BUDGETS_EVERY = 25  # rounds
+
+# One course at a time, alternating with budgets.
 ALTERNATIONS = 160  # in one attempt
-ATTEMPTS = 4  # each from the best prices so far
 # The share of the way that a price moves to remove what budgets left. A longer move removes more,
 # and disturbs more of what budgets had settled.
 RESIDUAL_STEP = 0.6
@@ -50,22 +66,19 @@ INTEGER_PROGRAM_EVERY = 50  # alternations; HiGHS is more thorough than the loca
 SMALL_PROGRAM = 8_000  # budget options and envious pairs, beyond which HiGHS takes too long
 FEW_SEATS = 4  # left by the local search, beyond which HiGHS does not close the gap either
 
-# The rescue. Larger rises end it sooner, and leave more seats empty.
-RAISES = 40  # alternations in which prices only rise
+# Pricing out. Larger rises end it sooner, and leave more seats empty.
 RAISE_POSITION = 0.1  # near the lowest price that clears a course: see `Step.position`
 LEAST_RISE = 2e-4  # so that students cannot pass a seat back and forth in ever smaller steps
-GENTLE_GROWTH, HASTY_GROWTH = 1.02, 1.2  # of that least rise, in each round of pricing out
-REFILLS = 60  # rounds in which prices then only fall
-REFILL_DAMPINGS = (1.0, 0.5, 0.1)  # drawn at random: a short fall may fit where a long one fails
+RISE_GROWTH = 1.05  # of that least rise, in each round
 
 # The allowance of work, in steps of the demand oracle: a fixed part, and a part for each entry.
-EFFORT = 150_000_000
-EFFORT_PER_ENTRY = 2_000
+EFFORT = 1_000_000_000
+EFFORT_PER_ENTRY = 1_500
 STEPS_PER_SWITCH = 5  # what a switch weighed by the local search counts as
-# The alternations end when one allowance is spent. The rescue goes on, to these multiples of it.
-EFFORT_ENDING_RAISES = 1.5
-EFFORT_BEFORE_HASTE = 2  # from here the least rise has HASTY_GROWTH
-EFFORT_FOR_REFILLS = 0.5  # on top of whatever was spent before them
+
+PROGRESS = "Round %d of the search: the least error is %.1f, with %.0f%% of the work allowed done."
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +87,7 @@ class _Trial:
 
     parameter: Floats
     budget: Floats
+    held: Bools
     excess: Ints
 
     @cached_property
@@ -86,13 +100,20 @@ class _Trial:
 
 
 def solve_exactly(
-    market: Market, book: Book, rng: np.random.Generator, max_shift: float, top_budget: float
+    market: Market,
+    book: Book,
+    rng: np.random.Generator,
+    max_shift: float,
+    ties: MovableTies | None = None,
 ) -> Convergence:
-    """Leave the book at an exact equilibrium, or else at the best one with no course over-full."""
-    solver = _ExactSolver(market, book, rng, max_shift, top_budget)
+    """Find an exact equilibrium, or else the best one with no course over-full.
+
+    Its parameters, budgets and seats are left in the book. With `ties`, `market` must be theirs.
+    """
+    solver = _ExactSolver(market, book, rng, max_shift, ties)
     trial = solver.run()
-    book.budget[:], book.stale[:] = trial.budget, True
-    set_prices(market, book, trial.parameter)
+    book.parameter[:], book.budget[:], book.held[:] = trial.parameter, trial.budget, trial.held
+    book.enrolled[:] = np.bincount(market.entries.course[trial.held], minlength=market.n_courses)
     return Convergence(converged=trial.error == 0, error_by_round=tuple(solver.errors))
 
 
@@ -105,10 +126,13 @@ class _ExactSolver:
         book: Book,
         rng: np.random.Generator,
         max_shift: float,
-        top_budget: float,
+        ties: MovableTies | None,
     ) -> None:
-        self.market, self.book, self.rng = market, book, rng
-        self.max_shift, self.shift, self.top_budget = max_shift, max_shift, top_budget
+        self.market, self.book, self.rng, self.ties = market, book, rng, ties
+        self.max_shift, self.shift, self.top_budget = max_shift, max_shift, 1 + market.budget_spread
+        self.listed_at = np.full(market.n_entries, np.nan)  # the prices at the last budget stage
+        self.may_choose = np.ones(market.n_students, np.bool_)
+        self.luckiest_first = np.argsort(-book.budget)
         self.errors: list[float] = []
         self.seen: list[_Trial] = []  # the best trial, and the best feasible one
 
@@ -125,40 +149,64 @@ class _ExactSolver:
         for _ in range(OPENING_ROUNDS):
             self._full_round()
             trial = self._record(self._unshifted())
-            if trial.error == 0:
-                return trial
-            if trial.error**2 <= NEAR * np.count_nonzero(trial.parameter) or self._effort() > 1:
+            distance = trial.error**2 / max(int(np.count_nonzero(trial.parameter)), 1)
+            if distance <= NEAR or self._is_over:
                 break
-        for _ in range(ATTEMPTS):
-            trial = self._alternate()
-            if trial.error == 0 or self._effort() > 1:
+        moves = [self._together, self._alternate] * ATTEMPTS
+        for number, move in enumerate(moves if distance > FAR else moves[1:]):
+            if self._is_over:
                 break
-            set_prices(self.market, self.book, self._best.parameter)
-        return trial
+            if number:
+                set_prices(self.market, self.book, self._best.parameter)
+            move()
+        if self._best.error > 0:
+            self._price_out()
+        return self._best_feasible
 
-    def _alternate(self) -> _Trial:
-        """One attempt: budgets and prices in turn, and the rescue if the market never clears."""
-        for turn in range(1, ALTERNATIONS + 1):
-            if self._effort() > 1:
-                break
-            thorough = turn % INTEGER_PROGRAM_EVERY == 0
-            trial = self._record(self._settle(OVER_COST, thorough))
-            if trial.error == 0:
-                return trial
-            if turn % FULL_ROUND_EVERY == 0 or self.max_shift == 0:
-                self._full_round()
-            else:
-                self._remove(trial.excess, Step(damping=RESIDUAL_STEP))
-        return self._rescue()
-
+    @property
     def _effort(self) -> float:
-        """The share of the allowance of work that is spent: 1 is all of it."""
+        """The share of the allowance of work that is spent."""
         return float(
             self.book.search.steps[0] / (EFFORT + EFFORT_PER_ENTRY * self.market.n_entries)
         )
 
+    @property
+    def _is_over(self) -> bool:
+        return self._best.error == 0 or self._effort > 1
+
+    def _together(self) -> None:
+        """Tâtonnement with momentum: excess demand pushes every price, ever more gently."""
+        market, book, capacity = self.market, self.book, self.market.capacity
+        velocity, mean = np.zeros(market.n_courses), book.parameter.copy()
+        for turn in range(1, JOINT_ROUNDS + 1):
+            excess = np.minimum(book.enrolled - capacity, capacity + 1)
+            push = JOINT_STEP / (1 + turn / COOLING) ** 2 / np.maximum(capacity, SMALLEST_CLASS)
+            velocity = MOMENTUM * velocity + push * excess
+            parameter = np.clip(book.parameter + velocity, 0, book.top_parameter - MARGIN)
+            velocity[parameter == 0] = 0
+            mean += (parameter - mean) / AVERAGED_ROUNDS
+            if turn % BUDGETS_EVERY == 0:
+                set_prices(market, book, np.where(parameter > 0, mean, 0))
+                self._record(self._settle(OVER_COST, thorough=False))
+                if self._is_over:
+                    return
+            set_prices(market, book, parameter)
+
+    def _alternate(self) -> None:
+        """Budgets remove what error they can, and prices move one at a time to remove the rest."""
+        for turn in range(1, ALTERNATIONS + 1):
+            trial = self._record(self._settle(OVER_COST, turn % INTEGER_PROGRAM_EVERY == 0))
+            if self._is_over:
+                return
+            if turn % FULL_ROUND_EVERY == 0 or self.max_shift == 0:
+                self._full_round()
+            else:
+                self._remove(trial.excess, Step(damping=RESIDUAL_STEP))
+
     def _full_round(self) -> None:
         """Visit every course once, in random order, and move its price toward clearing it."""
+        if self.ties is not None:
+            self.ties.ease(self.book)
         step = Step(paced=len(self.errors) >= FULL_STEPS)
         order = ints(self.rng.permutation(self.market.n_courses))
         clear_courses(self.market, self.book, order, self.market.capacity, step)
@@ -173,9 +221,26 @@ class _ExactSolver:
         """The book as it stands, with no budget moved."""
         book = self.book
         excess = excess_demand(book.enrolled, self.market.capacity, book.parameter)
-        return _Trial(book.parameter.copy(), book.budget, ints(excess))
+        return _Trial(book.parameter.copy(), book.budget, book.held.copy(), ints(excess))
 
     def _settle(self, over_cost: int, thorough: bool) -> _Trial:
+        """The best that budgets can do at the book's prices, and then any ties."""
+        trial = self._by_budgets(over_cost, thorough)
+        if self.ties is None or trial.feasible:
+            return trial
+        market, held, is_priced = self.market, trial.held, trial.parameter > 0
+        # Nobody may move to a schedule that a luckier student could not afford.
+        order, budget = self.luckiest_first, np.empty(market.n_students)
+        budget[order] = np.minimum.accumulate(trial.budget[order]) - SPARE
+        excess = (
+            np.bincount(market.entries.course[held], minlength=market.n_courses) - market.capacity
+        )
+        excess = shift_excess(
+            market, Demands(held, self.book.price, budget), ints(excess), is_priced
+        )
+        return replace(trial, excess=ints(np.where(is_priced, excess, np.maximum(excess, 0))))
+
+    def _by_budgets(self, over_cost: int, thorough: bool) -> _Trial:
         """The second stage: the best that budgets can do at the book's prices.
 
         A seat over capacity counts as `over_cost` empty ones. If `thorough`, a problem that the
@@ -187,9 +252,14 @@ class _ExactSolver:
         takers = np.count_nonzero(self.market.entries.max_courses)
         most = OPTIONS_PER_STUDENT * int(takers) + SPARE_OPTIONS
         shift = min(SHIFT_REGROWTH * self.shift, self.max_shift)
+        # Late in the search few prices move, and one who had no choice at the same ones has none.
+        repriced = self.market.entries.student[self.book.price != self.listed_at]
+        self.may_choose[slice(None) if shift > self.shift else repriced] = True
         options, envious, self.shift = list_budget_options(
-            self.market, self.book, shift, self.top_budget, most
+            self.market, self.book, shift, self.top_budget, most, self.may_choose
         )
+        self.listed_at[:], self.may_choose[:] = self.book.price, False
+        self.may_choose[options.student] = True
         if not len(options.student):
             return trial
         problem = pose_budget_problem(self.market, self.book, options, envious)
@@ -204,7 +274,10 @@ class _ExactSolver:
             taken = optimise_budget_options(problem, taken, over_cost)
         budget = self.book.budget.copy()
         budget[options.student[taken]] = options.budget[taken]
-        return _Trial(trial.parameter, budget, excess_after(problem, taken))
+        for chosen, is_held in (problem.unmoved, False), (taken, True):
+            seats = options.schedule[chosen]
+            trial.held[seats[seats != NO_ENTRY]] = is_held
+        return _Trial(trial.parameter, budget, trial.held, excess_after(problem, taken))
 
     def _record(self, trial: _Trial) -> _Trial:
         """Note a trial's error, keep it if it is the best or the best feasible, and return it."""
@@ -214,45 +287,16 @@ class _ExactSolver:
             min(trials, key=lambda seen: seen.error),
             min(trials, key=lambda seen: (not seen.feasible, seen.error)),
         ]
+        log.info(PROGRESS, len(self.errors), self._best.error, min(100 * self._effort, 100))
         return trial
 
-    def _rescue(self) -> _Trial:
-        """No exact equilibrium turned up: from the best prices, raise until everyone fits."""
+    def _price_out(self) -> None:
+        """From the best prices, raise those of crowded courses until budgets can fit everyone."""
         set_prices(self.market, self.book, self._best.parameter)
         # At this cost, no number of filled seats makes up for one seat over capacity.
-        forbidding = self.market.n_entries + 1
-        for _ in range(RAISES):
-            trial = self._record(self._settle(forbidding, thorough=False))
-            if trial.feasible or self._effort() > EFFORT_ENDING_RAISES:
-                break
-            self._remove(
-                np.maximum(trial.excess, 0), Step(position=RAISE_POSITION, least_rise=LEAST_RISE)
-            )
-        if not trial.feasible:
-            self._price_out()
-            self._refill()
-            self._record(self._settle(forbidding, thorough=False))
-        return self._best_feasible
-
-    def _price_out(self) -> None:
-        """Raise the prices of crowded courses, at the lottery's budgets, until there are none."""
+        forbidding, rise = self.market.n_entries + 1, LEAST_RISE
         # The least rise grows, so at worst every crowded course prices everyone out.
-        rise, capacity = LEAST_RISE, self.market.capacity
-        while len(crowded := np.flatnonzero(self.book.enrolled > capacity)):
+        while not (trial := self._record(self._settle(forbidding, thorough=False))).feasible:
             step = Step(position=RAISE_POSITION, least_rise=rise)
-            clear_courses(self.market, self.book, ints(crowded), capacity, step)
-            rise *= GENTLE_GROWTH if self._effort() < EFFORT_BEFORE_HASTE else HASTY_GROWTH
-
-    def _refill(self) -> None:
-        """Lower the prices of courses with empty seats, keeping each step that crowds no course."""
-        market, book, began = self.market, self.book, self._effort()
-        for _ in range(REFILLS):
-            if self._effort() > began + EFFORT_FOR_REFILLS:
-                break
-            for course in self.rng.permutation(np.flatnonzero(self._unshifted().excess)):
-                before = book.parameter.copy()
-                step = Step(damping=self.rng.choice(REFILL_DAMPINGS))
-                clear_courses(market, book, ints([course]), market.capacity, step)
-                if (book.enrolled > market.capacity).any():
-                    set_prices(market, book, before)
-            self._record(self._unshifted())
+            self._remove(np.maximum(trial.excess, 0), step)
+            rise *= RISE_GROWTH

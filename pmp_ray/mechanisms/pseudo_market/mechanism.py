@@ -1,6 +1,6 @@
 """The Pseudo-Market with Priorities mechanism, and the two A-CEEI mechanisms beside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from pmp_ray.market.prices import PriceRule, Pricing
 from pmp_ray.mechanisms.pseudo_market.book import error_of, open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.exact import solve_exactly
 from pmp_ray.mechanisms.pseudo_market.paper import solve_as_in_paper
+from pmp_ray.mechanisms.pseudo_market.ties import MovableTies, could_ease
+from pmp_ray.mechanisms.second_step import offer_empty_seats
 
 LARGEST_BUDGET_SHIFT = 0.25  # the whole spread of budgets in the paper's simulations
 
@@ -21,14 +23,21 @@ class SolverOptions:
     """`exact` never over-enrols a course; `paper` is appendix E's approximate search.
 
     `max_budget_shift` is how far the exact solver may move a budget; 0 keeps them as drawn.
+    `ties` is `lottery` to break ties in utility by the seed alone.
     """
 
     solver: str = "exact"
     max_budget_shift: float = 0.01
+    ties: str = "improve"
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, ("exact", "paper"))
+        check_choice("ties", self.ties, ("improve", "lottery"))
         check_number("max_budget_shift", self.max_budget_shift, 0, LARGEST_BUDGET_SHIFT)
+
+    def improves(self, market: Market) -> bool:
+        """In a later round, ties go to the seats that students hold, and stay there."""
+        return self.ties == "improve" and market.has_ties and not market.has_holders
 
 
 def pseudo_market(
@@ -40,28 +49,46 @@ def pseudo_market(
     2. The `lottery` gives each a budget in [1, 1 + β]. The paper's definition draws them uniformly;
        here they are evenly spaced, in a uniformly random order.
     3. A solver looks for prices that meet Definition 4. The exact one may also move each budget by
-       up to `options.max_budget_shift`.
+       up to `options.max_budget_shift`. If it finds none, the empty seats are then offered.
 
     With `pricing="cutoff"` this is PMP. The other rules give A-CEEI, plain or kludgy.
     """
-    rule = PriceRule.of(pricing, market)
-    drawn = rule.budgets(lottery.among_takers(market))
-    book, rng = open_book(market, rule, drawn), lottery.seed.stream("solver")
+    rule, improves = (
+        PriceRule.of(pricing, market),
+        options.solver == "exact" and options.improves(market),
+    )
+    # An additive market is much quicker to solve with its ties fixed, and often loses nothing.
+    allocation = _solve(
+        market, lottery, rule, options, moves_ties=improves and market.rules is not None
+    )
+    if improves and market.rules is None and could_ease(allocation):
+        assert allocation.equilibrium is not None
+        near = replace(market, opening_prices=allocation.equilibrium.parameter)
+        allocation = replace(_solve(near, lottery, rule, options, moves_ties=True), market=market)
+    assert allocation.equilibrium is not None
+    if options.solver == "exact" and not allocation.equilibrium.exact:
+        return offer_empty_seats(allocation, lottery)
+    return allocation
+
+
+def _solve(
+    market: Market, lottery: Lottery, rule: PriceRule, options: SolverOptions, moves_ties: bool
+) -> Allocation:
+    drawn, rng = rule.budgets(lottery.among_takers(market)), lottery.seed.stream("solver")
+    ties = MovableTies(market) if moves_ties else None
+    book = open_book(working := ties.market if ties else market, rule, drawn)
     if options.solver == "paper":
         convergence = solve_as_in_paper(market, book, rng)
     else:
         if market.opening_prices is not None:
-            set_prices(market, book, market.opening_prices)
-        convergence = solve_exactly(
-            market, book, rng, options.max_budget_shift, 1 + rule.budget_spread
-        )
-    # The error is measured from the final demands, never taken from the search's own account.
-    error = error_of(market, book)
+            set_prices(working, book, market.opening_prices)
+        convergence = solve_exactly(working, book, rng, options.max_budget_shift, ties)
     equilibrium = Equilibrium(
         rule,
         book.parameter,
         book.budget,
-        clearing_error=error,
+        # The error is measured from the final seats, never taken from the search's own account.
+        clearing_error=error_of(market, book),
         budget_shift=float(np.abs(book.budget - drawn).max(initial=0)),
         converged=convergence.converged,
         error_by_round=convergence.error_by_round,
