@@ -16,6 +16,9 @@ from pmp_ray.market.rules import CREDIT_ROUNDING, NO_COMPANION, Rules, adjustmen
 
 # A schedule counts as cheaper only by this much. Many cost the same but for rounding.
 CHEAPER = 1e-13
+# After this many steps, and then twice as many each time, the search starts again with the depths
+# that were most often stuck first. It is tuning, and never changes the answer.
+STEPS_BEFORE_RESTART = 100
 
 
 class Sections(NamedTuple):
@@ -28,7 +31,8 @@ class Sections(NamedTuple):
     credits: Floats  # of each candidate: its lightest member's
     path_credits: Floats  # of each depth of the path: the credits left just before
     picked: Ints  # of each depth: the member tried
-    # Depths are settled in turn, those with the fewest members first. Of each turn:
+    stuck: Floats  # of each depth: how often none of its members would do
+    # Depths are settled in turn, the hardest first. Of each turn:
     depth: Ints
     score: Floats  # the totals just before
     cost: Floats
@@ -81,9 +85,18 @@ def pick_sections(
     """
     found_score, found_cost, found_size = 0.0, np.inf, 0
     length, first_entry = len(path.candidate), entries.start[student]
-    _plan_turns(sections, path)
-    turn, member = 0, sections.first_member[path.candidate[sections.depth[0]]]
+    for depth in range(length):
+        sections.stuck[depth] = 0.0
+    restart, patience, turn, member, is_fresh = steps[0], STEPS_BEFORE_RESTART, 0, 0, True
     while True:
+        if steps[0] >= restart:
+            _plan_turns(sections, path)
+            restart, patience = steps[0] + patience, 2 * patience
+            turn, member, is_fresh = (
+                0,
+                sections.first_member[path.candidate[sections.depth[0]]],
+                True,
+            )
         steps[0] += 1
         depth = sections.depth[turn]
         # Members come best first, so once one is not good enough, no later one is.
@@ -107,7 +120,7 @@ def pick_sections(
             if gain == -np.inf:
                 continue
             if turn + 1 < length:
-                turn += 1
+                turn, is_fresh = turn + 1, True
                 sections.score[turn], sections.cost[turn] = sections.score[turn - 1] + gain, cost
                 sections.used_credits[turn] = credits
                 member = sections.first_member[path.candidate[sections.depth[turn]]]
@@ -120,17 +133,18 @@ def pick_sections(
         elif turn == 0:
             return found_score, found_cost, found_size
         else:
-            turn -= 1
+            sections.stuck[depth] += is_fresh
+            turn, is_fresh = turn - 1, False
             member = sections.picked[sections.depth[turn]] + 1
 
 
 @inlined
 def _plan_turns(sections: Sections, path: Path) -> None:
-    """Fill `depth`, `most_score` and `least_cost`. With the fewest first, a dead end shows soon."""
+    """Fill `depth`, `most_score` and `least_cost`. The hardest first shows dead ends soon."""
     length = len(path.candidate)
     for depth in range(length):
-        hole, size = depth, _size(sections, path.candidate[depth])
-        while hole and _size(sections, path.candidate[sections.depth[hole - 1]]) > size:
+        hole, ease = depth, _ease(sections, path, depth)
+        while hole and _ease(sections, path, sections.depth[hole - 1]) > ease:
             sections.depth[hole] = sections.depth[hole - 1]
             hole -= 1
         sections.depth[hole] = depth
@@ -142,9 +156,11 @@ def _plan_turns(sections: Sections, path: Path) -> None:
 
 
 @inlined
-def _size(sections: Sections, candidate: int) -> int:
-    """How many members a candidate has."""
-    return int(sections.first_member[candidate + 1] - sections.first_member[candidate])
+def _ease(sections: Sections, path: Path, depth: int) -> float:
+    """The members at this depth of the path, for each time that it was stuck."""
+    candidate = path.candidate[depth]
+    members = sections.first_member[candidate + 1] - sections.first_member[candidate]
+    return float(members / (1 + sections.stuck[depth]))
 
 
 @inlined

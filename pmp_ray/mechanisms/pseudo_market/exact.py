@@ -18,11 +18,12 @@ from pmp_ray.arrays import Bools, Floats, Ints, ints
 from pmp_ray.market.chains import Demands
 from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.market import Market
-from pmp_ray.market.prices import excess_demand
+from pmp_ray.market.prices import error_bound, excess_demand
 from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
 from pmp_ray.mechanisms.pseudo_market.budget_problem import excess_after, pose_budget_problem
 from pmp_ray.mechanisms.pseudo_market.local_search import search_budget_options
+from pmp_ray.mechanisms.pseudo_market.spare_parts import free_spare_parts
 from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, Step, clear_courses
 from pmp_ray.mechanisms.pseudo_market.ties import SPARE, MovableTies, shift_excess
 
@@ -36,8 +37,8 @@ OPENING_ROUNDS = 20  # at most, before budgets are first tried
 # Budgets are tried sooner once the squared error for each priced course is this low. They can
 # absorb only a small error, so trying them on a large one is wasted work.
 NEAR = 0.25
-# Above this, going one course at a time has led nowhere, and prices move together first.
-FAR = 10
+# Above this after so many rounds, one course at a time is cycling, and prices move together.
+FAR, FAR_AFTER = 10, 8
 ATTEMPTS = 6  # each from the best prices so far
 
 # All prices together.
@@ -73,7 +74,10 @@ RISE_GROWTH = 1.05  # of that least rise, in each round
 
 # The allowance of work, in steps of the demand oracle: a fixed part, and a part for each entry.
 EFFORT = 1_000_000_000
-EFFORT_PER_ENTRY = 1_500
+EFFORT_PER_ENTRY = 300
+# The allowance is this many times larger until the error is well within Theorem 1's bound.
+EFFORT_WHILE_FAR = 12
+SHARE_ALONE = 0.2  # of it, the most for one spell of going one course at a time
 STEPS_PER_SWITCH = 5  # what a switch weighed by the local search counts as
 
 PROGRESS = "Round %d of the search: the least error is %.1f, with %.0f%% of the work allowed done."
@@ -146,11 +150,12 @@ class _ExactSolver:
 
     def run(self) -> _Trial:
         """The opening, and then attempts until one is exact or the allowance of work is spent."""
-        for _ in range(OPENING_ROUNDS):
+        for turn in range(1, OPENING_ROUNDS + 1):
             self._full_round()
             trial = self._record(self._unshifted())
             distance = trial.error**2 / max(int(np.count_nonzero(trial.parameter)), 1)
-            if distance <= NEAR or self._is_over:
+            is_cycling = distance > FAR and turn >= FAR_AFTER
+            if distance <= NEAR or is_cycling or self._effort > SHARE_ALONE:
                 break
         moves = [self._together, self._alternate] * ATTEMPTS
         for number, move in enumerate(moves if distance > FAR else moves[1:]):
@@ -172,7 +177,8 @@ class _ExactSolver:
 
     @property
     def _is_over(self) -> bool:
-        return self._best.error == 0 or self._effort > 1
+        most = 1 if self._best.error <= error_bound(self.market) / 2 else EFFORT_WHILE_FAR
+        return self._best.error == 0 or self._effort > most
 
     def _together(self) -> None:
         """Tâtonnement with momentum: excess demand pushes every price, ever more gently."""
@@ -194,9 +200,10 @@ class _ExactSolver:
 
     def _alternate(self) -> None:
         """Budgets remove what error they can, and prices move one at a time to remove the rest."""
+        most_effort = self._effort + SHARE_ALONE
         for turn in range(1, ALTERNATIONS + 1):
             trial = self._record(self._settle(OVER_COST, turn % INTEGER_PROGRAM_EVERY == 0))
-            if self._is_over:
+            if self._is_over or self._effort > most_effort:
                 return
             if turn % FULL_ROUND_EVERY == 0 or self.max_shift == 0:
                 self._full_round()
@@ -205,6 +212,7 @@ class _ExactSolver:
 
     def _full_round(self) -> None:
         """Visit every course once, in random order, and move its price toward clearing it."""
+        free_spare_parts(self.market, self.book)
         if self.ties is not None:
             self.ties.ease(self.book)
         step = Step(paced=len(self.errors) >= FULL_STEPS)
