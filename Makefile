@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # Without cached bytecode, every start of Ray or MLflow takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
@@ -11,13 +12,13 @@ sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(ARGS)
 
 # The same tests, on the lower bound of each dependency.
 test-oldest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[dev]'
-	.venv-oldest/bin/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	.venv-oldest/bin/pytest $(PARALLEL) $(ARGS)
 
 soak: $(READY)
 	$(BIN)/pytest -m soak -s tests/runtime/test_faults.py

@@ -26,6 +26,14 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+# These mostly wait for Ray. Begun first, they overlap with the rest.
+SLOWEST = ("test_faults.py", "test_sweep_on_ray.py", "test_remote_stores.py")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in SLOWEST)
+
+
 @pytest.fixture(scope="session")
 def tiny():
     from pmp_ray.standin import standin

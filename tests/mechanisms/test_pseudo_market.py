@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -132,4 +133,16 @@ def test_the_second_stage_finds_the_best_choice_of_options(plain):
         <= cost(search_budget_options(problem, rng.random(300), 2)[0])
         <= cost(problem.unmoved)
         < np.inf
+    )
+
+
+def test_two_schedules_with_one_score_are_two_budget_options():
+    market = Plain([{0: 1, 1: 1, 2: 2}, {}], [1] * 3, [1, 1]).market()
+    market = replace(market, entries=market.entries._replace(score=market.utility))
+    book = open_book(market, PriceRule.of("single", market), np.array([1.1, 1.2]))
+    set_prices(market, book, np.array([1.2, 1.099, 1.095])[np.argsort(market.entries.course)])
+    options, _, _ = list_budget_options(market, book, shift=0.01, top_budget=1.25, most=10)
+    assert (options.cost.tolist(), options.unmoved.tolist()) == (
+        [1.099, 1.095, 0],
+        [True, False, False],
     )

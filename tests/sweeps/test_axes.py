@@ -65,14 +65,24 @@ def test_mechanisms_are_measured_against_the_benchmark_that_is_named(command, be
     assert command("verify", "input=out").returncode == 0
 
 
+SWAP = """
+import importlib.util, sys
+
+class Swap:
+    def find_spec(name, *_, files={modules!r}):
+        return importlib.util.spec_from_file_location(name, files[name]) if name in files else None
+
+sys.meta_path.insert(0, Swap)
+"""
+
+
 def test_the_manuals_new_axis_and_new_measure_touch_only_the_files_that_it_names(tmp_path):
-    """Its patches are applied to a copy of the package, which then sweeps, reports and verifies."""
-    for folder in "pmp_ray", "conf", "dashboards":
-        shutil.copytree(ROOT / folder, tmp_path / folder)
+    """Patched copies of those files stand in for them, and it sweeps, reports and verifies."""
+    shutil.copytree(ROOT / "pmp_ray", tmp_path / "patched/pmp_ray")
     manual, touched = (ROOT / "docs/architecture.md").read_text(), set()
     for block in manual.split("```diff\n")[1:]:
         name, *lines = block.partition("```")[0].splitlines()
-        touched.add(path := tmp_path / name.removeprefix("+++ "))
+        touched.add(path := tmp_path / "patched" / name.removeprefix("+++ "))
         before, after = (
             "".join(f"{line[1:]}\n" for line in lines if not line.startswith(skipped))
             for skipped in "+-"
@@ -80,8 +90,11 @@ def test_the_manuals_new_axis_and_new_measure_touch_only_the_files_that_it_names
         assert path.read_text().count(before) == 1
         path.write_text(path.read_text().replace(before, after))
     assert {path.name for path in touched} == {"cell.py", "engine.py", "metrics.py"}
+    # Only these are swapped, so that no kernel moves and has to be compiled again.
+    modules = {".".join(own.with_suffix("").parts[-3:]): str(own) for own in touched}
+    (tmp_path / "sitecustomize.py").write_text(SWAP.format(modules=modules))
     for arguments in ("sweep", *FEW, "reserve_scale=[0,1]", "report=true"), ("verify", "input=out"):
-        done = finish(start(*arguments, cwd=tmp_path, env={"PYTHONPATH": str(tmp_path)}))
+        done = finish(start(*arguments, cwd=tmp_path, env={"PYTHONPATH": f"{tmp_path}:{ROOT}"}))
         assert done.returncode == 0, done.stderr
     seats = read(tmp_path / "out", "reserves").groupby("reserve_scale").announced.sum()
     assert seats[0] == 0 < seats[1]

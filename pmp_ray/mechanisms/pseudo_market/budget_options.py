@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
-from pmp_ray.compiled import callee, kernel
+from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules
@@ -31,6 +31,7 @@ class BudgetOptions(NamedTuple):
 
     student: Ints
     budget: Floats  # the nearest to her own at which she demands this schedule
+    unmoved: Bools  # whether it is what she holds at her own budget
     cost: Floats
     score: Floats
     schedule: Ints  # options × k: entries, then NO_ENTRY
@@ -55,6 +56,7 @@ def list_budget_options(
     options = BudgetOptions(
         student=np.empty(most, np.int32),
         budget=np.empty(most),
+        unmoved=np.empty(most, np.bool_),
         cost=np.empty(most),
         score=np.empty(most),
         schedule=np.empty((most, width), np.int32),
@@ -95,26 +97,57 @@ def _list(
         has_favourite = book.score[student] == book.favourite_score[student]
         if has_favourite and spending(entries, book, student) < least:
             continue
+        is_above_own = True
         while most >= least:
             score, size = best_schedule(
                 entries, rules, book.search, book.price, student, budget=most, without=NO_ENTRY
             )
             if count == len(options.student):
                 return TOO_MANY
-            cost = 0.0
+            cost = _cost(book, size)
+            unmoved = is_above_own and min(cost, most) <= own
+            if unmoved:
+                size, is_above_own = _hold_to_book(entries, book, student, size), False
+                cost = _cost(book, size)
             options.schedule[count] = NO_ENTRY
             for place in range(size):
                 options.schedule[count, place] = book.search.chosen[place]
-                cost += book.price[book.search.chosen[place]]
             options.student[count], options.cost[count], options.score[count] = student, cost, score
-            unmoved = score == book.score[student]
+            options.unmoved[count] = unmoved
             options.budget[count] = own if unmoved else min(max(own, cost + CLEARANCE), most)
             count += 1
             # Her own budget is never stepped over, so one option is always what it buys.
-            most = max(cost - CLEARANCE, own) if cost > own else cost - CLEARANCE
+            most = max(cost - CLEARANCE, own) if is_above_own else min(cost, own) - CLEARANCE
         if count == first + 1:  # one option is no choice
             count = first
     return count
+
+
+@inlined
+def _cost(book: Book, size: int) -> float:
+    """What the schedule in `book.search.chosen` costs."""
+    cost = 0.0
+    for entry in book.search.chosen[:size]:
+        cost += book.price[entry]
+    return cost
+
+
+@inlined
+def _hold_to_book(entries: Entries, book: Book, student: int, size: int) -> int:
+    """Make `book.search.chosen` the schedule that she holds, and return its size.
+
+    It is already, unless rounding gives two schedules one score, as about one in a million do.
+    """
+    is_same = True
+    for entry in book.search.chosen[:size]:
+        is_same &= book.held[entry]
+    if is_same:
+        return size
+    size = 0
+    for entry in range(entries.start[student], entries.start[student + 1]):
+        if book.held[entry]:
+            book.search.chosen[size], size = entry, size + 1
+    return size
 
 
 class _EnvyIndex(NamedTuple):

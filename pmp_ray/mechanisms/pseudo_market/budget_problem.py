@@ -47,13 +47,10 @@ def pose_budget_problem(
     option, course = option[varies], market.entries.course[entry[varies]]
     course_start, by_course = group_by(course, market.n_courses)
     rival_start, by_option = group_by(envious.ravel(), count)
-    unmoved = options.score == book.score[options.student]
-    # The search checks no bounds, and relies on this.
-    assert (np.bincount(chooser, unmoved) == 1).all(), "one option each is unmoved"
     return BudgetProblem(
         chooser=chooser,
         chooser_start=starts(sizes),
-        unmoved=unmoved,
+        unmoved=options.unmoved,
         option_start=starts(np.bincount(option, minlength=count)),
         course=course,
         course_start=course_start,
