@@ -18,7 +18,7 @@ from pmp_ray.mechanisms.registry import mechanism
 from pmp_ray.standin import standin
 from pmp_ray.university.markets import MarketSampler
 from tests import reference
-from tests.plain import held, markets
+from tests.plain import Plain, held, markets
 
 PRICING = {"pmp": "cutoff", "aceei": "single", "aceei_kludgy": "discount"}
 

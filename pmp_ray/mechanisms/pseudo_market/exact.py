@@ -38,7 +38,7 @@ OPENING_ROUNDS = 20  # at most, before budgets are first tried
 # absorb only a small error, so trying them on a large one is wasted work.
 NEAR = 0.25
 # Above this after so many rounds, one course at a time is cycling, and prices move together.
-FAR, FAR_AFTER = 10, 8
+FAR, FAR_AFTER = 100, 8
 ATTEMPTS = 6  # each from the best prices so far
 
 # All prices together.
@@ -73,7 +73,7 @@ LEAST_RISE = 2e-4  # so that students cannot pass a seat back and forth in ever 
 RISE_GROWTH = 1.05  # of that least rise, in each round
 
 # The allowance of work, in steps of the demand oracle: a fixed part, and a part for each entry.
-EFFORT = 1_000_000_000
+EFFORT = 1_500_000_000
 EFFORT_PER_ENTRY = 300
 # The allowance is this many times larger until the error is well within Theorem 1's bound.
 EFFORT_WHILE_FAR = 12
@@ -307,4 +307,6 @@ class _ExactSolver:
         while not (trial := self._record(self._settle(forbidding, thorough=False))).feasible:
             step = Step(position=RAISE_POSITION, least_rise=rise)
             self._remove(np.maximum(trial.excess, 0), step)
+            if self.ties is not None:
+                self.ties.ease(self.book)
             rise *= RISE_GROWTH
