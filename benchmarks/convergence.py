@@ -38,7 +38,7 @@ if __name__ == "__main__":
             for axis in own.xaxis, own.yaxis:
                 axis.set_major_formatter("{x:g}")
         axes[0, 0].set_ylabel("Clearing error (seats)")
-        axes[0, 0].legend(loc="lower right")
+        axes[0, 0].legend(loc="lower left")
         (Path(__file__).parent.parent / "docs/images/convergence.png").write_bytes(
             picture(figure, "", "", "").png
         )

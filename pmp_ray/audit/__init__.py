@@ -20,9 +20,15 @@ __all__ = ["Audit", "Finding", "audit"]
 def audit(
     allocation: Allocation, lottery: Lottery, mechanism: Mechanism, max_budget_shift: float = 0.01
 ) -> Audit:
-    """Run every check that applies. Each failure names its student and course."""
-    checks = _checks(allocation, lottery, mechanism, max_budget_shift)
-    return Audit({name: list(findings) for name, findings in checks})
+    """Run every check that applies. Each failure names its student and course.
+
+    After a second step, the rules and capacities are checked on both results, and the mechanism's
+    own promises on the first.
+    """
+    found: dict[str, list[Finding]] = {}
+    for claim, findings in _checks(allocation, lottery, mechanism, max_budget_shift):
+        found.setdefault(claim, []).extend(findings)
+    return Audit(found)
 
 
 def _checks(
@@ -41,11 +47,8 @@ def _checks(
     if Promise.CAPACITY in promises:
         yield "No course is over capacity", _over_capacity(allocation)
     if (first := allocation.first_step) is not None:
+        yield from _checks(first, lottery, mechanism, max_shift)
         yield from second_step.checks(allocation, first, mechanism)
-        own = _checks(first, lottery, mechanism, max_shift)
-        yield from (
-            (f"Before that step: {claim[0].lower()}{claim[1:]}", found) for claim, found in own
-        )
         return
     if Promise.EQUILIBRIUM in promises:
         yield from equilibrium.checks(allocation, lottery, max_shift)

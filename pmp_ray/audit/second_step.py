@@ -14,7 +14,7 @@ from pmp_ray.mechanisms.registry import Mechanism
 def checks(allocation: Allocation, first: Allocation, mechanism: Mechanism) -> Iterator[Check]:
     market, course = allocation.market, allocation.market.entries.course
     yield (
-        "The second step left nobody worse off",
+        "A second step followed the result checked above, and left nobody worse off",
         [
             about_student(market, own, "she had a better schedule before it")
             for own in np.flatnonzero(first.value > allocation.value_to_beat)

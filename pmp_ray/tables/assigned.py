@@ -63,7 +63,7 @@ class Pins:
         ]
         if chosen:
             table.warn(
-                f"sections were chosen for rows {a_few(sorted(chosen))}, which leave some open."
+                f"a section was left open, and has been chosen, in row {a_few(sorted(chosen))}."
             )
 
     def seats(self) -> Ints:

@@ -27,7 +27,7 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
     catalogue = term.catalogue
     if multiple := len(np.unique(catalogue.family[catalogue.part > 0])):
         rules.append(
-            f"She gets one section of each component, or none ({multiple:,} courses have several)."
+            f"Of a course with components, she gets one of each or none ({multiple:,} in all)."
         )
     elif term.has_sections:
         rules.append("Sections are alternatives: a student gets one of a course at most.")
@@ -36,7 +36,7 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
         "Sections with one label share a pool of seats": len(term.offerings) - term.n_sections,
         "Assigned seats are given before the market opens": len(tables.get("assigned", ())),
         "Sections under their minimum are cancelled": np.count_nonzero(term.min_capacity),
-        "Students under their minimum are named, not made up": np.count_nonzero(term.min_courses),
+        "Students who end under their min_courses are named": np.count_nonzero(term.min_courses),
         "Required courses come before all others": len(term.wishes.required),
         "Conflicting courses are never taken together": len(term.catalogue.conflicts),
         "Pair adjustments apply": len(tables.get("adjustments", ())),

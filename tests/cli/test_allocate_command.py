@@ -257,7 +257,7 @@ def test_a_market_that_does_not_clear_says_so_first_and_marks_the_offered_seats(
     assert done.stdout.startswith("This market did not clear: its error of 10.0 is above")
     assert "Round 1 of the search" in done.stderr
     assert table("out/allocation.csv").how.tolist() == ["offered"] * 10
-    assert "Before that step" in (checked := command("verify", "input=out")).stdout
+    assert "A second step followed" in (checked := command("verify", "input=out")).stdout
     swept = command("sweep", "input=in", *QUICK[1:], "seeds=1", "budget_spread=0", "output=swept")
     assert (checked.returncode, swept.returncode, command("verify", "input=swept").returncode) == (
         0,

@@ -86,7 +86,10 @@ def test_where_no_equilibrium_turns_up_no_wanted_seat_stays_empty(plain):
 @pytest.mark.parametrize(
     ("seats", "claim"),
     [
-        ([set(), {0}, set()], "The second step left nobody worse off"),
+        (
+            [set(), {0}, set()],
+            "A second step followed the result checked above, and left nobody worse off",
+        ),
         ([{1}, set(), set()], "No wanted seat is left empty"),
         ([{1}, set(), {0}], "The second step passed over no higher priority"),
         ([{0}, set(), set()], "No chain of indifferent students could free a wanted seat"),

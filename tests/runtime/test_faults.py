@@ -8,6 +8,7 @@ import resource
 import shlex
 import shutil
 import signal
+import sqlite3
 import subprocess
 import time
 from pathlib import Path
@@ -156,6 +157,29 @@ def test_an_unreachable_cluster_is_an_error_within_the_stated_time(command):
     assert "within 3 s" in refused.stderr
 
 
+def wait_for_a_tracked_run(sweep, family, store):
+    """MLflow starts in the background. The workers are held meanwhile, or they might finish."""
+
+    def has_run():
+        with (
+            contextlib.suppress(sqlite3.Error),
+            contextlib.closing(sqlite3.connect(f"file:{store}?mode=ro", uri=True)) as database,
+        ):
+            return database.execute("select count(*) from runs").fetchone()[0] > 0
+
+    workers = []
+    for process in family:
+        with contextlib.suppress(psutil.Error):
+            if "".join(process.cmdline()).startswith("ray::Worker"):
+                process.suspend()
+                workers.append(process)
+    try:
+        wait_until(has_run, sweep)
+    finally:
+        for process in workers:
+            process.resume()
+
+
 @pytest.mark.parametrize(
     "stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda own: own.name
 )
@@ -175,6 +199,8 @@ def test_a_stopped_sweep_leaves_no_process_and_resumes(stop, undisturbed, comman
     )
     wait_until(lambda: done_in("out") >= 3, sweep)
     family = psutil.Process(sweep.pid).children(recursive=True)
+    if tracked:
+        wait_for_a_tracked_run(sweep, family, tmp_path / "mlflow.db")
     # Ctrl-C goes to the whole group, and `kill` to one process.
     (os.killpg if stop == signal.SIGINT else os.kill)(sweep.pid, stop)
     stopped = finish(sweep)
