@@ -19,6 +19,11 @@ from pmp_ray.term.allocated_term import AllocatedTerm
 from pmp_ray.university.term import Term
 
 MOST_WANTED = MOST_NAMED = 20
+_OUTSIDE_THE_MARKET = {
+    "assigned": "Seats assigned beforehand",
+    "offered": "Empty seats offered afterwards",
+    "fill": "Seats filled for those with no form",
+}
 _COMPARED = (
     "prefer_mechanism_pct",
     "prefer_benchmark_pct",
@@ -52,11 +57,10 @@ def headlines(result: AllocatedTerm) -> list[str]:
         f"course: {summary['students_with_no_preference']:,}. Students who lack a required course: "
         f"{summary['students_lacking_a_required_course']:,}."
     ]
-    if "how" in seats:
-        assigned, filled = ((seats["how"] == own).sum() for own in ("assigned", "fill"))
-        lines.append(
-            f"Seats assigned beforehand: {assigned:,}. Filled for those with no form: {filled:,}."
-        )
+    counts = seats["how"].value_counts().to_dict() if "how" in seats else {}
+    lines += [
+        f"{what}: {counts[how]:,}." for how, what in _OUTSIDE_THE_MARKET.items() if how in counts
+    ]
     named = {
         "Cancelled, under their minimum": [
             offering_name(own["course"], own["section"]) for own in summary.get("cancelled", ())
