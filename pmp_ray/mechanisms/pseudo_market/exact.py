@@ -177,7 +177,10 @@ class _ExactSolver:
 
     @property
     def _is_over(self) -> bool:
-        most = 1 if self._best.error <= error_bound(self.market) / 2 else EFFORT_WHILE_FAR
+        # A step takes longer where a course takes several seats, so the last few get fewer steps.
+        when_near = self.market.largest_schedule / self.market.most_seats
+        is_near = self._best.error <= error_bound(self.market) / 2
+        most = when_near if is_near else EFFORT_WHILE_FAR
         return self._best.error == 0 or self._effort > most
 
     def _together(self) -> None:
