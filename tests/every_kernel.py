@@ -15,7 +15,7 @@ from pmp_ray.measures.envy import envy
 from pmp_ray.measures.explanations import explain
 from pmp_ray.measures.metrics import measure
 from pmp_ray.mechanisms.optimal_reserves import eligible_seated
-from pmp_ray.mechanisms.pseudo_market import exact
+from pmp_ray.mechanisms.pseudo_market import budget_stage, exact
 from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
 from pmp_ray.mechanisms.registry import LABELS, mechanism
@@ -113,8 +113,9 @@ def of_university():
 
 def digests():
     # A short search keeps this quick, and takes the exact solver to pricing out.
-    with mock.patch.multiple(
-        exact, ATTEMPTS=1, ALTERNATIONS=5, JOINT_ROUNDS=5, LEAST_SEARCH_STEPS=100
+    with (
+        mock.patch.multiple(exact, ATTEMPTS=1, ALTERNATIONS=4, JOINT_ROUNDS=5),
+        mock.patch.multiple(budget_stage, LEAST_SEARCH_STEPS=100),
     ):
         results = [*of_mechanisms(), *of_rare_paths(), *of_university()]
     return {name: hashlib.sha256(np.asarray(own).tobytes()).hexdigest() for name, own in results}

@@ -127,11 +127,12 @@ def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
     is_standin = not config["input"]
     source = StatedSource(term, settings.max_courses, _name(config), tables, is_standin, reading)
     understood = describe_university(source.describe()), *reading.lines()
+    allocator = Allocator(source, settings, earlier=kept)
+    allocator.mechanism(name)
     if only_check:
         show(*understood)
         show("\nThe tables can be allocated. Nothing was written; to go on, leave out check=true.")
         return
-    allocator = Allocator(source, settings, earlier=kept)
     with folder.claimed():
         earlier = TermFolder.earlier(folder)  # again, now that nobody else can write to it
         output = TermFolder.prepare(folder, allocator, name, seed, for_the_record(config))

@@ -140,6 +140,7 @@ def _gather(
     """
     position, end = entries.start[question.student], entries.start[question.student + 1]
     count, held_family = 0, -1
+    search.steps[0] += end - position
     if question.holding != NO_ENTRY:
         held_family = rules.family[entries.course[question.holding]]
         begin = rules.position[question.holding]

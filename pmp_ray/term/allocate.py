@@ -116,14 +116,18 @@ class Allocator:
         check_whole("seed", seed, 0)
         return self.engine.draw(self._cell, Seed(seed), self._reserves_for(chosen))
 
-    def allocate(self, name: str, seed: int) -> AllocatedTerm:
+    def mechanism(self, name: str) -> Mechanism:
+        """The one of this name, unless it cannot run this round."""
         chosen = self.settings.mechanism(name)
         if self.earlier is not None and chosen.name not in KEEPS_SEATS:
             raise InputError(
                 f"keep: {chosen.label} can take a seat from its holder, whatever her priority. For "
                 "a later round use mechanism=pmp or mechanism=da."
             )
-        draw = self.draw(chosen, seed)
+        return chosen
+
+    def allocate(self, name: str, seed: int) -> AllocatedTerm:
+        draw = self.draw(chosen := self.mechanism(name), seed)
         (allocation, seconds), filled = draw.run(chosen), NO_PAIRS
         if self.settings.fill:
             term, silent = self.source.as_read, self.source.sent_no_form

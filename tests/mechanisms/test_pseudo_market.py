@@ -9,8 +9,8 @@ from pmp_ray.audit import audit
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import PriceRule
 from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
-from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
-from pmp_ray.mechanisms.pseudo_market.budget_problem import pose_budget_problem
+from pmp_ray.mechanisms.pseudo_market.budget_options import Listing, list_budget_options
+from pmp_ray.mechanisms.pseudo_market.budget_problem import bought_with, pose_budget_problem
 from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_budget_options
 from pmp_ray.mechanisms.pseudo_market.local_search import search_budget_options
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
@@ -93,16 +93,37 @@ def test_without_the_second_stage_budgets_stay_as_drawn(tiny):
     assert (fixed.enrolled <= market.capacity).all()
 
 
-@given(markets(students=7, courses=5, structures=["none", "year_only"]))
-def test_the_second_stage_finds_the_best_choice_of_options(plain):
-    """At random prices and with a wide shift, against every combination of options."""
+def at_random_prices(plain):
     market, rng = plain.market(), np.random.default_rng(plain.seed)
     rule = PriceRule.of("discount", market)
     book = open_book(market, rule, rule.budgets(plain.lottery().number))
     set_prices(
         market, book, rng.uniform(0.3, 1.6, market.n_courses) * (rng.random(market.n_courses) < 0.8)
     )
-    options, envious, _ = list_budget_options(market, book, 0.25, 1 + rule.budget_spread, 1000)
+    return market, book, rng
+
+
+@pytest.mark.parametrize("shift", [0.25, 0.1])
+@given(markets(structures=["none", "year_only"]))
+def test_options_kept_from_earlier_prices_are_those_that_would_be_listed_afresh(shift, plain):
+    market, book, rng = at_random_prices(plain)
+    most = {"top_budget": 1 + market.budget_spread, "most": 1000}
+    before, _, _ = list_budget_options(market, book, 0.25, **most)
+    set_prices(market, book, np.append(rng.uniform(0, 1.3), book.parameter[1:]))
+    earlier = Listing(before, 0.25, np.array([0 in own for own in plain.utility]))
+    kept, fresh = (
+        list_budget_options(market, book, shift, **most, earlier=own) for own in (earlier, None)
+    )
+    assert all(map(np.array_equal, [*kept[0], kept[1]], [*fresh[0], fresh[1]]))
+
+
+@pytest.mark.parametrize("contested", [False, True])
+@given(markets(students=7, courses=5, structures=["none", "year_only"]))
+def test_the_second_stage_finds_the_best_choice_of_options(contested, plain):
+    """At random prices and with a wide shift, against every combination of options."""
+    market, book, rng = at_random_prices(plain)
+    top = 1 + market.budget_spread
+    options, envious, _ = list_budget_options(market, book, 0.25, top, 1000, contested)
     assume(len(options.student))
     problem = pose_budget_problem(market, book, options, envious)
 
@@ -113,7 +134,8 @@ def test_the_second_stage_finds_the_best_choice_of_options(plain):
         price = [reference.prices(plain, s, "discount", book.parameter) for s in plain.students]
         own = [plain.best(s, price=price[s], budget=budget[s]) for s in plain.students]
         for s, other in itertools.permutations(plain.students, 2):
-            copied = plain.best(s, {c for c in own[other] if price[s][c] <= price[other][c]})
+            free = {c for c in plain.courses if contested and price[s][c] == 0}
+            copied = plain.best(s, free | {c for c in own[other] if price[s][c] <= price[other][c]})
             if (
                 book.budget[s] > book.budget[other]
                 and plain.value(s, copied) > plain.value(s, own[s]) + 1e-9
@@ -128,12 +150,10 @@ def test_the_second_stage_finds_the_best_choice_of_options(plain):
     assume(np.prod([len(own) for own in each]) <= 64)
     least = min(cost(list(taken)) for taken in itertools.product(*each))
     assert cost(optimise_budget_options(problem, problem.unmoved, 2)) == least
-    assert (
-        least
-        <= cost(search_budget_options(problem, rng.random(300), 2)[0])
-        <= cost(problem.unmoved)
-        < np.inf
-    )
+    start = bought_with(problem, options, rng.uniform(1, top, market.n_students))
+    assert np.bincount(problem.chooser[start]).tolist() == [1] * len(each)
+    found, _ = search_budget_options(problem, start, rng.random(300), 2)
+    assert least <= cost(found) <= cost(start) < np.inf
 
 
 def test_two_schedules_with_one_score_are_two_budget_options():

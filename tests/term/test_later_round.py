@@ -76,13 +76,14 @@ def test_verify_checks_both_promises(allocate, command):
         ("output=out", "never changes"),
         ("output=./out/../out/two", "never changes"),
         ("mechanism=rsd", "use mechanism=pmp"),
+        ("mechanism=rsd check=true", "use mechanism=pmp"),
         ("compare=2", "first round"),
     ],
 )
 def test_what_would_break_the_promise_is_refused(allocate, setting, message):
     allocate(**FIRST)
     before = contents("out")
-    assert message in allocate.refusal("keep=out", setting, **FIRST)
+    assert message in allocate.refusal("keep=out", *setting.split(), **FIRST)
     assert contents("out") == before
 
 

@@ -81,6 +81,13 @@ def set_prices(market: Market, book: Book, parameter: Floats) -> None:
     _set_prices(market.entries, market.rules, book, parameter)
 
 
+def set_budgets(market: Market, book: Book, budget: Floats) -> None:
+    """Change some budgets, and update those students."""
+    book.stale[:] = book.budget != budget
+    book.budget[:] = budget
+    set_prices(market, book, book.parameter)
+
+
 def recompute(market: Market, book: Book) -> None:
     """Solve every student's problem afresh: one pass over all demands."""
     book.stale[:] = True

@@ -37,20 +37,29 @@ class BudgetOptions(NamedTuple):
     schedule: Ints  # options × k: entries, then NO_ENTRY
 
 
+class Listing(NamedTuple):
+    """The options of an earlier call. They still hold for each student who has not `changed`."""
+
+    options: BudgetOptions
+    shift: float
+    changed: Bools
+
+
 def list_budget_options(
     market: Market,
     book: Book,
     shift: float,
     top_budget: float,
     most: int,
-    among: Bools | None = None,
+    contested: bool = False,
+    earlier: Listing | None = None,
 ) -> tuple[BudgetOptions, Ints, float]:
     """The budget options within `shift` of each budget and inside [1, top_budget].
 
     Second come the *envious pairs*: two options that may not both be taken, because the luckier
     student would envy the other. If there are more than `most` options, or too many pairs, the
-    shift is halved until there are not. The shift that was used is returned last. Only
-    the students `among` are asked.
+    shift is halved until there are not. The shift that was used is returned last. Envy that is
+    `contested` lets her add any free courses to the other's schedule.
     """
     width = min(market.most_seats, len(book.search.chosen))
     options = BudgetOptions(
@@ -62,17 +71,32 @@ def list_budget_options(
         schedule=np.empty((most, width), np.int32),
     )
     pairs = np.empty((PAIRS_PER_OPTION * most, 2), np.int32)
-    students = ints(np.arange(market.n_students) if among is None else np.flatnonzero(among))
     while True:
+        students, kept = _left_to_ask(market, earlier, shift)
         count = _list(market.entries, market.rules, book, students, shift, top_budget, options)
-        if count != TOO_MANY:
-            luckiest_first = np.argsort(-book.budget[options.student[:count]], kind="stable")
-            found = BudgetOptions._make(column[luckiest_first] for column in options)
-            index = _envy_index(market, found)
+        if count != TOO_MANY and count + sum(len(own.student) for own in kept) <= most:
+            new = BudgetOptions._make(column[:count] for column in options)
+            found = BudgetOptions._make(map(np.concatenate, zip(new, *kept, strict=True)))
+            luckiest_first = np.argsort(-book.budget[found.student], kind="stable")
+            found = BudgetOptions._make(column[luckiest_first] for column in found)
+            index = _envy_index(market, found, contested)
             n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, index, pairs)
             if n_pairs != TOO_MANY:
                 return found, pairs[:n_pairs], shift
         shift = shift / 2 if shift > CLEARANCE else 0.0
+
+
+def _left_to_ask(
+    market: Market, earlier: Listing | None, shift: float
+) -> tuple[Ints, list[BudgetOptions]]:
+    """The students whose options at this shift are not known, and any of the others' options."""
+    if earlier is None or shift > earlier.shift:
+        return ints(np.arange(market.n_students)), []
+    if shift < earlier.shift:  # one who had no choice has none now
+        return ints(np.union1d(np.flatnonzero(earlier.changed), earlier.options.student)), []
+    holds = ~earlier.changed[earlier.options.student]
+    kept = BudgetOptions._make(column[holds] for column in earlier.options)
+    return ints(np.flatnonzero(earlier.changed)), [kept]
 
 
 @kernel
@@ -154,7 +178,8 @@ class _EnvyIndex(NamedTuple):
     """Scratch space for finding envious pairs without comparing every two options."""
 
     entry_of: Ints  # for each course, the entry of the student in hand
-    price: Floats  # 0 for the entries that she could copy, and infinite otherwise
+    contested: bool
+    price: Floats  # of her entries: 0 for those that she could copy, and infinite otherwise
     # The options that hold each course, in order.
     course_start: Ints
     option: Ints
@@ -162,14 +187,15 @@ class _EnvyIndex(NamedTuple):
     seen_by: Ints  # for each option: the last one that it was compared with
 
 
-def _envy_index(market: Market, options: BudgetOptions) -> _EnvyIndex:
+def _envy_index(market: Market, options: BudgetOptions, contested: bool) -> _EnvyIndex:
     option, place = np.nonzero(options.schedule != NO_ENTRY)
     start, order = group_by(
         market.entries.course[options.schedule[option, place]], market.n_courses
     )
     return _EnvyIndex(
         entry_of=np.full(market.n_courses, NO_ENTRY, np.int32),
-        price=np.full(market.n_entries, np.inf),
+        contested=contested,
+        price=np.empty(market.n_entries),
         course_start=start,
         option=ints(option[order]),
         passed=start.copy(),
@@ -203,6 +229,7 @@ def _envious_pairs(
         beyond_reach = options.cost[mine - 1] - CLEARANCE
         for entry in range(entries.start[student], entries.start[student + 1]):
             index.entry_of[entries.course[entry]] = entry
+            index.price[entry] = 0.0 if index.contested and book.price[entry] == 0 else np.inf
         for entry in range(entries.start[student], entries.start[student + 1]):
             course = entries.course[entry]
             end = index.course_start[course + 1] if book.price[entry] > 0 else 0
@@ -242,9 +269,10 @@ def _envies(
     """Whether, under option `mine`, she prefers the part of `theirs` that would cost her no more.
 
     That part is the courses whose price for her is no higher than for the other student.
-    `index.price` opens them to her for one question to the oracle, and is then put back.
+    `index.price` opens them to her for one question to the oracle, and is then put back. Under
+    contested envy, the courses that are free to her are open in it already.
     """
-    at_most = 0.0
+    at_most = np.inf if index.contested else 0.0
     for other in options.schedule[theirs]:
         entry = NO_ENTRY if other == NO_ENTRY else index.entry_of[entries.course[other]]
         if entry != NO_ENTRY and book.price[entry] <= book.price[other]:
@@ -257,6 +285,7 @@ def _envies(
             entries, rules, book.search, index.price, student, budget=0.0, without=NO_ENTRY
         )
     for other in options.schedule[theirs]:
-        if other != NO_ENTRY and index.entry_of[entries.course[other]] != NO_ENTRY:
-            index.price[index.entry_of[entries.course[other]]] = np.inf
+        entry = NO_ENTRY if other == NO_ENTRY else index.entry_of[entries.course[other]]
+        if entry != NO_ENTRY and not (index.contested and book.price[entry] == 0):
+            index.price[entry] = np.inf
     return bool(score > options.score[mine])

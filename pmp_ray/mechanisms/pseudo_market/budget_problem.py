@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Ints, group_by, ints, starts
+from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, owners, starts
 from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.market import Market
 from pmp_ray.mechanisms.pseudo_market.book import Book
@@ -62,8 +62,27 @@ def pose_budget_problem(
     )
 
 
-def excess_after(problem: BudgetProblem, taken: Bools) -> Ints:
-    """Each course's excess demand once these options are taken: Definition 4's z."""
+def bought_with(problem: BudgetProblem, options: BudgetOptions, budget: Floats) -> Bools:
+    """The options that these budgets buy. One in an envious pair goes back to her own."""
+    is_affordable = options.cost <= budget[options.student]
+    # Her options come best first, and her last is affordable on any budget that she may have.
+    is_affordable[problem.chooser_start[1:] - 1] = True
+    is_first = np.diff(problem.chooser, prepend=-1) > 0
+    taken: Bools = is_affordable & (is_first | ~np.roll(is_affordable, 1))
+    option = owners(problem.rival_start)
+    while (envious := option[(taken & ~problem.unmoved)[option] & taken[problem.rival]]).size:
+        goes_back = np.isin(problem.chooser, problem.chooser[envious])
+        taken = np.where(goes_back, problem.unmoved, taken)
+    return taken
+
+
+def surplus_after(problem: BudgetProblem, taken: Bools) -> Ints:
+    """Each course's enrolment less its capacity, once these options are taken."""
     change = np.repeat(ints(taken) - problem.unmoved, np.diff(problem.option_start))
-    excess = problem.excess + np.bincount(problem.course, change, len(problem.excess))
-    return ints(np.where(problem.priced, excess, np.maximum(excess, 0)))
+    return ints(problem.excess + np.bincount(problem.course, change, len(problem.excess)))
+
+
+def excess_after(problem: BudgetProblem, taken: Bools) -> Ints:
+    """Definition 4's z, once these options are taken."""
+    surplus = surplus_after(problem, taken)
+    return ints(np.where(problem.priced, surplus, np.maximum(surplus, 0)))

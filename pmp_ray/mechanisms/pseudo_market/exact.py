@@ -9,23 +9,17 @@ docs/solver.md explains the method. Every limit here is a count, so a result nev
 """
 
 import logging
-from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, ints
-from pmp_ray.market.chains import Demands
-from pmp_ray.market.demand import NO_ENTRY
+from pmp_ray.arrays import Bools, Floats, ints
 from pmp_ray.market.market import Market
-from pmp_ray.market.prices import error_bound, excess_demand
-from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, set_prices
-from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
-from pmp_ray.mechanisms.pseudo_market.budget_problem import excess_after, pose_budget_problem
-from pmp_ray.mechanisms.pseudo_market.local_search import search_budget_options
+from pmp_ray.market.prices import error_bound
+from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, set_budgets, set_prices
+from pmp_ray.mechanisms.pseudo_market.budget_stage import BudgetStage, Trial
 from pmp_ray.mechanisms.pseudo_market.spare_parts import free_spare_parts
 from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, Step, clear_courses
-from pmp_ray.mechanisms.pseudo_market.ties import SPARE, MovableTies, shift_excess
+from pmp_ray.mechanisms.pseudo_market.ties import MovableTies
 
 # Every number below is tuning, and none comes from theory. They decide how soon an exact
 # equilibrium turns up, if it does, and which one. Whatever they are, every student gets her demand
@@ -51,21 +45,11 @@ AVERAGED_ROUNDS = 10  # prices swing about the equilibrium, so budgets are tried
 BUDGETS_EVERY = 25  # rounds
 
 # One course at a time, alternating with budgets.
-ALTERNATIONS = 160  # in one attempt
-# The share of the way that a price moves to remove what budgets left. A longer move removes more,
-# and disturbs more of what budgets had settled.
-RESIDUAL_STEP = 0.6
-FULL_ROUND_EVERY = 5  # alternations; it costs more than a residual step, but leaves a dead end
-
-# The budget stage of one alternation.
-# Room for budget options. If more turn up, the shift is halved, which keeps the stage quick.
-OPTIONS_PER_STUDENT, SPARE_OPTIONS = 2, 1_000
-SHIFT_REGROWTH = 2  # the next stage tries this multiple of the last shift, which undoes a halving
-LEAST_SEARCH_STEPS, SEARCH_STEPS_PER_OPTION = 6_000, 2  # the local search gets the larger number
-OVER_COST = 2  # a seat over capacity, in empty seats: it would have to be priced away
+ALTERNATIONS = 100  # without a lower error, after which an attempt gives up
+PATIENCE = 3  # alternations without a lower error, which count as a dead end
+AIM = 0.05, 0.95  # the range of `Step.position`
 INTEGER_PROGRAM_EVERY = 50  # alternations; HiGHS is more thorough than the local search, but slow
-SMALL_PROGRAM = 8_000  # budget options and envious pairs, beyond which HiGHS takes too long
-FEW_SEATS = 4  # left by the local search, beyond which HiGHS does not close the gap either
+OVER_COST = 2  # a seat over capacity, in empty seats: it would have to be priced away
 
 # Pricing out. Larger rises end it sooner, and leave more seats empty.
 RAISE_POSITION = 0.1  # near the lowest price that clears a course: see `Step.position`
@@ -77,85 +61,58 @@ EFFORT = 1_500_000_000
 EFFORT_PER_ENTRY = 300
 # The allowance is this many times larger until the error is well within Theorem 1's bound.
 EFFORT_WHILE_FAR = 12
-SHARE_ALONE = 0.2  # of it, the most for one spell of going one course at a time
-STEPS_PER_SWITCH = 5  # what a switch weighed by the local search counts as
+SHARE_PER_SPELL = 0.2  # of it, the most for the opening, or for one spell of alternations
 
 PROGRESS = "Round %d of the search: the least error is %.1f, with %.0f%% of the work allowed done."
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    """Prices and budgets that were tried, and the excess demand that they leave in each course."""
-
-    parameter: Floats
-    budget: Floats
-    held: Bools
-    excess: Ints
-
-    @cached_property
-    def error(self) -> float:
-        return float(np.sqrt(np.square(self.excess, dtype=np.float64).sum()))
-
-    @cached_property
-    def feasible(self) -> bool:
-        return bool(self.excess.max(initial=0) <= 0)
-
-
 def solve_exactly(
-    market: Market,
-    book: Book,
-    rng: np.random.Generator,
-    max_shift: float,
-    ties: MovableTies | None = None,
+    market: Market, book: Book, budgets: BudgetStage, ties: MovableTies | None = None
 ) -> Convergence:
     """Find an exact equilibrium, or else the best one with no course over-full.
 
     Its parameters, budgets and seats are left in the book. With `ties`, `market` must be theirs.
     """
-    solver = _ExactSolver(market, book, rng, max_shift, ties)
+    solver = _ExactSolver(market, book, budgets, ties)
     trial = solver.run()
     book.parameter[:], book.budget[:], book.held[:] = trial.parameter, trial.budget, trial.held
     book.enrolled[:] = np.bincount(market.entries.course[trial.held], minlength=market.n_courses)
     return Convergence(converged=trial.error == 0, error_by_round=tuple(solver.errors))
 
 
+def _since_least(errors: list[float]) -> int:
+    """How many errors came after the first of the lowest."""
+    return len(errors) - 1 - int(np.argmin(errors)) if errors else 0
+
+
 class _ExactSolver:
-    """One run of the solver. Its book keeps the lottery's own budgets, so shifts never pile up."""
+    """One run of the solver. Between two moves, its book has the lottery's own budgets."""
 
     def __init__(
-        self,
-        market: Market,
-        book: Book,
-        rng: np.random.Generator,
-        max_shift: float,
-        ties: MovableTies | None,
+        self, market: Market, book: Book, budgets: BudgetStage, ties: MovableTies | None
     ) -> None:
-        self.market, self.book, self.rng, self.ties = market, book, rng, ties
-        self.max_shift, self.shift, self.top_budget = max_shift, max_shift, 1 + market.budget_spread
-        self.listed_at = np.full(market.n_entries, np.nan)  # the prices at the last budget stage
-        self.may_choose = np.ones(market.n_students, np.bool_)
-        self.luckiest_first = np.argsort(-book.budget)
+        self.market, self.book, self.budgets, self.ties = market, book, budgets, ties
         self.errors: list[float] = []
-        self.seen: list[_Trial] = []  # the best trial, and the best feasible one
+        self.seen: list[Trial] = []  # the best trial, and the best feasible one
 
     @property
-    def _best(self) -> _Trial:
+    def _best(self) -> Trial:
         return self.seen[0]
 
     @property
-    def _best_feasible(self) -> _Trial:
+    def _best_feasible(self) -> Trial:
         return self.seen[1]
 
-    def run(self) -> _Trial:
+    def run(self) -> Trial:
         """The opening, and then attempts until one is exact or the allowance of work is spent."""
         for turn in range(1, OPENING_ROUNDS + 1):
-            self._full_round()
-            trial = self._record(self._unshifted())
+            self._round(self.budgets.drawn, Step(paced=turn > FULL_STEPS))
+            trial = self._record(self.budgets.unshifted())
             distance = trial.error**2 / max(int(np.count_nonzero(trial.parameter)), 1)
             is_cycling = distance > FAR and turn >= FAR_AFTER
-            if distance <= NEAR or is_cycling or self._effort > SHARE_ALONE:
+            if distance <= NEAR or is_cycling or self._effort > SHARE_PER_SPELL:
                 break
         moves = [self._together, self._alternate] * ATTEMPTS
         for number, move in enumerate(moves if distance > FAR else moves[1:]):
@@ -176,17 +133,22 @@ class _ExactSolver:
         )
 
     @property
+    def _is_near(self) -> bool:
+        return self._best.error <= error_bound(self.market) / 2
+
+    @property
     def _is_over(self) -> bool:
         # A step takes longer where a course takes several seats, so the last few get fewer steps.
         when_near = self.market.largest_schedule / self.market.most_seats
-        is_near = self._best.error <= error_bound(self.market) / 2
-        most = when_near if is_near else EFFORT_WHILE_FAR
+        most = when_near if self._is_near else EFFORT_WHILE_FAR
         return self._best.error == 0 or self._effort > most
 
     def _together(self) -> None:
         """Tâtonnement with momentum: excess demand pushes every price, ever more gently."""
         market, book, capacity = self.market, self.book, self.market.capacity
         velocity, mean = np.zeros(market.n_courses), book.parameter.copy()
+        # Near the end it is only a change of scene, and may not cost more than all before it.
+        most_effort = self._effort + min(self._effort, SHARE_PER_SPELL) if self._is_near else np.inf
         for turn in range(1, JOINT_ROUNDS + 1):
             excess = np.minimum(book.enrolled - capacity, capacity + 1)
             push = JOINT_STEP / (1 + turn / COOLING) ** 2 / np.maximum(capacity, SMALLEST_CLASS)
@@ -196,101 +158,61 @@ class _ExactSolver:
             mean += (parameter - mean) / AVERAGED_ROUNDS
             if turn % BUDGETS_EVERY == 0:
                 set_prices(market, book, np.where(parameter > 0, mean, 0))
-                self._record(self._settle(OVER_COST, thorough=False))
-                if self._is_over:
+                self._settle(self.budgets.drawn, OVER_COST)
+                if self._is_over or self._effort > most_effort:
                     return
             set_prices(market, book, parameter)
 
     def _alternate(self) -> None:
-        """Budgets remove what error they can, and prices move one at a time to remove the rest."""
-        most_effort = self._effort + SHARE_ALONE
-        for turn in range(1, ALTERNATIONS + 1):
-            trial = self._record(self._settle(OVER_COST, turn % INTEGER_PROGRAM_EVERY == 0))
+        """Budgets remove what error they can, and prices move one at a time to remove the rest.
+
+        Each goes on from where the other left off, so a course that clears is left alone. At a dead
+        end, the students near the error go back to the lottery's budgets, and ties are eased again.
+        """
+        most_effort, settled = self._effort + SHARE_PER_SPELL, self.budgets.drawn
+        errors: list[float] = []
+        last_dead_end = 0
+        while _since_least(errors) < ALTERNATIONS:
+            thorough = (len(errors) + 1) % INTEGER_PROGRAM_EVERY == 0
+            trial = self._settle(settled, OVER_COST, thorough)
             if self._is_over or self._effort > most_effort:
                 return
-            if turn % FULL_ROUND_EVERY == 0 or self.max_shift == 0:
-                self._full_round()
-            else:
-                self._remove(trial.excess, Step(damping=RESIDUAL_STEP))
+            errors.append(trial.error)
+            settled, is_dead_end = trial.budget, _since_least(errors[last_dead_end:]) >= PATIENCE
+            if is_dead_end:
+                last_dead_end = len(errors)
+                settled = np.where(self._near_the_error(trial), self.budgets.drawn, settled)
+            # A random aim keeps two courses from passing one student back and forth for ever.
+            step = Step(position=self.budgets.rng.uniform(*AIM), paced=True)
+            self._round(settled, step, lowers_by_ties=is_dead_end)
 
-    def _full_round(self) -> None:
-        """Visit every course once, in random order, and move its price toward clearing it."""
-        free_spare_parts(self.market, self.book)
+    def _near_the_error(self, trial: Trial) -> Bools:
+        """The students who list a course that does not clear."""
+        entries, is_near = self.market.entries, np.zeros(self.market.n_students, np.bool_)
+        listing = entries.by_course[np.repeat(trial.excess != 0, np.diff(entries.course_start))]
+        is_near[entries.student[listing]] = True
+        return is_near
+
+    def _round(self, budget: Floats, step: Step, lowers_by_ties: bool = True) -> None:
+        """At these budgets, move each course's price toward clearing it, in random order."""
+        market, book = self.market, self.book
+        set_budgets(market, book, budget)
+        if step.may_fall:
+            free_spare_parts(market, book)
         if self.ties is not None:
-            self.ties.ease(self.book)
-        step = Step(paced=len(self.errors) >= FULL_STEPS)
-        order = ints(self.rng.permutation(self.market.n_courses))
-        clear_courses(self.market, self.book, order, self.market.capacity, step)
+            self.ties.ease(book, lowers_by_ties)
+        order = ints(self.budgets.rng.permutation(market.n_courses))
+        clear_courses(market, book, order, step)
+        set_budgets(market, book, self.budgets.drawn)
 
-    def _remove(self, excess: Ints, step: Step) -> None:
-        """Move prices to remove only the excess that budgets could not."""
-        seats = ints(np.maximum(self.book.enrolled - excess, 0))
-        order = ints(self.rng.permutation(np.flatnonzero(excess)))
-        clear_courses(self.market, self.book, order, seats, step)
-
-    def _unshifted(self) -> _Trial:
-        """The book as it stands, with no budget moved."""
-        book = self.book
-        excess = excess_demand(book.enrolled, self.market.capacity, book.parameter)
-        return _Trial(book.parameter.copy(), book.budget, book.held.copy(), ints(excess))
-
-    def _settle(self, over_cost: int, thorough: bool) -> _Trial:
+    def _settle(self, start: Floats, over_cost: int, thorough: bool = False) -> Trial:
         """The best that budgets can do at the book's prices, and then any ties."""
-        trial = self._by_budgets(over_cost, thorough)
-        if self.ties is None or trial.feasible:
-            return trial
-        market, held, is_priced = self.market, trial.held, trial.parameter > 0
-        # Nobody may move to a schedule that a luckier student could not afford.
-        order, budget = self.luckiest_first, np.empty(market.n_students)
-        budget[order] = np.minimum.accumulate(trial.budget[order]) - SPARE
-        excess = (
-            np.bincount(market.entries.course[held], minlength=market.n_courses) - market.capacity
-        )
-        excess = shift_excess(
-            market, Demands(held, self.book.price, budget), ints(excess), is_priced
-        )
-        return replace(trial, excess=ints(np.where(is_priced, excess, np.maximum(excess, 0))))
+        trial = self.budgets.settle(start, over_cost, thorough)
+        if self.ties is not None and not trial.feasible:
+            trial = self.budgets.with_ties_moved(trial)
+        return self._record(trial)
 
-    def _by_budgets(self, over_cost: int, thorough: bool) -> _Trial:
-        """The second stage: the best that budgets can do at the book's prices.
-
-        A seat over capacity counts as `over_cost` empty ones. If `thorough`, a problem that the
-        local search nearly solves goes on to the integer program.
-        """
-        trial = self._unshifted()
-        if self.max_shift == 0 or trial.error == 0:
-            return trial
-        takers = np.count_nonzero(self.market.entries.max_courses)
-        most = OPTIONS_PER_STUDENT * int(takers) + SPARE_OPTIONS
-        shift = min(SHIFT_REGROWTH * self.shift, self.max_shift)
-        # Late in the search few prices move, and one who had no choice at the same ones has none.
-        repriced = self.market.entries.student[self.book.price != self.listed_at]
-        self.may_choose[slice(None) if shift > self.shift else repriced] = True
-        options, envious, self.shift = list_budget_options(
-            self.market, self.book, shift, self.top_budget, most, self.may_choose
-        )
-        self.listed_at[:], self.may_choose[:] = self.book.price, False
-        self.may_choose[options.student] = True
-        if not len(options.student):
-            return trial
-        problem = pose_budget_problem(self.market, self.book, options, envious)
-        steps = max(LEAST_SEARCH_STEPS, SEARCH_STEPS_PER_OPTION * len(options.student))
-        taken, switches = search_budget_options(problem, self.rng.random(steps), over_cost)
-        self.book.search.steps[0] += STEPS_PER_SWITCH * switches
-        left = np.abs(excess_after(problem, taken)).sum()
-        if thorough and 0 < left <= FEW_SEATS and len(taken) + len(envious) <= SMALL_PROGRAM:
-            # Imported here because most markets never need it, and SciPy is slow to load.
-            from pmp_ray.mechanisms.pseudo_market.integer_program import optimise_budget_options
-
-            taken = optimise_budget_options(problem, taken, over_cost)
-        budget = self.book.budget.copy()
-        budget[options.student[taken]] = options.budget[taken]
-        for chosen, is_held in (problem.unmoved, False), (taken, True):
-            seats = options.schedule[chosen]
-            trial.held[seats[seats != NO_ENTRY]] = is_held
-        return _Trial(trial.parameter, budget, trial.held, excess_after(problem, taken))
-
-    def _record(self, trial: _Trial) -> _Trial:
+    def _record(self, trial: Trial) -> Trial:
         """Note a trial's error, keep it if it is the best or the best feasible, and return it."""
         self.errors.append(trial.error)
         trials = [*self.seen, trial]
@@ -306,10 +228,12 @@ class _ExactSolver:
         set_prices(self.market, self.book, self._best.parameter)
         # At this cost, no number of filled seats makes up for one seat over capacity.
         forbidding, rise = self.market.n_entries + 1, LEAST_RISE
+        trial = self._settle(self._best.budget, forbidding)
         # The least rise grows, so at worst every crowded course prices everyone out.
-        while not (trial := self._record(self._settle(forbidding, thorough=False))).feasible:
-            step = Step(position=RAISE_POSITION, least_rise=rise)
-            self._remove(np.maximum(trial.excess, 0), step)
-            if self.ties is not None:
-                self.ties.ease(self.book)
-            rise *= RISE_GROWTH
+        while not trial.feasible:
+            self._round(trial.budget, Step(position=RAISE_POSITION, may_fall=False))
+            least = np.minimum(
+                trial.parameter + rise * (trial.surplus > 0), self.book.top_parameter - MARGIN
+            )
+            set_prices(self.market, self.book, np.maximum(self.book.parameter, least))
+            trial, rise = self._settle(trial.budget, forbidding), rise * RISE_GROWTH

@@ -11,7 +11,7 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, Longs, ints
 from pmp_ray.compiled import inlined, kernel
-from pmp_ray.mechanisms.pseudo_market.budget_problem import BudgetProblem
+from pmp_ray.mechanisms.pseudo_market.budget_problem import BudgetProblem, surplus_after
 
 NONE = -1
 # The search ends early once it has weighed this many switches for each step that it was allowed.
@@ -37,20 +37,20 @@ class _Picks(NamedTuple):
 
 
 def search_budget_options(
-    problem: BudgetProblem, uniform: Floats, over_cost: int
+    problem: BudgetProblem, start: Bools, uniform: Floats, over_cost: int
 ) -> tuple[Bools, int]:
     """Which budget options to take, and how many switches were weighed to find them.
 
-    It takes one step for each random number in `uniform`, and returns the best that it saw. A seat
-    over capacity counts as `over_cost` empty ones.
+    From the options in `start`, it takes one step for each random number in `uniform`, and returns
+    the best that it saw. A seat over capacity counts as `over_cost` empty ones.
     """
-    taken, n_courses = ints(np.flatnonzero(problem.unmoved)), len(problem.excess)
-    rivals = problem.rival[np.repeat(problem.unmoved, np.diff(problem.rival_start))]
+    taken, n_courses = ints(np.flatnonzero(start)), len(problem.excess)
+    rivals = problem.rival[np.repeat(start, np.diff(problem.rival_start))]
     picks = _Picks(
         taken=taken,
         best=taken.copy(),
         rivals_taken=ints(np.bincount(rivals, minlength=len(problem.unmoved))),
-        excess=problem.excess.copy(),
+        excess=surplus_after(problem, start),
         weight=np.ones(n_courses),
         listed=np.zeros(n_courses, np.bool_),
         suspects=np.empty(n_courses, np.int32),

@@ -10,6 +10,7 @@ from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule, Pricing
 from pmp_ray.mechanisms.pseudo_market.book import error_of, open_book, set_prices
+from pmp_ray.mechanisms.pseudo_market.budget_stage import BudgetStage
 from pmp_ray.mechanisms.pseudo_market.exact import solve_exactly
 from pmp_ray.mechanisms.pseudo_market.paper import solve_as_in_paper
 from pmp_ray.mechanisms.pseudo_market.ties import MovableTies, could_ease
@@ -23,12 +24,14 @@ class SolverOptions:
     """`exact` never over-enrols a course; `paper` is appendix E's approximate search.
 
     `max_budget_shift` is how far the exact solver may move a budget; 0 keeps them as drawn.
-    `ties` is `lottery` to break ties in utility by the seed alone.
+    `ties` is `lottery` to break ties in utility by the seed alone. Budgets never move so that a
+    luckier student envies another; under `contested_envy`, not even with free courses added.
     """
 
     solver: str = "exact"
     max_budget_shift: float = 0.01
     ties: str = "improve"
+    contested_envy: bool = False
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, ("exact", "paper"))
@@ -64,7 +67,10 @@ def pseudo_market(
     if improves and market.rules is None and could_ease(allocation):
         assert allocation.equilibrium is not None
         near = replace(market, opening_prices=allocation.equilibrium.parameter)
-        allocation = replace(_solve(near, lottery, rule, options, moves_ties=True), market=market)
+        eased = replace(_solve(near, lottery, rule, options, moves_ties=True), market=market)
+        assert eased.equilibrium is not None
+        if eased.equilibrium.clearing_error <= allocation.equilibrium.clearing_error:
+            allocation = eased
     assert allocation.equilibrium is not None
     if options.solver == "exact" and not allocation.equilibrium.exact:
         return offer_empty_seats(allocation, lottery)
@@ -82,7 +88,8 @@ def _solve(
     else:
         if market.opening_prices is not None:
             set_prices(working, book, market.opening_prices)
-        convergence = solve_exactly(working, book, rng, options.max_budget_shift, ties)
+        budgets = BudgetStage(working, book, rng, options.max_budget_shift, options.contested_envy)
+        convergence = solve_exactly(working, book, budgets, ties)
     equilibrium = Equilibrium(
         rule,
         book.parameter,

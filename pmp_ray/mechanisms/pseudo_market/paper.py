@@ -94,7 +94,7 @@ def _phase_two(market: Market, book: Book, errors: list[float]) -> None:
         if _little_over_enrolment(market, book):
             return
         crowded = ints(np.flatnonzero(book.enrolled > market.capacity))
-        clear_courses(market, book, crowded, market.capacity, Step(position=0.0))
+        clear_courses(market, book, crowded, Step(position=0.0))
         errors.append(error_of(market, book))
 
 

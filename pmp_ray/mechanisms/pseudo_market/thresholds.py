@@ -23,7 +23,7 @@ MARGIN = 1e-8
 # its direction, and by SLOWER when it turns back. All four numbers are tuning: higher ones follow a
 # drifting price sooner, and lower ones calm a cycle sooner.
 FASTER, SLOWER = 1.2, 0.6
-FASTEST, SLOWEST = 1.5, 0.1
+FASTEST, SLOWEST = 1.5, 0.5
 NEVER_FILLS = -1.0  # in place of a threshold
 
 
@@ -31,8 +31,7 @@ class Step(NamedTuple):
     """How a course's parameter moves when it is visited."""
 
     position: float = 0.5  # where to aim: 0 is the lower of the two thresholds, and 1 the higher
-    damping: float = 1.0  # the share of the way there that it goes
-    least_rise: float = 0.0  # of a crowded course's parameter
+    may_fall: bool = True
     paced: bool = False  # whether the course's own pace shortens or lengthens the move
 
 
@@ -41,11 +40,11 @@ class _Scratch(NamedTuple):
     threshold: Floats  # of each of the course's entries, or a bound above it
 
 
-def clear_courses(market: Market, book: Book, courses: Ints, seats: Ints, step: Step) -> None:
-    """Visit these courses in order, and move each parameter until demand equals `seats`."""
+def clear_courses(market: Market, book: Book, courses: Ints, step: Step) -> None:
+    """Visit these courses in order, and move each parameter toward where it clears."""
     longest = int(np.diff(market.entries.course_start).max(initial=0)) + 1
     scratch = _Scratch(np.empty(longest), np.empty(longest))
-    _visit(market.entries, market.rules, book, courses, seats, step, scratch)
+    _visit(market.entries, market.rules, book, courses, step, scratch)
 
 
 @kernel
@@ -54,18 +53,18 @@ def _visit(
     rules: Rules | None,
     book: Book,
     courses: Ints,
-    seats: Ints,
     step: Step,
     scratch: _Scratch,
 ) -> None:
     """Move each course's parameter in turn, and bring the book's prices and demands up to date."""
     for course in courses:
-        excess, now = book.enrolled[course] - seats[course], book.parameter[course]
-        if excess == 0 or (excess < 0 and now == 0):
+        seats, now = entries.capacity[course], book.parameter[course]
+        excess = book.enrolled[course] - seats
+        if excess == 0 or (excess < 0 and (now == 0 or not step.may_fall)):
             continue
         own = entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]
         if excess > 0:
-            low, high = _range_above(entries, rules, book, own, seats[course], scratch)
+            low, high = _range_above(entries, rules, book, own, seats, scratch)
         else:
             low, high = _range_below(entries, rules, book, own, -excess, scratch)
         target = low + max(step.position * (high - low), MARGIN)
@@ -74,7 +73,7 @@ def _visit(
         if low >= 0:
             parameter = max(now + _stride(book, course, excess, step) * (target - now), 0.0)
         if excess > 0:
-            parameter = max(parameter, now + step.least_rise)
+            parameter = max(parameter, now)
         book.parameter[course] = parameter = min(parameter, book.top_parameter[course] - MARGIN)
         for place in range(len(own)):
             entry = own[place]
@@ -88,12 +87,12 @@ def _visit(
 def _stride(book: Book, course: int, excess: int, step: Step) -> float:
     """The share of the way to its target that a course moves. A paced step updates `book.pace`."""
     if not step.paced:
-        return step.damping
+        return 1.0
     pace = book.pace[course]
     pace = abs(pace) * (FASTER if pace * excess > 0 else SLOWER)
     pace = min(max(pace, SLOWEST), FASTEST)
     book.pace[course] = pace if excess > 0 else -pace
-    return float(step.damping * pace)
+    return float(pace)
 
 
 @callee

@@ -55,16 +55,20 @@ class MovableTies:
             market, entries=market.entries._replace(score=score.copy()), rules=own
         )
 
-    def ease(self, book: Book) -> None:
-        """Move students in the book out of crowded courses, and then out of any with a price."""
+    def ease(self, book: Book, lowers_prices: bool) -> None:
+        """Move students in the book out of crowded courses.
+
+        If it `lowers_prices`, some then also leave each full course that has a price.
+        """
         market, capacity = self.market, self.market.capacity
         if not self._scores.at_most.any():
             self._scores.at_most[:] = book.favourite_score * (1 + 2 * TIE_BREAK)
         demands = Demands(book.held, book.price, book.budget - SPARE)
         excess = shift_excess(market, demands, book.enrolled - capacity, book.parameter > 0)
-        free_room = ints(np.maximum(-excess, 0) * (book.parameter == 0))
-        free_seats(market, demands, seats_asked_for(market, book, excess), free_room)
-        book.enrolled[:] = np.bincount(market.entries.course[book.held], minlength=market.n_courses)
+        if lowers_prices:
+            wanted = seats_asked_for(market, book, excess)
+            excess = _after_chains(market, demands, excess, wanted, may_end=book.parameter == 0)
+        book.enrolled[:] = capacity + excess
         _favour_held(market.entries, self._rules, self._scores, book)
 
 
@@ -89,11 +93,18 @@ def shift_excess(market: Market, demands: Demands, excess: Ints, is_priced: Bool
     `excess` is enrolment less capacity, and its new value is returned.
     """
     for may_end in is_priced, ~is_priced:
-        room = ints(np.maximum(-excess, 0) * may_end)
-        before = room.copy()
-        freed = free_seats(market, demands, np.maximum(excess, 0), room)
-        excess = ints(excess - freed + before - room)
+        excess = _after_chains(market, demands, excess, np.maximum(excess, 0), may_end)
     return excess
+
+
+def _after_chains(
+    market: Market, demands: Demands, excess: Ints, wanted: Ints, may_end: Bools
+) -> Ints:
+    """Free the `wanted` seats by chains that end in an empty one, and return the new `excess`."""
+    room = ints(np.maximum(-excess, 0) * may_end)
+    before = room.copy()
+    freed = free_seats(market, demands, wanted, room)
+    return ints(excess - freed + before - room)
 
 
 @kernel
