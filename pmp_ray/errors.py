@@ -53,6 +53,12 @@ def check_choice(key: str, value: object, known: Iterable[str]) -> None:
         )
 
 
+def check_flag(key: str, value: object) -> None:
+    """Refuse a setting that is neither true nor false."""
+    if not isinstance(value, bool):
+        raise InputError(f"{key} is {value!r}; expected true or false.")
+
+
 def check_whole(key: str, value: object, least: int, most: int | None = None) -> None:
     """Refuse a setting that is not a whole number in the range."""
     if (

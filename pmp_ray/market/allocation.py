@@ -26,6 +26,8 @@ class Equilibrium:
     budget_shift: float  # the furthest that any budget moved from what the lottery gave
     converged: bool  # whether the solver met its own stopping conditions
     error_by_round: tuple[float, ...]
+    # Whether it is promised that nobody envies a worse draw, even with free courses added to it.
+    uncontested: bool = False
 
     @property
     def exact(self) -> bool:

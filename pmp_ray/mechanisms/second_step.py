@@ -51,15 +51,13 @@ def _new_desk(allocation: Allocation, lottery: Lottery, rank: Ints, is_open: Boo
     )
 
 
-def offer_empty_seats(allocation: Allocation, lottery: Lottery) -> Allocation:
-    """Each empty seat goes to the first, by priority and then luck, whose schedule it improves.
+def offer_empty_seats(allocation: Allocation, lottery: Lottery, rank: Ints) -> Allocation:
+    """Each empty seat goes to the first, by `rank` and then luck, whose schedule it improves.
 
     The seats that she gives up for it are offered in turn. Course Match ends in the same way.
     """
     market = allocation.market
-    desk = _new_desk(
-        allocation, lottery, market.entries.priority, np.ones(market.n_courses, np.bool_)
-    )
+    desk = _new_desk(allocation, lottery, rank, np.ones(market.n_courses, np.bool_))
     _offer_all(market, new_search(market), desk)
     return replace(allocation, share=floats(desk.held), first_step=allocation)
 
@@ -91,7 +89,8 @@ def improve_by_ties(
         desk.room[:] += freed
         desk.to_offer[:] = freed > 0 if market.rules is None else is_open
         if not freed.any() or not _offer_all(market, search, desk):
-            return replace(allocation, share=floats(desk.held), first_step=allocation)
+            first = allocation.first_step or allocation
+            return replace(allocation, share=floats(desk.held), first_step=first)
 
 
 def _offer_all(market: Market, search: Search, desk: _Desk) -> bool:

@@ -44,6 +44,7 @@ class Convergence(NamedTuple):
 
     converged: bool
     error_by_round: tuple[float, ...]
+    uncontested: bool = False  # as in `Equilibrium`
 
 
 def open_book(market: Market, rule: PriceRule, budget: Floats) -> Book:

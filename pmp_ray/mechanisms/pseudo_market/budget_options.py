@@ -272,14 +272,14 @@ def _envies(
     `index.price` opens them to her for one question to the oracle, and is then put back. Under
     contested envy, the courses that are free to her are open in it already.
     """
-    at_most = np.inf if index.contested else 0.0
+    cost = 0.0
     for other in options.schedule[theirs]:
         entry = NO_ENTRY if other == NO_ENTRY else index.entry_of[entries.course[other]]
         if entry != NO_ENTRY and book.price[entry] <= book.price[other]:
             index.price[entry] = 0.0
-            at_most += entries.score[entry] if rules is None else rules.most_added[entry]
+            cost += book.price[entry]
     score = 0.0
-    if at_most > options.score[mine]:
+    if cost >= options.cost[mine - 1] - CLEARANCE:  # or else she has something as good
         student = options.student[mine]
         score, _ = best_schedule(
             entries, rules, book.search, index.price, student, budget=0.0, without=NO_ENTRY

@@ -43,6 +43,7 @@ class Trial:
     budget: Floats
     held: Bools
     surplus: Ints  # of each course: enrolment less capacity
+    uncontested: bool  # whether contested envy was ruled out
 
     @cached_property
     def excess(self) -> Ints:
@@ -80,7 +81,7 @@ class BudgetStage:
         """The book as it stands, with no budget moved."""
         book = self.book
         surplus = book.enrolled - self.market.capacity
-        return Trial(book.parameter.copy(), self.drawn, book.held.copy(), surplus)
+        return Trial(book.parameter.copy(), self.drawn, book.held.copy(), surplus, self.contested)
 
     def settle(self, start: Floats, over_cost: int, thorough: bool = False) -> Trial:
         """The budgets with the least error that a search from `start` finds.
@@ -101,7 +102,9 @@ class BudgetStage:
         for chosen, is_held in (problem.unmoved, False), (taken, True):
             seats = options.schedule[chosen]
             trial.held[seats[seats != NO_ENTRY]] = is_held
-        return Trial(trial.parameter, budget, trial.held, surplus_after(problem, taken))
+        return Trial(
+            trial.parameter, budget, trial.held, surplus_after(problem, taken), self.contested
+        )
 
     def with_ties_moved(self, trial: Trial) -> Trial:
         """The trial after indifferent students have left its crowded courses."""

@@ -18,7 +18,7 @@ from pmp_ray.market.prices import error_bound
 from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, set_budgets, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_stage import BudgetStage, Trial
 from pmp_ray.mechanisms.pseudo_market.spare_parts import free_spare_parts
-from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, Step, clear_courses
+from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, SLOWEST, Step, clear_courses
 from pmp_ray.mechanisms.pseudo_market.ties import MovableTies
 
 # Every number below is tuning, and none comes from theory. They decide how soon an exact
@@ -47,14 +47,16 @@ BUDGETS_EVERY = 25  # rounds
 # One course at a time, alternating with budgets.
 ALTERNATIONS = 100  # without a lower error, after which an attempt gives up
 PATIENCE = 3  # alternations without a lower error, which count as a dead end
+ASTRAY = 12  # it also gives up if the error has grown to this multiple of its least
 AIM = 0.05, 0.95  # the range of `Step.position`
 INTEGER_PROGRAM_EVERY = 50  # alternations; HiGHS is more thorough than the local search, but slow
 OVER_COST = 2  # a seat over capacity, in empty seats: it would have to be priced away
 
-# Pricing out. Larger rises end it sooner, and leave more seats empty.
+# Making room. Larger rises and a faster slack end it sooner, and leave more seats empty.
 RAISE_POSITION = 0.1  # near the lowest price that clears a course: see `Step.position`
-LEAST_RISE = 2e-4  # so that students cannot pass a seat back and forth in ever smaller steps
+LEAST_RISE = 1e-5  # so that students cannot pass a seat back and forth in ever smaller steps
 RISE_GROWTH = 1.05  # of that least rise, in each round
+ROUNDS_PER_SLACK = 10  # after which each course may keep one more seat empty
 
 # The allowance of work, in steps of the demand oracle: a fixed part, and a part for each entry.
 EFFORT = 1_500_000_000
@@ -79,7 +81,7 @@ def solve_exactly(
     trial = solver.run()
     book.parameter[:], book.budget[:], book.held[:] = trial.parameter, trial.budget, trial.held
     book.enrolled[:] = np.bincount(market.entries.course[trial.held], minlength=market.n_courses)
-    return Convergence(converged=trial.error == 0, error_by_round=tuple(solver.errors))
+    return Convergence(trial.error == 0, tuple(solver.errors), trial.uncontested)
 
 
 def _since_least(errors: list[float]) -> int:
@@ -94,6 +96,7 @@ class _ExactSolver:
         self, market: Market, book: Book, budgets: BudgetStage, ties: MovableTies | None
     ) -> None:
         self.market, self.book, self.budgets, self.ties = market, book, budgets, ties
+        self.slowest = SLOWEST  # the least pace of a price; it halves with each attempt
         self.errors: list[float] = []
         self.seen: list[Trial] = []  # the best trial, and the best feasible one
 
@@ -119,10 +122,10 @@ class _ExactSolver:
             if self._is_over:
                 break
             if number:
-                set_prices(self.market, self.book, self._best.parameter)
+                self._return_to_best()
             move()
-        if self._best.error > 0:
-            self._price_out()
+        if not self._best.feasible:
+            self._make_room()
         return self._best_feasible
 
     @property
@@ -142,6 +145,15 @@ class _ExactSolver:
         when_near = self.market.largest_schedule / self.market.most_seats
         most = when_near if self._is_near else EFFORT_WHILE_FAR
         return self._best.error == 0 or self._effort > most
+
+    def _return_to_best(self) -> None:
+        """Take up the best prices so far, with ties broken as they were then."""
+        market, book, best = self.market, self.book, self._best
+        set_prices(market, book, best.parameter)
+        if self.ties is not None:
+            set_budgets(market, book, best.budget)
+            self.ties.favour(book, best.held, best.surplus)
+            set_budgets(market, book, self.budgets.drawn)
 
     def _together(self) -> None:
         """Tâtonnement with momentum: excess demand pushes every price, ever more gently."""
@@ -169,22 +181,25 @@ class _ExactSolver:
         Each goes on from where the other left off, so a course that clears is left alone. At a dead
         end, the students near the error go back to the lottery's budgets, and ties are eased again.
         """
-        most_effort, settled = self._effort + SHARE_PER_SPELL, self.budgets.drawn
+        most_effort, settled = self._effort + SHARE_PER_SPELL, self._best.budget
         errors: list[float] = []
         last_dead_end = 0
         while _since_least(errors) < ALTERNATIONS:
             thorough = (len(errors) + 1) % INTEGER_PROGRAM_EVERY == 0
             trial = self._settle(settled, OVER_COST, thorough)
-            if self._is_over or self._effort > most_effort:
-                return
             errors.append(trial.error)
+            if self._is_over or self._effort > most_effort or trial.error > ASTRAY * min(errors):
+                break
             settled, is_dead_end = trial.budget, _since_least(errors[last_dead_end:]) >= PATIENCE
             if is_dead_end:
                 last_dead_end = len(errors)
                 settled = np.where(self._near_the_error(trial), self.budgets.drawn, settled)
             # A random aim keeps two courses from passing one student back and forth for ever.
-            step = Step(position=self.budgets.rng.uniform(*AIM), paced=True)
+            step = Step(position=self.budgets.rng.uniform(*AIM), slowest=self.slowest, paced=True)
             self._round(settled, step, lowers_by_ties=is_dead_end)
+        self.slowest /= 2
+        # The last seat or two may not clear without some contested envy, and clearing comes first.
+        self.budgets.contested &= not self._is_near
 
     def _near_the_error(self, trial: Trial) -> Bools:
         """The students who list a course that does not clear."""
@@ -197,7 +212,7 @@ class _ExactSolver:
         """At these budgets, move each course's price toward clearing it, in random order."""
         market, book = self.market, self.book
         set_budgets(market, book, budget)
-        if step.may_fall:
+        if not step.slack:
             free_spare_parts(market, book)
         if self.ties is not None:
             self.ties.ease(book, lowers_by_ties)
@@ -223,17 +238,21 @@ class _ExactSolver:
         log.info(PROGRESS, len(self.errors), self._best.error, min(100 * self._effort, 100))
         return trial
 
-    def _price_out(self) -> None:
-        """From the best prices, raise those of crowded courses until budgets can fit everyone."""
-        set_prices(self.market, self.book, self._best.parameter)
+    def _make_room(self) -> None:
+        """From the best prices, raise those of crowded courses until budgets can fit everyone.
+
+        A price falls only where more than a few seats are empty. That slack grows, and so does the
+        least rise, so at worst every crowded course prices everyone out.
+        """
+        book, rise, rounds = self.book, LEAST_RISE, 0
+        self._return_to_best()
         # At this cost, no number of filled seats makes up for one seat over capacity.
-        forbidding, rise = self.market.n_entries + 1, LEAST_RISE
+        forbidding = self.market.n_entries + 1
         trial = self._settle(self._best.budget, forbidding)
-        # The least rise grows, so at worst every crowded course prices everyone out.
         while not trial.feasible:
-            self._round(trial.budget, Step(position=RAISE_POSITION, may_fall=False))
-            least = np.minimum(
-                trial.parameter + rise * (trial.surplus > 0), self.book.top_parameter - MARGIN
-            )
-            set_prices(self.market, self.book, np.maximum(self.book.parameter, least))
-            trial, rise = self._settle(trial.budget, forbidding), rise * RISE_GROWTH
+            step = Step(position=RAISE_POSITION, slack=1 + rounds // ROUNDS_PER_SLACK)
+            self._round(trial.budget, step, lowers_by_ties=False)
+            least = np.minimum(trial.parameter + rise, book.top_parameter - MARGIN)
+            set_prices(self.market, book, np.maximum(book.parameter, least * (trial.surplus > 0)))
+            trial = self._settle(trial.budget, forbidding)
+            rise, rounds = rise * RISE_GROWTH, rounds + 1

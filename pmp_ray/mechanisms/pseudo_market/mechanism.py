@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmp_ray.errors import check_choice, check_number
+from pmp_ray.errors import check_choice, check_flag, check_number
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
@@ -25,17 +25,19 @@ class SolverOptions:
 
     `max_budget_shift` is how far the exact solver may move a budget; 0 keeps them as drawn.
     `ties` is `lottery` to break ties in utility by the seed alone. Budgets never move so that a
-    luckier student envies another; under `contested_envy`, not even with free courses added.
+    luckier student envies another; under `contested_envy`, not even with free courses added,
+    unless the market will not clear otherwise.
     """
 
     solver: str = "exact"
     max_budget_shift: float = 0.01
     ties: str = "improve"
-    contested_envy: bool = False
+    contested_envy: bool = True
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, ("exact", "paper"))
         check_choice("ties", self.ties, ("improve", "lottery"))
+        check_flag("contested_envy", self.contested_envy)
         check_number("max_budget_shift", self.max_budget_shift, 0, LARGEST_BUDGET_SHIFT)
 
     def improves(self, market: Market) -> bool:
@@ -73,7 +75,7 @@ def pseudo_market(
             allocation = eased
     assert allocation.equilibrium is not None
     if options.solver == "exact" and not allocation.equilibrium.exact:
-        return offer_empty_seats(allocation, lottery)
+        return offer_empty_seats(allocation, lottery, market.entries.priority)
     return allocation
 
 
@@ -99,5 +101,6 @@ def _solve(
         budget_shift=float(np.abs(book.budget - drawn).max(initial=0)),
         converged=convergence.converged,
         error_by_round=convergence.error_by_round,
+        uncontested=convergence.uncontested,
     )
     return Allocation(market, book.held.astype(np.float64), equilibrium)

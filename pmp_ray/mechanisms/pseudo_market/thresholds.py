@@ -31,7 +31,8 @@ class Step(NamedTuple):
     """How a course's parameter moves when it is visited."""
 
     position: float = 0.5  # where to aim: 0 is the lower of the two thresholds, and 1 the higher
-    may_fall: bool = True
+    slowest: float = SLOWEST  # the least pace
+    slack: int = 0  # the empty seats that a course with a price may keep
     paced: bool = False  # whether the course's own pace shortens or lengthens the move
 
 
@@ -60,13 +61,15 @@ def _visit(
     for course in courses:
         seats, now = entries.capacity[course], book.parameter[course]
         excess = book.enrolled[course] - seats
-        if excess == 0 or (excess < 0 and (now == 0 or not step.may_fall)):
+        if excess == 0 or (excess < 0 and (now == 0 or -excess <= step.slack)):
             continue
         own = entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]
         if excess > 0:
             low, high = _range_above(entries, rules, book, own, seats, scratch)
         else:
-            low, high = _range_below(entries, rules, book, own, -excess, scratch)
+            low, high = _range_below(entries, rules, book, own, -excess - step.slack, scratch)
+            if low < 0 and step.slack:
+                continue  # a fall to zero would upset the whole market
         target = low + max(step.position * (high - low), MARGIN)
         # A course that clears when free goes there at once: part of the way would never arrive.
         parameter = 0.0
@@ -90,7 +93,7 @@ def _stride(book: Book, course: int, excess: int, step: Step) -> float:
         return 1.0
     pace = book.pace[course]
     pace = abs(pace) * (FASTER if pace * excess > 0 else SLOWER)
-    pace = min(max(pace, SLOWEST), FASTEST)
+    pace = min(max(pace, step.slowest), FASTEST)
     book.pace[course] = pace if excess > 0 else -pace
     return float(pace)
 

@@ -68,7 +68,12 @@ class MovableTies:
         if lowers_prices:
             wanted = seats_asked_for(market, book, excess)
             excess = _after_chains(market, demands, excess, wanted, may_end=book.parameter == 0)
-        book.enrolled[:] = capacity + excess
+        self.favour(book, book.held, excess)
+
+    def favour(self, book: Book, held: Bools, excess: Ints) -> None:
+        """Break ties toward these seats, which must be as good to each student as her demand."""
+        market = self.market
+        book.held[:], book.enrolled[:] = held, market.capacity + excess
         _favour_held(market.entries, self._rules, self._scores, book)
 
 
