@@ -16,6 +16,7 @@ priority: year_first
 max_courses: 5
 solver: exact
 max_budget_shift: 0.01
+contested_envy: true
 ties: improve
 budget_spread: null
 

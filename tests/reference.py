@@ -154,3 +154,40 @@ def clearing_error(plain, schedules, parameter):
     return (
         sum((z if t > 0 else max(z, 0)) ** 2 for z, t in zip(excess, parameter, strict=True)) ** 0.5
     )
+
+
+def seniority_draft(plain, number):
+    left, result = _pools(plain), [frozenset()] * len(number)
+    for turn in range(max(plain.limit)):
+        by_luck = sorted(plain.students, key=lambda s: number[s], reverse=turn % 2 == 0)
+        for student in sorted(by_luck, key=lambda s: -plain.year[s]):
+            own = result[student]
+            pool = {course: _pool(plain, left, student, course) for course in plain.courses}
+            among = own | {course for course in pool if pool[course] is not None}
+            one_more = [
+                schedule
+                for schedule in plain.schedules(student, among)
+                if own <= schedule and plain.count_courses(schedule - own) <= 1
+            ]
+            result[student] = max(one_more, key=lambda schedule: plain.value(student, schedule))
+            for course in result[student] - own:
+                left[pool[course]] -= 1
+    return result
+
+
+def bidding(plain, claim):
+    """`claim` has each pair's (priority, bid, luck). Course by course, the lowest are shut out."""
+
+    def wanted():
+        return [
+            plain.best(s, [c for c in plain.courses if (s, c) in claim]) for s in plain.students
+        ]
+
+    def is_crowded(course):
+        return sum(course in own for own in wanted()) > plain.capacity[course]
+
+    while any(map(is_crowded, plain.courses)):
+        for course in plain.courses:
+            while is_crowded(course):
+                del claim[min((pair for pair in claim if pair[1] == course), key=claim.get)]
+    return wanted()

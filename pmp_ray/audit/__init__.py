@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmp_ray.audit import equilibrium, later_round, queues, schedules, second_step
+from pmp_ray.audit import draft, equilibrium, later_round, queues, schedules, second_step
 from pmp_ray.audit.findings import Audit, Check, Finding, about_course
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
@@ -32,7 +32,11 @@ def audit(
 
 
 def _checks(
-    allocation: Allocation, lottery: Lottery, mechanism: Mechanism, max_shift: float
+    allocation: Allocation,
+    lottery: Lottery,
+    mechanism: Mechanism,
+    max_shift: float,
+    is_final: bool = True,
 ) -> Iterator[Check]:
     promises = mechanism.promises
     yield "Every schedule is within the student's limits and rules", schedules.invalid(allocation)
@@ -47,7 +51,7 @@ def _checks(
     if Promise.CAPACITY in promises:
         yield "No course is over capacity", _over_capacity(allocation)
     if (first := allocation.first_step) is not None:
-        yield from _checks(first, lottery, mechanism, max_shift)
+        yield from _checks(first, lottery, mechanism, max_shift, is_final=False)
         yield from second_step.checks(allocation, first, mechanism)
         return
     if Promise.EQUILIBRIUM in promises:
@@ -59,6 +63,10 @@ def _checks(
         yield from queues.stability_checks(
             allocation, lottery, mechanism.multiple_lotteries, reserves
         )
+    if Promise.DRAFTED in promises:
+        yield from draft.checks(allocation, lottery)
+    if Promise.HIGHEST_BIDS in promises:
+        yield from queues.bidding_checks(allocation, lottery, mechanism.rank(market), is_final)
     if Promise.EATEN in promises:
         yield from queues.eating_checks(allocation)
 

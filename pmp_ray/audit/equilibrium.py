@@ -50,7 +50,7 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
     spread = market.budget_spread
     unaffordable = 1 + spread + EPSILON
     price = _prices(market, equilibrium, unaffordable)
-    budget = equilibrium.budget
+    budget, contested = equilibrium.budget, equilibrium.uncontested
     yield "Prices have the cutoff structure", _misplaced_prices(market, equilibrium, unaffordable)
     yield (
         "Budgets are in range and follow the lottery",
@@ -67,8 +67,9 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
     if bounds_envy(spread, market.largest_schedule):
         yield "Envy is bounded by one course", _deep_envy(allocation)
     yield (
-        "Nobody envies a worse lottery draw at the same prices",
-        _lottery_envy(allocation, lottery, price, budget),
+        "Nobody envies a worse lottery draw at the same prices"
+        + ", even with free courses added" * contested,
+        _lottery_envy(allocation, lottery, price, budget, contested),
     )
 
 
@@ -160,6 +161,7 @@ class _Students(NamedTuple):
     luck: Ints  # her lottery number
     budget: Floats
     to_beat: Floats  # the value above which she prefers a schedule to her own
+    may_add: Bools  # of each entry: whether she may add it to what she envies
 
 
 class _Envied(NamedTuple):
@@ -170,15 +172,17 @@ class _Envied(NamedTuple):
 
 
 def _lottery_envy(
-    allocation: Allocation, lottery: Lottery, price: Floats, budget: Floats
+    allocation: Allocation, lottery: Lottery, price: Floats, budget: Floats, contested: bool
 ) -> Iterator[Finding]:
     """The students who envy someone with a worse lottery number and prices no lower.
 
     Theorem 5, strategy-proofness in the large, rests on there being none. The paper gets that from
     budgets that follow the lottery, but the exact solver's shifts can put two out of order.
+    Envy that is `contested` lets her add any courses that are free to her.
     """
     market = allocation.market
     nobody = np.full(market.n_students, FINE, np.int32)
+    is_free = market.is_section & (market.with_pool(price) == 0)
     found = _Envied(student=nobody, entry=nobody.copy())
     _find_lottery_envy(
         market.entries,
@@ -186,7 +190,7 @@ def _lottery_envy(
         holdings_of(allocation),
         tempting_entries(allocation),
         price,
-        _Students(lottery.number, budget, allocation.value_to_beat),
+        _Students(lottery.number, budget, allocation.value_to_beat, is_free & contested),
         np.full(market.n_courses, FINE, np.int32),
         new_menu(market),
         found,
@@ -230,7 +234,7 @@ def _find_lottery_envy(
     affordable schedule covers it. `entry_of` (her entry for each course) and `menu` are scratch
     space.
     """
-    luck, budget, to_beat = students
+    luck, budget, to_beat, may_add = students
     for student in range(len(luck)):
         own = range(entries.start[student], entries.start[student + 1])
         for entry in own:
@@ -245,9 +249,16 @@ def _find_lottery_envy(
                 if luck[other] > luck[student] or budget[other] <= budget[student]:
                     continue
                 count = 0
+                for mine in own:
+                    menu.entry[count] = mine
+                    count += may_add[mine]
                 for theirs in holdings.entry[holdings.start[other] : holdings.start[other + 1]]:
                     mine = entry_of[entries.course[theirs]]
-                    if mine != FINE and _is_no_dearer(rules, entries, price, mine, theirs):
+                    if (
+                        mine != FINE
+                        and not may_add[mine]
+                        and _is_no_dearer(rules, entries, price, mine, theirs)
+                    ):
                         menu.entry[count] = mine
                         count += 1
                 better = find_better(

@@ -1,4 +1,4 @@
-"""Checks on the mechanisms without prices: RSD, deferred acceptance and probabilistic serial."""
+"""Checks on the mechanisms without prices: RSD, DA, bidding and probabilistic serial."""
 
 from collections.abc import Iterator
 
@@ -78,6 +78,24 @@ def stability_checks(
     yield (
         "The allocation is stable",
         improvable_within(allocation, would_admit, "the course has room or a weaker claim"),
+    )
+
+
+def bidding_checks(
+    allocation: Allocation, lottery: Lottery, rank: Ints, is_final: bool
+) -> Iterator[Check]:
+    """Nobody has a better schedule among her own courses and those where she outbids a holder.
+
+    The same goes for courses with room, unless under rules a second step is to offer those.
+    """
+    market, held, course = allocation.market, allocation.share > 0, allocation.market.entries.course
+    claim, weakest = rank + lottery.single(market), np.full(market.n_courses, np.inf)
+    np.minimum.at(weakest, course[held], claim[held])
+    if market.rules is None or is_final:
+        weakest[allocation.enrolled < market.capacity] = -np.inf
+    yield (
+        "Seats went to the highest bids, within priority",
+        improvable_within(allocation, claim > weakest[course], "it has room or took a lower bid"),
     )
 
 

@@ -95,8 +95,18 @@ class StoredAllocation:
         return known, ints(np.where(known, self.market.find(student, course), -1))
 
     def equilibrium(
-        self, rule: PriceRule, parameter: Floats, budget: Floats, lottery: Lottery, error: float
+        self,
+        rule: PriceRule,
+        parameter: Floats,
+        budget: Floats,
+        lottery: Lottery,
+        claims: Mapping[str, Any],
     ) -> Equilibrium | None:
+        """`claims` are its recorded metrics, which the audit then checks."""
+        error, uncontested = (
+            float(claims.get("clearing_error", np.nan)),
+            claims.get("uncontested") == 1,
+        )
         wild_price = ~((parameter >= 0) & (parameter < _WILD_PRICE))
         wild_budget = ~((budget > _WILD_BUDGETS[0]) & (budget < _WILD_BUDGETS[1]))
         self._add("course", np.flatnonzero(wild_price), "its price is out of all range")
@@ -104,7 +114,7 @@ class StoredAllocation:
         if wild_price.any() or wild_budget.any():
             return None
         shift = float(np.abs(budget - rule.budgets(lottery.among_takers(self.market))).max())
-        return Equilibrium(rule, parameter, budget, error, shift, error == 0, ())
+        return Equilibrium(rule, parameter, budget, error, shift, error == 0, (), bool(uncontested))
 
     def compare_seats(
         self,

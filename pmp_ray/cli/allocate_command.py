@@ -38,6 +38,7 @@ INHERITED = (
     "seed",
     "lottery",
     "ties",
+    "contested_envy",
     "priority",
     "max_courses",
     "max_budget_shift",
@@ -112,10 +113,12 @@ def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
     config = request.config
     folder, only_check = Folder(_output(config)), flag(config, "check")
     earlier = None if only_check else TermFolder.earlier(folder)
-    if earlier:  # it keeps the draw and the ties that it was made with
+    if earlier:  # it keeps the draw and the rules that it was made with
         stored = earlier.manifest["settings"]
         config = config | {
-            key: stored[key] for key in ("lottery", "ties") if key not in request.named
+            key: stored[key]
+            for key in ("lottery", "ties", "contested_envy")
+            if key not in request.named
         }
     settings, seed = build(TermSettings, config), config["seed"]
     check_whole("seed", seed, 0)

@@ -182,6 +182,11 @@ def _converged(facts: Facts) -> float:
     return facts.equilibrium.converged
 
 
+@_measure("uncontested", "Share free of contested envy")
+def _uncontested(facts: Facts) -> float:
+    return facts.equilibrium.uncontested
+
+
 @_measure("solver_rounds", "Rounds")
 def _solver_rounds(facts: Facts) -> float:
     return facts.equilibrium.rounds

@@ -10,7 +10,6 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
     """`priority` is the structure's name, or None for the university's own table."""
     market, label, promises = allocation.market, mechanism.label, mechanism.promises
     ranked = bool((market.entries.priority != market.entries.priority[:1]).any())
-    holds_seats = bool(promises & (Promise.SERIAL | Promise.STABLE_WITH_RESERVES))
     by_eligibility = (
         priority in ("year_first", "department_first", "department_only")
         and mechanism.pricing != "single"
@@ -19,7 +18,7 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
     notes += ["The priorities table is used in place of priority=."] * (priority is None)
     if priority in ("year_first", "year_only") and not market.year.any():
         notes.append("The students table shows one year or none, so seniority plays no part.")
-    if len(market.reservations.seats) and not holds_seats:
+    if len(market.reservations.seats) and not mechanism.holds_seats:
         effect = (
             "students who are eligible for one get a higher priority instead"
             if by_eligibility
@@ -34,7 +33,7 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
         notes.append(
             f"{label} turns priorities into discounts, so a lower priority can win a seat."
         )
-    if ranked and Promise.SERIAL in promises and priority != "year_only":
+    if ranked and promises & Promise.BY_SENIORITY and priority != "year_only":
         notes.append(
             f"{label} orders students by year and lottery, whatever their other priorities."
         )
@@ -42,6 +41,11 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
         notes.append(
             f"{label} obeys every schedule rule, but under them it is neither stable nor "
             "strategy-proof: a rejected student may give up other seats, and leave them empty."
+        )
+    if promises & (Promise.DRAFTED | Promise.HIGHEST_BIDS):
+        notes.append(
+            f"{label} takes the stated preferences as sincere, but a student can gain by stating "
+            "others."
         )
     if mechanism.pricing is not None:
         notes += budget_spread_caveat(market.budget_spread, market.largest_schedule)

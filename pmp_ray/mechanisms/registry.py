@@ -16,13 +16,17 @@ from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import Pricing
+from pmp_ray.mechanisms.bidding import bid_ranks, bidding
 from pmp_ray.mechanisms.deferred_acceptance import deferred_acceptance
+from pmp_ray.mechanisms.draft import seniority_draft
 from pmp_ray.mechanisms.probabilistic_serial import probabilistic_serial
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions, pseudo_market
 from pmp_ray.mechanisms.second_step import improve_by_ties
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 
 SHORT_NAMES = {"rsd": "rsd_actual", "da": "da_stb"}
+# A user may have had a mechanism of one of these names before it was built in, and keeps it.
+ADDED_LATER = ("seniority_draft", "bidding")
 
 
 class Promise(Flag):
@@ -35,6 +39,9 @@ class Promise(Flag):
     STABLE_WITH_RESERVES = auto()
     SERIAL = auto()  # each took the best that was left at her turn
     EATEN = auto()  # nobody passed over a seat that was left for her
+    DRAFTED = auto()  # at each of her turns, she took the best course that was left
+    HIGHEST_BIDS = auto()  # nobody wants a seat that went to a lower priority or a lower bid
+    BY_SENIORITY = SERIAL | DRAFTED  # either: they hold reserved seats, and go by year alone
 
 
 @dataclass(frozen=True)
@@ -49,14 +56,21 @@ class Mechanism:
     honours_rules: bool = True  # whether it can run under schedule rules
 
     def rank(self, market: Market) -> Ints:
-        """Each entry's claim to its seat: seniority under RSD, and otherwise priority."""
-        is_serial = Promise.SERIAL in self.promises
-        return ints(market.year[market.entries.student] if is_serial else market.entries.priority)
+        """Each entry's claim to its seat: its seniority, its priority, or that and its bid."""
+        if Promise.HIGHEST_BIDS in self.promises:
+            return bid_ranks(market)
+        if self.promises & Promise.BY_SENIORITY:
+            return ints(market.year[market.entries.student])
+        return market.entries.priority
+
+    @property
+    def holds_seats(self) -> bool:
+        """Whether a reservation is a quota under it."""
+        return bool(self.promises & (Promise.BY_SENIORITY | Promise.STABLE_WITH_RESERVES))
 
     def open_courses(self, market: Market) -> Bools:
         """Those in which it holds no seat back for particular students."""
-        holds_seats = bool(self.promises & (Promise.SERIAL | Promise.STABLE_WITH_RESERVES))
-        return np.asarray((market.reservations.per_course() == 0) | (not holds_seats))
+        return np.asarray((market.reservations.per_course() == 0) | (not self.holds_seats))
 
 
 def _with_ties_improved(
@@ -98,6 +112,8 @@ def _registry(options: SolverOptions) -> dict[str, Mechanism]:
         Mechanism(
             "ps_reserves", "PS, reserves", probabilistic_serial, eaten, True, honours_rules=False
         ),
+        queue(Mechanism("seniority_draft", "Draft", seniority_draft, whole | Promise.DRAFTED)),
+        queue(Mechanism("bidding", "Bidding", bidding, whole | Promise.HIGHEST_BIDS)),
         # With these, one sweep can run both solvers on the same draws.
         market("pmp_paper", "PMP, paper's solver", "cutoff", "paper"),
         market("aceei_paper", "A-CEEI, paper's solver", "single", "paper"),
@@ -122,7 +138,7 @@ def custom_mechanism(name: str, spec: Mapping[str, Any]) -> Mechanism:
     and whose instances are called with `(market, lottery)`.
     """
     place, arguments = f"custom.{name}", dict(spec)
-    if name in LABELS or not name.isidentifier():
+    if (name in LABELS and name not in ADDED_LATER) or not name.isidentifier():
         raise InputError(f"{place}: choose a name of letters, digits and _ that is not built in.")
     path = arguments.pop("_target_", None)
     optimal_reserves = bool(arguments.pop("optimal_reserves", False))

@@ -17,6 +17,8 @@ COLOURS = {
     "da_reserves_stb": "#882255",
     "da_reserves_mtb": "#999933",
     "ps_reserves": "#117733",
+    "seniority_draft": "#6699CC",
+    "bidding": "#997700",
     "pmp_paper": "#AA4499",
     "aceei_paper": "#4477AA",
     "aceei_kludgy_paper": "#225555",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pmp_ray.arrays import Ints
 from pmp_ray.audit import Audit, audit
-from pmp_ray.errors import InputError, RunError, check_choice, check_whole
+from pmp_ray.errors import InputError, RunError, check_choice, check_flag, check_whole
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.build_rules import NO_PAIRS
 from pmp_ray.market.priorities import STRUCTURES
@@ -20,7 +20,8 @@ from pmp_ray.randomness import Seed
 from pmp_ray.runtime.pool import InProcessPool
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.sweeps.cell import WITHOUT_MODEL, Cell
-from pmp_ray.sweeps.engine import Engine, MarketDraw
+from pmp_ray.sweeps.draw import MarketDraw
+from pmp_ray.sweeps.engine import Engine
 from pmp_ray.sweeps.plan import Job, Settings
 from pmp_ray.sweeps.sources import LOTTERIES, StatedSource
 from pmp_ray.tables.earlier_seats import under_todays_names
@@ -33,7 +34,7 @@ from pmp_ray.term.whole_audit import with_outside_seats
 from pmp_ray.university.university import limits_or
 
 # Those under which the top priority in a seat is enough to keep it.
-KEEPS_SEATS = ("pmp", "da_stb", "da_mtb")
+KEEPS_SEATS = ("pmp", "da_stb", "da_mtb", "bidding")
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,12 @@ class TermSettings:
     lottery: str = "identifier"
     fill: bool = False
     ties: str = "improve"
+    contested_envy: bool = True
 
     def __post_init__(self) -> None:
         check_choice("priority", self.priority, STRUCTURES)
         check_choice("lottery", self.lottery, LOTTERIES)
-        if not isinstance(self.fill, bool):
-            raise InputError(f"fill is {self.fill!r}; expected true or false.")
+        check_flag("fill", self.fill)
         object.__setattr__(self, "budget_spread", self.cell.budget_spread)
         if self.of_engine.solver != "exact":
             raise InputError(
@@ -72,6 +73,7 @@ class TermSettings:
             solver=self.solver,
             max_budget_shift=self.max_budget_shift,
             ties=self.ties,
+            contested_envy=self.contested_envy,
         )
 
     def mechanism(self, name: str, key: str = "mechanism") -> Mechanism:
@@ -201,6 +203,7 @@ def allocate_term(
     budget_spread: float | None = None,
     lottery: str = "identifier",
     ties: str = "improve",
+    contested_envy: bool = True,
     columns: Mapping[str, Mapping[str, Any]] | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -218,7 +221,15 @@ def allocate_term(
     ['Senior']
     """
     settings = TermSettings(
-        priority, max_courses, "exact", max_budget_shift, budget_spread, lottery, fill, ties
+        priority,
+        max_courses,
+        "exact",
+        max_budget_shift,
+        budget_spread,
+        lottery,
+        fill,
+        ties,
+        contested_envy,
     )
     tables = {"students": students, "courses": courses, "preferences": preferences}
     optional = {

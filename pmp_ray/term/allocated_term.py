@@ -15,7 +15,8 @@ from pmp_ray.measures.metrics import Metric
 from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.measures.waitlists import waiting_entries
 from pmp_ray.mechanisms.registry import LABELS, Mechanism
-from pmp_ray.sweeps.engine import Engine, MarketDraw
+from pmp_ray.sweeps.draw import MarketDraw
+from pmp_ray.sweeps.engine import Engine
 from pmp_ray.sweeps.sources import StatedSource
 from pmp_ray.term import later_round
 from pmp_ray.term.fill import market_seats
@@ -170,7 +171,7 @@ class AllocatedTerm:
         metrics = self._engine.measure(self._seating.chosen, self._allocation)
         for name, year, value in *metrics, Metric("solve_seconds", None, self._seating.seconds):
             (summary if year is None else by_year[str(year)])[name] = (
-                bool(value) if name in ("exact", "converged") else value
+                bool(value) if name in ("exact", "converged", "uncontested") else value
             )
         summary |= {**self._left_out(), "by_year": by_year, "caveats": self.caveats}
         reading = self._source.reading

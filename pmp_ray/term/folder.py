@@ -119,6 +119,7 @@ class TermFolder:
 
 def _upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
     """What version 1 took for granted is spelt out."""
+    manifest = {**manifest, "settings": {"contested_envy": False, **manifest["settings"]}}
     if manifest["format_version"] > 1:
         return manifest
     return {

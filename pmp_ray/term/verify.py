@@ -150,5 +150,6 @@ def _equilibrium(
     stored.compare("course", "the cutoff priority", cutoff, numbers[levels_below])
     if pricing == "cutoff":
         stored.compare("course", "the cutoff price", price, price.clip(0, rule.unaffordable))
-    parameter, error = floats(levels_below * rule.unaffordable + price), summary["clearing_error"]
-    return stored.equilibrium(rule, parameter, budget, lottery, np.nan if error is None else error)
+    parameter = floats(levels_below * rule.unaffordable + price)
+    claims = {name: value for name, value in summary.items() if value is not None}
+    return stored.equilibrium(rule, parameter, budget, lottery, claims)

@@ -20,7 +20,7 @@ _SUBSTITUTE = "With your pair adjustments, it would not improve your schedule."
 class Wording:
     def __init__(self, allocation: Allocation, standings: Standings, chosen: Mechanism) -> None:
         self._market, self._standings = allocation.market, standings
-        self._is_in_turn = Promise.SERIAL in chosen.promises
+        self._promises = chosen.promises
         self._enrolled = allocation.enrolled.astype(int).tolist()
         self._lowest = lowest_seated(allocation).tolist()
         if (equilibrium := allocation.equilibrium) is not None:
@@ -71,8 +71,12 @@ class Wording:
         went = "Its one seat went" if seats == 1 else f"All {seats:,} seats went"
         if self._pinned[course]:
             went = "The seats that were not assigned beforehand went"
-        if self._is_in_turn:
+        if Promise.SERIAL in self._promises:
             return f"{went} before your turn, which is set by year and then by lottery."
+        if Promise.DRAFTED in self._promises:
+            return f"{went} before your turn came to pick it. Each pass goes by year and lottery."
+        if self._lowest[course] <= level and Promise.HIGHEST_BIDS in self._promises:
+            return f"{went} by priority, then bid, then lottery, before one reached you."
         if self._lowest[course] <= level:
             return f"{went} by priority, and among equals by lottery, before one reached you."
         why = self._standings.contrast(self._lowest[course], level, course)

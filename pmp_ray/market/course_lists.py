@@ -1,0 +1,41 @@
+"""Each student's list as she would write it: whole courses, whatever their sections."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints, floats, ints, starts
+from pmp_ray.market.market import Market
+
+NOT_LISTED = -1
+
+
+class CourseLists(NamedTuple):
+    """A *line* is one student's wish for one course. Hers are `start[s]:start[s + 1]`."""
+
+    start: Ints
+    student: Ints  # of each line
+    family: Ints  # of each line: its course, as the catalogue numbers it
+    worth: Floats  # of each line: that of her best section of each part, added up
+    line: Ints  # of each of the market's entries; NOT_LISTED for a shared pool
+
+    def per_entry(self, per_line: Floats) -> Floats:
+        """Each entry gets its line's number, and a shared pool gets 0."""
+        return floats(np.append(per_line, 0.0)[self.line])
+
+
+def course_lists(market: Market, per_entry: Floats) -> CourseLists:
+    """The market's lists, with lines worth what `per_entry` gives their sections."""
+    entries, sections = market.entries, np.flatnonzero(market.is_section)
+    course, n_families = entries.course[sections], market.n_courses
+    if market.rules is not None:
+        course, n_families = market.rules.family[course], market.rules.family.max(initial=0) + 1
+    keys = entries.student[sections].astype(np.int64) * n_families + course
+    keys, own_line = np.unique(keys, return_inverse=True)
+    student, family = map(ints, np.divmod(keys, max(n_families, 1)))
+    best = np.zeros((len(keys), market.part.max(initial=0) + 1))
+    np.maximum.at(best, (own_line, market.part[sections]), per_entry[sections])
+    line = np.full(market.n_entries, NOT_LISTED, np.int32)
+    line[sections] = own_line
+    start = starts(np.bincount(student, minlength=market.n_students))
+    return CourseLists(start, student, family, floats(best.sum(axis=1)), line)
