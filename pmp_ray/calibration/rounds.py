@@ -14,7 +14,8 @@ from pmp_ray.randomness import Seed
 from pmp_ray.university.choice_sets import ChoiceSetSampler
 from pmp_ray.university.registration.moments import tally_for
 from pmp_ray.university.registration.register import Registration
-from pmp_ray.university.registration.wish_lists import Draw, WishLists, line_up, shift, wish_lists
+from pmp_ray.university.registration.reruns import Reruns
+from pmp_ray.university.registration.wish_lists import Draw, WishLists, line_up, wish_lists
 from pmp_ray.university.university import University
 
 KEPT_BYTES = 600_000_000  # of fixed draws, on each worker; any beyond are drawn again each time
@@ -73,12 +74,10 @@ class Rounds:
         """
         total = sparse.csr_array((len(batch.parameters),) * 2)
         for number, lists in zip(batch.rounds, self._lists(batch, margin=COURSE_STEP), strict=True):
-            base, rows = self._registration.moments(lists), []
+            reruns, rows = Reruns(self._registration, lists), []
             for turns, courses, size in self._reach(lists):
                 step = size if number % 2 else -size
-                shift(lists, turns, courses, step)
-                change = self._registration.moments(lists) - base
-                shift(lists, turns, courses, -step)
+                change = reruns.change(turns, courses, step)
                 moved = np.flatnonzero(np.abs(change) > UNMOVED)
                 rows.append((change[moved] / step, moved))
             values, columns = map(np.concatenate, zip(*rows, strict=True))

@@ -12,7 +12,7 @@ from pmp_ray.runtime.progress import Progress, silent
 
 T = TypeVar("T")
 # Rounds in one job: about a second's work each, at the paper's size, for slopes and fresh draws.
-TERMS_PER_JOB, SLOPES_PER_JOB = 25, 2
+TERMS_PER_JOB, SLOPES_PER_JOB = 25, 5
 
 
 class Simulation:

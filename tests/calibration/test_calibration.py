@@ -23,6 +23,7 @@ from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.registration.moments import Tally, observed_moments
 from pmp_ray.university.registration.register import Registration
+from pmp_ray.university.registration.reruns import Reruns
 from pmp_ray.university.registration.wish_lists import Draw, wish_lists
 from tests import reference
 from tests.helpers import write_tables
@@ -30,7 +31,7 @@ from tests.plain import markets
 
 
 @given(markets())
-def test_registration_fills_the_seats_of_plain_rsd(plain):
+def test_registration_and_its_reruns_fill_the_seats_of_plain_rsd(plain):
     market, number = plain.market(), plain.lottery().number
     order, count = plain.lottery().seniority_order(market.year), market.n_students
     # Each student is a group of her own, and considers every course.
@@ -45,6 +46,19 @@ def test_registration_fills_the_seats_of_plain_rsd(plain):
     enrolled = [sum(course in own for own in schedules) for course in plain.courses]
     assert registration.moments(lists).tolist() == [*map(len, schedules)] * 2 + enrolled
     assert (market.capacity - registration.empty_seats(lists)).tolist() == enrolled
+
+    # Moving some students' utility for some courses changes what registering again would.
+    rng = np.random.default_rng(plain.seed)
+    reruns = Reruns(registration, wish_lists(draw, group, mean, margin=0.6))
+    for step in 0.6, -0.6, 0.2:
+        turns, courses = (
+            ints(np.flatnonzero(rng.random(count) < 0.4)),
+            rng.random(len(mean.T)) < 0.5,
+        )
+        moved = mean.copy()
+        moved[order[turns]] += step * courses
+        again = registration.moments(wish_lists(draw, group, moved)) - registration.moments(lists)
+        assert reruns.change(turns, courses, step).tolist() == again.tolist()
 
 
 def test_a_round_is_rsd_and_its_moments_are_the_papers(tiny):

@@ -34,15 +34,17 @@ def clear(tally: Tally, moments: Floats) -> None:
 
 
 @inlined
-def add_seat(tally: Tally, moments: Floats, student: int, course: int, rank: float) -> None:
-    """Add to `moments` one seat, taken by a student who registered at this rank."""
-    moments[tally.group[student]] += 1
-    moments[tally.pair[student] + tally.course_college[course]] += 1
+def add_seat(
+    tally: Tally, moments: Floats, student: int, course: int, rank: float, seats: int
+) -> None:
+    """Add to `moments` the seat of a student who registered at this rank; with −1, remove it."""
+    moments[tally.group[student]] += seats
+    moments[tally.pair[student] + tally.course_college[course]] += seats
     change = 1.0
     if tally.by_rank[course]:
         # This seat counted as taken at rank N + 1, after everyone, and now counts at hers.
         change = (rank - len(tally.group) - 1) / tally.capacity[course]
-    moments[tally.first_course + course] += change
+    moments[tally.first_course + course] += seats * change
 
 
 def tally_for(university: University) -> Tally:
@@ -68,15 +70,21 @@ def year_ranks(university: University) -> Floats:
     return floats((sizes[::-1].cumsum()[::-1] - (sizes - 1) / 2)[university.year])
 
 
-def observed_moments(university: University) -> Floats:
-    rank, tally = university.registration_rank, tally_for(university)
+def registration_ranks(university: University) -> Floats:
+    """Each student's rank among all, whether or not her time is known."""
+    rank = university.registration_rank
     timed = ~np.isnan(rank)
     # Known ranks count among the timed only. Each year's timed students stand for that whole year.
     timed_by, all_by = (
         starts(np.bincount(year, minlength=len(university.years))[::-1])
         for year in (university.year[timed], university.year)
     )
-    rank = np.where(timed, np.interp(rank - 0.5, timed_by, all_by) + 0.5, year_ranks(university))
+    stretched = np.interp(rank - 0.5, timed_by, all_by) + 0.5
+    return floats(np.where(timed, stretched, year_ranks(university)))
+
+
+def observed_moments(university: University) -> Floats:
+    rank, tally = registration_ranks(university), tally_for(university)
     moments = np.empty(tally.first_course + len(university.courses))
     _observe(tally, *university.enrollments, rank, moments)
     return moments
@@ -87,4 +95,4 @@ def _observe(tally: Tally, students: Ints, courses: Ints, rank: Floats, moments:
     """Fill `moments` from the seats in the data: one student and one course for each."""
     clear(tally, moments)
     for seat in range(len(students)):
-        add_seat(tally, moments, students[seat], courses[seat], rank[students[seat]])
+        add_seat(tally, moments, students[seat], courses[seat], rank[students[seat]], seats=1)

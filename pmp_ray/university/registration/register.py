@@ -1,7 +1,7 @@
 """RSD with reserves, straight from wish lists to moments.
 
 A course's *pools* of seats are its reservations, the narrowest first, and then its open seats. A
-fit runs some 100,000 terms, so here a set of pools is one whole number, with bit p set if it holds
+fit runs over 10,000 terms, so here a set of pools is one whole number, with bit p set if it holds
 pool p. `a & b` is then the pools that are in both sets.
 """
 
@@ -16,7 +16,7 @@ from pmp_ray.university.registration.moments import Tally, add_seat, clear
 from pmp_ray.university.registration.wish_lists import WishLists
 
 
-class _Doors(NamedTuple):
+class Doors(NamedTuple):
     """Who may take which seats."""
 
     limit: Ints  # of each student
@@ -35,11 +35,11 @@ class Registration:
     ) -> None:
         course, open_pool = reservations.course, np.diff(reservations.start)
         pool = np.arange(len(course)) - reservations.start[course]
-        self._seats = np.zeros((len(capacity), open_pool.max() + 1), np.int32)
-        self._seats[course, pool] = reservations.seats
-        self._seats[np.arange(len(capacity)), open_pool] = capacity - reservations.per_course()
-        bits = 1 << np.arange(self._seats.shape[1])
-        self._with_room, self._tally = ints((self._seats > 0) @ bits), tally
+        self.seats = np.zeros((len(capacity), open_pool.max() + 1), np.int32)
+        self.seats[course, pool] = reservations.seats
+        self.seats[np.arange(len(capacity)), open_pool] = capacity - reservations.per_course()
+        bits = 1 << np.arange(self.seats.shape[1])
+        self._with_room, self.tally = ints((self.seats > 0) @ bits), tally
 
         def admitting(admits: Bools) -> Ints:
             """For each department or year, and each course, the set of pools that admit it."""
@@ -47,7 +47,7 @@ class Registration:
             np.add.at(pools.T, course, admits << pool[:, None])
             return ints(pools)
 
-        self._doors = _Doors(
+        self.doors = Doors(
             limit=limit,
             department=reservations.department,
             year=reservations.year,
@@ -57,15 +57,15 @@ class Registration:
         )
 
     def moments(self, lists: WishLists) -> Floats:
-        return self._run(lists, self._seats.copy())
+        return self._run(lists, self.seats.copy())
 
     def empty_seats(self, lists: WishLists) -> Ints:
-        self._run(lists, left := self._seats.copy())
+        self._run(lists, left := self.seats.copy())
         return ints(left.sum(axis=1))
 
     def _run(self, lists: WishLists, left: Ints) -> Floats:
-        moments = np.empty(self._tally.first_course + len(left))
-        _register(lists, self._doors, left, self._with_room.copy(), self._tally, moments)
+        moments = np.empty(self.tally.first_course + len(left))
+        _register(lists, self.doors, left, self._with_room.copy(), self.tally, moments)
         return moments
 
 
@@ -83,7 +83,7 @@ def _only(pool: int) -> int:
 
 @kernel
 def _register(
-    lists: WishLists, doors: _Doors, left: Ints, with_room: Ints, tally: Tally, moments: Floats
+    lists: WishLists, doors: Doors, left: Ints, with_room: Ints, tally: Tally, moments: Floats
 ) -> None:
     """Let each student in turn take her best courses that have a seat for her. Fills `moments`.
 
@@ -105,5 +105,5 @@ def _register(
                 pool = doors.first_pool[pools]
                 left[course, pool] -= 1
                 with_room[course] -= (left[course, pool] == 0) * _only(pool)
-                add_seat(tally, moments, student, course, lists.rank[turn])
+                add_seat(tally, moments, student, course, lists.rank[turn], seats=1)
                 room -= 1

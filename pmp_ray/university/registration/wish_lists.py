@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints
+from pmp_ray.arrays import Floats, Ints, floats, group_by, ints
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.randomness import Seed
@@ -68,7 +68,7 @@ def _line_up(sets: ChoiceSets, extra_start: Ints, extras: Ints, draw: Draw) -> N
 def wish_lists(draw: Draw, group: Ints, mean: Floats, margin: float = 0.0) -> WishLists:
     """Each student's acceptable courses, where utility is her group's `mean` plus the noise.
 
-    Courses with a utility down to −`margin` are kept too, because `shift` may make them acceptable.
+    Courses with a utility down to −`margin` are kept too, because a step may make them acceptable.
     """
     course, utility = np.empty(len(draw.course) + 1, np.int32), np.empty(len(draw.course) + 1)
     lists = WishLists(draw.student, draw.rank, np.zeros_like(draw.start), course, utility)
@@ -89,15 +89,6 @@ def _fill(draw: Draw, group: Ints, mean: Floats, margin: float, lists: WishLists
             lists.course[count], lists.utility[count] = draw.course[at], utility
             count += utility > -margin
         lists.start[turn + 1] = count
-        _sort(lists, turn)
-
-
-@kernel
-def shift(lists: WishLists, turns: Ints, courses: Bools, step: float) -> None:
-    """Add `step` to these courses' utility in the `lists` of these turns, and sort those again."""
-    for turn in turns:
-        for at in range(lists.start[turn], lists.start[turn + 1]):
-            lists.utility[at] += step * courses[lists.course[at]]
         _sort(lists, turn)
 
 
