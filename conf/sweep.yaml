@@ -30,11 +30,14 @@ include: []
 
 solver: exact
 max_budget_shift: 0.01
+contested_envy: true
 ties: improve
 max_courses: 5
 choice_rule: course_shares
 reserve_markets: 100
 conventions: text
+misreport_students: 0
+misreport_lotteries: 40
 
 columns: {}
 encoding: null

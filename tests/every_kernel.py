@@ -10,6 +10,7 @@ from pmp_ray.audit import audit
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Batch, Rounds
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.mistakes import with_noise
 from pmp_ray.market.prices import PriceRule
 from pmp_ray.measures.envy import envy
 from pmp_ray.measures.explanations import explain
@@ -19,6 +20,7 @@ from pmp_ray.mechanisms.pseudo_market import budget_stage, exact
 from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
 from pmp_ray.mechanisms.registry import LABELS, mechanism
+from pmp_ray.randomness import Seed
 from pmp_ray.standin import standin
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.registration.moments import observed_moments
@@ -102,6 +104,7 @@ def of_rare_paths():
 def of_university():
     university, model = standin("tiny")
     yield "drawn market", MarketSampler(university, model).draw(0, choice_set_size=6).utility
+    yield "mistakes", with_noise(crowded().market(), 0.2, Seed(0))
     yield "observed moments", observed_moments(university)
     rounds = Rounds(
         university, university.capacity, university.reservations.seats, 6, "course_shares", 5, 0

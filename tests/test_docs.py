@@ -47,7 +47,9 @@ def test_every_link_leads_somewhere(path):
             ]
 
 
-@pytest.mark.parametrize("name", ["sweep", "report", "calibrate", "allocate", "verify", "export"])
+@pytest.mark.parametrize(
+    "name", ["sweep", "report", "calibrate", "backtest", "allocate", "verify", "export"]
+)
 def test_every_command_has_help_and_every_key_is_documented(name, command):
     done = command(name, "--help")
     assert (done.returncode, "output=" in done.stdout or "input=" in done.stdout) == (0, True)

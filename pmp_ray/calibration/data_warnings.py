@@ -3,10 +3,15 @@
 import numpy as np
 
 from pmp_ray.arrays import Bools
+from pmp_ray.university.censoring import uncensored_seats
 from pmp_ray.university.university import University
 
+NOTABLY_CENSORED = 0.05  # hidden demand, as a share of the seats taken
 
-def data_warnings(university: University, max_courses: int) -> list[str]:
+
+def data_warnings(
+    university: University, max_courses: int, choice_rule: str = "course_shares"
+) -> list[str]:
     warnings, n_students = [], len(university.students)
     if untimed := int(np.isnan(university.registration_rank).sum()):
         warnings.append(
@@ -27,6 +32,8 @@ def data_warnings(university: University, max_courses: int) -> list[str]:
                 f"{_some(university, unseen)} have students, but no row in choice_weights. Nobody "
                 "would consider them, so the model cannot fit. Add them, or remove that table."
             )
+    elif choice_rule != "uncensored":
+        warnings += _of_censoring(university)
     seats = university.by_college(university.seats_by_group())
     if zero := int((seats.sum(axis=2) == 0).sum() + (seats.sum(axis=1) == 0).sum()):
         warnings.append(
@@ -40,6 +47,18 @@ def data_warnings(university: University, max_courses: int) -> list[str]:
             f"If they are many, set max_courses above {max_courses}."
         )
     return warnings
+
+
+def _of_censoring(university: University) -> list[str]:
+    hidden = (uncensored_seats(university) - university.seats_by_group()).sum(axis=0)
+    if (share := hidden.sum() / len(university.enrollments.course)) < NOTABLY_CENSORED:
+        return []
+    return [
+        f"The enrolments look censored: {_some(university, hidden >= 1)} closed before all could "
+        f"register, which hides demand of about {share:.0%} of the seats taken. The paper's choice "
+        "rule assumes that those who were shut out did not want them, and so understates "
+        "competition and envy. Add a requests table, or set choice_rule=uncensored."
+    ]
 
 
 def _some(university: University, chosen: Bools) -> str:

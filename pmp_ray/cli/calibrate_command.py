@@ -90,7 +90,8 @@ def _standin_of(folder: Folder, wanted: str) -> str:
 def _fit(work: _Work, output: FitFolder, cluster: Cluster, tracking: bool) -> bool:
     show(describe_university(output.manifest["university"]))
     show(*(work.reading.lines() if work.reading else ()))
-    for warning in (warnings := data_warnings(work.university, work.settings.max_courses)):
+    warnings = data_warnings(work.university, work.settings.max_courses, work.settings.choice_rule)
+    for warning in warnings:
         log.warning(warning)
     began, checkpoint, folder = time.monotonic(), output.checkpoint(), output.folder
     with progress_display() as progress, Tracker(tracking) as tracker:
@@ -117,7 +118,7 @@ def _fit(work: _Work, output: FitFolder, cluster: Cluster, tracking: bool) -> bo
         if work.config["input"]
         else f"university={work.university.name}"
     )
-    defaults, settings = FitSettings(), ("choice_set_size", "choice_rule", "max_courses")
+    defaults, settings = FitSettings(), ("choice_set_size", "max_courses")
     same = [
         f"{key}={work.config[key]}"
         for key in settings

@@ -4,7 +4,7 @@ import json
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from pmp_ray.errors import InputError
+from pmp_ray.errors import InputError, check_flag
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.redaction import redact
 from pmp_ray.university.model import UtilityModel
@@ -28,8 +28,7 @@ def as_list(key: str, value: Any) -> list[Any]:
 
 
 def flag(config: dict[str, Any], key: str) -> bool:
-    if not isinstance(config[key], bool):
-        raise InputError(f"{key} is {config[key]!r}; expected true or false.")
+    check_flag(key, config[key])
     return bool(config[key])
 
 
@@ -64,11 +63,11 @@ def load_model(location: str, university: University, used_with: dict[str, Any])
     return parse_model(*_model_file(location), university, used_with)
 
 
-def fitted_university(location: str) -> dict[str, Any]:
-    """What a model's file says of its university. If it cannot say, loading it will tell why."""
+def about_model(location: str, key: str) -> dict[str, Any]:
+    """What a model's file says under this key. If it cannot say, loading it will tell why."""
     data, _ = _model_file(location)
     try:
-        return dict(json.loads(data)["university"])
+        return dict(json.loads(data)[key])
     except (ValueError, KeyError, TypeError):
         return {}
 

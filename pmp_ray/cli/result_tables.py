@@ -6,7 +6,9 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
-from pmp_ray.reporting.names import in_short, label
+from pmp_ray.reporting.estimates import Estimate, EstimateTable
+from pmp_ray.reporting.names import in_short, label, number
+from pmp_ray.reporting.table_formats import interval
 
 # metric -> heading, format
 COLUMNS = {
@@ -38,6 +40,16 @@ def plain_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
     for row in rows:
         table.add_row(*row)
     return table
+
+
+def estimates_table(table: EstimateTable, with_intervals: bool = False) -> Table:
+    def cells(estimates: list[Estimate]) -> Iterable[str]:
+        for column, own in enumerate(estimates):
+            digits = table.digits_of(column)
+            yield f"{number(own.mean, digits)} {interval(own, digits) * with_intervals}".strip()
+
+    rows = ([row.label, *cells(row.estimates)] for row in table.rows)
+    return plain_table(table.title, ["", *table.columns], rows)
 
 
 def means_table(title: str, means: Mapping[str, Mapping[str, float]], benchmark: str) -> Table:

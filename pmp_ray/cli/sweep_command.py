@@ -8,9 +8,12 @@ from rich.table import Table
 
 from pmp_ray.cli.compose import Request
 from pmp_ray.cli.options import build, flag
-from pmp_ray.cli.result_tables import COLUMNS, describe_university, means_table
+from pmp_ray.cli.result_tables import COLUMNS, describe_university, estimates_table, means_table
 from pmp_ray.cli.sweep_config import notes, sweeps_by_output
 from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
+from pmp_ray.reporting.incentives import incentive_tables
+from pmp_ray.reporting.lines import lines_of
+from pmp_ray.reporting.mistakes import mistake_sentences
 from pmp_ray.reporting.names import in_full
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
@@ -66,6 +69,9 @@ def _report(summary: Summary, tracker: Tracker, progress: Progress) -> str:
 def _conclude(sweep: Sweep, summary: Summary, counts: SeedCounts, seconds: float) -> None:
     output = summary.results.sweep
     show("", *_benchmark_tables(summary, [study.cell for study in sweep.studies]))
+    for cell in summary.cells:
+        show(*(estimates_table(own, True) for own in incentive_tables(summary, cell) if own.rows))
+    show(*(f"{sentence}\n" for sentence in mistake_sentences(summary, lines_of(summary))))
     show(
         f"{counts.computed} seeds computed and {counts.skipped} already done, in {seconds:.0f} s. "
         f"Results are in {output.folder}"

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import as_list, build, flag, for_the_record, path
+from pmp_ray.cli.options import about_model, as_list, build, flag, for_the_record, path
 from pmp_ray.cli.sweep_source import source_of
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
+from pmp_ray.mechanisms.registry import ADDED_LATER
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.sweeps.cell import AXES, DEFAULTS, OWN_PRIORITIES, WITHOUT_MODEL, Cell
 from pmp_ray.sweeps.conventions import INFERRED
@@ -59,6 +60,8 @@ def _sweep(output: str, requests: list[Request]) -> Sweep:
         for mechanisms in [_mechanisms(request, settings, source)]
         for cell in _cells(request, source)
     ]
+    if earlier is not None:
+        _refuse_namesakes(earlier, settings, studies)
     record = for_the_record({"experiment": first.experiment, **first.config, "output": output})
     reproduce = partial(_reproduce, first, output)
     return Sweep(source, list(dict.fromkeys(studies)), settings, record, reproduce)
@@ -75,8 +78,14 @@ def _output(request: Request) -> str:
 
 
 def _settings(request: Request, earlier: SweepFolder | None) -> Settings:
-    """A folder goes on with its own, but for those that the command names."""
+    """A folder goes on with its own, but for those that the command names.
+
+    A new one takes its choice rule from the model.
+    """
     stored = {} if earlier is None else earlier.flat_settings
+    if earlier is None and (model := path(request.config, "model")) is not None:
+        fitted_with = about_model(model, "fitted_with")
+        stored = {"choice_rule": fitted_with.get("choice_rule", Settings.choice_rule)}
     kept = {key: stored[key] for key in stored.keys() - request.named - {"custom"}}
     settings = build(Settings, request.config | kept)
     name = str(settings.benchmark)
@@ -106,6 +115,23 @@ def _mechanisms(request: Request, settings: Settings, source: Source) -> tuple[s
             )
         names = [name for name in names if name not in unable]
     return tuple(dict.fromkeys(names))
+
+
+def _refuse_namesakes(earlier: SweepFolder, settings: Settings, studies: list[Study]) -> None:
+    """Within one folder, a name is either the user's mechanism or the built-in one."""
+    stored, asked = (
+        {settings.benchmark, *(name for study in own for name in study.mechanisms)}
+        for own in (earlier.studies, studies)
+    )
+    for name in ADDED_LATER:
+        is_custom = name in settings.custom
+        if name in stored and (is_custom or name in asked) and earlier.is_custom(name) != is_custom:
+            held = "the built-in one" if is_custom else "your own"
+            remedy = f"Leave out custom.{name}" if is_custom else f"Add +custom.{name} as before"
+            raise InputError(
+                f"{name}: in {earlier.folder} that mechanism is {held}. {remedy}, or choose "
+                "another output=."
+            )
 
 
 def _cells(request: Request, source: Source) -> list[Cell]:

@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import build, fitted_university, load_model, path
+from pmp_ray.cli.options import about_model, build, load_model, path
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
 from pmp_ray.standin import FITTED_TO_PRICES, standin, standin_name
@@ -67,7 +67,7 @@ def _stored_or_standin(
                 name = standin_name(earlier.university) or stored
     elif model_file is not None:
         # A model goes with the stand-in that it was fitted to, whatever that was called then.
-        fitted = fitted_university(model_file)
+        fitted = about_model(model_file, "university")
         if not is_named or fitted.get("name") == name:
             name = standin_name(fitted) or name
     return ModelSource(*standin(name), settings.max_courses, settings.choice_rule)

@@ -56,15 +56,18 @@ class Wishes(NamedTuple):
     adjustment: Floats
 
 
+def no_rules(n_students: int, n_courses: int) -> tuple[Catalogue, Wishes]:
+    """Each course is a family, and nothing is ruled out."""
+    family, no_meetings = ints(np.arange(n_courses)), np.zeros(n_courses + 1, np.int32)
+    return (
+        Catalogue(family, np.zeros(n_courses), no_meetings, NO_PAIRS, NO_PAIRS),
+        Wishes(np.full(n_students, np.inf), NO_PAIRS, np.zeros((0, 3), np.int32), np.zeros(0)),
+    )
+
+
 def without_limits(market: Market) -> Rules:
-    """An additive market's rules, spelt out: each course is a family, and nothing is ruled out."""
-    count = market.n_courses
-    catalogue = Catalogue(
-        ints(np.arange(count)), np.zeros(count), np.zeros(count + 1, np.int32), NO_PAIRS, NO_PAIRS
-    )
-    wishes = Wishes(
-        np.full(market.n_students, np.inf), NO_PAIRS, np.zeros((0, 3), np.int32), np.zeros(0)
-    )
+    """An additive market's rules, spelt out."""
+    catalogue, wishes = no_rules(market.n_students, market.n_courses)
     rules = with_rules(market, catalogue.in_full(), wishes).rules
     assert rules is not None
     return rules

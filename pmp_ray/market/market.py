@@ -187,6 +187,11 @@ class Market:
         """The same market with another number of seats in each reservation."""
         return replace(self, reservations=self.reservations.with_seats(seats))
 
+    def with_preferences_of(self, other: "Market") -> "Market":
+        """The same seats, with the lists and utilities that its students have in `other`."""
+        entries = other.entries._replace(capacity=self.capacity)
+        return replace(self, entries=entries, utility=other.utility, rules=other.rules)
+
     def find(self, student: ArrayLike, course: ArrayLike) -> Ints:
         """The entry of each (student, course) pair, or -1 where the course is unacceptable."""
         wanted = np.asarray(student, np.int64) * self.n_courses + np.asarray(course, np.int64)

@@ -109,6 +109,13 @@ def bars(
     axes.spines["left"].set_visible(False)
 
 
+def curve(axes: Axes, x: list[float], estimates: Sequence[Estimate], **style: Any) -> None:
+    """A line, with its 95% intervals as a band."""
+    mean, _, low, high, _ = zip(*estimates, strict=True)
+    axes.plot(x, mean, **style)
+    axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+
+
 def name_rows(axes: Axes, labels: Iterable[str]) -> None:
     names = list(labels)
     axes.set_yticks(range(len(names)), names)

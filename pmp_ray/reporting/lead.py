@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
+from pmp_ray.reporting.incentives import incentive_sentences
 from pmp_ray.reporting.names import in_full, in_short, label, number
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import Cell
@@ -57,6 +58,7 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
     ]
     if exact := summary.by_seed(cell, name, "exact"):
         sentences.append(f"{sum(exact.values()):.0f} of its {len(exact)} markets cleared exactly.")
+    sentences += incentive_sentences(summary, cell)
     largest = summary.results.sweep.largest_schedule
     if cell.budget_spread is not None and largest is not None:
         sentences += [f"Note: {own}" for own in budget_spread_caveat(cell.budget_spread, largest)]

@@ -12,6 +12,7 @@ from pmp_ray.reporting.drawing import (
     INK,
     Picture,
     bars,
+    curve,
     mark_printed,
     name_rows,
     panels,
@@ -58,7 +59,7 @@ def _main_measures(summary: Summary, line: Line) -> Picture:
                 "label": label(name),
             }
             if line.is_numeric:
-                _curve(own, _positions(summary, line), estimates, **style)
+                curve(own, _positions(summary, line), estimates, **style)
                 if name == line.subject:
                     _mark(own, summary, line, name, metric, None)
             else:
@@ -92,7 +93,7 @@ def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
             ):
                 estimates = [summary.estimate(cell, subject, metric, year) for cell in line.cells]
                 style = {"linestyle": dashes, "marker": "o", "markersize": 3, "label": text}
-                _curve(own, _positions(summary, line), estimates, color=ink, **style)
+                curve(own, _positions(summary, line), estimates, color=ink, **style)
                 _mark(own, summary, line, subject, metric, year)
             own.set(title=year_label(year), ylim=(0, 100))
             _mark_axis(own, summary, line)
@@ -129,12 +130,6 @@ def _mark(
 
 def _positions(summary: Summary, line: Line) -> list[float]:
     return [summary.names.value(cell, line.axis) for cell in line.cells]
-
-
-def _curve(axes: Axes, x: list[float], estimates: Sequence[Estimate], **style: Any) -> None:
-    mean, _, low, high, _ = zip(*estimates, strict=True)
-    axes.plot(x, mean, **style)
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
 
 
 def _dots(axes: Axes, x: Any, estimates: Sequence[Estimate], **style: Any) -> None:

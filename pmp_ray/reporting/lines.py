@@ -52,7 +52,9 @@ def lines_of(summary: Summary) -> list[Line]:
                 for name in summary.mechanisms(cells[0])
                 if all(name in summary.mechanisms(cell) for cell in cells)
             ]
-            if len(cells) > 1 and common:
+            # The section on mistakes sets the formats side by side at every noise.
+            is_repeat = axis == "report_format" and cells[0].report_noise > 0
+            if len(cells) > 1 and common and not is_repeat:
                 ticks = [names.text(cell, axis) for cell in cells]
                 fixed = names.label(cells[0], without=axis) or "all else"
                 subject = next((name for name in common if name != summary.benchmark), None)

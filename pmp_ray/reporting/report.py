@@ -14,8 +14,10 @@ from pmp_ray.reporting.figures import cell_figures
 from pmp_ray.reporting.lead import lead_of
 from pmp_ray.reporting.line_figures import line_figures
 from pmp_ray.reporting.lines import line_tables, lines_of
+from pmp_ray.reporting.mistakes import mistake_sentences, mistake_tables
 from pmp_ray.reporting.names import in_full
 from pmp_ray.reporting.pages import render
+from pmp_ray.reporting.study_figures import incentive_figures, mistake_figures
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.runtime.folder import MANIFEST, Folder
@@ -38,12 +40,13 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
     lines = lines_of(summary)
     tables = {cell.key: cell_tables(summary, cell) for cell in summary.cells}
     tables[ACROSS] = [table for line in lines for table in line_tables(summary, line)]
+    tables[ACROSS] += [table for table in mistake_tables(summary, lines) if table.rows]
     figures = {}
     with house_style(stamp="Inferred conventions" * (sweep.conventions == "inferred")):
         for done, cell in enumerate(summary.cells):
             progress("Report", done, len(summary.cells) + 1)
-            figures[cell.key] = list(cell_figures(summary, cell))
-        figures[ACROSS] = list(line_figures(summary, lines))
+            figures[cell.key] = [*cell_figures(summary, cell), *incentive_figures(summary, cell)]
+        figures[ACROSS] = [*line_figures(summary, lines), *mistake_figures(summary, lines)]
     common = "Synthetic data. " * sweep.university["synthetic"]
     common += f"Benchmark: {in_full(summary.benchmark)}."
     common += " Inferred conventions, not the paper's text." * (sweep.conventions == "inferred")
@@ -69,6 +72,7 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
         summary=summary,
         manifest=sweep.manifest,
         leads={cell.key: lead_of(summary, cell) for cell in summary.cells},
+        mistakes=list(mistake_sentences(summary, lines)),
         is_stated=sweep.is_stated,
         has_reserves=not summary.results.reserves.empty,
         topics={table.topic for own in tables.values() for table in own},

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pmp_ray.reporting.estimates import Estimate, EstimateRow, EstimateTable, rows_of
+from pmp_ray.reporting.incentives import METRICS, incentive_tables
 from pmp_ray.reporting.names import in_short, label, metric_label, year_label
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import Cell
@@ -11,7 +12,7 @@ from pmp_ray.sweeps.cell import Cell
 def cell_tables(summary: Summary, cell: Cell) -> list[EstimateTable]:
     tables = _CellTables(summary, cell)
     every = [*tables.preferences(), *tables.utility(), *tables.fairness(), *tables.prices()]
-    every += tables.solver()
+    every += [*tables.solver(), *incentive_tables(summary, cell)]
     return [table for table in [*every, tables.others()] if table.rows]
 
 
@@ -20,7 +21,8 @@ class _CellTables:
         self.summary, self.cell = summary, cell
         self.all, self.rivals = summary.mechanisms(cell), summary.rivals(cell)
         self.benchmark = in_short(summary.benchmark)
-        self._shown: set[str] = set()  # the metrics that some table has
+        # The metrics that some table has.
+        self._shown = {metric for own in METRICS.values() for metric in own}
         self.years = [None, *summary.years]
         self.year_labels = [year_label(year) for year in self.years]
 
@@ -171,6 +173,7 @@ class _CellTables:
         metrics = [
             "exact",
             "converged",
+            "uncontested",
             "clearing_error",
             "solver_rounds",
             "budget_shift",
@@ -181,7 +184,7 @@ class _CellTables:
             self._by_metric(markets, metrics),
         )
         yield EstimateTable(
-            "solver", "solver", "How the markets cleared", columns, rows, (2, 2, 1, 0, 4, 3)
+            "solver", "solver", "How the markets cleared", columns, rows, (2, 2, 2, 1, 0, 4, 3)
         )
         rows = self._by_metric(markets, [f"over_enrolled_{seats}_pct" for seats in range(1, 6)])
         title, columns = (

@@ -14,7 +14,7 @@ from types import TracebackType
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from pmp_ray.errors import InputError, RunError, check_number, check_whole
+from pmp_ray.errors import InputError, RunError, check_flag, check_number, check_whole
 from pmp_ray.runtime.pool import InProcessPool, WorkerPool
 from pmp_ray.runtime.privacy import keep_files_here, keep_ray_local, ray_scratch, starting_ray
 
@@ -40,8 +40,7 @@ class ClusterOptions:
                 "ray://HOST:PORT. A dashboard's http:// address is for `ray job submit`."
             )
         check_number("connect_timeout", self.connect_timeout, 1, 86_400)
-        if not isinstance(self.in_process, bool):
-            raise InputError(f"in_process is {self.in_process!r}; expected true or false.")
+        check_flag("in_process", self.in_process)
 
     @property
     def address(self) -> str:

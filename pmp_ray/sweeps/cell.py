@@ -11,6 +11,7 @@ from typing import Any
 
 from pmp_ray.errors import InputError, check_choice, check_number, check_whole
 from pmp_ray.market.budget_spread import papers_budget_spread
+from pmp_ray.market.mistakes import RANDOM_ORDER
 from pmp_ray.market.priorities import STRUCTURES
 
 OWN_PRIORITIES = "table"  # a cell's priority when the input lists its own
@@ -22,6 +23,7 @@ PRIORITIES = {
     "none": "No priorities",
     OWN_PRIORITIES: "Own priorities",
 }
+FORMATS = {"utilities": "utilities reported", "ranks": "ranks only"}
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,21 @@ class Cell:
         "Budget spread β",
         "β = {}",
         default_at=papers_budget_spread,
+    )
+    report_noise: float = _axis(
+        0.0,
+        float,
+        partial(check_number, least=0, most=RANDOM_ORDER),
+        "Share of pairs in the wrong order",
+        "{} of pairs wrong",
+    )
+    report_format: str = _axis(
+        "utilities",
+        str,
+        partial(check_choice, known=FORMATS),
+        "What students report",
+        "{}",
+        FORMATS,
     )
 
     def __post_init__(self) -> None:

@@ -4,18 +4,15 @@ A sweep, an allocation, its comparison over lotteries and the audit all come thr
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from pmp_ray.arrays import Ints, Longs, floats
-from pmp_ray.compiled import timed
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import Market
+from pmp_ray.market.mistakes import as_ranks, with_noise
 from pmp_ray.measures.metrics import MEASURES, Metric, measure
-from pmp_ray.mechanisms.minimums import run_with_minimums
 from pmp_ray.mechanisms.optimal_reserves import eligible_seated
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.randomness import Seed
@@ -23,6 +20,8 @@ from pmp_ray.runtime.pool import WorkerPool, require
 from pmp_ray.runtime.progress import Progress, silent
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.conventions import Conventions
+from pmp_ray.sweeps.draw import MarketDraw
+from pmp_ray.sweeps.incentives import incentive_metrics
 from pmp_ray.sweeps.plan import Job, Settings
 from pmp_ray.sweeps.sources import Source
 
@@ -30,39 +29,9 @@ from pmp_ray.sweeps.sources import Source
 RESERVE_MARKETS_PER_JOB = 10
 
 
-@dataclass(frozen=True, eq=False)
-class MarketDraw:
-    """One seed of one cell. Every mechanism gets the same students and the same lottery."""
-
-    cell: Cell
-    market: Market  # with the announced reserves
-    lottery: Lottery
-    conventions: Conventions
-    optimal_reserves: Mapping[Cell, Ints]  # needed only by the mechanisms that run on them
-
-    def market_for(self, mechanism: Mechanism) -> Market:
-        if not mechanism.optimal_reserves:
-            return self.market
-        cell = self.conventions.reserves_cell(self.cell, mechanism)
-        return self.market.with_reserved_seats(self.optimal_reserves[cell])
-
-    def run(self, mechanism: Mechanism) -> tuple[Allocation, float]:
-        """Its allocation, and the seconds that it took."""
-
-        def checked(market: Market, lottery: Lottery) -> Allocation:
-            if not isinstance(allocation := mechanism.run(market, lottery), Allocation):
-                raise TypeError(
-                    f"mechanism {mechanism.name} returned a {type(allocation).__name__}; "
-                    "it must return pmp_ray.Allocation(market, share)"
-                )
-            return allocation
-
-        return timed(run_with_minimums, checked, self.market_for(mechanism), self.lottery)
-
-
 class Outcome(NamedTuple):
     mechanism: str
-    allocation: Allocation
+    allocation: Allocation  # valued by what the students truly want
     metrics: list[Metric]  # with years as the input numbers them
 
 
@@ -103,7 +72,12 @@ class Engine:
         market = market.with_capacity_scale(cell.capacity_scale)
         market = market.with_budget_spread(cell.budget_spread)
         lottery = self._conventions.lottery(Lottery.draw(market.n_students, seed), market)
-        return MarketDraw(cell, market, lottery, self._conventions, optimal_reserves or {})
+        draw = MarketDraw(
+            self.source, cell, seed, market, lottery, self._conventions, optimal_reserves or {}
+        )
+        if cell.report_noise:
+            draw = draw.reporting(with_noise(draw.market, cell.report_noise, seed))
+        return draw.reporting(as_ranks(draw.market)) if cell.report_format == "ranks" else draw
 
     def reserves_cells(self, cell: Cell, mechanisms: Iterable[Mechanism]) -> set[Cell]:
         """The cells whose optimal reserves these mechanisms need, in order to run in this one."""
@@ -118,12 +92,14 @@ class Engine:
         )
         names = dict.fromkeys([benchmark, *job.mechanisms])
         results = {name: draw.run(self._mechanisms[name]) for name in names}
-        outcomes = []
+        wanted = {name: draw.as_wanted(allocation) for name, (allocation, _) in results.items()}
+        outcomes, sample = [], (self.settings.misreport_students, self.settings.misreport_lotteries)
         for name in job.mechanisms:
-            allocation, seconds = results[name]
-            metrics = self.measure(self._mechanisms[name], allocation, results[benchmark][0])
-            metrics.append(Metric("solve_seconds", None, seconds))
-            outcomes.append(Outcome(name, allocation, metrics))
+            metrics = self.measure(self._mechanisms[name], wanted[name], wanted[benchmark])
+            metrics.append(Metric("solve_seconds", None, results[name][1]))
+            if self.settings.misreport_students:
+                metrics += incentive_metrics(draw, self._mechanisms[name], *sample)
+            outcomes.append(Outcome(name, wanted[name], metrics))
         return draw.lottery, outcomes
 
     def measure(

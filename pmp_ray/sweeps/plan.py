@@ -29,19 +29,28 @@ class Settings:
     conventions: str = "text"
     ties: str = "improve"
     custom: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    contested_envy: bool = True
+    misreport_students: int = 0  # for whom each seed searches, under each mechanism
+    misreport_lotteries: int = 40  # on which a misreport is scored
 
     def __post_init__(self) -> None:
         check_whole("max_courses", self.max_courses, 1, LARGEST_SCHEDULE)
         check_choice("choice_rule", self.choice_rule, CHOICE_RULES)
         check_whole("reserve_markets", self.reserve_markets, 1, 100_000)
+        check_whole("misreport_students", self.misreport_students, 0, 100_000)
+        check_whole("misreport_lotteries", self.misreport_lotteries, 2, 100_000)
         check_choice("conventions", self.conventions, CONVENTIONS)
-        SolverOptions(self.solver, self.max_budget_shift, self.ties)
+        _ = self.solver_options  # they check themselves
         if not isinstance(self.custom, Mapping) or not all(
             isinstance(spec, Mapping) for spec in self.custom.values()
         ):
             raise InputError(
                 "custom: write each mechanism as +custom.NAME._target_=module.function."
             )
+
+    @property
+    def solver_options(self) -> SolverOptions:
+        return SolverOptions(self.solver, self.max_budget_shift, self.ties, self.contested_envy)
 
     def full_name(self, name: Any, key: str = "mechanisms") -> str:
         """`rsd` and `da` are short names, unless the user has a mechanism that is called so."""
@@ -52,7 +61,7 @@ class Settings:
         name = self.full_name(name)
         if name in self.custom:
             return custom_mechanism(name, self.custom[name])
-        return mechanism(name, SolverOptions(self.solver, self.max_budget_shift, self.ties))
+        return mechanism(name, self.solver_options)
 
     def flat(self) -> dict[str, Any]:
         """One key for each setting, as the command line names it."""

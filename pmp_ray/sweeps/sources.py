@@ -1,15 +1,15 @@
 """A *source* draws a market for a cell and a seed: a utility model, or stated preferences."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import Bools
-from pmp_ray.market.market import Market
+from pmp_ray.arrays import Bools, Floats
+from pmp_ray.market.market import Market, build_market
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.randomness import NamedSeed, Seed
 from pmp_ray.sweeps.cell import Cell
@@ -64,6 +64,22 @@ class ModelSource:
         assert cell.choice_set_size is not None
         assert cell.sigma is not None
         return self._sampler.draw(seed, cell.priority, cell.choice_set_size, cell.sigma)
+
+    def restated(self, market: Market, utility: Floats, cell: Cell, seed: Seed) -> Market:
+        """One of its markets, built again with another utility for each entry."""
+        entries = market.entries
+        return build_market(
+            entries.student,
+            entries.course,
+            utility,
+            capacity=entries.capacity,
+            max_courses=entries.max_courses,
+            priorities=market.priorities,
+            reservations=market.reservations,
+            student_names=market.student_names,
+            course_names=market.course_names,
+            seed=seed,
+        )
 
     @property
     def labels(self) -> Labels:
@@ -131,6 +147,12 @@ class StatedSource:
 
     def draw(self, cell: Cell, seed: Seed) -> Market:
         return self.term.market(cell.priority, self.max_courses, seed)
+
+    def restated(self, market: Market, utility: Floats, cell: Cell, seed: Seed) -> Market:
+        """One of its markets, built again with another utility for each entry."""
+        entry = market.find(self.term.student, self.term.offering)
+        term = replace(self.term, utility=np.append(utility, 0.0)[entry])
+        return term.market(cell.priority, self.max_courses, seed)
 
     @property
     def labels(self) -> Labels:

@@ -19,10 +19,12 @@ MEASURES_OF_VERSION_1 = (
     *("priced_courses_pct", "over_enrolled_N_pct", "paid_for_N_pct"),
     *("cutoff_N_pct", "cutoff_N_price"),
 )
+_IF_NOT_STORED = {"contested_envy": False, "misreport_students": 0}
 
 
 def upgraded(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
     """What version 1 took for granted is spelt out. Nothing is written."""
+    manifest = {**manifest, "settings": {**_IF_NOT_STORED, **manifest["settings"]}}
     if manifest["format_version"] > 1:
         return manifest
     settings = {

@@ -109,15 +109,17 @@ def _audit_seed(
     benchmark = allocations.get(folder.benchmark)
     if benchmark is None and not folder.is_custom(folder.benchmark):
         benchmark, _ = draw.run(mechanisms[folder.benchmark])
+    benchmark = benchmark and draw.as_wanted(benchmark)
     for name, allocation in allocations.items():
         if not stored[name].findings:
-            _compare_utilities(stored[name], rows[name]["utilities"], allocation)
+            wanted = draw.as_wanted(allocation)
+            _compare_utilities(stored[name], rows[name]["utilities"], wanted)
             recorded = {
                 (metric, None if pd.isna(year) else int(year)): value
                 for metric, year, value in rows[name]["metrics"][["metric", "year", "value"]].values
             }
             stored[name].compare_metrics(
-                recorded, engine.measure(mechanisms[name], allocation, benchmark)
+                recorded, engine.measure(mechanisms[name], wanted, benchmark)
             )
         result = audit(allocation, draw.lottery, mechanisms[name], engine.settings.max_budget_shift)
         yield name, stored[name].before(result)
@@ -142,8 +144,8 @@ def _restore(
     prices, budgets = rows["prices"].iloc[by_course], rows["budgets"].iloc[by_student]
     rule, metrics = PriceRule.of(mechanism.pricing, market), rows["metrics"]
     parameter, budget = floats(prices["parameter"]), floats(budgets["budget"])
-    error = metrics["value"][metrics["metric"] == "clearing_error"].mean()
-    equilibrium = stored.equilibrium(rule, parameter, budget, lottery, error)
+    claims = dict(zip(metrics["metric"], metrics["value"], strict=True))
+    equilibrium = stored.equilibrium(rule, parameter, budget, lottery, claims)
     allocation = Allocation(market, share, equilibrium)
     stored.compare_totals(allocation, lottery, prices, budgets)
     level, price = rule.cutoff(np.nan_to_num(parameter))

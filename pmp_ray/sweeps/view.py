@@ -27,6 +27,8 @@ TRACKED = (
     "priority_violation_pct",
     "clearing_error",
     "over_enrolled_seats",
+    "misreport_gain_pct",
+    "can_gain_pct",
     "solve_seconds",
 )
 # Paul Tol's "muted" scheme. The UI's own colours come from a hash, and often repeat.

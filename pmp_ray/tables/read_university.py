@@ -35,13 +35,14 @@ class Change(NamedTuple):
 
 
 def read_university(
-    source: TableInput, options: ReadOptions | None = None
+    source: TableInput, options: ReadOptions | None = None, is_enrolled: bool = True
 ) -> tuple[University, list[Change], Reading]:
-    """Sections are summed, capacity is raised to enrolment, and reservations are merged."""
-    needed, optional = (
-        ("students", "courses", "enrollments"),
-        ("reservations", "priorities", "choice_weights"),
-    )
+    """Sections are summed, capacity is raised to enrolment, and reservations are merged.
+
+    Unless it `is_enrolled`, no enrolments are read, and every seat is empty.
+    """
+    needed = ("students", "courses", *["enrollments"] * is_enrolled)
+    optional = ("reservations", "priorities", "choice_weights", "requests")
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
     tidy_timetable(tables["courses"])
@@ -50,9 +51,11 @@ def read_university(
     _rank_registrations(tables["students"])
     roster = Roster(tables["students"], tables["courses"])
     courses, n_courses = roster.courses.names, len(roster.courses)
-    _, student, offering = roster.pairs(tables["enrollments"])
-    pairs = np.unique(student.astype(np.int64) * n_courses + roster.offering_course[offering])
-    enrollments = Enrollments(*map(ints, np.divmod(pairs, max(n_courses, 1))))
+    enrollments = Enrollments(ints([]), ints([]))
+    if is_enrolled:
+        _, student, offering = roster.pairs(tables["enrollments"])
+        pairs = np.unique(student.astype(np.int64) * n_courses + roster.offering_course[offering])
+        enrollments = Enrollments(*map(ints, np.divmod(pairs, max(n_courses, 1))))
     # A course has as many seats as its smallest component.
     by_part = (
         pd.Series(roster.capacity.astype(np.int64))
@@ -71,6 +74,7 @@ def read_university(
     colleges, student_college, offering_college = roster.colleges()
     if "choice_weights" in tables:
         weights = _choice_weights(tables["choice_weights"], roster, colleges)
+    requests = _requests(reader, roster)
     reader.problems.stop_if_any()
 
     _warn_of_unused_rules(reader)
@@ -107,6 +111,8 @@ def read_university(
         choice_weights=weights,
         priorities=priorities,
     )
+    if requests is not None:
+        university = university.with_requests(requests)
     return university, changes, Reading.of(reader, university_rules(tables))
 
 
@@ -128,6 +134,20 @@ def _merge(rows: list[ReservedRow]) -> list[ReservedRow]:
             )
         merged[key] = row
     return list(merged.values())
+
+
+def _requests(reader: TableReader, roster: Roster) -> Enrollments | None:
+    """Only the course counts, so she may have asked for it several times, or for any section."""
+    if (table := reader.tables.get("requests")) is None:
+        return None
+    if "choice_weights" in reader.tables:
+        message = (
+            "it would set the choice weights, and so does choice_weights. Keep one of the two."
+        )
+        reader.problems.add(table.place, None, message)
+    return Enrollments(
+        roster.students.look_up(table, "student"), roster.courses.look_up(table, "course")
+    )
 
 
 def _choice_weights(table: Table, roster: Roster, colleges: Names) -> Floats:

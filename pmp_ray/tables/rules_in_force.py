@@ -56,6 +56,8 @@ def university_rules(tables: Mapping[str, Table]) -> list[str]:
         next(_of_limits(tables)),
         *_of_standing(tables),
         order,
+        *["Choice sets are drawn by the requests and enrolments together."]
+        * ("requests" in tables),
     ]
 
 

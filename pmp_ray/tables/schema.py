@@ -108,6 +108,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "years": Column("years", "year, year of study, years of study"),
     },
     "enrollments": {"student": _STUDENT, **_COURSE, "section": _SECTION},
+    "requests": {"student": _STUDENT, **_COURSE, "section": _SECTION},
     "assigned": {"student": _STUDENT, **_COURSE, "section": _SECTION},
     "choice_weights": {
         **_COURSE,

@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints, starts
+from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.errors import check_choice
 from pmp_ray.market.reservations import Reservations, is_eligible
 from pmp_ray.randomness import Seed
+from pmp_ray.university.censoring import uncensored_seats
 from pmp_ray.university.university import University
 
-CHOICE_RULES = ("course_shares", "college_shares")
+CHOICE_RULES = ("course_shares", "college_shares", "uncensored")
 EMPTY = -1
 # Whole-number weights keep every subtraction exact, so a drawn course can never come up again.
 # A group's weights sum to about this: fine enough for any share, and still exact as a float.
 _WEIGHT_TOTAL = 2**40
+BATCH = 4  # see `_Batch`; it changes no result
 CONSIDERERS_PER_SEAT = 2  # eligible students who must consider a course, for each reserved seat
 
 
@@ -36,10 +38,18 @@ class _Urns(NamedTuple):
     a draw, and taking the drawn course out, each cost one walk between the root and a leaf.
     """
 
-    start: Ints
+    # Each is groups × leaves.
     left_weight: Longs  # node 0, which the tree leaves unused, holds the total
-    weight: Longs  # of each leaf
-    course: Ints  # of each leaf
+    weight: Longs
+    course: Ints
+
+
+class _Batch(NamedTuple):
+    """The students who draw side by side, so that the processor need not wait on any one walk."""
+
+    tree: Longs  # students × nodes: her own copy of her group's urn
+    node: Longs  # where her walk has got to
+    point: Longs  # how far into that node's weight her draw lies
 
 
 class ChoiceSetSampler:
@@ -59,11 +69,12 @@ class ChoiceSetSampler:
         )
 
     def draw(self, size: int, seed: Seed) -> ChoiceSets:
-        widest = int(np.diff(self._urns.start).max())
+        widest = self._urns.course.shape[1]
         shape = (min(size, widest), len(self._group))
         course = np.full(shape, EMPTY, np.int32)
         uniform = seed.stream("choice sets").random(shape)
-        _draw(self._urns, self._group, uniform, np.empty(widest, np.int64), course)
+        batch = _Batch(np.empty((BATCH, widest), np.int64), *np.empty((2, BATCH), np.int64))
+        _draw(self._urns, self._group, uniform, batch, course)
         extra_student, extra_course = self._top_up(course, seed)
         return ChoiceSets(
             course,
@@ -96,11 +107,17 @@ class ChoiceSetSampler:
 
 
 def choice_weights(university: University, rule: str) -> Floats:
-    """Groups × courses. A group never considers a course that none of its students took."""
+    """Groups × courses. By the paper's rules, a group considers only what some of it took.
+
+    A table of weights or of requests stands in for the seats taken, and is not censored.
+    """
     check_choice("choice_rule", rule, CHOICE_RULES)
     seats = university.choice_weights
-    seats = university.seats_by_group() if seats is None else seats
-    if rule == "course_shares":
+    if seats is None:
+        seats = (
+            uncensored_seats(university) if rule == "uncensored" else university.seats_by_group()
+        )
+    if rule != "college_shares":
         return seats
     taken = floats(seats > 0)
     each = university.by_college(seats) / np.maximum(university.by_college(taken), 1)
@@ -115,52 +132,59 @@ def _next_power_of_two(count: int) -> int:
 def _fill_urns(weights: Floats) -> _Urns:
     """One tree for each group's row of weights, padded with leaves that weigh nothing."""
     trees, leaves, courses = [], [], []
+    widest = _next_power_of_two(int(np.count_nonzero(weights, axis=1).max()))
     for row in weights:
         course = np.flatnonzero(row)
-        padding = (0, _next_power_of_two(len(course)) - len(course))
+        padding = (0, widest - len(course))
         leaf = np.ceil(row[course] / row.sum() * _WEIGHT_TOTAL).astype(np.int64)
         leaves.append(sums := np.pad(leaf, padding))
-        courses.append(np.pad(course, padding))
+        courses.append(np.pad(course, padding, constant_values=EMPTY))
         levels: list[Longs] = []
         while len(sums) > 1:
             levels.insert(0, sums[::2])
             sums = sums[::2] + sums[1::2]
         trees.append(np.concatenate([sums, *levels]))
-    return _Urns(
-        starts([len(tree) for tree in trees]),
-        np.concatenate(trees),
-        np.concatenate(leaves),
-        ints(np.concatenate(courses)),
-    )
+    return _Urns(np.array(trees), np.array(leaves), ints(courses))
 
 
 @kernel
-def _draw(urns: _Urns, group: Ints, uniform: Floats, tree: Longs, course: Ints) -> None:
-    """Fill `course` with each student's draws, from a copy of her group's urn in `tree`.
+def _draw(urns: _Urns, group: Ints, uniform: Floats, batch: _Batch, course: Ints) -> None:
+    """Fill `course` with each student's draws, from a copy of her group's urn in `batch`.
 
     A uniform number picks a point in the weight that is left. The walk down finds the leaf that
     covers the point, and the walk back up takes that leaf's weight out.
     """
-    for student in range(len(group)):
-        first = urns.start[group[student]]
-        leaves = urns.start[group[student] + 1] - first
-        for node in range(leaves):
-            tree[node] = urns.left_weight[first + node]
+    tree, node, point = batch
+    leaves = tree.shape[1]
+    for first in range(0, len(group), BATCH):
+        count = min(BATCH, len(group) - first)
+        for own in range(count):
+            urn = urns.left_weight[group[first + own]]
+            for at in range(leaves):
+                tree[own, at] = urn[at]
         for slot in range(len(course)):
-            if tree[0] == 0:
-                break
-            point, node = int(uniform[slot, student] * tree[0]), 1
-            while node < leaves:
-                goes_right = point >= tree[node]
-                point -= tree[node] * goes_right
-                node = 2 * node + goes_right
-            course[slot, student] = urns.course[first + node - leaves]
-            weight = urns.weight[first + node - leaves]
-            tree[0] -= weight
-            while node > 1:
-                parent, is_left_child = node // 2, 1 - node % 2
-                tree[parent] -= weight * is_left_child
-                node = parent
+            for own in range(count):
+                point[own], node[own] = int(uniform[slot, first + own] * tree[own, 0]), 1
+            while node[0] < leaves:
+                for own in range(count):
+                    left = tree[own, np.uint64(node[own])]
+                    goes_right = point[own] >= left
+                    point[own] -= left * goes_right
+                    node[own] = 2 * node[own] + goes_right
+            for own in range(count):
+                if tree[own, 0] > 0:
+                    urn_of, leaf = group[first + own], node[own] - leaves
+                    course[slot, first + own] = urns.course[urn_of, leaf]
+                    _take_out(tree[own], node[own], urns.weight[urn_of, leaf])
+
+
+@inlined
+def _take_out(tree: Longs, node: int, weight: int) -> None:
+    """Remove a leaf's weight from `tree`: from its total, and each node that has it on the left."""
+    tree[0] -= weight
+    while node > 1:
+        is_left_child, node = 1 - (node & 1), node >> 1
+        tree[np.uint64(node)] -= weight * is_left_child
 
 
 class _TopUp(NamedTuple):

@@ -1,7 +1,7 @@
 """A university in one term: its students, courses, reservations and enrolments."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +74,12 @@ class University:
             cell + self.enrollments.course, minlength=self.n_groups * len(self.courses)
         )
         return floats(seats.reshape(self.n_groups, -1))
+
+    def with_requests(self, requests: Enrollments) -> "University":
+        """Choice sets then go by how many of a group asked for a course, or have a seat in it."""
+        pairs = np.unique(np.hstack([requests, self.enrollments]), axis=1)
+        wanting = replace(self, enrollments=Enrollments(*pairs)).seats_by_group()
+        return replace(self, choice_weights=wanting)
 
     def by_college(self, seats_by_group: Floats) -> Floats:
         """Sum groups × courses to colleges × years × the courses' colleges."""

@@ -1,0 +1,7 @@
+# @package _global_
+# Can a student gain by misreporting? RSD, the draft and bidding are the controls.
+#   python -m pmp_ray.sweep experiment=incentives
+priority: year_first
+seeds: 12
+mechanisms: [pmp, da_stb, da_mtb, rsd_optimal, seniority_draft, bidding]
+misreport_students: 10

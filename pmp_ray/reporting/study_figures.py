@@ -1,0 +1,45 @@
+"""The figures of the two studies of what students report: incentives, and mistakes."""
+
+from collections.abc import Iterator, Sequence
+
+from matplotlib.ticker import PercentFormatter
+
+from pmp_ray.reporting import incentives, mistakes
+from pmp_ray.reporting.drawing import INK, Picture, bars, curve, name_rows, panels, picture
+from pmp_ray.reporting.lines import Line
+from pmp_ray.reporting.names import colour, in_full, label
+from pmp_ray.reporting.summary import Summary
+from pmp_ray.sweeps.cell import Cell
+
+
+def incentive_figures(summary: Summary, cell: Cell) -> Iterator[Picture]:
+    table = next(incentives.incentive_tables(summary, cell))
+    if not table.rows:
+        return
+    labels, colours = zip(*((row.label, colour(row.mechanism)) for row in table.rows), strict=True)
+    figure, axes = panels(1, len(table.columns), 1.05 + 0.3 * len(labels), labels)
+    for place, own in enumerate(axes[0]):
+        bars(own, [row.estimates[place] for row in table.rows], colours)
+        own.set_xlabel(table.columns[place])
+    name_rows(axes[0, 0], labels)
+    caption = "What one student gains by misreporting, while all the others tell the truth."
+    yield picture(figure, "incentives", incentives.TOPIC, caption)
+
+
+def mistake_figures(summary: Summary, lines: Sequence[Line]) -> Iterator[Picture]:
+    for line in mistakes.noise_lines(lines):
+        subject, found = str(line.subject), mistakes.advantages(summary, line)
+        found = [own for own in found if own.estimates[0].seeds]
+        figure, axes = panels(1, len(found), 2.8, ["−10.0 "], gap=0.25)
+        for own, (name, estimates) in zip(axes[0], found, strict=False):
+            noises = [cell.report_noise for cell in line.cells]
+            curve(own, noises, estimates, color=colour(subject), marker="o", markersize=4)
+            own.axhline(0, color=INK, linewidth=0.7)
+            own.set(title=name, xlabel="Pairs of courses in the wrong order")
+            own.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            own.grid(axis="y")
+        caption = (
+            f"{label(subject)} against {in_full(summary.benchmark)}, by what students truly want "
+            f"({line.fixed})."
+        )
+        yield picture(figure, f"advantage-{line.name}", mistakes.TOPIC, caption)

@@ -1,0 +1,46 @@
+"""A term's stated preferences as the utility model sees a market: whole courses, and no rules."""
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.arrays import floats, ints
+from pmp_ray.market.build_rules import no_rules
+from pmp_ray.university.term import Term
+from pmp_ray.university.university import University
+
+
+def over_whole_courses(term: Term, university: University) -> Term:
+    """`university` is read from the same tables, and has the seats of each course's sections.
+
+    A course is worth what her best way to take it is.
+    """
+    course = pd.Index(university.courses).get_indexer(pd.Index([own for own, _ in term.offerings]))
+    wishes = pd.DataFrame(
+        {
+            "student": term.student,
+            "course": course[term.offering],
+            "part": term.catalogue.in_full().part[term.offering],
+            "utility": term.utility,
+        }
+    )
+    best = wishes[term.utility > 0].groupby(["student", "course", "part"])["utility"].max()
+    whole = best.groupby(["student", "course"]).sum().reset_index()
+    catalogue, no_wishes = no_rules(len(university.students), len(university.courses))
+    priorities = university.priorities
+    return Term(
+        students=university.students,
+        offerings=tuple((own, None) for own in university.courses),
+        years=university.years,
+        max_courses=university.max_courses,
+        capacity=university.capacity,
+        offering_department=university.course_department,
+        reservations=university.reservations,
+        student=ints(whole["student"]),
+        offering=ints(whole["course"]),
+        utility=floats(whole["utility"]),
+        catalogue=catalogue,
+        wishes=no_wishes,
+        own_priorities=priorities,
+        own_priority_numbers=None if priorities is None else floats(np.arange(priorities.n_levels)),
+        departments=university.departments,
+    )
