@@ -7,28 +7,43 @@
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=16
 #SBATCH --mem-per-cpu=1G
-# symmetric-run ends every Ray process of yours on its nodes, so they must not be shared.
+# Ray's ports are fixed, so two clusters cannot share a node.
 #SBATCH --exclusive
 #SBATCH --time=01:00:00
 set -euo pipefail
 
-command="${1:?name a command: sweep or calibrate}"
+command="${1:?name a command: sweep, calibrate or backtest}"
 shift
 
 # A token for this job alone. srun passes the environment to every node.
 RAY_AUTH_TOKEN="$(python -c 'import secrets; print(secrets.token_hex(32))')"
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
-export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled
-# Python starts slowly from a shared disk, and by default nodes have only 30 s to join.
-export RAY_SYMMETRIC_RUN_CLUSTER_WAIT_TIMEOUT=300
+export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_GRAFANA_HOST=DISABLED
+head="$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p):6379"
 
-finished="${PWD}/.pmp-ray-finished-${SLURM_JOB_ID}"
-head="$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p)"
-# symmetric-run starts the head and the workers, runs the command on the head, and stops Ray.
+start_node() {
+  local options=(--block --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=$((512 << 20)))
+  if [ "$SLURM_NODEID" != 0 ]; then
+    until ray start --address="$1" "${options[@]}"; do sleep 5; done
+    return
+  fi
+  # With this file in its home, the head does not ask cloud metadata services who it is.
+  export PMP_RAY_REAL_HOME="$HOME" PYTHONUSERBASE="${PYTHONUSERBASE:-$HOME/.local}"
+  HOME="$(mktemp -d)"
+  echo '{}' >"$HOME/ray_bootstrap_config.yaml"
+  ray start --head --port="${1#*:}" --include-dashboard=false "${options[@]}"
+}
+export -f start_node
+
+# Since Slurm 22.05, srun does not inherit --cpus-per-task, and a node's actors would share one core.
+# Slurm ends this step, and with it Ray, when the command below is done.
 # shellcheck disable=SC2016
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
-  ray symmetric-run --address "${head}:6379" --min-nodes "$SLURM_JOB_NUM_NODES" \
-  --num-cpus="$SLURM_CPUS_PER_TASK" \
-  -- sh -c '"$@" && touch "$0"' "$finished" python -m "pmp_ray.${command}" ray_address=auto "$@"
-# symmetric-run succeeds even if Ray never started. This fails unless the command ran to its end.
-rm "$finished"
+  --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'start_node "$0"' "$head" &
+
+# The command starts once the head is up, and takes in the other nodes as they join.
+for _ in {1..60}; do
+  sleep 5
+  if ray status --address="$head" 2>/dev/null | grep -q CPU; then break; fi
+done
+python -m "pmp_ray.${command}" ray_address="$head" "$@"

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from pmp_ray.errors import InputError, PmpRayError, RunError
+    from pmp_ray.library import DrawnMarket, draw_market, run_sweep
     from pmp_ray.market.allocation import Allocation
     from pmp_ray.market.lottery import Lottery
     from pmp_ray.market.market import Market
@@ -22,6 +23,9 @@ _MODULES = {
     "AllocatedTerm": "term.allocated_term",
     "allocate_term": "term.allocate",
     "Allocation": "market.allocation",
+    "DrawnMarket": "library",
+    "draw_market": "library",
+    "run_sweep": "library",
     "InputError": "errors",
     "Lottery": "market.lottery",
     "Market": "market.market",
@@ -32,13 +36,16 @@ _MODULES = {
 __all__ = [
     "AllocatedTerm",
     "Allocation",
+    "DrawnMarket",
     "InputError",
     "Lottery",
     "Market",
     "PmpRayError",
     "RunError",
     "allocate_term",
+    "draw_market",
     "load_results",
+    "run_sweep",
 ]
 
 

@@ -1,6 +1,8 @@
-"""Where the package finds the files that ship with it, and where it keeps its caches."""
+"""Where the package finds the files that ship with it, and how processes share its caches."""
 
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
@@ -15,3 +17,14 @@ def shipped(folder: str) -> Path:
 def cache_folder() -> Path:
     """The folder for compiled kernels. Deleting it costs only the time to compile again."""
     return Path(os.environ.get("PMP_RAY_CACHE_DIR") or platformdirs.user_cache_dir("pmp-ray"))
+
+
+@contextmanager
+def taking_turns(lock: Path, longest_wait: float) -> Iterator[None]:
+    """Wait for other processes where that is possible. Without a lock, or in the end, go ahead."""
+    import filelock  # slow to import, and seldom needed
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # a timeout is an OSError too
+            stack.enter_context(filelock.FileLock(lock, timeout=longest_wait))
+        yield

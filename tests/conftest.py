@@ -7,6 +7,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from pmp_ray.compiled import Clock
 from pmp_ray.runtime.privacy import keep_mlflow_quiet, keep_ray_local
 
 # Before anything imports Ray or MLflow.
@@ -14,6 +15,9 @@ keep_ray_local()
 keep_mlflow_quiet()
 for name in "RAY_ADDRESS", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME":
     os.environ.pop(name, None)
+
+# Small markets are what the tests have, and it is the machine code that they are to check.
+Clock.python_seconds_left = 0
 
 settings.register_profile(
     "quick",

@@ -19,7 +19,7 @@ class LocalCluster:
     def __init__(self, scratch):
         from ray.cluster_utils import Cluster
 
-        self._scratch, self._cluster, self.nodes = scratch, Cluster(), []
+        self.scratch, self._cluster, self.nodes = scratch, Cluster(), []
         self.dashboard_port = free_port()
         self._add(
             num_cpus=0,
@@ -31,7 +31,7 @@ class LocalCluster:
 
     def _add(self, path=ROOT, **options):
         env = {"PYTHONPATH": str(path), "PATH": ACTIVATED}
-        with starting_ray(self._scratch), mock.patch.dict(os.environ, env):
+        with starting_ray(self.scratch), mock.patch.dict(os.environ, env):
             return self._cluster.add_node(object_store_memory=100 * 2**20, **options)
 
     def add_node(self, **options):

@@ -35,7 +35,8 @@ def definitions_in(path):
 
 
 @pytest.mark.parametrize("module", WITH_EXAMPLES)
-def test_the_examples_in_docstrings_run(module):
+def test_the_examples_in_docstrings_run(module, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     failed, attempted = doctest.testmod(importlib.import_module(module))
     assert (failed, attempted > 0) == (0, True)
 

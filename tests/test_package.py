@@ -5,9 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+import pytest
 
 import pmp_ray
 from pmp_ray.compiled import inlined
+from tests.helpers import ROOT
 
 
 def python(code, **options):
@@ -37,7 +39,10 @@ def test_a_cached_kernel_notices_a_change_in_another_file(tmp_path):
     }
     for number in "12":
         (tmp_path / "callee.py").write_text(f"{header}@inlined\ndef g(): return {number}\n")
-        assert python("import caller; print(caller.f())", cwd=tmp_path, env=env).strip() == number
+        assert (
+            python("import caller; print(caller.f.dispatcher())", cwd=tmp_path, env=env).strip()
+            == number
+        )
     assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 2
 
 
@@ -59,7 +64,7 @@ def test_a_helper_is_compiled_once_for_every_kind_of_whole_number():
         return twice(narrow[0]) + twice(3) + twice(len(narrow))
 
     assert caller(np.array([5], np.int32)) == 18
-    assert len(twice.signatures) == 1
+    assert len(twice.dispatcher.signatures) == 1
 
 
 def test_of_two_processes_that_start_together_only_one_compiles(tmp_path):
@@ -71,7 +76,7 @@ def test_of_two_processes_that_start_together_only_one_compiles(tmp_path):
         "@kernel\n"
         "def f(): return g()\n"
     )
-    code = "from slow import f; print(f(), len(f.stats.cache_misses))"
+    code = "from slow import f; print(f.dispatcher(), len(f.dispatcher.stats.cache_misses))"
     env = {**os.environ, "PMP_RAY_CACHE_DIR": str(tmp_path / "cache")}
     with ThreadPoolExecutor() as threads:
         runs = [threads.submit(python, code, cwd=tmp_path, env=env) for _ in range(2)]
@@ -83,8 +88,45 @@ def test_a_damaged_kernel_cache_is_made_again(tmp_path):
         "from pmp_ray.compiled import kernel\n@kernel\ndef f(): return 7\n"
     )
     env = {**os.environ, "PMP_RAY_CACHE_DIR": str(tmp_path / "cache")}
-    assert python("import own; print(own.f())", cwd=tmp_path, env=env) == "7\n"
+    assert python("import own; print(own.f.dispatcher())", cwd=tmp_path, env=env) == "7\n"
     (code,) = (tmp_path / "cache").rglob("*.nbc")
     code.write_bytes(b"")
-    assert python("import own; print(own.f())", cwd=tmp_path, env=env) == "7\n"
+    assert python("import own; print(own.f.dispatcher())", cwd=tmp_path, env=env) == "7\n"
     assert code.stat().st_size > 0
+
+
+@pytest.mark.parametrize("is_any_writable", [True, False])
+def test_an_unwritable_cache_is_done_without_and_never_goes_stale(tmp_path, is_any_writable):
+    header = "from pmp_ray.compiled import inlined, kernel\n"
+    (tmp_path / "caller.py").write_text(
+        f"{header}from callee import g\n@kernel\ndef f(): return g()\n"
+    )
+    # Not even root can make a folder inside a file.
+    (blocked := tmp_path / ("file" if is_any_writable else "__pycache__")).touch()
+    env = {
+        **os.environ,
+        "PMP_RAY_CACHE_DIR": str(blocked / "cache"),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
+    env |= {} if is_any_writable else dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(blocked))
+    code = "import sys, caller; sys.stderr = sys.stdout; print(caller.f.dispatcher())"
+    for number in "12":
+        (tmp_path / "callee.py").write_text(f"{header}@inlined\ndef g(): return {number}\n")
+        warning, answer = python(code, cwd=tmp_path, env=env).splitlines()
+        assert ("PMP_RAY_CACHE_DIR" in warning, answer) == (True, number)
+
+
+@pytest.mark.parametrize("example", ["term", "labs", "form"])
+def test_a_very_small_term_needs_no_numba_and_gets_the_same_seats(example, command, tmp_path):
+    source = f"input={ROOT / 'docs/examples' / example}"
+    code = (
+        "import atexit, sys; from pmp_ray.cli.entry import main; "
+        "from pmp_ray.compiled import Clock; "
+        f"Clock.python_seconds_left = 1e9; sys.argv[1:] = [{source!r}, 'output=plain']; "
+        "atexit.register(lambda: print('numba' in sys.modules)); main('allocate')"
+    )
+    assert python(code, cwd=tmp_path).endswith("False\n")
+    assert command("allocate", source, "output=compiled").returncode == 0
+    for name in "allocation", "prices", "budgets", "explanations", "waitlists":
+        plain, compiled = (tmp_path / own / f"{name}.csv" for own in ("plain", "compiled"))
+        assert plain.read_text() == compiled.read_text()

@@ -119,7 +119,7 @@ def _quote_path(argument: str, is_swept: bool) -> str:
 
 def _axes() -> dict[str, Any]:
     """`conf/sweep.yaml` takes these keys from `Cell`."""
-    from pmp_ray.sweeps.cell import DEFAULTS  # this loads numba, which no other typo waits for
+    from pmp_ray.sweeps.cell import DEFAULTS  # this loads numpy, which no other typo waits for
 
     return DEFAULTS
 

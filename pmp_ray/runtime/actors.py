@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,16 @@ MOST_DEATHS = 5  # of actors while running one job
 MOST_FAILED_STARTS = 20  # actors in a row that die before they are ready
 CHECK_EVERY = 1.0  # seconds between looks at the cluster's size
 PATIENCE = 600.0  # seconds with work to do and no live worker
+LIBRARIES = ("numpy", "numba", "scipy", "highspy")  # whose versions can change a result
 
 
 @cache
 def build_name() -> str:
-    """The version, and a hash of the source: two clones of one version can differ."""
+    """All the code that results depend on. Two clones of one version can differ in their source."""
     sources = sorted(Path(pmp_ray.__file__).parent.rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
-    return f"{pmp_ray.__version__} (source {digest.hexdigest()[:8]})"
+    libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
+    return f"{pmp_ray.__version__} (source {digest.hexdigest()[:8]}, {libraries})"
 
 
 class Worker:
@@ -179,5 +182,5 @@ def _check_build(build: str, node: str) -> None:
     if build != build_name():
         raise RunError(
             f"The node at {node} has pmp-ray {build}, but this machine has {build_name()}. "
-            "Install the same version on every node."
+            "Install the same versions on every node."
         )

@@ -16,7 +16,13 @@ from urllib.parse import urlsplit
 
 from pmp_ray.errors import InputError, RunError, check_flag, check_number, check_whole
 from pmp_ray.runtime.pool import InProcessPool, WorkerPool
-from pmp_ray.runtime.privacy import keep_files_here, keep_ray_local, ray_scratch, starting_ray
+from pmp_ray.runtime.privacy import (
+    keep_files_here,
+    keep_ray_local,
+    ray_scratch,
+    starting_ray,
+    why_not_private,
+)
 
 OBJECT_STORE_BYTES = 512 * 2**20
 WORKERS_PER_CPU = 4  # at most, on a private Ray: it starts them all at once
@@ -95,8 +101,13 @@ class Cluster:
         keep_files_here()
         if address == "local" or _is_loopback(address):
             keep_ray_local()
-        import ray
-
+        try:
+            import ray
+        except ImportError:
+            raise RunError(
+                "Ray is not installed, and has no build for Intel Macs. in_process=true runs "
+                "without it."
+            ) from None
         if ray.is_initialized():
             return
         if address != "local":
@@ -114,6 +125,8 @@ class Cluster:
         self._cleanup.callback(ray.shutdown)
         try:
             with starting_ray(scratch):
+                if reason := why_not_private():
+                    raise RuntimeError(f"it would not be sure to stay on this machine: {reason}")
                 ray.init(
                     address="local",
                     num_cpus=cpus,
@@ -153,18 +166,10 @@ def _is_loopback(address: str) -> bool:
 
 def _wait_for(address: str, seconds: float) -> None:
     """`ray.init` retries a dead address for many minutes, and cannot be cut short."""
-    client = f"import ray; ray.init({address!r})"
-    check = [
-        "-m",
-        "ray.scripts.scripts",
-        "health-check",
-        "--skip-version-check",
-        "--address",
-        address,
-    ]
+    join = f"import ray; ray.init({address!r}, log_to_driver=False)"
     try:
         probe = subprocess.run(
-            [sys.executable, *(["-c", client] if address.startswith("ray://") else check)],
+            [sys.executable, "-c", join],
             capture_output=True,
             text=True,
             timeout=seconds,
@@ -172,10 +177,19 @@ def _wait_for(address: str, seconds: float) -> None:
         )
     except subprocess.TimeoutExpired:
         raise _unreachable(address, f"no answer within {seconds:g} s") from None
-    if probe.returncode:
-        raise _unreachable(
-            address, (probe.stderr.strip() or "it is not healthy").splitlines()[-1][:300]
+    if not probe.returncode:
+        return
+    versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", probe.stderr)
+    if "Version mismatch" in probe.stderr and len(versions) >= 2:
+        (their_ray, their_python), (our_ray, our_python) = versions[-2:]
+        raise RunError(
+            f"The cluster at {address} has Ray {their_ray} on Python {their_python}, and this "
+            f"machine has Ray {our_ray} on Python {our_python}. They must match: under Python "
+            f"{their_python}, run `pip install 'ray[default]=={their_ray}'`."
         )
+    raise _unreachable(
+        address, (probe.stderr.strip() or "it is not healthy").splitlines()[-1][:300]
+    )
 
 
 def _unreachable(address: str, cause: str) -> RunError:

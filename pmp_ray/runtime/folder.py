@@ -1,16 +1,16 @@
 """A folder of results, on disk or on S3, in which every write is atomic."""
 
 import copy
+import errno
 import json
 import os
 import uuid
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import filelock
 import pyarrow as pa
 from pyarrow import fs
 
@@ -141,23 +141,26 @@ class Folder:
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
-        """The operating system frees this lock however its holder ends."""
+        """The operating system frees this lock however its holder ends.
+
+        Some shared file systems have no such locks. A lock file there would outlive a killed run,
+        so they get a lease, as an object store does.
+        """
         root = Path(self._root)
-        try:
-            root.mkdir(parents=True, exist_ok=True)
-            (lock := filelock.FileLock(root / LOCK, blocking=False)).acquire()
-        except filelock.Timeout:
-            raise in_use(self) from None
-        except OSError as error:
-            raise InputError(
-                f"output: cannot write to {self} ({_reason(error)}). Choose another folder."
-            ) from None
-        try:
+        with ExitStack() as stack:
+            try:
+                root.mkdir(parents=True, exist_ok=True)
+                if not _lock(stack.enter_context((root / LOCK).open("ab"))):
+                    stack.enter_context(leased(self))
+            except BlockingIOError:
+                raise in_use(self) from None
+            except OSError as error:
+                raise InputError(
+                    f"output: cannot write to {self} ({_reason(error)}). Choose another folder."
+                ) from None
             for leftover in (*root.glob(f"{_PARTIAL}*"), *root.glob(f"*/{_PARTIAL}*")):
-                leftover.unlink()
+                leftover.unlink(missing_ok=True)
             yield
-        finally:
-            lock.release()
 
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         self.write(name, json_text(content))
@@ -176,6 +179,21 @@ class Folder:
 
 def json_text(content: Mapping[str, Any]) -> str:
     return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """Lock it until it is closed; False if this file system cannot. It never waits."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:
+        return False
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL):
+            raise
+        return False
+    return True
 
 
 def _resolve(location: str) -> tuple[Any, str]:

@@ -1,4 +1,4 @@
-"""Keeping a second run out of a folder on an object store, which has no locks.
+"""Keeping a second run out of a folder that has no locks, such as one on an object store.
 
 The holder rewrites one small object every few seconds. A newcomer who finds it watches: if it
 changes, the holder is alive. No two clocks are ever compared.

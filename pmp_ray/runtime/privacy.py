@@ -6,6 +6,7 @@ Both libraries read these variables when they are imported, so set them first.
 import os
 import secrets
 import site
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -63,6 +64,7 @@ def ray_scratch() -> Iterator[Path]:
 def starting_ray(scratch: Path) -> Iterator[None]:
     """The environment in which to start Ray's daemons. The user's own home is left alone."""
     keep_ray_local()
+    os.environ.setdefault("RAY_AUTH_MODE", "token")  # as it is by default in the newest Ray
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         # Ray keeps its token for the life of the process, so this setting must outlast the start.
         own = Path.home() / ".ray" / "auth_token"
@@ -90,6 +92,34 @@ def starting_ray(scratch: Path) -> Iterator[None]:
                     del os.environ[name]
                 else:
                     os.environ[name] = value
+
+
+def why_not_private() -> str | None:
+    """Within `starting_ray`: why this Ray might still reach other hosts, or None if it will not.
+
+    The switches lean on Ray's internals, so anything unexpected there counts as a reason.
+    """
+    from unittest import mock
+
+    config = Path("~/ray_bootstrap_config.yaml").expanduser()
+    if sys.platform == "win32" or config.parent != Path(os.environ["HOME"]):
+        return "on this system Ray cannot be given a home of its own"
+    try:
+        from ray._common.usage import usage_lib
+        from ray._private import ray_constants
+
+        if ray_constants.ENABLE_RAY_CLUSTER:
+            return "Ray was imported before it could be told to keep to loopback"
+        asker = Path(usage_lib.__file__).parents[2] / "dashboard/modules/usage_stats"
+        with mock.patch.object(usage_lib, "requests") as requests:
+            usage_lib.get_cluster_config_to_report(str(config))
+        if requests.mock_calls or f"~/{config.name}" not in (
+            asker / "usage_stats_head.py"
+        ).read_text("utf-8"):
+            return "this version of Ray would ask cloud metadata services who it is"
+    except (ImportError, AttributeError, OSError):
+        return "this version of Ray is not one whose switches pmp-ray knows"
+    return None
 
 
 def return_home() -> None:

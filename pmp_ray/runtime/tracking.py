@@ -6,17 +6,17 @@ Runs are found again by a key of ours, so a later run fills in what an earlier o
 import logging
 import os
 import queue
+import re
 import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import filelock
-
 from pmp_ray.checksums import checksum
+from pmp_ray.resources import taking_turns
 from pmp_ray.runtime.privacy import HOME_LOCK, keep_mlflow_quiet
 from pmp_ray.runtime.redaction import redact
 from pmp_ray.runtime.saved_views import saved_views
@@ -68,10 +68,8 @@ class Runs:
         logging.getLogger("alembic").setLevel(logging.ERROR)
         database = Path(uri.removeprefix("sqlite:///")) if uri.startswith("sqlite:///") else None
         # Two processes that create one database at once crash.
-        lock: AbstractContextManager[Any] = nullcontext()
-        if database is not None:
-            lock = filelock.FileLock(database.with_name(f".{database.name}.lock"))
-        with lock:
+        lock = database and database.with_name(f".{database.name}.lock")
+        with taking_turns(lock, PATIENCE / 2) if lock else nullcontext():
             self._client = MlflowClient(uri)
             self._experiment = self._open_experiment(database)
         self._ids: dict[str, str] = {}
@@ -161,7 +159,7 @@ class Runs:
 
 
 class Tracker:
-    """Runs updates in order. After the first that fails it warns, and drops the rest."""
+    """Runs updates in order. After the first that fails it warns, and only ends the runs."""
 
     def __init__(self, enabled: bool = True) -> None:
         self.uri = tracking_uri()
@@ -201,7 +199,7 @@ class Tracker:
         while self._thread.is_alive() and time.monotonic() - self._updated_at < patience:
             self._thread.join(0.1)
         if self._thread.is_alive():
-            self._give_up("it does not answer")
+            self._give_up(TimeoutError("it does not answer"))
 
     def _note_answer(self) -> None:
         self._updated_at = time.monotonic()
@@ -212,20 +210,42 @@ class Tracker:
         try:
             with at_home:
                 runs = Runs(self.uri, self._note_answer)
-            while not isinstance(update := self._updates.get(), str):
-                if not self._stopping:
+        except Exception as error:
+            self._give_up(error)
+            return
+        while not isinstance(update := self._updates.get(), str):
+            if self.working and not self._stopping:
+                try:
                     with at_home:
                         update(runs)
-                    self._note_answer()
+                except Exception as error:
+                    self._give_up(error)
+                self._note_answer()
+        # Even after a failure, or the runs would be shown as running for good.
+        try:
             runs.end_all(update)
         except Exception as error:
-            self._give_up(f"{type(error).__name__}: {error}".splitlines()[0][:200])
+            self._give_up(error)
 
-    def _give_up(self, reason: str) -> None:
-        self.working = False
-        log.warning(
-            redact(
-                f"MLflow at {self.uri} is not being updated ({reason}). The results are safe; "
-                "run the same command again later to fill it in."
+    def _give_up(self, error: Exception) -> None:
+        if self.working:
+            reason = f"{type(error).__name__}: {error}".splitlines()[0][:200]
+            log.warning(
+                redact(
+                    f"MLflow at {self.uri} is not being updated ({reason}). The results are safe; "
+                    f"{_remedy(error, self.uri)}"
+                )
             )
+        self.working = False
+
+
+def _remedy(error: Exception, uri: str) -> str:
+    if re.search("schema|revision", str(error), re.IGNORECASE):
+        return (
+            "the store is of another version of MLflow. If it is older, back it up and run "
+            f"`mlflow db upgrade {uri}`; or else set MLFLOW_TRACKING_URI to a new one. Then run "
+            "the same command again."
         )
+    if isinstance(error, ImportError) and "boto" in str(error):
+        return "its artifacts are on S3, so `pip install boto3` and run the same command again."
+    return "run the same command again later to fill it in."

@@ -103,11 +103,14 @@ class Engine:
         return draw.lottery, outcomes
 
     def measure(
-        self, mechanism: Mechanism, allocation: Allocation, benchmark: Allocation | None = None
+        self,
+        mechanism: Mechanism | None,
+        allocation: Allocation,
+        benchmark: Allocation | None = None,
     ) -> list[Metric]:
         years, counts_held = (
             self.source.labels.years,
-            self._conventions.counts_held_courses(mechanism),
+            mechanism is not None and self._conventions.counts_held_courses(mechanism),
         )
         return [
             metric if metric.year is None else metric._replace(year=years[metric.year])

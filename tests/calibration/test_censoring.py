@@ -45,7 +45,7 @@ def test_where_no_course_closed_the_uncensored_rule_is_the_papers():
 
 
 def test_hidden_demand_is_recovered_where_the_truth_is_known():
-    """Half of the courses are for all years alike, and half for the last two. Seniors come first."""
+    """Half of the courses are for all years alike, and half for the last two."""
     rng, n, m = np.random.default_rng(0), 1200, 120
     year = np.repeat([4, 3, 2, 1], n // 4)
     audience = np.where(np.arange(m) % 2, 1, year[:, None] >= 3)

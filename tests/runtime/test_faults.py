@@ -4,19 +4,24 @@ import contextlib
 import json
 import os
 import random
+import re
 import resource
 import shlex
 import shutil
 import signal
 import sqlite3
 import subprocess
+import sys
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 import psutil
 import pytest
 from mlflow import MlflowClient
 
+from pmp_ray import RunError
+from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from tests.helpers import (
     QUICK,
     ROOT,
@@ -142,6 +147,88 @@ def test_a_node_with_another_version_is_refused(cluster, tmp_path):
     assert "has pmp-ray 99." in refused.stderr
     assert "Traceback" not in refused.stderr
     assert done_in(tmp_path / "out") == 0
+
+
+def with_startup_code(folder, code):
+    """A path under which every Python runs this code first."""
+    folder.mkdir()
+    (folder / "sitecustomize.py").write_text(code)
+    return f"{folder}{os.pathsep}{ROOT}"
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        (
+            "import importlib.metadata as m; real = m.version\n"
+            "m.version = lambda name: '0.9' if name == 'highspy' else real(name)",
+            "highspy 0.9",
+        ),
+        ("import ray; ray.__version__ = '2.1.0'", "and this machine has Ray 2.1.0"),
+    ],
+    ids=["library", "ray"],
+)
+def test_a_mismatch_with_the_cluster_names_both_versions(cluster, tmp_path, code, message):
+    env = {"RAY_ADDRESS": cluster.address, "PYTHONPATH": with_startup_code(tmp_path / "site", code)}
+    refused = finish(start("sweep", *SMALL, "tracking=false", cwd=tmp_path, env=env))
+    assert (refused.returncode, message in refused.stderr) == (1, True), refused.stderr
+    assert version("highspy" if "highspy" in message else "ray") in refused.stderr
+    assert "Cannot reach" not in refused.stderr
+
+
+def test_under_uv_run_the_working_folder_is_not_sent_to_the_cluster(cluster, tmp_path):
+    if (uv := shutil.which("uv", path=ACTIVATED)) is None:
+        pytest.skip("needs uv")
+    (tmp_path / "students.csv").write_text("private")
+    run = [uv, "run", "--offline", "--no-project", "--python", sys.executable, "python", "-m"]
+    env = {**os.environ, "RAY_ADDRESS": cluster.address, "PYTHONPATH": str(ROOT)}
+    del env["RAY_ENABLE_UV_RUN_RUNTIME_ENV"]
+    work = ["pmp_ray.sweep", *SMALL, "tracking=false", "seeds=1", "mechanisms=[da]"]
+    done = subprocess.run([*run, *work], cwd=tmp_path, env=env, capture_output=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+    assert not list(cluster.scratch.rglob("students.csv"))
+
+
+class KillsItsReader:
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_workers_that_die_as_they_start_end_the_run(cluster, monkeypatch):
+    monkeypatch.setattr("pmp_ray.runtime.actors.MOST_FAILED_STARTS", 2)
+    with (
+        pytest.raises(RunError, match="Workers die as they start"),
+        Cluster(ClusterOptions(ray_address=cluster.address)) as joined,
+        joined.pool(KillsItsReader()) as pool,
+    ):
+        list(pool.map(max, [1]))
+
+
+def test_a_ray_that_fails_to_start_is_an_error_with_a_way_round(command, monkeypatch):
+    monkeypatch.setattr("pmp_ray.runtime.cluster.OBJECT_STORE_BYTES", 1)
+    failed = command("sweep", *SMALL, "tracking=false")
+    assert failed.returncode == 1
+    assert re.search("Ray did not start: .* in_process=true", failed.stderr)
+
+
+def test_after_the_heads_death_the_same_command_resumes(undisturbed, command, tmp_path):
+    env = {"RAY_gcs_rpc_server_reconnect_timeout_s": "2"}  # in place of a minute
+    sweep = start(
+        "sweep", *SMALL, *WORK, "tracking=false", "workers=1", "output=out", cwd=tmp_path, env=env
+    )
+    wait_until(lambda: done_in("out") >= 2, sweep)
+    family = psutil.Process(sweep.pid).children(recursive=True)
+    for process in family:
+        with contextlib.suppress(psutil.Error):
+            if process.name() in ("gcs_server", "raylet"):
+                process.kill()
+    stopped = finish(sweep, timeout=120)
+    for process in family:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    assert (stopped.returncode, done_in("out") < 60) == (1, True), stopped.stderr
+    assert command("sweep", *QUICK, *WORK, "output=out").returncode == 0
+    assert_same_results("out", undisturbed)
 
 
 def test_an_unreachable_cluster_is_an_error_within_the_stated_time(command):

@@ -1,11 +1,15 @@
 import os
+import sys
 from pathlib import Path
 from unittest import mock
 
 import pytest
 from ray._common.usage import usage_lib
+from ray._private import ray_constants
 
-from pmp_ray.runtime.privacy import ray_scratch, return_home, starting_ray
+from pmp_ray import RunError
+from pmp_ray.runtime.cluster import Cluster
+from pmp_ray.runtime.privacy import ray_scratch, return_home, starting_ray, why_not_private
 from pmp_ray.runtime.redaction import redact
 
 
@@ -29,11 +33,35 @@ def test_ray_asks_no_metadata_service_from_its_private_home(tmp_path, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
-def test_ray_still_reads_the_dashboards_config_from_home():
-    source = (
-        Path(usage_lib.__file__).parents[2] / "dashboard/modules/usage_stats/usage_stats_head.py"
-    )
-    assert 'os.path.expanduser("~/ray_bootstrap_config.yaml")' in source.read_text()
+def test_the_guard_holds_for_this_ray():
+    with ray_scratch() as scratch, starting_ray(scratch):
+        assert why_not_private() is None
+
+
+def asks_anyway(path):
+    usage_lib.requests.get("a mock stands in for this")
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "value", "reason"),
+    [
+        (sys, "platform", "win32", "a home of its own"),
+        (ray_constants, "ENABLE_RAY_CLUSTER", True, "keep to loopback"),
+        (usage_lib, "get_cluster_config_to_report", asks_anyway, "cloud metadata"),
+        (usage_lib, "__file__", "/moved/elsewhere/again/usage_lib.py", "switches"),
+    ],
+)
+def test_no_private_ray_starts_where_the_guard_cannot_hold(owner, name, value, reason):
+    with (
+        mock.patch("ray.init") as start,
+        mock.patch("pmp_ray.runtime.cluster._local_cpus"),
+        mock.patch.object(owner, name, value),
+        pytest.raises(RunError, match=f"{reason}.*in_process=true"),
+        Cluster() as cluster,
+        cluster.pool(None),
+    ):
+        pass
+    start.assert_not_called()
 
 
 @pytest.mark.parametrize(

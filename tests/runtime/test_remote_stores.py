@@ -1,11 +1,18 @@
 """S3 and MLflow servers, real ones on loopback, and what happens when they are away."""
 
+import contextlib
+import errno
 import os
+import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import boto3
 import pytest
@@ -17,6 +24,7 @@ from pyarrow import fs
 from pmp_ray import InputError, load_results
 from pmp_ray.runtime import lease
 from pmp_ray.runtime.folder import Folder
+from pmp_ray.runtime.tracking import Tracker
 from tests.helpers import (
     QUICK,
     SMALL,
@@ -105,6 +113,77 @@ def test_a_lease_keeps_out_a_second_run_but_not_after_its_holder_died(bucket, mo
     with Folder(bucket).claimed():
         assert Folder(bucket).read(lease.NAME) != b"left by a killed run"
     assert not Folder(bucket).exists(lease.NAME)
+
+
+def test_ctrl_c_during_an_upload_leaves_the_whole_object(bucket, monkeypatch):
+    folder, data = Folder(bucket), os.urandom(100_000)
+    real = folder._fs
+
+    @contextlib.contextmanager
+    def interrupted(*arguments, **options):
+        """Arrow commits whatever was written by the time that its stream is closed."""
+
+        def write(data):
+            stream.write(data[:1000])
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)
+            time.sleep(0.3)
+            stream.write(data[1000:])
+
+        with real.open_output_stream(*arguments, **options) as stream:
+            yield SimpleNamespace(write=write)
+
+    monkeypatch.setattr(folder, "_fs", SimpleNamespace(open_output_stream=interrupted))
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            folder.write("file", data)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    assert Folder(bucket).read("file") == data
+
+
+def test_a_file_system_without_locks_gets_a_lease_that_a_killed_run_cannot_keep(
+    tmp_path, monkeypatch
+):
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    for name, seconds in ("RENEW_EVERY", 0.1), ("SETTLE", 0.0), ("DEAD_AFTER", 1.0):
+        monkeypatch.setattr(lease, name, seconds)
+    for name in ".lock", lease.NAME:
+        (tmp_path / name).write_text("left by a killed run on another node")
+    with (
+        Folder(tmp_path).claimed(),
+        pytest.raises(InputError, match="Another run"),
+        Folder(tmp_path).claimed(),
+    ):
+        pass
+
+
+def tracked(uri, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    with Tracker() as tracker:
+        tracker.submit(lambda runs: runs.open("key", "name", {}, {}))
+        tracker.submit(lambda runs: runs.attach("key", {"page.html": "text"}))
+
+
+def test_each_fault_of_a_store_gets_its_own_remedy_and_no_run_is_left_running(
+    tmp_path, monkeypatch, caplog
+):
+    client = MlflowClient(uri := f"sqlite:///{tmp_path}/store.db")
+    # The bucket is never reached: without boto3 there is no client to reach it with.
+    monkeypatch.setitem(sys.modules, "boto3", None)
+    experiment = client.create_experiment("pmp-ray", "s3://nowhere/artifacts")
+    tracked(uri, monkeypatch)
+    assert "pip install boto3" in caplog.text
+    assert [run.info.status for run in client.search_runs([experiment])] == ["FINISHED"]
+
+    shutil.copy(tmp_path / "store.db", other := tmp_path / "other.db")
+    with contextlib.closing(sqlite3.connect(other)) as database, database:
+        database.execute("update alembic_version set version_num = '451aebb31d03'")
+    tracked(f"sqlite:///{other}", monkeypatch)
+    assert "mlflow db upgrade" in caplog.text
 
 
 def seeds_logged(client):

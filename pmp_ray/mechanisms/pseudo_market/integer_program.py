@@ -5,6 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from pmp_ray.arrays import Bools, owners
+from pmp_ray.errors import RunError
 from pmp_ray.mechanisms.pseudo_market.budget_problem import BudgetProblem
 
 # A limit on a count, never on time, so that the answer does not depend on the machine's speed.
@@ -63,7 +64,16 @@ def optimise_budget_options(problem: BudgetProblem, start: Bools, over_cost: int
     known, excess = highspy.HighsSolution(), seats @ start - room
     known.col_value = np.concatenate([start, np.maximum(excess, 0), np.maximum(-excess, 0)])
     solver.setSolution(known)
-    solver.run()
+    # HiGHS keeps the threads of its first run, and refuses a later one that wants another number.
+    # So neither a notebook's runs nor ours may leave theirs behind.
+    highspy.Highs.resetGlobalScheduler(True)
+    status = solver.run()
+    highspy.Highs.resetGlobalScheduler(True)
+    if status == highspy.HighsStatus.kError:
+        raise RunError(
+            f"HiGHS {solver.version()} failed on the budget stage, so this result could differ "
+            "from another run's. Try again in a fresh Python, or reinstall highspy."
+        )
     solution = solver.getSolution()
     if not solution.value_valid:
         return start

@@ -1,0 +1,104 @@
+"""How numba compiles and caches the functions of `compiled.py`. Only this module imports it."""
+
+import hashlib
+import logging
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from pickle import UnpicklingError
+from typing import Any
+
+import numba
+
+from pmp_ray.resources import cache_folder, taking_turns
+
+LONGEST_WAIT = 120  # seconds for another process to compile one kernel
+
+log = logging.getLogger(__name__)
+
+
+def kernel_dispatcher(
+    function: Callable[..., Any], version: str, clocked: Callable[[Callable[[], Any]], Any]
+) -> Any:
+    """Its machine code is kept under `version`. Compiling and loading go through `clocked`."""
+    # Two environments would otherwise overwrite each other's.
+    folder = cache_folder() / "kernels" / f"{version}-{numba.__version__}"
+    # Where it cannot write, numba would turn to a folder of its own, whose code goes stale.
+    is_cached, default = _is_writable(folder), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher = _compile(function, cache=is_cached)
+    finally:
+        numba.config.CACHE_DIR = default
+    if numba.extending.is_jitted(dispatcher):  # it is not, under NUMBA_DISABLE_JIT
+        stem = folder / function.__name__
+        dispatcher.compile = lambda signature: clocked(
+            partial(_in_turn, dispatcher, stem, signature)
+        )
+    return dispatcher
+
+
+def helper_dispatcher(function: Callable[..., Any], forceinline: bool) -> Any:
+    """For kernels to call, with its arguments in order or by keyword."""
+    dispatcher = _compile(function, no_cpython_wrapper=True, forceinline=forceinline)
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: resolve(
+        tuple(map(_widen, args)), {name: _widen(kind) for name, kind in dict(keywords).items()}
+    )
+    return dispatcher
+
+
+def _compile(function: Callable[..., Any], **options: bool) -> Any:
+    return numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+
+
+def _widen(kind: Any) -> Any:
+    """The type that a helper is compiled for, given the type of the argument that it is passed.
+
+    Left alone, numba compiles a helper again for each width of integer, and each constant.
+    """
+    return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        _warn_once(cache_folder())
+        return False
+    return True
+
+
+@cache
+def _warn_once(folder: Path) -> None:
+    log.warning(
+        f"{folder} cannot be written, so every run compiles again. Set PMP_RAY_CACHE_DIR to a "
+        "folder that can."
+    )
+
+
+def _in_turn(dispatcher: Any, stem: Path, signature: Any) -> Any:
+    """One process compiles, and the others wait and load its work. Without a lock, all compile."""
+    done = stem.with_suffix(f".{hashlib.sha256(str(signature).encode()).hexdigest()[:8]}")
+    if done.exists():
+        return _load_or_compile(dispatcher, signature)
+    with taking_turns(Path(f"{done}.lock"), LONGEST_WAIT):
+        compiled = _load_or_compile(dispatcher, signature)
+        with suppress(OSError):
+            done.touch()
+    return compiled
+
+
+def _load_or_compile(dispatcher: Any, signature: Any) -> Any:
+    """A cache that is damaged, or whose disk is full, costs time but stops nothing."""
+    attempt = partial(type(dispatcher).compile, dispatcher, signature)
+    try:
+        return attempt()
+    except (EOFError, UnpicklingError):
+        dispatcher.recompile()  # this empties the kernel's cache
+    except OSError:
+        pass  # it was compiled but not saved, and the next attempt finds it in memory
+    return attempt()
