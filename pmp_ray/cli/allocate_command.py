@@ -13,6 +13,7 @@ from pmp_ray.cli.options import as_list, build, flag, for_the_record, one_output
 from pmp_ray.cli.result_tables import describe_university, means_table
 from pmp_ray.cli.terminal import command_line, progress_display, show, solver_progress
 from pmp_ray.errors import InputError, check_whole
+from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.caveats import beyond_the_bound
 from pmp_ray.reporting.allocation_page import allocation_page, comparison_table, headlines
 from pmp_ray.reporting.estimates import EstimateTable
@@ -130,7 +131,8 @@ def _allocate(request: Request, kept: pd.DataFrame | None) -> None:
     is_standin = not config["input"]
     source = StatedSource(term, settings.max_courses, _name(config), tables, is_standin, reading)
     understood = describe_university(source.describe()), *reading.lines()
-    allocator = Allocator(source, settings, earlier=kept)
+    measures = earlier.manifest["measures"] if earlier else MEASURES.keys()
+    allocator = Allocator(source, settings, measures, kept)
     allocator.mechanism(name)
     if only_check:
         show(*understood)
@@ -176,6 +178,7 @@ def _stored_result(earlier: TermFolder | None, allocator: Allocator) -> Allocate
             result = allocator.result(seating)
             result.summary.update(earlier.summary())
             return result
+    log.warning(f"The allocation in {earlier.folder} fails its audit, and is made again.")
     return None
 
 

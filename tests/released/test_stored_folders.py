@@ -91,7 +91,9 @@ def test_an_allocation_is_made_again_as_it_was_and_takes_a_comparison(command, n
     compared = pd.read_csv(f"{name}/comparison_by_lottery.csv").query("metric != 'solve_seconds'")
     assert compared.seed.nunique() == 3
     if (earlier := STORED / name / "comparison_by_lottery.csv").exists():
-        before = pd.read_csv(earlier).query("metric != 'solve_seconds'")
+        before = pd.read_csv(earlier)
+        # The comparison solves afresh: the seats are the same, but not the path to their prices.
+        before = before[~before.metric.str.fullmatch(r"solve.*|budget_shift|cutoff_\d_price")]
         assert len(before.merge(compared)) == len(before)
     succeeds(command("verify", f"input={name}"))
 
@@ -103,7 +105,13 @@ def test_a_seed_that_was_announced_keeps_its_lottery_by_the_upgrade_step(command
     old, new, stored = (pd.read_csv(f"{own}/budgets.csv").lottery for own in ("old", "new", name))
     assert (old.equals(stored), new.equals(stored)) == (True, False)
     for file in "allocation.csv", "prices.csv", "budgets.csv":
-        assert Path("old", file).read_text() == (STORED / name / file).read_text()
+        # The same seats clear at a range of prices, and a search may end anywhere in it.
+        now, before = (
+            pd.read_csv(Path(own, file)).drop(columns=["price", "cutoff_price"], errors="ignore")
+            for own in ("old", name)
+        )
+        pd.testing.assert_frame_equal(now, before, check_exact=True)
+    succeeds(command("verify", "input=old"))
     refused = command(*COMMANDS[name], f"output={name}", "lottery=identifier")
     assert "lottery is roster there and identifier here" in refused.stderr
 
@@ -150,7 +158,8 @@ def test_a_sweep_goes_on_with_the_university_and_settings_that_it_stores(command
 def test_a_new_measure_breaks_no_stored_folder(command, monkeypatch, name):
     monkeypatch.setitem(MEASURES, "new", Measure("new", "New", lambda facts: 1.0))
     succeeds(command("verify", f"input={name}"))
-    again(command, name, "seeds=3" if name in SWEEPS else "compare=0")
+    done = again(command, name, "seeds=3" if name in SWEEPS else "compare=0")
+    assert "made again" not in done.stderr
     succeeds(command("verify", f"input={name}"))
 
 
