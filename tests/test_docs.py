@@ -2,14 +2,17 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from omegaconf import OmegaConf
 
+import pmp_ray
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"```(sh|python)\n(.*?)```", re.DOTALL)
 ALONE = ["university=tiny", "in_process=true", "tracking=false"]
 SMALLER = {
@@ -32,7 +35,9 @@ def test_the_examples_run(path, command, monkeypatch, tmp_path):
         for name, line in re.findall(r"^python -m pmp_ray\.(\w+)(.*)", code, re.MULTILINE):
             # The default folder's name would otherwise say "tiny".
             output = ["output=results/paper"] * ("experiment=paper" in line)
-            done = command(name, *shlex.split(line, comments=True), *SMALLER.get(name, []), *output)
+            fewer = ["misreport_students=1", "misreport_lotteries=2"] * ("incentives" in line)
+            typed = shlex.split(line, comments=True)
+            done = command(name, *typed, *SMALLER.get(name, []), *output, *fewer)
             assert done.returncode == 0, done.stderr
 
 
@@ -56,3 +61,15 @@ def test_every_command_has_help_and_every_key_is_documented(name, command):
     manual = (ROOT / "docs/configuration.md").read_text()
     keys = OmegaConf.create(command(name, "--cfg", "job").stdout)
     assert [key for key in keys if f"`{key}`" not in manual] == []
+
+
+def test_the_site_builds_with_its_reference_and_runs_the_notebook(tmp_path, page):
+    site = tmp_path / "html"
+    build = [sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", ROOT / "docs", site]
+    done = subprocess.run(build, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    page.goto((site / "reference.html").as_uri())
+    described = page.locator("dt[id]").evaluate_all("terms => terms.map(term => term.id)")
+    assert {f"pmp_ray.{name}" for name in pmp_ray.__all__} <= set(described)
+    page.goto((site / "notebook.html").as_uri())
+    assert page.locator(".cell_output img").evaluate("picture => picture.naturalWidth") > 0

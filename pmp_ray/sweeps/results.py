@@ -75,5 +75,8 @@ def _coded(table: pa.Table) -> pa.Table:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a sweep's folder: `load_results("results/sweep").metrics` is a DataFrame."""
+    """Open a sweep's folder: `load_results("results/sweep").metrics` is a DataFrame.
+
+    So are `allocations`, `prices`, `budgets`, `utilities` and `reserves`; `manifest` is a dict.
+    """
     return Results(SweepFolder.open(folder))
