@@ -6,7 +6,7 @@ PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 # Without cached bytecode, every start of Ray or MLflow takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: sweep test test-oldest soak lint ui standin standin-fit bench
+.PHONY: sweep test test-oldest soak lint docs ui standin standin-fit bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
@@ -29,6 +29,9 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs docs/_build/html
+
 ui: $(READY)
 	$(BIN)/python -m pmp_ray.ui $(ARGS)
 
@@ -40,7 +43,7 @@ standin-fit: $(READY)
 
 bench: $(READY) .venv-peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.commands paper
+	$(BIN)/python -m benchmarks.release
 
 # fairpyx needs numpy 1, so the peers have an environment of their own.
 .venv-peers: | $(READY)

@@ -1,16 +1,14 @@
-"""Whole commands as a user runs them, on every core. `make bench` ends with `paper`.
+"""Whole commands as a user runs them, on every core.
 
-python -m benchmarks.commands [PART …]     parts: start, paper, calibrate
+python -m benchmarks.commands [PART …]     parts: paper, calibrate
 
 What they write stays in a new folder under results/.
 """
 
 import contextlib
 import json
-import os
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -18,12 +16,11 @@ import psutil
 
 from pmp_ray import load_results
 
-EXAMPLE = Path(__file__).parent.parent / "docs/examples/term"
 FOLDER = Path("results", time.strftime("bench-%Y%m%d-%H%M%S"))
 COMPARED = ["prefer_mechanism_pct", "prefer_benchmark_pct", "envy_pct", "priority_violation_pct"]
 
 
-def run(work, command, *arguments, **env):
+def run(work, command, *arguments):
     """Print the command's time, and the most memory that its processes held together."""
     FOLDER.mkdir(parents=True, exist_ok=True)
     began, peak = time.perf_counter(), 0
@@ -31,7 +28,6 @@ def run(work, command, *arguments, **env):
         process = psutil.Popen(
             [sys.executable, "-m", f"pmp_ray.{command}", *arguments],
             cwd=FOLDER,
-            env=os.environ | env,
             stdout=log,
             stderr=subprocess.STDOUT,
         )
@@ -44,15 +40,6 @@ def run(work, command, *arguments, **env):
     assert process.wait() == 0, f"see {log.name}"
     memory = f"{peak / 1e9:.1f} GB" if peak else "–"
     print(f"| {work} | {time.perf_counter() - began:.3g} s | {memory} |", flush=True)
-
-
-def start():
-    run("`sweep --help`", "sweep", "--help")
-    with tempfile.TemporaryDirectory() as cache:
-        for command, *arguments in ("sweep",), ("allocate", f"input={EXAMPLE}"):
-            for state in "first run", "compiled":
-                output = f"output={command}-{state}"
-                run(f"`{command}`, {state}", command, *arguments, output, PMP_RAY_CACHE_DIR=cache)
 
 
 def paper():
@@ -81,5 +68,5 @@ def calibrate():
 
 if __name__ == "__main__":
     print("| Command | Time | Peak memory |\n|---|--:|--:|")
-    for part in sys.argv[1:] or ("start", "paper", "calibrate"):
+    for part in sys.argv[1:] or ("paper", "calibrate"):
         globals()[part]()

@@ -31,7 +31,7 @@ from pmp_ray.runtime.pool import InProcessPool
 from pmp_ray.standin import standin
 from pmp_ray.sweeps.cell import WITHOUT_MODEL, Cell
 from pmp_ray.sweeps.plan import Job, Settings
-from pmp_ray.sweeps.records import Recorder, RecordingEngine, schemas
+from pmp_ray.sweeps.records import Recorder, RecordingEngine, Work, schemas
 from pmp_ray.sweeps.sources import ModelSource, StatedSource
 from pmp_ray.tables.export import university_tables
 from pmp_ray.tables.read_term import read_term
@@ -203,7 +203,9 @@ def _time_seeds(engine, cell, names, count):
     """The seconds of each whole seed, as a worker runs it, and PMP's error in each."""
     ((_, reserves),) = engine.estimate_reserves([cell], InProcessPool(engine))
     for seed in range(count):
-        files, took = timed(engine.run_to_files, (Job(cell, seed, names), {cell: reserves.optimal}))
+        files, took = timed(
+            engine.run_to_files, Work(Job(cell, seed, names), {cell: reserves.optimal})
+        )
         metrics = pa.ipc.open_file(files["metrics"]).read_pandas()
         yield took, metrics.query("mechanism == 'pmp' and metric == 'clearing_error'").value.item()
 

@@ -21,6 +21,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from pmp_ray.resources import cache_folder
+
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 SMALL_ARGUMENTS = 10_000  # elements in all of a kernel's arrays
@@ -137,6 +139,11 @@ def _digest(module_name: str) -> str:
     for source in sorted(sources - {module_name}):
         digest.update(_digest(source).encode())
     return digest.hexdigest()[:16]
+
+
+def is_cached(module_name: str) -> bool:
+    """Whether some run has begun to compile this module's kernels, as they now are."""
+    return any((cache_folder() / "kernels").glob(f"{_digest(module_name)}-*"))
 
 
 def timed(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:

@@ -8,6 +8,7 @@ from pkgutil import resolve_name
 from typing import NoReturn
 
 from pmp_ray.errors import PmpRayError
+from pmp_ray.runtime.garbage import collect_garbage_seldom
 from pmp_ray.runtime.redaction import redact
 
 
@@ -22,6 +23,7 @@ def main(command: str) -> NoReturn:
     if {"-h", "--help"} & set(sys.argv[1:]):
         print((Path(__file__).parent / "help" / f"{command}.txt").read_text("utf-8"), end="")
         sys.exit(0)
+    collect_garbage_seldom()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logger = logging.getLogger("pmp_ray")
     logger.handlers, logger.propagate = [_Warnings(logging.WARNING)], False

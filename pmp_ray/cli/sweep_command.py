@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 from rich.table import Table
 
@@ -48,18 +48,20 @@ def run(requests: list[Request]) -> int:
                 counts = run_sweep(sweep, output, cluster, tracker, progress)
                 tracker.failed = bool(counts.failed)
                 summary = Summary(Results(output))
-                page = _report(summary, tracker, progress) if reporting and summary.cells else None
+                has_page = reporting and summary.cells
+                page = _report(summary, cluster, tracker, progress) if has_page else None
             _conclude(sweep, summary, counts, time.monotonic() - began)
             _show_next_steps(output, page, tracker.working)
             status = max(status, tracker.failed)
     return int(status)
 
 
-def _report(summary: Summary, tracker: Tracker, progress: Progress) -> str:
+def _report(summary: Summary, cluster: Cluster, tracker: Tracker, progress: Progress) -> str:
     # Imported only now, so that a mistake in the configuration never waits for matplotlib.
     from pmp_ray.reporting.report import PAGE, make_report, write_report
 
-    sweep, files = summary.results.sweep, make_report(summary, progress)
+    with cluster.pool(summary) if cluster.has_workers_here else nullcontext() as pool:
+        sweep, files = summary.results.sweep, make_report(summary, progress, pool)
     write_report(files, sweep.id, folder := sweep.folder.inside("report"))
     shown = {name: data for name, data in files.items() if name == PAGE or name.endswith(".png")}
     tracker.submit(lambda runs: runs.attach(sweep.id, shown))

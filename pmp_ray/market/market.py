@@ -187,6 +187,14 @@ class Market:
         """The same market with another number of seats in each reservation."""
         return replace(self, reservations=self.reservations.with_seats(seats))
 
+    def with_priorities(self, priorities: Priorities) -> "Market":
+        """The same lists and seats under other priorities."""
+        entries = self.entries
+        priority = priorities.of(entries.student, entries.course)
+        _, by_course = _by_course(entries.course, priority, priorities.n_levels, self.n_courses)
+        entries = entries._replace(priority=priority, by_course=by_course)
+        return replace(self, entries=entries, priorities=priorities)
+
     def with_preferences_of(self, other: "Market") -> "Market":
         """The same seats, with the lists and utilities that its students have in `other`."""
         entries = other.entries._replace(capacity=self.capacity)
@@ -267,8 +275,7 @@ def build_market(
     students, courses = students[order], courses[order]
 
     priority = priorities.of(students, courses)
-    _, by_priority = group_by(priorities.n_levels - priority, priorities.n_levels)
-    course_start, within = group_by(courses[by_priority], len(capacities))
+    course_start, by_course = _by_course(courses, priority, priorities.n_levels, len(capacities))
     entries = Entries(
         start=start,
         student=students,
@@ -276,7 +283,7 @@ def build_market(
         priority=priority,
         score=score[order],
         course_start=course_start,
-        by_course=by_priority[within],
+        by_course=by_course,
         max_courses=limits,
         capacity=capacities,
     )
@@ -288,6 +295,13 @@ def build_market(
         _numbered(len(limits)) if student_names is None else student_names,
         _numbered(len(capacities)) if course_names is None else course_names,
     )
+
+
+def _by_course(course: Ints, priority: Ints, n_levels: int, n_courses: int) -> tuple[Ints, Ints]:
+    """`course_start` and `by_course` of `Entries`."""
+    _, by_priority = group_by(n_levels - priority, n_levels)
+    course_start, within = group_by(course[by_priority], n_courses)
+    return course_start, by_priority[within]
 
 
 def _check_triples(

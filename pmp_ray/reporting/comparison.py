@@ -45,7 +45,7 @@ class Score(NamedTuple):
 
 def is_comparable(summary: Summary) -> bool:
     """The paper's numbers are of a utility model, and against its own benchmark."""
-    return summary.benchmark == BENCHMARK and not summary.results.sweep.is_stated
+    return summary.benchmark == BENCHMARK and not summary.is_stated
 
 
 def scored_outcomes() -> dict[Printed, str]:
@@ -128,6 +128,6 @@ def printed_for(
     summary: Summary, cell: Cell, mechanism: str, metric: str, year: int | None = None
 ) -> tuple[float, float] | None:
     """The paper's range for a figure to mark. Only a stand-in's figures are meant to match it."""
-    if not (is_comparable(summary) and summary.results.sweep.university["synthetic"]):
+    if not (is_comparable(summary) and summary.is_synthetic):
         return None
     return printed_range(cell, mechanism, metric, year)

@@ -106,6 +106,7 @@ def bars(
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.grid(axis="x", visible=True)
     axes.set_yticks([])
+    axes.yaxis.set_label_coords(0, 0)  # it has no label; this spares a search for a clear place
     axes.spines["left"].set_visible(False)
 
 

@@ -22,7 +22,9 @@ from pmp_ray.reporting.summary import Summary
 from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.runtime.folder import MANIFEST, Folder
 from pmp_ray.runtime.manifest import earlier_manifest, refuse_other_settings
+from pmp_ray.runtime.pool import InProcessPool, WorkerPool, require
 from pmp_ray.runtime.progress import Progress, silent
+from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.plan import jobs_of
 from pmp_ray.tables.csv_text import to_csv
@@ -32,8 +34,10 @@ PAGE = "index.html"
 ACROSS = "across"  # the folder for results that span cells
 
 
-def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str | bytes]:
-    """The report's files, by their paths within it."""
+def make_report(
+    summary: Summary, progress: Progress = silent, pool: WorkerPool | None = None
+) -> dict[str, str | bytes]:
+    """The report's files, by their paths within it. Any `pool` must hold the summary."""
     sweep = summary.results.sweep
     if not summary.cells:
         raise InputError(f"{sweep.folder} holds no results yet. Let its sweep finish a seed first.")
@@ -41,15 +45,15 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
     tables = {cell.key: cell_tables(summary, cell) for cell in summary.cells}
     tables[ACROSS] = [table for line in lines for table in line_tables(summary, line)]
     tables[ACROSS] += [table for table in mistake_tables(summary, lines) if table.rows]
-    figures = {}
-    with house_style(stamp="Inferred conventions" * (sweep.conventions == "inferred")):
-        for done, cell in enumerate(summary.cells):
-            progress("Report", done, len(summary.cells) + 1)
-            figures[cell.key] = [*cell_figures(summary, cell), *incentive_figures(summary, cell)]
-        figures[ACROSS] = [*line_figures(summary, lines), *mistake_figures(summary, lines)]
+    figures: dict[str, list[Picture]] = {key: [] for key in tables}
+    progress("Report", 0, len(figures))
+    drawn = (pool or InProcessPool(summary)).map(_figures, [*summary.cells, None])
+    for done, (cell, pictures) in enumerate(drawn, start=1):
+        figures[cell.key if cell else ACROSS] = require(pictures, "Drawing the report")
+        progress("Report", done, len(figures))
     common = "Synthetic data. " * sweep.university["synthetic"]
     common += f"Benchmark: {in_full(summary.benchmark)}."
-    common += " Inferred conventions, not the paper's text." * (sweep.conventions == "inferred")
+    common += " Inferred conventions, not the paper's text." * summary.is_inferred
     contexts = {cell.key: f"{summary.names.label(cell)}. {common}" for cell in summary.cells}
     how = {"benchmark": summary.benchmark, "conventions": sweep.conventions}
     files = dict(_exhibits(tables, figures, contexts | {ACROSS: common}, how))
@@ -80,14 +84,22 @@ def make_report(summary: Summary, progress: Progress = silent) -> dict[str, str 
         figures=figures,
         comparisons=compared,
         scores=scored,
-        inferred=INFERRED if sweep.conventions == "inferred" else None,
+        inferred=INFERRED if summary.is_inferred else None,
         claims=judged,
         planned=len(planned),
         finished=finished,
         formats=table_formats,
     )
-    progress("Report", len(summary.cells) + 1, len(summary.cells) + 1)
     return files
+
+
+def _figures(summary: Summary, cell: Cell | None) -> list[Picture]:
+    """One cell's figures, or with none, those that span cells."""
+    with house_style(stamp="Inferred conventions" * summary.is_inferred):
+        if cell is not None:
+            return [*cell_figures(summary, cell), *incentive_figures(summary, cell)]
+        lines = lines_of(summary)
+        return [*line_figures(summary, lines), *mistake_figures(summary, lines)]
 
 
 def write_report(files: dict[str, str | bytes], sweep_id: str, folder: Folder) -> None:

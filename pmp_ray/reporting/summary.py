@@ -26,11 +26,14 @@ def minus(first: BySeed, second: BySeed) -> BySeed:
 
 class Summary:
     def __init__(self, results: Results) -> None:
-        self.results, self.benchmark = results, results.sweep.benchmark
+        self.results, sweep = results, results.sweep
+        self.benchmark, self.is_stated = sweep.benchmark, sweep.is_stated
+        self.is_synthetic = sweep.university["synthetic"]
+        self.is_inferred = sweep.conventions == "inferred"
         self._series: dict[tuple[Cell, str, str, int | None], BySeed] = {}
         metrics, largest = (
             results.metrics.sort_values("seed", kind="stable"),
-            results.sweep.largest_schedule,
+            sweep.largest_schedule,
         )
         seed, value = metrics["seed"].to_numpy(), metrics["value"].to_numpy()
         keys = [*AXES, "mechanism", "metric", "year"]
@@ -41,12 +44,15 @@ class Summary:
             self._series[key] = dict(zip(seed[rows].tolist(), value[rows].tolist(), strict=True))
         present = {key[:2] for key in self._series}
         names = [*LABELS, *sorted({name for _, name in present} - LABELS.keys())]
-        self.names = CellNames({cell for cell, _ in present}, largest, results.sweep.conventions)
+        self.names = CellNames({cell for cell, _ in present}, largest, sweep.conventions)
         self.cells = self.names.main_first()
         self.years = sorted({key[3] for key in self._series if key[3] is not None})
         self._mechanisms = {
             cell: [name for name in names if (cell, name) in present] for cell in self.cells
         }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"results": None}  # a worker that draws figures needs no folder
 
     def mechanisms(self, cell: Cell) -> list[str]:
         return self._mechanisms.get(cell, [])

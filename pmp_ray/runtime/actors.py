@@ -19,6 +19,7 @@ from ray.exceptions import ActorDiedError, RayError
 
 import pmp_ray
 from pmp_ray.errors import RunError
+from pmp_ray.runtime.garbage import collect_garbage_seldom
 from pmp_ray.runtime.pool import Failure, Job, Result
 from pmp_ray.runtime.privacy import return_home
 
@@ -43,6 +44,7 @@ def build_name() -> str:
 class Worker:
     def __init__(self) -> None:
         return_home()
+        collect_garbage_seldom()
         pa.set_cpu_count(1)
         self._shared: object = None
 
@@ -74,13 +76,21 @@ class _Actor:
 
 
 class ActorPool:
-    def __init__(self, shared: object, workers: int | None) -> None:
-        self._shared = ray.put(cloudpickle.dumps(shared, protocol=4))
+    def __init__(self, workers: int | None) -> None:
+        self._shared: Any = None
         self._class = ray.remote(num_cpus=1)(Worker)
         self._workers = workers
         self._actors: list[_Actor] = []
         self._checked_at, self._failed_starts = -CHECK_EVERY, 0
         self._staffed_at = time.monotonic()
+
+    def share(self, shared: object) -> None:
+        """Give every actor, now and to come, a copy of this in place of what it held."""
+        if any(actor.running for actor in self._actors):  # work that was given up
+            self.close()
+        self._shared = ray.put(cloudpickle.dumps(shared, protocol=4))
+        for actor in self._actors:
+            actor.starting = actor.handle.start.remote(build_name(), self._shared)
 
     def close(self) -> None:
         for actor in self._actors:

@@ -27,9 +27,23 @@ def to_ipc(table: pa.Table, about: Mapping[str, Any]) -> bytes:
     sink = pa.BufferOutputStream()
     options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
     with pa.ipc.new_file(sink, table.schema, options=options) as writer:
-        writer.write_table(table)
+        writer.write_table(table.combine_chunks())
     blank = bytes(sink.getvalue())
     return _with_checksum(blank, checksum(blank).encode())
+
+
+def coded(schema: pa.Schema) -> pa.Schema:
+    """The same columns, with each text stored once and its rows as numbers."""
+    as_codes = pa.dictionary(pa.int32(), pa.string())
+    return pa.schema(own.with_type(as_codes) if own.type == pa.string() else own for own in schema)
+
+
+def with_plain_text(table: pa.Table) -> pa.Table:
+    """The table, with any coded text spelt out in every row."""
+    for place, column in enumerate(table.columns):
+        if pa.types.is_dictionary(column.type):
+            table = table.set_column(place, table.column_names[place], column.cast(pa.string()))
+    return table
 
 
 def check(data: bytes) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from types import TracebackType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import urlsplit
 
 from pmp_ray.errors import InputError, RunError, check_flag, check_number, check_whole
@@ -23,6 +23,9 @@ from pmp_ray.runtime.privacy import (
     starting_ray,
     why_not_private,
 )
+
+if TYPE_CHECKING:
+    from pmp_ray.runtime.actors import ActorPool
 
 OBJECT_STORE_BYTES = 512 * 2**20
 WORKERS_PER_CPU = 4  # at most, on a private Ray: it starts them all at once
@@ -59,7 +62,7 @@ class Cluster:
     def __init__(self, options: ClusterOptions | None = None) -> None:
         self._options = options or ClusterOptions()
         self._cleanup = ExitStack()
-        self._connected = False
+        self._actors: ActorPool | None = None  # kept from one pool to the next
 
     def __enter__(self) -> Self:
         return self
@@ -70,8 +73,18 @@ class Cluster:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
-        self._connected = False
+        self._actors = None
         self._cleanup.close()
+
+    @property
+    def is_private(self) -> bool:
+        """Whether its workers are processes of our own, on this machine."""
+        return self._options.address == "local" and not self._options.in_process
+
+    @property
+    def has_workers_here(self) -> bool:
+        """Whether a private Ray's actors are up, so that a pool on this machine costs nothing."""
+        return self.is_private and self._actors is not None
 
     @contextmanager
     def pool(self, shared: object) -> Iterator[WorkerPool]:
@@ -79,17 +92,17 @@ class Cluster:
         if self._options.in_process:
             yield InProcessPool(shared)
             return
-        if not self._connected:
+        if self._actors is None:
             with _own_signal_handler():
                 self._connect()
-            self._connected = True
+            from pmp_ray.runtime.actors import ActorPool
+
+            self._actors = self._cleanup.enter_context(closing(ActorPool(self._options.workers)))
         from ray.exceptions import RayError
 
-        from pmp_ray.runtime.actors import ActorPool
-
         try:
-            with closing(ActorPool(shared, self._options.workers)) as pool:
-                yield pool
+            self._actors.share(shared)
+            yield self._actors
         except RayError as error:
             raise RunError(
                 f"Ray failed: {_first_line(error)}. What was finished is safe; check the cluster "
@@ -124,7 +137,7 @@ class Cluster:
         )
         self._cleanup.callback(ray.shutdown)
         try:
-            with starting_ray(scratch):
+            with starting_ray(scratch), _without_extras():
                 if reason := why_not_private():
                     raise RuntimeError(f"it would not be sure to stay on this machine: {reason}")
                 ray.init(
@@ -142,6 +155,23 @@ class Cluster:
 
 
 QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@contextmanager
+def _without_extras() -> Iterator[None]:
+    """A private Ray needs no autoscaler, log relay or dashboard, and they double its time to start.
+
+    `ray.init` has no switch for them. In a Ray that starts them by other names, they merely run.
+    """
+    from unittest import mock
+
+    from ray._private.node import Node
+
+    extras = {"start_monitor", "start_log_monitor", "start_api_server"} & vars(Node).keys()
+    with ExitStack() as stack:
+        for name in extras:
+            stack.enter_context(mock.patch.object(Node, name))
+        yield
 
 
 def _local_cpus(workers: int | None) -> int | None:

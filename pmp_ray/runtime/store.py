@@ -5,6 +5,10 @@ part counts only once it is whole.
 
 A file is first fetched and then judged. If fetching fails, that is the disk's or the network's
 fault: it is an error of its own, and never makes a file count as damaged.
+
+Large files come with their text coded, which takes an eighth of the space. pyarrow cannot sort such
+columns, but it reads a whole dataset in the types of the file whose name comes first. So that file
+is always stored with plain text.
 """
 
 from collections.abc import Mapping
@@ -15,7 +19,15 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from pmp_ray.errors import InputError
-from pmp_ray.runtime.arrow_files import Damaged, about, check, from_ipc, parse, to_ipc
+from pmp_ray.runtime.arrow_files import (
+    Damaged,
+    about,
+    check,
+    from_ipc,
+    parse,
+    to_ipc,
+    with_plain_text,
+)
 from pmp_ray.runtime.folder import Folder
 
 _SUFFIX = ".arrow"
@@ -40,10 +52,19 @@ class Store:
     ) -> None:
         self.folder, self.schemas, self._defaults = folder, schemas, defaults
         self._first = next(iter(schemas))
+        self._first_file: str | None = None  # by name, once a write has had to know
 
     def write(self, part: str, files: Mapping[str, bytes]) -> None:
+        name = part + _SUFFIX
+        if self._first_file is None:
+            self._first_file = min((own + _SUFFIX for own in self.parts()), default=name)
+        self._first_file = min(self._first_file, name)
         for dataset in reversed(list(self.schemas)):
-            self.folder.write(_name(dataset, part), files[dataset])
+            data = files[dataset]
+            if name == self._first_file:
+                table = parse(data)
+                data = to_ipc(with_plain_text(table), about(table.schema))
+            self.folder.write(_name(dataset, part), data)
 
     def parts(self, dataset: str | None = None) -> list[str]:
         names = self.folder.files(dataset or self._first)
@@ -59,6 +80,7 @@ class Store:
             return dict(zip(finished, threads.map(self._state, finished), strict=True))
 
     def delete(self, part: str) -> None:
+        self._first_file = None
         for dataset in self.schemas:
             self.folder.delete(_name(dataset, part))
 
@@ -116,7 +138,7 @@ class Store:
                     raise Damaged
                 value = pa.scalar(self._defaults[name], schema.field(name).type)
                 table = table.append_column(name, pa.repeat(value, len(table)))
-        return table.select(columns or schema.names)
+        return with_plain_text(table.select(columns or schema.names))
 
     def _unusable(self, dataset: str, part: str) -> InputError:
         return InputError(

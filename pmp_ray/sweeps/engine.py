@@ -4,6 +4,7 @@ A sweep, an allocation, its comparison over lotteries and the audit all come thr
 """
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from pmp_ray.sweeps.plan import Job, Settings
 from pmp_ray.sweeps.sources import Source
 
 # Enough to outweigh the cost of sending a job, and few enough to keep every worker busy.
-RESERVE_MARKETS_PER_JOB = 10
+RESERVE_DRAWS_PER_JOB = 10
 
 
 class Outcome(NamedTuple):
@@ -64,6 +65,10 @@ class Engine:
         self._conventions = Conventions(settings.conventions == "inferred")
         self._mechanisms = {name: settings.mechanism(name) for name in names}
 
+    @property
+    def runs_a_market(self) -> bool:
+        return any(own.pricing is not None for own in self._mechanisms.values())
+
     def draw(
         self, cell: Cell, seed: Seed, optimal_reserves: Mapping[Cell, Ints] | None = None
     ) -> MarketDraw:
@@ -84,23 +89,31 @@ class Engine:
         needing = (own for own in mechanisms if own.optimal_reserves)
         return {self._conventions.reserves_cell(cell, own) for own in needing}
 
-    def run(self, job: Job, optimal_reserves: Mapping[Cell, Ints]) -> tuple[Lottery, list[Outcome]]:
-        """Each of the job's mechanisms on one draw, measured against the benchmark."""
-        draw, benchmark = (
-            self.draw(job.cell, Seed(job.seed), optimal_reserves),
-            self.settings.benchmark,
-        )
-        names = dict.fromkeys([benchmark, *job.mechanisms])
-        results = {name: draw.run(self._mechanisms[name]) for name in names}
-        wanted = {name: draw.as_wanted(allocation) for name, (allocation, _) in results.items()}
-        outcomes, sample = [], (self.settings.misreport_students, self.settings.misreport_lotteries)
-        for name in job.mechanisms:
-            metrics = self.measure(self._mechanisms[name], wanted[name], wanted[benchmark])
-            metrics.append(Metric("solve_seconds", None, results[name][1]))
+    def run(
+        self, job: Job, optimal_reserves: Mapping[Cell, Ints], backwards: bool = False
+    ) -> tuple[Lottery, list[Outcome]]:
+        """Each of the job's mechanisms on one draw, measured against the benchmark.
+
+        The order of work changes no result. On a first run, two workers that go opposite ways
+        compile different kernels, where one would otherwise wait for the other.
+        """
+        draw = self.draw(job.cell, Seed(job.seed), optimal_reserves)
+        sample = self.settings.misreport_students, self.settings.misreport_lotteries
+
+        @cache
+        def result(name: str) -> tuple[Allocation, float]:
+            allocation, seconds = draw.run(self._mechanisms[name])
+            return draw.as_wanted(allocation), seconds
+
+        outcomes = {}
+        for name in reversed(job.mechanisms) if backwards else job.mechanisms:
+            (wanted, seconds), (benchmark, _) = result(name), result(self.settings.benchmark)
+            metrics = self.measure(self._mechanisms[name], wanted, benchmark)
+            metrics.append(Metric("solve_seconds", None, seconds))
             if self.settings.misreport_students:
                 metrics += incentive_metrics(draw, self._mechanisms[name], *sample)
-            outcomes.append(Outcome(name, wanted[name], metrics))
-        return draw.lottery, outcomes
+            outcomes[name] = Outcome(name, wanted, metrics)
+        return draw.lottery, [outcomes[name] for name in job.mechanisms]
 
     def measure(
         self,
@@ -122,37 +135,37 @@ class Engine:
     def estimate_reserves(
         self, cells: Sequence[Cell], pool: WorkerPool, progress: Progress = silent
     ) -> Iterator[tuple[Cell, Reserves]]:
-        """The paper's optimal reserves (section 4.2), for each cell as soon as it is done.
+        """The paper's optimal reserves (section 4.2), for each cell.
 
         The workers of `pool` must hold this engine.
         """
         reservations, markets = self.source.labels.reservations, self.settings.reserve_markets
-        if not len(reservations.seats):
+        if not (cells and len(reservations.seats)):
             yield from ((cell, Reserves(reservations.seats, reservations.seats)) for cell in cells)
             return
-        seated = {cell: np.zeros(len(reservations.seats), np.int64) for cell in cells}
-        left, total = dict.fromkeys(cells, markets), len(cells) * markets
-        work = [
-            (cell, range(first, min(first + RESERVE_MARKETS_PER_JOB, markets)))
-            for cell in cells
-            for first in range(0, markets, RESERVE_MARKETS_PER_JOB)
-        ]
-        if work:
-            progress("Optimal reserves", 0, total)
-        for (cell, numbers), result in pool.map(Engine._count_eligible, work):
-            count = require(result, f"Estimating the optimal reserves for {cell}")
-            seated[cell] += count.seated
-            left[cell] -= len(numbers)
-            progress("Optimal reserves", total - sum(left.values()), total)
-            if not left[cell]:
-                optimal = reservations.rounded(floats(seated[cell] / markets), count.capacity)
-                yield cell, Reserves(count.announced, optimal)
+        totals = {cell: np.zeros(len(reservations.seats), np.int64) for cell in cells}
+        step = max(RESERVE_DRAWS_PER_JOB // max(len(cells), 1), 1)
+        work = [(cells, range(markets)[first : first + step]) for first in range(0, markets, step)]
+        done = 0
+        progress("Optimal reserves", done, markets)
+        for (_, numbers), result in pool.map(Engine._count_eligible, work):
+            counts = require(result, "Estimating the optimal reserves")
+            for cell, count in counts.items():
+                totals[cell] += count.seated
+            progress("Optimal reserves", done := done + len(numbers), markets)
+        for cell, count in counts.items():
+            optimal = reservations.rounded(floats(totals[cell] / markets), count.capacity)
+            yield cell, Reserves(count.announced, optimal)
 
-    def _count_eligible(self, work: tuple[Cell, range]) -> _Count:
-        cell, numbers = work
-        seated = np.zeros(len(self.source.labels.reservations.seats), np.int64)
+    def _count_eligible(self, work: tuple[Sequence[Cell], range]) -> dict[Cell, _Count]:
+        cells, numbers = work
+        counts: dict[Cell, _Count] = {}
         for number in numbers:
-            # Their seeds are of a family that no evaluation uses.
-            draw = self.draw(cell, Seed(number, "reserves"))
-            seated += eligible_seated(draw.market, draw.lottery)
-        return _Count(seated, draw.market.reservations.seats, draw.market.capacity)
+            # One seed's cells come together, because the sampler reuses what they have in common.
+            for cell in sorted(cells, key=lambda own: (-(own.choice_set_size or 0), own.sigma)):
+                # Their seeds are of a family that no evaluation uses.
+                draw = self.draw(cell, Seed(number, "reserves"))
+                seated = eligible_seated(draw.market, draw.lottery).astype(np.int64)
+                seated += counts[cell].seated if cell in counts else 0
+                counts[cell] = _Count(seated, draw.market.reservations.seats, draw.market.capacity)
+        return counts

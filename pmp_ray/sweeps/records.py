@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -12,19 +12,19 @@ import pyarrow as pa
 from pmp_ray.arrays import Ints
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.runtime.arrow_files import to_ipc
+from pmp_ray.runtime.arrow_files import coded, to_ipc, with_plain_text
 from pmp_ray.sweeps.cell import AXES, Cell
 from pmp_ray.sweeps.engine import Engine, Outcome, Reserves
 from pmp_ray.sweeps.plan import Job, Settings
 from pmp_ray.sweeps.sources import Source
 
-# Text stays plain: pyarrow cannot sort or group dictionary-encoded columns across files.
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 _ARROW = {str: _TEXT, int: _WHOLE, float: _REAL}
 # A part has a file in each. The first is written last, and so marks the part as finished.
 DATASETS = ("metrics", "allocations", "prices", "budgets", "utilities")
 SECOND_STEP = "second_step"  # in the metadata of an `allocations` file, for each mechanism
 RESERVES = "reserves"
+FEWEST_CODED_ROWS = 10_000  # a shorter file has plain text, since coding it would save little
 # The columns that say which cell a row is of, and how it was measured.
 KEY_COLUMNS = (*AXES, "benchmark", "conventions")
 
@@ -81,7 +81,7 @@ class Recorder:
     schemas: Mapping[str, pa.Schema]
 
     def seed_files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
-        pieces = {name: [self.schemas[name].empty_table()] for name in DATASETS}
+        pieces = {name: [self._coded[name].empty_table()] for name in DATASETS}
         for outcome in outcomes:
             key = {"seed": job.seed, "mechanism": outcome.mechanism}
             for name, columns in self._columns(outcome, lottery):
@@ -94,7 +94,7 @@ class Recorder:
         }
         extra = {"allocations": {SECOND_STEP: steps}} if steps else {}
         return {
-            name: to_ipc(pa.concat_tables(tables), about | extra.get(name, {}))
+            name: _to_file(pa.concat_tables(tables), about | extra.get(name, {}))
             for name, tables in pieces.items()
         }
 
@@ -106,28 +106,33 @@ class Recorder:
             "reservation": np.arange(len(course)) - reservations.start[course],
             **reserves._asdict(),
         }
-        return {RESERVES: to_ipc(self._table(RESERVES, cell, {}, columns), asdict(cell))}
+        return {RESERVES: _to_file(self._table(RESERVES, cell, {}, columns), asdict(cell))}
 
     def _table(
         self, dataset: str, cell: Cell, key: Mapping[str, Any], columns: Mapping[str, Any]
     ) -> pa.Table:
-        schema, rows = self.schemas[dataset], len(next(iter(columns.values())))
+        schema, rows = self._coded[dataset], len(next(iter(columns.values())))
         how = {"benchmark": self.settings.benchmark, "conventions": self.settings.conventions}
         constant = {**cell.values(self.source.largest_schedule), **how, **key}
         repeated = {
-            name: pa.repeat(pa.scalar(value, schema.field(name).type), rows)
+            name: _repeated(value, schema.field(name).type, rows)
             for name, value in constant.items()
             if name in schema.names
         }
         return pa.table({**repeated, **columns}, schema=schema)
 
     @cached_property
+    def _coded(self) -> dict[str, pa.Schema]:
+        return {name: coded(schema) for name, schema in self.schemas.items()}
+
+    @cached_property
     def _students(self) -> pa.Array:
-        return pa.array(self.source.labels.students, _TEXT)
+        return pa.array(self.source.labels.students, _TEXT).dictionary_encode()
 
     @cached_property
     def _courses(self) -> dict[str, pa.Array]:
-        return {name: pa.array(own, _TEXT) for name, own in self.source.course_columns.items()}
+        columns = self.source.course_columns
+        return {name: pa.array(own, _TEXT).dictionary_encode() for name, own in columns.items()}
 
     def _named(self, course: Ints) -> dict[str, pa.Array]:
         return {name: column.take(course) for name, column in self._courses.items()}
@@ -160,6 +165,16 @@ class Recorder:
             yield "budgets", {"student": self._students, **budgets}
 
 
+def _repeated(value: Any, kind: pa.DataType, rows: int) -> pa.Array:
+    if pa.types.is_dictionary(kind):
+        return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [value], safe=False)
+    return pa.repeat(pa.scalar(value, kind), rows)
+
+
+def _to_file(table: pa.Table, about: Mapping[str, Any]) -> bytes:
+    return to_ipc(with_plain_text(table) if len(table) < FEWEST_CODED_ROWS else table, about)
+
+
 def _second_step(allocation: Allocation) -> list[list[str]]:
     """The students, and the courses, of the seats that were gained or given up in it."""
     market, changed = allocation.market, allocation.second_step
@@ -169,6 +184,14 @@ def _second_step(allocation: Allocation) -> list[list[str]]:
     ]
 
 
+class Work(NamedTuple):
+    """The arguments of `Engine.run`."""
+
+    job: Job
+    optimal_reserves: Mapping[Cell, Ints]
+    backwards: bool = False
+
+
 class RecordingEngine(Engine):
     """What a sweep's worker holds: an engine whose results come back as the bytes of files."""
 
@@ -176,6 +199,5 @@ class RecordingEngine(Engine):
         super().__init__(recorder.source, recorder.settings, names, measures)
         self.recorder = recorder
 
-    def run_to_files(self, work: tuple[Job, Mapping[Cell, Ints]]) -> dict[str, bytes]:
-        job, optimal_reserves = work
-        return self.recorder.seed_files(job, *self.run(job, optimal_reserves))
+    def run_to_files(self, work: Work) -> dict[str, bytes]:
+        return self.recorder.seed_files(work.job, *self.run(*work))

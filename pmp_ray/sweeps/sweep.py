@@ -2,10 +2,10 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from pmp_ray.arrays import Ints
 from pmp_ray.runtime.cluster import Cluster
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.pool import Failure, WorkerPool
@@ -14,8 +14,9 @@ from pmp_ray.runtime.tracking import Tracker
 from pmp_ray.sweeps.cell import Cell
 from pmp_ray.sweeps.engine import Engine
 from pmp_ray.sweeps.folder import SweepFolder
+from pmp_ray.sweeps.head_start import compiling_the_solver
 from pmp_ray.sweeps.plan import Job, Settings, Study, jobs_of
-from pmp_ray.sweeps.records import RecordingEngine, job_of, part_name
+from pmp_ray.sweeps.records import RecordingEngine, Work, job_of, part_name
 from pmp_ray.sweeps.sources import Source
 from pmp_ray.sweeps.view import SweepView
 
@@ -64,12 +65,14 @@ def run_sweep(
     unestimated = [cell for cell in cells if cell.key not in estimated]
     if jobs or unestimated:
         progress("Starting workers", 0, 1)
-        with cluster.pool(engine) as pool:
+        # Under schedule rules the solver has other kernels.
+        helps = cluster.is_private and engine.runs_a_market and not sweep.source.has_rules
+        with compiling_the_solver() if helps else nullcontext(), cluster.pool(engine) as pool:
             progress("Starting workers", 1, 1)
             for cell, reserves in engine.estimate_reserves(unestimated, pool, progress):
                 output.reserves.write(cell.key, recorder.reserves_file(cell, reserves))
             reserves_of = {cell: output.optimal_reserves(own) for cell, own in needs.items()}
-            work = [(job, reserves_of[job.cell]) for job in jobs]
+            work = [Work(job, reserves_of[job.cell], n % 2 == 1) for n, job in enumerate(jobs)]
             failed = _run_jobs(sweep, work, output, pool, view, progress)
     return SeedCounts(len(jobs) - len(failed), len(jobs_of(studies)) - len(jobs), failed)
 
@@ -88,7 +91,7 @@ def _reserves_needed(
 
 def _run_jobs(
     sweep: Sweep,
-    work: Sequence[tuple[Job, Mapping[Cell, Ints]]],
+    work: Sequence[Work],
     output: SweepFolder,
     pool: WorkerPool,
     view: SweepView,
@@ -97,7 +100,7 @@ def _run_jobs(
     """Store each result as it arrives, and a record of each failure."""
     recorded, failed = set(output.folder.files(FAILURES)), []
     progress("Seeds", 0, len(work))
-    for count, ((job, _), files) in enumerate(
+    for count, ((job, _, _), files) in enumerate(
         pool.map(RecordingEngine.run_to_files, work), start=1
     ):
         record = f"{part_name(job)}.json"

@@ -55,7 +55,8 @@ class _Batch(NamedTuple):
 class ChoiceSetSampler:
     """Draws choice sets for one university, without replacement.
 
-    With one seed, a smaller set is the beginning of a larger one and has the same noise.
+    With one seed, a smaller set is the beginning of a larger one and has the same noise. So the
+    latest sets are remembered, and serve again for that seed.
     """
 
     def __init__(self, university: University, rule: str = "course_shares") -> None:
@@ -67,22 +68,28 @@ class ChoiceSetSampler:
             reservations.department * n_years + reservations.year,
             len(university.departments) * n_years,
         )
+        self._latest: dict[Seed, ChoiceSets] = {}
 
     def draw(self, size: int, seed: Seed) -> ChoiceSets:
-        widest = self._urns.course.shape[1]
-        shape = (min(size, widest), len(self._group))
+        size, latest = min(size, self._urns.course.shape[1]), self._latest.get(seed)
+        if latest is None or len(latest.course) < size:
+            course, noise = self._draw_afresh(size, seed)
+        elif len(latest.course) > size:
+            course, noise = latest.course[:size], latest.noise[:size]
+        else:
+            return latest
+        extra_student, extra_course = self._top_up(course, seed)
+        extra_noise = seed.stream("top-up noise").standard_normal(len(extra_student))
+        self._latest = {seed: ChoiceSets(course, noise, extra_student, extra_course, extra_noise)}
+        return self._latest[seed]
+
+    def _draw_afresh(self, size: int, seed: Seed) -> tuple[Ints, Floats]:
+        widest, shape = self._urns.course.shape[1], (size, len(self._group))
         course = np.full(shape, EMPTY, np.int32)
         uniform = seed.stream("choice sets").random(shape)
         batch = _Batch(np.empty((BATCH, widest), np.int64), *np.empty((2, BATCH), np.int64))
         _draw(self._urns, self._group, uniform, batch, course)
-        extra_student, extra_course = self._top_up(course, seed)
-        return ChoiceSets(
-            course,
-            seed.stream("noise").standard_normal(shape),
-            extra_student,
-            extra_course,
-            seed.stream("top-up noise").standard_normal(len(extra_student)),
-        )
+        return course, seed.stream("noise").standard_normal(shape)
 
     def _top_up(self, course: Ints, seed: Seed) -> tuple[Ints, Ints]:
         """Add courses until 2r eligible students consider each reservation of r seats."""

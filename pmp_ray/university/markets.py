@@ -16,7 +16,10 @@ LARGEST_SCHEDULE = 30
 
 
 class MarketSampler:
-    """Draws random markets from a university's utility model."""
+    """Draws random markets from a university's utility model.
+
+    It remembers its latest market, since a sweep often wants that one again under other priorities.
+    """
 
     def __init__(
         self,
@@ -31,6 +34,7 @@ class MarketSampler:
         self._mean = model.mean_utility(university)
         self._limits = university.limits(max_courses)
         self._priorities: dict[str, Priorities] = {}
+        self._latest: dict[tuple[Seed, int, float], Market] = {}
 
     def draw(
         self,
@@ -49,8 +53,10 @@ class MarketSampler:
             self._priorities[priority] = university.priorities or structured_priorities(
                 priority, university.reservations, university.course_department
             )
+        if (key := (seed, choice_set_size, sigma)) in self._latest:
+            return self._latest[key].with_priorities(self._priorities[priority])
         sets = self._choice_sets.draw(choice_set_size, seed)
-        return build_market(
+        market = build_market(
             *acceptable_pairs(sets, university.group, self._mean, sigma),
             capacity=university.capacity,
             max_courses=self._limits,
@@ -60,6 +66,8 @@ class MarketSampler:
             course_names=university.courses,
             seed=seed,
         )
+        self._latest = {key: market}
+        return market
 
 
 def acceptable_pairs(

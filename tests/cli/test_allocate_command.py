@@ -66,7 +66,7 @@ def test_it_loads_neither_ray_nor_mlflow(tmp_path):
         start("allocate", f"input={EXAMPLE}", cwd=tmp_path, env={"PYTHONPROFILEIMPORTTIME": "1"})
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert (done.returncode, {"ray", "mlflow", "numba"} & imported) == (0, {"numba"})
+    assert (done.returncode, {"ray", "mlflow", "pandas"} & imported) == (0, {"pandas"})
 
 
 @pytest.mark.parametrize(

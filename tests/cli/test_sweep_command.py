@@ -4,9 +4,11 @@ import json
 import shutil
 from pathlib import Path
 
+import pyarrow.dataset
 import pytest
 from pandas.testing import assert_frame_equal
 
+from pmp_ray import load_results
 from pmp_ray.runtime.cluster import Cluster
 from tests.helpers import DATASETS, QUICK, assert_same_results, read
 
@@ -38,6 +40,8 @@ def test_a_sweep_writes_the_documented_datasets(command):
         "benchmark",
         "capacity_scale",
         "budget_spread",
+        "report_noise",
+        "report_format",
         "conventions",
     ]
     assert set(metrics.mechanism) == TEN
@@ -169,3 +173,32 @@ def test_results_that_a_run_does_not_replace_are_never_deleted(command):
     done = command("sweep", *QUICK, "seeds=1", "output=out", "sigma=0.5")
     assert "missing or damaged files" in done.stderr
     assert before.items() < times("out").items()
+
+
+def test_large_files_are_coded_and_still_read_as_plain_text(command, monkeypatch):
+    work = (*QUICK, "mechanisms=[pmp,da]", "seeds=2")
+    command("sweep", *work, "sigma=[1,1.5]", "output=plain")
+    monkeypatch.setattr("pmp_ray.sweeps.records.FEWEST_CODED_ROWS", 0)
+    # The parts that come first by name are written last.
+    for sigma in 1.5, 1:
+        assert command("sweep", *work, f"sigma={sigma}", "output=coded").returncode == 0
+    sizes = [
+        sum(path.stat().st_size for path in Path(own, "allocations").iterdir())
+        for own in ("coded", "plain")
+    ]
+    assert sizes[0] < 0.7 * sizes[1]
+    assert_same_results("coded", "plain")
+    rows = pyarrow.dataset.dataset("coded/allocations", format="arrow").to_table()
+    assert rows.sort_by("student").schema.field("student").type == pyarrow.string()
+    assert_frame_equal(load_results("coded").prices, load_results("plain").prices)
+    assert command("verify", "input=coded").returncode == 0
+
+
+def test_a_mechanism_of_the_users_keeps_a_name_that_was_built_in_later(command):
+    own = "+custom.bidding._target_=tests.custom_mechanisms.first_come"
+    work = (*QUICK, "seeds=1", "mechanisms=[bidding]")
+    for output, custom in ("own", [own]), ("built_in", []):
+        assert command("sweep", *work, *custom, f"output={output}").returncode == 0
+    assert not read("own", "allocations").equals(read("built_in", "allocations"))
+    assert "is your own" in command("sweep", *work, "output=own").stderr
+    assert "is the built-in one" in command("sweep", *work, own, "output=built_in").stderr

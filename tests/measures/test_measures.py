@@ -68,12 +68,15 @@ def test_each_metric_equals_its_plain_definition(plain):
     got = {(row.name, row.year): row.value for row in measure(allocation, benchmark)}
     after, before = held(allocation), held(benchmark)
     degrees, parameter = reference.envy_degrees(plain, after), allocation.equilibrium.parameter
+    bought = held(allocation.first_step or allocation)  # a seat that is offered afterwards is free
     for year in None, *set(plain.year):
         group = [student for student in plain.students if year in (None, plain.year[student])]
         new, old = ({s: plain.value(s, own[s]) for s in group} for own in (after, before))
         changed = [s for s in group if after[s] != before[s]]
         paid = [
-            sum(reference.prices(plain, s, "cutoff", parameter)[c] > 0 for c in after[s])
+            sum(
+                reference.prices(plain, s, "cutoff", parameter)[c] > 0 for c in bought[s] & after[s]
+            )
             for s in group
         ]
         expected = {

@@ -165,6 +165,8 @@ SIZES = {
     "paper": (8, 10 + 7 + 12),
     "priorities": (5, 15),
     "solvers": (1, 7),
+    "incentives": (1, 6),
+    "mistakes": (12, 72),
 }
 
 
@@ -172,12 +174,8 @@ SIZES = {
     "path", sorted((ROOT / "conf/experiment").iterdir()), ids=lambda path: path.stem
 )
 def test_every_experiment_runs_and_computes_no_cell_twice(command, path):
-    assert (
-        command(
-            "sweep", *RUN, f"experiment={path.stem}", "seeds=1", "report=false", "output=out"
-        ).returncode
-        == 0
-    )
+    brief = ["seeds=1", "report=false", *["misreport_students=1"] * (path.stem == "incentives")]
+    assert command("sweep", *RUN, f"experiment={path.stem}", *brief, "output=out").returncode == 0
     results = load_results("out")
     assert (len(results.parts), (results.metrics.metric == "solve_seconds").sum()) == SIZES[
         path.stem

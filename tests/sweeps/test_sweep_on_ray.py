@@ -60,13 +60,17 @@ def test_no_process_is_left_behind(watched):
 
 def test_one_worker_two_workers_and_no_ray_give_identical_results(watched, command):
     folder = watched[0]
-    one = start(
-        "sweep", *SMALL, *ARGUMENTS, "workers=1", "tracking=false", "output=one", cwd=folder
-    )
-    command("sweep", *QUICK, *ARGUMENTS, "output=none")
+    ray = "workers=1", "tracking=false", "report=true", "output=one"
+    one = start("sweep", *SMALL, *ARGUMENTS, *ray, cwd=folder)
+    command("sweep", *QUICK, *ARGUMENTS, "report=true", "output=none")
     assert finish(one).returncode == 0
     assert_same_results(folder / "one", folder / "two")
     assert_same_results("none", folder / "two")
+    by_a_worker, by_the_driver = (
+        {path.relative_to(own): path.read_bytes() for path in own.rglob("*.png")}
+        for own in (folder / "one", Path("none"))
+    )
+    assert by_a_worker == by_the_driver != {}
 
 
 def test_mlflow_has_a_run_for_the_sweep_and_a_child_for_each_cell(watched):

@@ -1,3 +1,4 @@
+import itertools
 from collections import Counter
 from dataclasses import replace
 
@@ -93,3 +94,15 @@ def test_seed_families_are_unrelated(tiny):
     sampler = ChoiceSetSampler(tiny[0])
     one, other = (sampler.draw(5, Seed(0, family)).noise for family in ("evaluation", "reserves"))
     assert abs(np.corrcoef(one.ravel(), other.ravel())[0, 1]) < 4 / one.size**0.5
+
+
+def test_a_draw_is_the_same_whatever_was_drawn_before(tiny):
+    sampler = MarketSampler(*tiny)
+    cells = itertools.product([0, 1], [12, 8, 20], [1.0, 1.5], ["year_first", "department_first"])
+    for seed, size, sigma, priority in cells:
+        market, afresh = (
+            own.draw(seed, priority, size, sigma) for own in (sampler, MarketSampler(*tiny))
+        )
+        for own, expected in zip(market.entries, afresh.entries, strict=True):
+            np.testing.assert_array_equal(own, expected)
+        np.testing.assert_array_equal(market.priorities.base, afresh.priorities.base)
