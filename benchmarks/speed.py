@@ -109,7 +109,7 @@ def peers():
         assert all(allocation.equilibrium.converged for allocation, _ in results)
         seconds = statistics.median(own for _, own in results)
         row(
-            f"{LABELS[name]}, median of 21 markets, against fairpyx's RSD",
+            f"{LABELS[name]}, median of 21 markets; the peer's is another mechanism, RSD",
             seconds,
             fairpyx["solve"],
         )

@@ -5,7 +5,7 @@
 # ~/.ray/auth_token. The job runs on the head, so give output= as an absolute path there, or on S3.
 set -euo pipefail
 
-command="${1:?name a command: sweep or calibrate}"
+command="${1:?name a command: sweep, calibrate or backtest}"
 shift
 exec ray job submit --address "${RAY_API_SERVER_ADDRESS:-http://127.0.0.1:8265}" \
   -- python -m "pmp_ray.${command}" "$@"

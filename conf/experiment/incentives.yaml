@@ -2,6 +2,6 @@
 # Can a student gain by misreporting? RSD, the draft and bidding are the controls.
 #   python -m pmp_ray.sweep experiment=incentives
 priority: year_first
-seeds: 12
+seeds: 8
 mechanisms: [pmp, da_stb, da_mtb, rsd_optimal, seniority_draft, bidding]
 misreport_students: 10
