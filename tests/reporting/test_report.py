@@ -166,7 +166,7 @@ SIZES = {
     "priorities": (5, 15),
     "solvers": (1, 7),
     "incentives": (1, 6),
-    "mistakes": (12, 72),
+    "mistakes": (14, 84),
 }
 
 
