@@ -36,10 +36,11 @@ start_node() {
 export -f start_node
 
 # Since Slurm 22.05, srun does not inherit --cpus-per-task, and a node's actors would share one core.
-# Slurm ends this step, and with it Ray, when the command below is done.
 # shellcheck disable=SC2016
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
   --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'start_node "$0"' "$head" &
+# Ray holds nothing by then. Asked to stop in order, it would keep the nodes for half a minute.
+trap 'scancel --signal=KILL "$SLURM_JOB_ID.0"; wait' EXIT
 
 # The command starts once the head is up, and takes in the other nodes as they join.
 for _ in {1..60}; do

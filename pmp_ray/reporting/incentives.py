@@ -42,6 +42,6 @@ def incentive_sentences(summary: Summary, cell: Cell) -> Iterator[str]:
     metric = METRICS[100][0]
     gains = {name: summary.estimate(cell, name, metric) for name in summary.having(cell, metric)}
     if found := [f"{label(n)} ({number(own.mean, 1)}%)" for n, own in gains.items() if own.low > 0]:
-        yield f"Misreporting raises a student's mean utility under {', '.join(found)}."
+        yield f"Misreporting raises a student's mean utility under {'; '.join(found)}."
     if others := [label(name) for name, own in gains.items() if own.low <= 0]:
-        yield f"The search found no clear gain from it under {', '.join(others)}."
+        yield f"The search found no clear gain from it under {'; '.join(others)}."

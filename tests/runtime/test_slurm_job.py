@@ -22,13 +22,14 @@ esac
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
 def test_every_node_gets_its_cpus_and_joins_the_first(tmp_path):
-    for name in "scontrol", "srun", "ray", "python", "sleep":
+    for name in "scontrol", "srun", "scancel", "ray", "python", "sleep":
         (tmp_path / name).write_text(RECORDER)
         (tmp_path / name).chmod(0o755)
     env = {
         "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}",
         "CALLS": str(tmp_path / "calls"),
         **dict.fromkeys(["HOME", "TMPDIR"], str(tmp_path)),
+        "SLURM_JOB_ID": "7",
         "SLURM_JOB_NODELIST": "first,second",
         "SLURM_JOB_NUM_NODES": "2",
         "SLURM_CPUS_PER_TASK": "16",
@@ -39,4 +40,7 @@ def test_every_node_gets_its_cpus_and_joins_the_first(tmp_path):
     assert "--cpus-per-task=16" in step.split()
     assert {"--head", "--port=6379", "--num-cpus=16"} <= set(head.split())
     assert {"--address=first:6379", "--num-cpus=16"} <= set(other.split())
-    assert calls[-1] == "python -m pmp_ray.sweep ray_address=first:6379 seeds=3"
+    assert calls[-2:] == [
+        "python -m pmp_ray.sweep ray_address=first:6379 seeds=3",
+        "scancel --signal=KILL 7.0",
+    ]
