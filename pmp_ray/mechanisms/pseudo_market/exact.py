@@ -33,7 +33,7 @@ OPENING_ROUNDS = 20  # at most, before budgets are first tried
 NEAR = 0.25
 # Above this after so many rounds, one course at a time is cycling, and prices move together.
 FAR, FAR_AFTER = 100, 8
-ATTEMPTS = 6  # each from the best prices so far
+ATTEMPTS = 6  # from the best prices so far, and then as many with some of them forgotten
 
 # All prices together.
 JOINT_ROUNDS = 600  # in one attempt
@@ -117,7 +117,7 @@ class _ExactSolver:
             is_cycling = distance > FAR and turn >= FAR_AFTER
             if distance <= NEAR or is_cycling or self._effort > SHARE_PER_SPELL:
                 break
-        moves = [self._together, self._alternate] * ATTEMPTS
+        moves = [self._together, self._alternate] * ATTEMPTS + [self._afresh] * ATTEMPTS
         for number, move in enumerate(moves if distance > FAR else moves[1:]):
             if self._is_over:
                 break
@@ -200,6 +200,16 @@ class _ExactSolver:
         self.slowest /= 2
         # The last seat or two may not clear without some contested envy, and clearing comes first.
         self.budgets.contested &= not self._is_near
+
+    def _afresh(self) -> None:
+        """Alternate again, from a price of zero in every course that is listed near the error."""
+        entries, parameter = self.market.entries, self.book.parameter.copy()
+        parameter[entries.course[self._near_the_error(self._best)[entries.student]]] = 0
+        set_prices(self.market, self.book, parameter)
+        self.slowest = SLOWEST
+        for _ in range(FULL_STEPS):
+            self._round(self.budgets.drawn, Step())
+        self._alternate()
 
     def _near_the_error(self, trial: Trial) -> Bools:
         """The students who list a course that does not clear."""
