@@ -13,6 +13,7 @@ from tests.helpers import ROOT, free_port
 
 # As if this environment were activated, for the `python` and `ray` of a submitted job.
 ACTIVATED = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+LEAN = {"object_store_memory": 100 * 2**20, "no_monitor": True, "include_log_monitor": False}
 
 
 class LocalCluster:
@@ -32,7 +33,7 @@ class LocalCluster:
     def _add(self, path=ROOT, **options):
         env = {"PYTHONPATH": str(path), "PATH": ACTIVATED}
         with starting_ray(self.scratch), mock.patch.dict(os.environ, env):
-            return self._cluster.add_node(object_store_memory=100 * 2**20, **options)
+            return self._cluster.add_node(**LEAN, **options)
 
     def add_node(self, **options):
         self.nodes.append(self._add(num_cpus=1, **options))

@@ -80,10 +80,12 @@ def test_a_job_runs_again_after_its_actor_dies_and_is_recorded_if_it_always_fail
     (lives := tmp_path / "lives").mkdir()
     (lives / "one").touch()
     (fault := tmp_path / "fault").touch()
+    dies = f"{{_target_:tests.custom_mechanisms.dies_on_seed_one,lives:{lives}}}"
     arguments = [
         "seeds=4",
-        "mechanisms=[pmp,dies,raises]",
-        f"+custom.dies={{_target_:tests.custom_mechanisms.dies_on_seed_one,lives:{lives}}}",
+        "mechanisms=[dies,pmp,raises,dies_too]",  # a worker may start at either end
+        f"+custom.dies={dies}",
+        f"+custom.dies_too={dies}",
         f"+custom.raises={{_target_:tests.custom_mechanisms.raises_on_seed_one,while_exists:{fault}}}",
     ]
     failed = finish(on(cluster, *arguments, cwd=tmp_path))
