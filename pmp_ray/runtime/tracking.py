@@ -30,6 +30,9 @@ LONGEST_NAME = 250  # of a run, in its databases
 REQUEST_TIMEOUT = 5  # seconds
 PATIENCE = 60  # seconds for one update at the end of a run; creating a database is the slowest
 PATIENCE_WHEN_STOPPED = 8
+REST = (
+    3  # seconds in which updates gather, since one of many seeds costs little more than one of one
+)
 
 log = logging.getLogger(__name__)
 
@@ -166,7 +169,7 @@ class Tracker:
         self.working = enabled
         self._updates: queue.SimpleQueue[Callable[[Runs], None] | str] = queue.SimpleQueue()
         self.failed = False  # set it to end the runs as FAILED without raising
-        self._stopping = False
+        self._stopping, self._closing = False, threading.Event()
         self._updated_at = time.monotonic()
         self._thread = threading.Thread(target=self._work, daemon=True)
         if enabled:
@@ -194,6 +197,7 @@ class Tracker:
         """End the open runs as FINISHED, FAILED or KILLED. KILLED skips what is still queued."""
         self._stopping = status == "KILLED"
         self._updates.put(status)
+        self._closing.set()
         self._note_answer()
         patience = PATIENCE_WHEN_STOPPED if self._stopping else PATIENCE
         while self._thread.is_alive() and time.monotonic() - self._updated_at < patience:
@@ -221,6 +225,8 @@ class Tracker:
                 except Exception as error:
                     self._give_up(error)
                 self._note_answer()
+            if self._updates.empty():
+                self._closing.wait(REST)
         # Even after a failure, or the runs would be shown as running for good.
         try:
             runs.end_all(update)
