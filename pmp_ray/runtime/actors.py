@@ -61,9 +61,10 @@ class Worker:
             return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
 
 
-@dataclass
+@dataclass(eq=False)
 class _Attempt:
     job: Any
+    family: int
     errors: int = 0
     deaths: int = 0
 
@@ -73,6 +74,7 @@ class _Actor:
     handle: Any
     starting: Any  # the reference of its `start` call, until that has answered
     running: dict[Any, _Attempt] = field(default_factory=dict)  # oldest first
+    family: int | None = None  # of its latest job
 
 
 class ActorPool:
@@ -98,9 +100,14 @@ class ActorPool:
         self._actors.clear()
 
     def map(
-        self, function: Callable[[Any, Job], Result], jobs: Iterable[Job]
+        self,
+        function: Callable[[Any, Job], Result],
+        jobs: Iterable[Job],
+        family: Callable[[Job], int] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
-        waiting = deque(_Attempt(job) for job in jobs)
+        waiting = deque(
+            _Attempt(job, family(job) if family else number) for number, job in enumerate(jobs)
+        )
         self._staffed_at = time.monotonic()
         while waiting or any(actor.running for actor in self._actors):
             self._grow(len(waiting))
@@ -138,7 +145,10 @@ class ActorPool:
                 # The last jobs are kept back for whoever is free first.
                 spare = len(waiting) > (len(self._actors) if depth else 0)
                 if spare and not actor.starting and len(actor.running) == depth:
-                    attempt = waiting.popleft()
+                    taken = {other.family for other in self._actors if other is not actor}
+                    attempt = next((own for own in waiting if own.family not in taken), waiting[0])
+                    waiting.remove(attempt)
+                    actor.family = attempt.family
                     actor.running[actor.handle.run.remote(function, attempt.job)] = attempt
 
     def _collect(

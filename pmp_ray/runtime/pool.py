@@ -20,9 +20,16 @@ class Failure:
 
 class WorkerPool(Protocol):
     def map(
-        self, function: Callable[[Any, Job], Result], jobs: Iterable[Job]
+        self,
+        function: Callable[[Any, Job], Result],
+        jobs: Iterable[Job],
+        family: Callable[[Job], int] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
-        """Run `function(shared, job)` for each job, and yield each once, in any order."""
+        """Run `function(shared, job)` for each job, and yield each once, in any order.
+
+        Jobs of one `family` go to one worker while the others have work, so that it can reuse what
+        they have in common. No result may depend on that.
+        """
 
 
 class InProcessPool:
@@ -32,7 +39,10 @@ class InProcessPool:
         self._shared = shared
 
     def map(
-        self, function: Callable[[Any, Job], Result], jobs: Iterable[Job]
+        self,
+        function: Callable[[Any, Job], Result],
+        jobs: Iterable[Job],
+        family: Callable[[Job], int] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
         for job in jobs:
             yield job, function(self._shared, job)

@@ -100,9 +100,9 @@ def _run_jobs(
     """Store each result as it arrives, and a record of each failure."""
     recorded, failed = set(output.folder.files(FAILURES)), []
     progress("Seeds", 0, len(work))
-    for count, ((job, _, _), files) in enumerate(
-        pool.map(RecordingEngine.run_to_files, work), start=1
-    ):
+    # The cells of one seed share their choice sets, which are slow to draw.
+    results = pool.map(RecordingEngine.run_to_files, work, family=lambda own: own.job.seed)
+    for count, ((job, _, _), files) in enumerate(results, start=1):
         record = f"{part_name(job)}.json"
         if isinstance(files, Failure):
             failed.append((job, files))

@@ -1,0 +1,24 @@
+"""How a real Ray's actors share out the jobs."""
+
+import os
+from collections import defaultdict
+
+from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from tests.helpers import wait_until
+
+
+def test_a_family_of_jobs_stays_with_one_worker_until_the_work_runs_out(tmp_path):
+    def process(folder, job):
+        # Neither may do it all while the other starts.
+        (folder / str(os.getpid())).touch()
+        wait_until(lambda: len(list(folder.iterdir())) == 2)
+        return os.getpid()
+
+    jobs, workers = range(40), defaultdict(set)
+    with Cluster(ClusterOptions(workers=2)) as cluster, cluster.pool(tmp_path) as pool:
+        results = list(pool.map(process, jobs, family=lambda job: job // 4))
+    assert sorted(job for job, _ in results) == list(jobs)
+    for job, worker in results:
+        workers[job // 4].add(worker)
+    assert len(set.union(*workers.values())) == 2
+    assert sum(len(own) > 1 for own in workers.values()) <= 1  # the last to end may be shared
