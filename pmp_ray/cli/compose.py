@@ -11,7 +11,7 @@ import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from pmp_ray.errors import InputError, did_you_mean
@@ -39,6 +39,31 @@ def compose(command: str) -> list[Request]:
     for key in _defaults(command):
         if any(own.partition("=")[0] == f"--{key}" for own in sys.argv):
             raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
+    arguments = _for_hydra(sys.argv[1:])
+    is_plain = not any(own.lstrip("+~").startswith(("-", "hydra")) for own in arguments)
+    try:
+        requests = (_compose_once if is_plain else _through_main)(command, arguments)
+    except InputError:
+        raise
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        raise InputError(_explain(command, str(error))) from None
+    if not requests and not any(own.startswith("-") for own in set(arguments) - _MULTIRUN):
+        raise InputError("The values to sweep over are empty; give at least one.")
+    return requests
+
+
+def _compose_once(command: str, overrides: list[str]) -> list[Request]:
+    """For settings alone. It takes less than half as long as `hydra.main`."""
+    with hydra.initialize_config_dir(str(shipped("conf")), command, version_base="1.3"):
+        config = hydra.compose(command, overrides, return_hydra_config=True)
+        HydraConfig.instance().set_config(config)
+        with open_dict(config):
+            del config["hydra"]
+        return list(_requests(command, config))
+
+
+def _through_main(command: str, arguments: list[str]) -> list[Request]:
+    """For Hydra's own flags and settings, such as `--multirun`."""
     requests: list[Request] = []
     errors: list[Exception] = []
 
@@ -52,19 +77,13 @@ def compose(command: str) -> list[Request]:
     typed = sys.argv
     with tempfile.TemporaryDirectory() as scratch:
         os.environ.update(HYDRA_FULL_ERROR="1", PMP_RAY_HYDRA_SCRATCH=scratch)
-        sys.argv = [typed[0], *_for_hydra(typed[1:])]
+        sys.argv = [typed[0], *arguments]
         try:
             hydra.main(str(shipped("conf")), command, version_base="1.3")(collect)()
-            if errors:
-                raise errors[0]
-        except InputError:
-            raise
-        except (HydraException, OmegaConfBaseException, ValueError) as error:
-            raise InputError(_explain(command, str(error))) from None
         finally:
             sys.argv = typed
-    if not requests and not any(own.startswith("-") for own in set(typed[1:]) - _MULTIRUN):
-        raise InputError("The values to sweep over are empty; give at least one.")
+    if errors:
+        raise errors[0]
     return requests
 
 

@@ -1,6 +1,7 @@
 """Rendering the templates in `dashboards/` as single files that open offline."""
 
 import base64
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -11,6 +12,11 @@ from pmp_ray.resources import shipped
 
 def render(template: str, **context: Any) -> str:
     """Everything in the context is escaped, so a user's text stays text."""
+    return _environment().get_template(template).render(**context)
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(shipped("dashboards")),
         autoescape=True,
@@ -27,4 +33,4 @@ def render(template: str, **context: Any) -> str:
         "in_full": names.in_full,
         "png": lambda data: f"data:image/png;base64,{base64.b64encode(data).decode()}",
     }
-    return environment.get_template(template).render(**context)
+    return environment
