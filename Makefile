@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
-PARALLEL := --numprocesses 4 --dist loadfile --no-loadscope-reorder
+PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # Without cached bytecode, every start of Ray or MLflow takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
+# The tests already fill every core, and numpy's idle threads would spin beside them.
+test test-oldest soak: export OMP_NUM_THREADS = 1
 
 .PHONY: sweep test test-oldest soak lint docs ui standin standin-fit bench
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pmp_ray.compiled import Clock
+from pmp_ray.runtime.garbage import collect_garbage_seldom
 from pmp_ray.runtime.privacy import keep_mlflow_quiet, keep_ray_local
 
 # Before anything imports Ray or MLflow.
@@ -15,6 +16,10 @@ keep_ray_local()
 keep_mlflow_quiet()
 for name in "RAY_ADDRESS", "MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME":
     os.environ.pop(name, None)
+
+collect_garbage_seldom()
+# Ray's workers would give way to every other test, and keep their own waiting.
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 
 # Small markets are what the tests have, and it is the machine code that they are to check.
 Clock.python_seconds_left = 0

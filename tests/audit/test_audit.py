@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -163,7 +164,9 @@ def test_pmp_passes_under_any_budget_spread_and_envy_is_checked_where_theorem_4_
     spread, plain
 ):
     market, lottery = plain.market().with_budget_spread(spread), plain.lottery()
-    allocation = mechanism("pmp").run(market, lottery)
+    # With equal budgets many have no equilibrium, and each would use up every attempt.
+    with mock.patch("pmp_ray.mechanisms.pseudo_market.exact.ATTEMPTS", 1):
+        allocation = mechanism("pmp").run(market, lottery)
     result = audit(allocation, lottery, mechanism("pmp"))
     assert result.passed
     evenly = 1 + spread * lottery.number / max(market.n_students - 1, 1)
