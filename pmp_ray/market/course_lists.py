@@ -29,7 +29,8 @@ def course_lists(market: Market, per_entry: Floats) -> CourseLists:
     entries, sections = market.entries, np.flatnonzero(market.is_section)
     course, n_families = entries.course[sections], market.n_courses
     if market.rules is not None:
-        course, n_families = market.rules.family[course], market.rules.family.max(initial=0) + 1
+        course = market.rules.family[course]
+        n_families = int(market.rules.family.max(initial=0)) + 1
     keys = entries.student[sections].astype(np.int64) * n_families + course
     keys, own_line = np.unique(keys, return_inverse=True)
     student, family = map(ints, np.divmod(keys, max(n_families, 1)))

@@ -132,7 +132,7 @@ def _by_year(term: Term, result: AllocatedTerm) -> list[list[str]]:
     return [
         [
             f"Year {year}",
-            number(size, 0),
+            number(int(size), 0),
             number(own["seats_filled"] / size, 2),
             number(own["mean_utility"], 2),
             number(own["envy_pct"], 1),

@@ -25,12 +25,14 @@ def agreement(university: University, model: UtilityModel) -> list[Agreement]:
         Agreement("Students", sum(PAPER.students_by_college), len(university.students)),
         Agreement("Courses", sum(PAPER.courses_by_college), len(university.courses)),
         Agreement(
-            "Full courses", PAPER.full_courses, (university.enrolled >= university.capacity).sum()
+            "Full courses",
+            PAPER.full_courses,
+            int((university.enrolled >= university.capacity).sum()),
         ),
         Agreement(
             "Courses with adjusted reserves",
             PAPER.adjusted_courses,
-            (needed > university.capacity).sum(),
+            int((needed > university.capacity).sum()),
         ),
     ]
     for name, values, total, quantiles in (
@@ -40,7 +42,7 @@ def agreement(university: University, model: UtilityModel) -> list[Agreement]:
         ("z", model.z, None, published.Z_QUANTILES),
     ):
         if total is not None:
-            rows.append(Agreement(f"{name}, total", total, values.sum()))
+            rows.append(Agreement(f"{name}, total", total, float(values.sum())))
         rows += [
             Agreement(f"{name}, {rank:.0%} quantile", value, np.quantile(values, rank))
             for rank, value in zip(published.QUANTILES, quantiles, strict=True)

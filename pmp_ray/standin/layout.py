@@ -201,10 +201,8 @@ def split_reserves(
     One is for all years, and the others for the years nearest the course's level, so they overlap.
     A lone one is as likely to be either.
     """
-    years, count = (
-        np.arange(n_years),
-        min(rng.choice([1, 2, 3, 4], p=[0.5, 0.3, 0.15, 0.05]), total),
-    )
+    years = np.arange(n_years)
+    count = min(int(rng.choice([1, 2, 3, 4], p=[0.5, 0.3, 0.15, 0.05])), total)
     nearest = np.argsort(np.abs(years - level), kind="stable")
     spans = [years >= 0, *(years == near for near in nearest)]
     spans = spans[1:] if count == 1 and rng.random() < 0.5 else spans

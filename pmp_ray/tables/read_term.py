@@ -212,7 +212,7 @@ def _reservations(table: Table | None, roster: Roster, part: Ints) -> Reservatio
         for row, offerings in listed:
             room = np.maximum(left[offerings], 0)
             if row.seats > room.sum():
-                total = roster.capacity[offerings].sum()
+                total = int(roster.capacity[offerings].sum())
                 table.complain(
                     row.position,
                     entitlements.beyond_capacity(table, row, total - room.sum() + row.seats, total),

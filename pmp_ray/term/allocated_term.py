@@ -72,7 +72,7 @@ class AllocatedTerm:
     def allocation(self) -> pd.DataFrame:
         """student, course, section, price; and how, if any seat is not from the market"""
         market, held, (student, offering) = self._market, self._allocation.share > 0, self._seats.T
-        counts = held.sum(), len(self._term.pinned), len(self._seating.filled)
+        counts = int(held.sum()), len(self._term.pinned), len(self._seating.filled)
         how = np.repeat(np.array(["market", "assigned", "fill"], object), counts)
         price = np.full(len(how), 0.0 if self._equilibrium else np.nan)
         if self._equilibrium:

@@ -12,12 +12,13 @@ class Standings:
         self._term, self._structure, self._numbers = term, structure, term.own_priority_numbers
         self._holders = market.priorities.n_levels if market.has_holders else None
         seniority = np.arange(len(term.years)) if term.seniority is None else term.seniority
+        n_years = int(seniority.max()) + 1
         wanting = set(market.year[market.entries.student].tolist())
         # Each level's year, and whether the course favours her. The first to claim a level has it.
         self._parts: dict[int, tuple[int, bool]] = {}
         for year in sorted(range(len(term.years)), key=lambda own: own not in wanting):
             for is_favoured in False, True:
-                level = STRUCTURES[structure](seniority[year], is_favoured, seniority.max() + 1)
+                level = STRUCTURES[structure](seniority[year], is_favoured, n_years)
                 self._parts.setdefault(int(level), (term.years[year], is_favoured))
 
     def of(self, level: int, course: int) -> str:
