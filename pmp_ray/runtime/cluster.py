@@ -224,10 +224,10 @@ def _wait_for(address: str, seconds: float) -> None:
 
 def _unreachable(address: str, cause: str) -> RunError:
     return RunError(
-        f"Cannot reach the Ray cluster at {address}: {cause.rstrip('.')}. Check the address and "
-        "RAY_AUTH_TOKEN (or set RAY_AUTH_MODE=disabled), or raise connect_timeout=. With "
-        "neither ray_address= nor RAY_ADDRESS, "
-        "the work runs on this machine."
+        f"Cannot reach the Ray cluster at {address}: {cause.rstrip('.')}. Check the address, "
+        "RAY_AUTH_TOKEN and RAY_AUTH_MODE (token or disabled, as on the cluster), or raise "
+        "connect_timeout=. With neither ray_address= nor RAY_ADDRESS, the work runs on this "
+        "machine."
     )
 
 

@@ -64,7 +64,12 @@ def ray_scratch() -> Iterator[Path]:
 def starting_ray(scratch: Path) -> Iterator[None]:
     """The environment in which to start Ray's daemons. The user's own home is left alone."""
     keep_ray_local()
-    os.environ.setdefault("RAY_AUTH_MODE", "token")  # as it is by default in the newest Ray
+    if "RAY_AUTH_MODE" not in os.environ:
+        from ray._raylet import Config  # type: ignore[attr-defined]
+
+        # Tokens are the default only in the newest Ray. An older one read this on import.
+        os.environ["RAY_AUTH_MODE"] = "token"
+        Config.initialize("")
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         # Ray keeps its token for the life of the process, so this setting must outlast the start.
         own = Path.home() / ".ray" / "auth_token"
