@@ -12,6 +12,7 @@ from pmp_ray.audit import audit
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import PriceRule
+from pmp_ray.mechanisms.pseudo_market import exact
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
 from tests import reference
@@ -165,7 +166,7 @@ def test_pmp_passes_under_any_budget_spread_and_envy_is_checked_where_theorem_4_
 ):
     market, lottery = plain.market().with_budget_spread(spread), plain.lottery()
     # With equal budgets many have no equilibrium, and each would use up every attempt.
-    with mock.patch("pmp_ray.mechanisms.pseudo_market.exact.ATTEMPTS", 1):
+    with mock.patch.object(exact, "ATTEMPTS", exact.ATTEMPTS if spread else 1):
         allocation = mechanism("pmp").run(market, lottery)
     result = audit(allocation, lottery, mechanism("pmp"))
     assert result.passed
