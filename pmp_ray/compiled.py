@@ -8,7 +8,8 @@ around.
 A kernel must give the same results as ordinary Python. It runs so under NUMBA_DISABLE_JIT=1, where
 a debugger can follow it, and on a very small market, which is solved before numba would have
 loaded. Compiled arithmetic on whole numbers has 64 bits, but an element of `Ints` keeps its 32 in
-Python, so a kernel widens one before a large product or shift.
+Python, so a kernel widens one before a large product or shift. And an index may not be negative,
+unless it is a table's row: see `numba_indices.py`.
 """
 
 import hashlib
@@ -129,7 +130,7 @@ def _as_compiling(work: Callable[[], T]) -> T:
 def _digest(module_name: str) -> str:
     """A hash of a module's source and of each module that it takes a kernel or a tuple from."""
     module, here = sys.modules[module_name], Path(__file__)
-    files = Path(str(module.__file__)), here, here.with_name("numba_setup.py")
+    files = Path(str(module.__file__)), here, *sorted(here.parent.glob("numba_*.py"))
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in files))
     sources = {
         value.__module__

@@ -12,6 +12,7 @@ from typing import Any
 
 import numba
 
+from pmp_ray.numba_indices import KernelCompiler
 from pmp_ray.resources import cache_folder, taking_turns
 
 LONGEST_WAIT = 120  # seconds for another process to compile one kernel
@@ -51,7 +52,13 @@ def helper_dispatcher(function: Callable[..., Any], forceinline: bool) -> Any:
 
 
 def _compile(function: Callable[..., Any], **options: bool) -> Any:
-    return numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    return numba.njit(
+        _nrt=False,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        pipeline_class=KernelCompiler,
+        **options,
+    )(function)
 
 
 def _widen(kind: Any) -> Any:

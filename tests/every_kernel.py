@@ -1,7 +1,11 @@
-"""Small work that calls every kernel. Run as a module, it prints a digest of each result."""
+"""Small work that calls every kernel.
+
+Run as a module, it runs them as Python, refuses a negative index, and prints the digests.
+"""
 
 import hashlib
 import json
+from collections import Counter
 from unittest import mock
 
 import numpy as np
@@ -9,6 +13,7 @@ import numpy as np
 from pmp_ray.audit import audit
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Batch, Rounds
+from pmp_ray.compiled import _Kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.mistakes import with_noise
 from pmp_ray.market.prices import PriceRule
@@ -104,6 +109,7 @@ def of_rare_paths():
 def of_university():
     university, model = standin("tiny")
     yield "drawn market", MarketSampler(university, model).draw(0, choice_set_size=6).utility
+    yield "a few priorities", long_lists_under_rules().market().priorities.of([4], [69])
     yield "mistakes", with_noise(crowded().market(), 0.2, Seed(0))
     yield "observed moments", observed_moments(university)
     rounds = Rounds(
@@ -124,5 +130,38 @@ def digests():
     return {name: hashlib.sha256(np.asarray(own).tobytes()).hexdigest() for name, own in results}
 
 
+class NoNegativeIndex(np.ndarray):
+    """An array that refuses the indices that machine code would misread."""
+
+    def _checked(self, index):
+        places = index[1:] if type(index) is tuple else (index,) * (self.ndim == 1)
+        for place in places:
+            if type(place) is not slice and place < 0:
+                raise IndexError(f"a kernel has the negative index {index}")
+        return index
+
+    def __getitem__(self, index):
+        return super().__getitem__(self._checked(index))
+
+    def __setitem__(self, index, value):
+        super().__setitem__(self._checked(index), value)
+
+
+def guarded(argument):
+    if isinstance(argument, tuple):
+        return getattr(argument, "_make", tuple)(map(guarded, argument))
+    return argument.view(NoNegativeIndex) if isinstance(argument, np.ndarray) else argument
+
+
+def call_guarded(calls, kernel, *arguments, **keywords):
+    """The guard triples a call's time, so it covers the first few of each kernel and signature."""
+    calls[key := (kernel, *map(type, arguments))] += 1
+    return kernel.function(*guarded(arguments) if calls[key] <= 3 else arguments, **keywords)
+
+
 if __name__ == "__main__":
-    print(json.dumps(digests()))
+    calls = Counter()
+    with mock.patch.object(
+        _Kernel, "__call__", lambda *own, **keys: call_guarded(calls, *own, **keys)
+    ):
+        print(json.dumps(digests()))

@@ -113,7 +113,7 @@ def _best_switch(
     best, least, excess = NONE, np.inf, picks.excess[course]
     holders = problem.option[problem.course_start[course] : problem.course_start[course + 1]]
     # Ties go to the first one met, so begin at a random place.
-    turn = int(uniform[step - 1] * len(holders))
+    turn = int(uniform[(step or len(uniform)) - 1] * len(holders))
     for _ in range(len(holders)):
         turn = turn + 1 if turn + 1 < len(holders) else 0
         holder = holders[turn]
