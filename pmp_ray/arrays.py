@@ -1,5 +1,7 @@
 """Array types, and the grouping that every sparse index is built with."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,22 +15,28 @@ Bools = NDArray[np.bool_]
 
 def ints(values: ArrayLike) -> Ints:
     """The one integer layout that kernels are compiled for: contiguous, writable, 32 bits."""
-    return np.require(np.asarray(values), np.int32, ["C", "W"])
+    return _writable(np.asarray(values).astype(np.int32, order="C", copy=False))
 
 
 def floats(values: ArrayLike) -> Floats:
     """The same for real numbers: contiguous, writable, 64 bits."""
-    return np.require(np.asarray(values), np.float64, ["C", "W"])
+    return _writable(np.asarray(values).astype(np.float64, order="C", copy=False))
+
+
+def _writable(array: NDArray[Any]) -> NDArray[Any]:
+    return array if array.flags.writeable else array.copy()
 
 
 def starts(counts: ArrayLike) -> Ints:
     """Where each run begins, and where the last one ends, given the runs' lengths."""
-    return ints(np.concatenate([[0], np.cumsum(counts)]))
+    start = np.zeros(np.size(counts) + 1, np.int32)
+    start[1:] = np.cumsum(counts)
+    return start
 
 
 def owners(start: Ints) -> Ints:
     """The run that each position belongs to: the inverse of `starts`."""
-    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), np.diff(start))
+    return np.repeat(np.arange(len(start) - 1, dtype=np.int32), start[1:] - start[:-1])
 
 
 def group_by(key: ArrayLike, n_keys: int) -> tuple[Ints, Ints]:

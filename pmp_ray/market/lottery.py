@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.market.market import Market
 from pmp_ray.randomness import NamedSeed, Seed
 
@@ -39,7 +39,7 @@ class Lottery:
 
     def single(self, market: Market) -> Floats:
         """For each entry, the student's luck in [0, 1): the same in every course."""
-        return np.asarray(self.number[market.entries.student] / max(market.n_students, 1))
+        return floats((self.number / max(market.n_students, 1)).take(market.entries.student))
 
     def multiple(self, market: Market) -> Floats:
         """For each entry, luck in [0, 1) that each course draws for itself."""

@@ -272,7 +272,7 @@ def build_market(
         utilities, score = (np.append(own, np.zeros(len(shared))) for own in (utilities, score))
     start, order = group_by(students, len(limits))
     _sort_best_first(start, order, score)
-    students, courses = students[order], courses[order]
+    students, courses = students.take(order), courses.take(order)
 
     priority = priorities.of(students, courses)
     course_start, by_course = _by_course(courses, priority, priorities.n_levels, len(capacities))
@@ -281,7 +281,7 @@ def build_market(
         student=students,
         course=courses,
         priority=priority,
-        score=score[order],
+        score=score.take(order),
         course_start=course_start,
         by_course=by_course,
         max_courses=limits,
@@ -289,7 +289,7 @@ def build_market(
     )
     return Market(
         entries,
-        utilities[order],
+        utilities.take(order),
         priorities,
         reservations,
         _numbered(len(limits)) if student_names is None else student_names,
@@ -300,8 +300,8 @@ def build_market(
 def _by_course(course: Ints, priority: Ints, n_levels: int, n_courses: int) -> tuple[Ints, Ints]:
     """`course_start` and `by_course` of `Entries`."""
     _, by_priority = group_by(n_levels - priority, n_levels)
-    course_start, within = group_by(course[by_priority], n_courses)
-    return course_start, by_priority[within]
+    course_start, within = group_by(course.take(by_priority), n_courses)
+    return course_start, by_priority.take(within)
 
 
 def _check_triples(

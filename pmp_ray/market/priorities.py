@@ -19,6 +19,8 @@ STRUCTURES: dict[str, Callable[[Any, int, int], Any]] = {
     "department_only": lambda year, favoured, years: 1 + 0 * year + favoured,
     "none": lambda year, favoured, years: 1 + 0 * year,
 }
+# Up to this size for each pair asked about, a full table of levels is quicker than a search.
+CELLS_PER_PAIR = 16
 
 
 class Priorities(NamedTuple):
@@ -38,9 +40,13 @@ class Priorities(NamedTuple):
 
     def of(self, student: ArrayLike, course: ArrayLike) -> Ints:
         """The level of each (student, course) pair."""
-        students = ints(student)
+        students, courses = ints(student), ints(course)
+        if len(self.base) * self.n_courses <= CELLS_PER_PAIR * len(students):
+            table = np.repeat(self.base[:, None], self.n_courses, axis=1)
+            table[owners(self.start), self.course] = self.level
+            return ints(table[self.group.take(students), courses])
         levels = np.empty(len(students), np.int32)
-        _look_up(self, students, ints(course), levels)
+        _look_up(self, students, courses, levels)
         return levels
 
 

@@ -119,14 +119,13 @@ def reserve(
 def no_reservations(year: ArrayLike, n_courses: int) -> Reservations:
     """The reservations of a market that has none. They still carry each student's year."""
     years = ints(year)
-    return reserve(
-        [],
-        [],
-        np.zeros((0, 1), np.bool_),
-        np.zeros((0, years.max(initial=0) + 1), np.bool_),
+    return Reservations(
+        start=np.zeros(n_courses + 1, np.int32),
+        seats=np.zeros(0, np.int32),
+        admits_department=np.zeros((0, 1), np.bool_),
+        admits_year=np.zeros((0, years.max(initial=0) + 1), np.bool_),
         department=np.zeros_like(years),
         year=years,
-        n_courses=n_courses,
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints
+from pmp_ray.arrays import Ints, Longs
 from pmp_ray.compiled import kernel
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
@@ -16,17 +16,17 @@ def eligible_seated(market: Market, lottery: Lottery) -> Ints:
     A student counts once in a course, for the narrowest reservation that she fits.
     """
     counts = np.zeros(len(market.reservations.seats), np.int32)
-    _count(market.entries, market.reservations, deferred_acceptance(market, lottery).share, counts)
+    seated = np.flatnonzero(deferred_acceptance(market, lottery).share > 0)
+    _count(market.entries, market.reservations, seated, counts)
     return counts
 
 
 @kernel
-def _count(entries: Entries, reservations: Reservations, share: Floats, counts: Ints) -> None:
+def _count(entries: Entries, reservations: Reservations, seated: Longs, counts: Ints) -> None:
     """Add each seat to `counts`, under the first of its course's reservations that admits her."""
-    for entry in range(len(share)):
-        if share[entry] > 0:
-            course = entries.course[entry]
-            for reservation in range(reservations.start[course], reservations.start[course + 1]):
-                if is_eligible(reservations, reservation, entries.student[entry]):
-                    counts[reservation] += 1
-                    break
+    for entry in seated:
+        course = entries.course[entry]
+        for reservation in range(reservations.start[course], reservations.start[course + 1]):
+            if is_eligible(reservations, reservation, entries.student[entry]):
+                counts[reservation] += 1
+                break

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints
+from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints, starts
 from pmp_ray.compiled import inlined, kernel
 from pmp_ray.errors import check_choice
 from pmp_ray.market.reservations import Reservations, is_eligible
@@ -95,12 +95,14 @@ class ChoiceSetSampler:
         """Add courses until 2r eligible students consider each reservation of r seats."""
         reservations, n_students = self._reservations, len(self._group)
         most = CONSIDERERS_PER_SEAT * int(reservations.seats.sum())
-        # Adding 1 makes EMPTY a key of its own, the first, which `start[1:]` then passes over.
-        start, order = group_by(course.ravel() + 1, len(reservations.start))
         cohort_start, by_cohort = self._cohorts
+        counts = np.zeros(len(reservations.start) - 1, np.int32)
+        _count_draws(course, counts)
+        start, considered_by = starts(counts), np.empty(course.size, np.int32)
+        _list_by_course(course, start.copy(), considered_by)
         work = _TopUp(
-            course_start=start[1:],
-            considered_by=order % np.int32(n_students),
+            course_start=start,
+            considered_by=considered_by,
             cohort_start=cohort_start,
             by_cohort=by_cohort,
             uniform=seed.stream("top-up").random(most),
@@ -174,7 +176,7 @@ def _draw(urns: _Urns, group: Ints, uniform: Floats, batch: _Batch, course: Ints
                 point[own], node[own] = int(uniform[slot, first + own] * tree[own, 0]), 1
             while node[0] < leaves:
                 for own in range(count):
-                    left = tree[own, np.uint64(node[own])]
+                    left = tree[own, node[own]]
                     goes_right = point[own] >= left
                     point[own] -= left * goes_right
                     node[own] = 2 * node[own] + goes_right
@@ -191,7 +193,27 @@ def _take_out(tree: Longs, node: int, weight: int) -> None:
     tree[0] -= weight
     while node > 1:
         is_left_child, node = 1 - (node & 1), node >> 1
-        tree[np.uint64(node)] -= weight * is_left_child
+        tree[node] -= weight * is_left_child
+
+
+@kernel
+def _count_draws(course: Ints, counts: Ints) -> None:
+    """Add to `counts` the students who drew each course."""
+    for slot in range(len(course)):
+        for drawn in course[slot]:
+            if drawn != EMPTY:
+                counts[drawn] += 1
+
+
+@kernel
+def _list_by_course(course: Ints, cursor: Ints, students: Ints) -> None:
+    """Fill `students`, course by course. `cursor`, each course's next free place, is advanced."""
+    for slot in range(len(course)):
+        for student in range(course.shape[1]):
+            drawn = course[slot, student]
+            if drawn != EMPTY:
+                students[cursor[drawn]] = student
+                cursor[drawn] += 1
 
 
 class _TopUp(NamedTuple):

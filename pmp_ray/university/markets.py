@@ -97,11 +97,14 @@ def _keep_positive(
     """
     count = 0
     for slot in range(len(sets.course)):
+        drawn, noise = sets.course[slot], sets.noise[slot]
         for student in range(len(group)):
-            course = sets.course[slot, student]
-            students[count], courses[count] = student, course
-            utilities[count] = mean[group[student], course] + sigma * sets.noise[slot, student]
-            count += (utilities[count] > 0) & (course != EMPTY)
+            course = drawn[student]
+            if course != EMPTY:
+                utility = mean[group[student], course] + sigma * noise[student]
+                students[count], courses[count] = student, course
+                utilities[count] = utility
+                count += utility > 0
     for extra in range(len(sets.extra_course)):
         student, course = sets.extra_student[extra], sets.extra_course[extra]
         students[count], courses[count] = student, course

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,8 +37,10 @@ def test_without_reservations_a_course_favours_its_own_department():
     assert priorities.of(range(8), [1] * 8).tolist() == [1, 3, 5, 7] * 2
 
 
-@given(markets())
-def test_every_pair_has_its_plain_level(plain):
+@pytest.mark.parametrize("cells_per_pair", [0, 10**6], ids=["by search", "by table"])
+@given(plain=markets())
+def test_every_pair_has_its_plain_level(cells_per_pair, plain):
     pairs = [(student, course) for student in plain.students for course in plain.courses]
-    levels = plain.market().priorities.of(*zip(*pairs, strict=True))
+    with mock.patch("pmp_ray.market.priorities.CELLS_PER_PAIR", cells_per_pair):
+        levels = plain.market().priorities.of(*zip(*pairs, strict=True))
     assert levels.tolist() == [plain.level(*pair) for pair in pairs]
