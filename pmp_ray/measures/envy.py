@@ -119,10 +119,11 @@ def _measure(
                 if holdings.holder_priority[seat] > entries.priority[entry]:
                     break
                 other = holdings.holder[seat]
-                if (
-                    view.seen_by[other] == student
-                    or _at_most(holdings, other, view) <= to_beat[student]
-                ):
+                total, largest = _at_most(holdings, other, view)
+                # Once she envies someone, only envy that outlasts a course's removal is news.
+                if total - largest * (result.degree[student] > 0) <= to_beat[student]:
+                    continue
+                if view.seen_by[other] == student:
                     continue
                 view.seen_by[other] = student
                 if not _outranks(priorities, student, other, view):
@@ -141,12 +142,13 @@ def _measure(
 
 
 @inlined
-def _at_most(holdings: Holdings, other: int, view: _View) -> float:
-    """A bound on her value for the other's schedule, which rules out most students quickly."""
-    total = 0.0
+def _at_most(holdings: Holdings, other: int, view: _View) -> tuple[float, float]:
+    """A bound on her value for the other's schedule, and the largest course's part in it."""
+    total = largest = 0.0
     for seat in range(holdings.start[other], holdings.start[other + 1]):
-        total += view.most_added[holdings.course[seat]] * holdings.share[seat]
-    return total
+        part = view.most_added[holdings.course[seat]] * holdings.share[seat]
+        total, largest = total + part, max(largest, part)
+    return total, largest
 
 
 @inlined

@@ -32,7 +32,8 @@ class Facts:
         self.counts_held_courses = counts_held_courses  # see `violated_entries`
         self.allocation, self.market, self._benchmark = allocation, allocation.market, benchmark
         self._year = self.market.year.astype(np.intp)
-        self._students = self.sum(np.ones(len(self._year)))
+        students = self.sum(np.ones(self.market.n_students))
+        self._students = np.where(students > 0, students, np.nan)  # so that a mean is undefined
 
     @property
     def benchmark(self) -> Allocation:
@@ -73,7 +74,7 @@ class Facts:
 
     def has_any(self, entries: Bools) -> Bools:
         """For each student, whether one of these entries is hers."""
-        students = self.market.entries.student[entries]
+        students = self.market.entries.student[np.flatnonzero(entries)]
         return np.bincount(students, minlength=self.market.n_students) > 0
 
     def count_courses(self, entries: Bools) -> Floats:
@@ -92,7 +93,7 @@ class Facts:
         return floats(np.concatenate([[by_year.sum()], by_year]))
 
     def mean(self, numbers: NDArray[Any]) -> Floats:
-        return ratio(self.sum(numbers), self._students)
+        return floats(self.sum(numbers) / self._students)
 
     def pct(self, flags: NDArray[Any]) -> Floats:
         return 100 * self.mean(flags)

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, ints, starts
+from pmp_ray.arrays import Bools, Floats, Ints, ints, starts
+from pmp_ray.compiled import kernel
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.market import Entries
 
 
 class Holdings(NamedTuple):
@@ -22,20 +24,30 @@ class Holdings(NamedTuple):
 
 def holdings_of(allocation: Allocation) -> Holdings:
     market, entries, held = allocation.market, allocation.market.entries, allocation.share > 0
-    entry = ints(np.flatnonzero(held))
-    by_course = entries.by_course[held[entries.by_course]]
-    course_start = starts(np.bincount(entries.course[entry], minlength=market.n_courses))
-    course = entries.course[by_course]
-    # The market lists each course's highest priority first, so reverse each course's run.
-    by_course = by_course[
-        course_start[course] + course_start[course + 1] - 1 - np.arange(len(entry))
-    ]
+    entry = np.flatnonzero(held)
+    course_start, by_course = (
+        np.zeros_like(entries.course_start),
+        np.zeros(len(entry) + 1, np.int32),
+    )
+    _list_by_course(entries, held, course_start, by_course)
     return Holdings(
         start=starts(np.bincount(entries.student[entry], minlength=market.n_students)),
-        entry=entry,
+        entry=ints(entry),
         course=entries.course[entry],
         share=allocation.share[entry],
         course_start=course_start,
-        holder=entries.student[by_course],
-        holder_priority=entries.priority[by_course],
+        holder=entries.student.take(by_course[:-1]),
+        holder_priority=entries.priority.take(by_course[:-1]),
     )
+
+
+@kernel
+def _list_by_course(entries: Entries, held: Bools, course_start: Ints, by_course: Ints) -> None:
+    """Fill the last two arrays with the held entries. `by_course` needs one spare place."""
+    count = 0
+    for course in range(len(entries.capacity)):
+        # The market lists each course's highest priority first, so go backwards.
+        for at in range(entries.course_start[course + 1] - 1, entries.course_start[course] - 1, -1):
+            by_course[count] = entries.by_course[at]
+            count += held[entries.by_course[at]]
+        course_start[course + 1] = count

@@ -5,6 +5,7 @@ for the market, or what `Facts.mean` and its like return: one for all students a
 year. If it asks for a benchmark or for prices where there are none, it is left out.
 """
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
@@ -60,7 +61,7 @@ def measure(
         if own.name in names:
             with suppress(DoesNotApply):
                 metrics += _metrics(own.name, own.compute(facts))
-    return [metric for metric in metrics if not np.isnan(metric.value)]
+    return [metric for metric in metrics if not math.isnan(metric.value)]
 
 
 def _metrics(name: str, result: Numbers | Mapping[int, Numbers]) -> Iterator[Metric]:

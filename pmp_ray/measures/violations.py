@@ -55,7 +55,7 @@ def has_room(allocation: Allocation) -> Bools:
 
 def lowest_seated(allocation: Allocation) -> Ints:
     """The lowest level of priority with a seat in each course; above all levels if it is empty."""
-    entries, held = allocation.market.entries, allocation.share > 0
+    entries, held = allocation.market.entries, np.flatnonzero(allocation.share > 0)
     lowest = np.full(allocation.market.n_courses, np.iinfo(np.int32).max, np.int32)
     np.minimum.at(lowest, entries.course[held], entries.priority[held])
     return lowest
@@ -64,7 +64,7 @@ def lowest_seated(allocation: Allocation) -> Ints:
 def outranking_entries(allocation: Allocation) -> Bools:
     """The entries whose course seats someone of strictly lower priority."""
     entries = allocation.market.entries
-    outranks: Bools = entries.priority > lowest_seated(allocation)[entries.course]
+    outranks: Bools = entries.priority > lowest_seated(allocation).take(entries.course)
     return outranks
 
 

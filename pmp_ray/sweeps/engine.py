@@ -126,8 +126,8 @@ class Engine:
             mechanism is not None and self._conventions.counts_held_courses(mechanism),
         )
         return [
-            metric if metric.year is None else metric._replace(year=years[metric.year])
-            for metric in measure(
+            Metric(name, None if year is None else years[year], value)
+            for name, year, value in measure(
                 allocation, benchmark, self._measures, counts_held_courses=counts_held
             )
         ]
