@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
+from pmp_ray.arrays import Bools, Floats, Ints, Longs, group_by, ints
 from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.market import Entries, Market
@@ -35,6 +35,15 @@ class BudgetOptions(NamedTuple):
     cost: Floats
     score: Floats
     schedule: Ints  # options × k: entries, then NO_ENTRY
+
+    def only(self, options: Longs) -> "BudgetOptions":
+        """These, in this order."""
+        return BudgetOptions._make(column.take(options, axis=0) for column in self)
+
+    def seats(self) -> tuple[Longs, Ints]:
+        """The option and the entry of each seat that any of them takes."""
+        places = np.flatnonzero(self.schedule != NO_ENTRY)
+        return places // max(self.schedule.shape[1], 1), self.schedule.take(places)
 
 
 class Listing(NamedTuple):
@@ -77,8 +86,7 @@ def list_budget_options(
         if count != TOO_MANY and count + sum(len(own.student) for own in kept) <= most:
             new = BudgetOptions._make(column[:count] for column in options)
             found = BudgetOptions._make(map(np.concatenate, zip(new, *kept, strict=True)))
-            luckiest_first = np.argsort(-book.budget[found.student], kind="stable")
-            found = BudgetOptions._make(column[luckiest_first] for column in found)
+            found = found.only(np.argsort(-book.budget.take(found.student), kind="stable"))
             index = _envy_index(market, found, contested)
             n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, index, pairs)
             if n_pairs != TOO_MANY:
@@ -94,8 +102,7 @@ def _left_to_ask(
         return ints(np.arange(market.n_students)), []
     if shift < earlier.shift:  # one who had no choice has none now
         return ints(np.union1d(np.flatnonzero(earlier.changed), earlier.options.student)), []
-    holds = ~earlier.changed[earlier.options.student]
-    kept = BudgetOptions._make(column[holds] for column in earlier.options)
+    kept = earlier.options.only(np.flatnonzero(~earlier.changed.take(earlier.options.student)))
     return ints(np.flatnonzero(earlier.changed)), [kept]
 
 
@@ -188,16 +195,14 @@ class _EnvyIndex(NamedTuple):
 
 
 def _envy_index(market: Market, options: BudgetOptions, contested: bool) -> _EnvyIndex:
-    option, place = np.nonzero(options.schedule != NO_ENTRY)
-    start, order = group_by(
-        market.entries.course[options.schedule[option, place]], market.n_courses
-    )
+    option, entry = options.seats()
+    start, order = group_by(market.entries.course.take(entry), market.n_courses)
     return _EnvyIndex(
         entry_of=np.full(market.n_courses, NO_ENTRY, np.int32),
         contested=contested,
         price=np.empty(market.n_entries),
         course_start=start,
-        option=ints(option[order]),
+        option=ints(option.take(order)),
         passed=start.copy(),
         seen_by=np.zeros(len(options.student), np.int32),
     )

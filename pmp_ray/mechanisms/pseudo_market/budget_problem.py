@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, owners, starts
+from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, owners
+from pmp_ray.compiled import inlined, kernel
 from pmp_ray.market.demand import NO_ENTRY
-from pmp_ray.market.market import Market
+from pmp_ray.market.market import Entries, Market
 from pmp_ray.mechanisms.pseudo_market.book import Book
 from pmp_ray.mechanisms.pseudo_market.budget_options import BudgetOptions
 
@@ -38,37 +39,74 @@ def pose_budget_problem(
     market: Market, book: Book, options: BudgetOptions, envious: Ints
 ) -> BudgetProblem:
     """Index the budget options and their `envious` pairs by chooser and by course."""
-    count = len(options.student)
-    chooser = ints(np.cumsum(np.diff(options.student, prepend=-1) != 0) - 1)
-    sizes = np.bincount(chooser)
-    option, place = np.nonzero(options.schedule != NO_ENTRY)
-    entry = options.schedule[option, place]
-    varies = np.bincount(entry)[entry] < sizes[chooser[option]]
-    option, course = option[varies], market.entries.course[entry[varies]]
+    count, is_first = len(options.student), np.ones(len(options.student), np.bool_)
+    is_first[1:] = options.student[1:] != options.student[:-1]
+    chooser_start = ints(np.append(np.flatnonzero(is_first), count))
+    option_start, course = np.zeros(count + 1, np.int32), np.empty(options.schedule.size, np.int32)
+    n_options_with = np.zeros(market.n_courses, np.int32)
+    _list_courses(market.entries, options, chooser_start, n_options_with, option_start, course)
+    course = course[: option_start[-1]]
     course_start, by_course = group_by(course, market.n_courses)
     rival_start, by_option = group_by(envious.ravel(), count)
     return BudgetProblem(
-        chooser=chooser,
-        chooser_start=starts(sizes),
+        chooser=owners(chooser_start),
+        chooser_start=chooser_start,
         unmoved=options.unmoved,
-        option_start=starts(np.bincount(option, minlength=count)),
+        option_start=option_start,
         course=course,
         course_start=course_start,
-        option=ints(option[by_course]),
+        option=owners(option_start).take(by_course),
         rival_start=rival_start,
-        rival=envious[:, ::-1].ravel()[by_option],
+        rival=envious[:, ::-1].take(by_option),
         excess=book.enrolled - market.capacity,
         priced=book.parameter > 0,
     )
 
 
+@kernel
+def _list_courses(
+    entries: Entries,
+    options: BudgetOptions,
+    chooser_start: Ints,
+    n_options_with: Ints,
+    option_start: Ints,
+    courses: Ints,
+) -> None:
+    """Fill the last two arrays with each option's courses, less those in all of its chooser's.
+
+    `n_options_with` counts her options that hold each course, and is left at zero.
+    """
+    count = 0
+    for chooser in range(len(chooser_start) - 1):
+        first, end = chooser_start[chooser], chooser_start[chooser + 1]
+        _tally(entries, options, first, end, n_options_with, change=1)
+        for option in range(first, end):
+            for entry in options.schedule[option]:
+                if entry != NO_ENTRY:
+                    courses[count] = entries.course[entry]
+                    count += n_options_with[entries.course[entry]] < end - first
+            option_start[option + 1] = count
+        _tally(entries, options, first, end, n_options_with, change=-1)
+
+
+@inlined
+def _tally(
+    entries: Entries, options: BudgetOptions, first: int, end: int, counts: Ints, change: int
+) -> None:
+    """Add `change` to `counts` for each course of the options from `first` up to `end`."""
+    for option in range(first, end):
+        for entry in options.schedule[option]:
+            if entry != NO_ENTRY:
+                counts[entries.course[entry]] += change
+
+
 def bought_with(problem: BudgetProblem, options: BudgetOptions, budget: Floats) -> Bools:
     """The options that these budgets buy. One in an envious pair goes back to her own."""
-    is_affordable = options.cost <= budget[options.student]
+    is_affordable = options.cost <= budget.take(options.student)
     # Her options come best first, and her last is affordable on any budget that she may have.
     is_affordable[problem.chooser_start[1:] - 1] = True
-    is_first = np.diff(problem.chooser, prepend=-1) > 0
-    taken: Bools = is_affordable & (is_first | ~np.roll(is_affordable, 1))
+    taken: Bools = is_affordable.copy()
+    taken[1:] &= ~is_affordable[:-1] | (problem.chooser[1:] != problem.chooser[:-1])
     option = owners(problem.rival_start)
     while (envious := option[(taken & ~problem.unmoved)[option] & taken[problem.rival]]).size:
         goes_back = np.isin(problem.chooser, problem.chooser[envious])
@@ -78,8 +116,18 @@ def bought_with(problem: BudgetProblem, options: BudgetOptions, budget: Floats) 
 
 def surplus_after(problem: BudgetProblem, taken: Bools) -> Ints:
     """Each course's enrolment less its capacity, once these options are taken."""
-    change = np.repeat(ints(taken) - problem.unmoved, np.diff(problem.option_start))
-    return ints(problem.excess + np.bincount(problem.course, change, len(problem.excess)))
+    surplus = problem.excess.copy()
+    _apply_switches(problem, taken, surplus)
+    return surplus
+
+
+@kernel
+def _apply_switches(problem: BudgetProblem, taken: Bools, surplus: Ints) -> None:
+    """Add to `surplus` the seats of the options newly taken, less those of the ones given up."""
+    for option in range(len(taken)):
+        if taken[option] != problem.unmoved[option]:
+            for at in range(problem.option_start[option], problem.option_start[option + 1]):
+                surplus[problem.course[at]] += 1 if taken[option] else -1
 
 
 def excess_after(problem: BudgetProblem, taken: Bools) -> Ints:

@@ -7,7 +7,6 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, ints
 from pmp_ray.market.chains import Demands
-from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.market import Market
 from pmp_ray.mechanisms.pseudo_market.book import Book
 from pmp_ray.mechanisms.pseudo_market.budget_options import (
@@ -98,10 +97,12 @@ class BudgetStage:
         problem = pose_budget_problem(self.market, self.book, options, envious)
         taken = self._choose(problem, bought_with(problem, options, start), over_cost, thorough)
         budget = self.drawn.copy()
-        budget[options.student[taken]] = options.budget[taken]
-        for chosen, is_held in (problem.unmoved, False), (taken, True):
-            seats = options.schedule[chosen]
-            trial.held[seats[seats != NO_ENTRY]] = is_held
+        given_up = options.only(np.flatnonzero(problem.unmoved & ~taken))
+        chosen = options.only(np.flatnonzero(taken & ~problem.unmoved))
+        budget[chosen.student] = chosen.budget
+        for own, is_held in (given_up, False), (chosen, True):
+            _, entries = own.seats()
+            trial.held[entries] = is_held
         return Trial(
             trial.parameter, budget, trial.held, surplus_after(problem, taken), self.contested
         )
@@ -123,7 +124,8 @@ class BudgetStage:
             (book.price != self.listed_price) | (book.held != self.listed_held)
         )
         self.listed_price[changed], self.listed_held[:] = book.price[changed], book.held
-        has_changed = np.bincount(market.entries.student[changed], minlength=market.n_students) > 0
+        has_changed = np.zeros(market.n_students, np.bool_)
+        has_changed[market.entries.student[changed]] = True
         self.listed, envious, self.shift = list_budget_options(
             market,
             book,
