@@ -15,6 +15,8 @@ from pmp_ray.checksums import checksum
 
 _ABOUT, _CHECKSUM = b"pmp_ray", b"pmp_ray.checksum"
 _MARK, _BLANK = b"pmp-ray crc32 ", b"00000000"
+CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
+QUICK_LEVEL = -5  # of zstd: on our repetitive columns, a third of the usual level's time
 
 
 class Damaged(Exception):
@@ -25,7 +27,7 @@ def to_ipc(table: pa.Table, about: Mapping[str, Any]) -> bytes:
     """A compressed Arrow file, with `about` in its schema's metadata."""
     table = table.replace_schema_metadata({_ABOUT: json.dumps(about), _CHECKSUM: _MARK + _BLANK})
     sink = pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="zstd", use_threads=False)
+    options = pa.ipc.IpcWriteOptions(compression=pa.Codec("zstd", QUICK_LEVEL), use_threads=False)
     with pa.ipc.new_file(sink, table.schema, options=options) as writer:
         writer.write_table(table.combine_chunks())
     blank = bytes(sink.getvalue())
@@ -34,8 +36,9 @@ def to_ipc(table: pa.Table, about: Mapping[str, Any]) -> bytes:
 
 def coded(schema: pa.Schema) -> pa.Schema:
     """The same columns, with each text stored once and its rows as numbers."""
-    as_codes = pa.dictionary(pa.int32(), pa.string())
-    return pa.schema(own.with_type(as_codes) if own.type == pa.string() else own for own in schema)
+    return pa.schema(
+        own.with_type(CODED_TEXT) if own.type == pa.string() else own for own in schema
+    )
 
 
 def with_plain_text(table: pa.Table) -> pa.Table:

@@ -12,7 +12,7 @@ import pyarrow as pa
 from pmp_ray.arrays import Ints
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.runtime.arrow_files import coded, to_ipc, with_plain_text
+from pmp_ray.runtime.arrow_files import CODED_TEXT, coded, to_ipc, with_plain_text
 from pmp_ray.sweeps.cell import AXES, Cell
 from pmp_ray.sweeps.engine import Engine, Outcome, Reserves
 from pmp_ray.sweeps.plan import Job, Settings
@@ -81,11 +81,12 @@ class Recorder:
     schemas: Mapping[str, pa.Schema]
 
     def seed_files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
-        pieces = {name: [self._coded[name].empty_table()] for name in DATASETS}
+        pieces: dict[str, list[pa.Table]] = {name: [] for name in DATASETS}
         for outcome in outcomes:
-            key = {"seed": job.seed, "mechanism": outcome.mechanism}
             for name, columns in self._columns(outcome, lottery):
-                pieces[name].append(self._table(name, job.cell, key, columns))
+                rows = len(next(iter(columns.values())))
+                columns["mechanism"] = _repeated(outcome.mechanism, CODED_TEXT, rows)
+                pieces[name].append(pa.table(columns, self._fields(name, columns)))
         about = {"cell": asdict(job.cell), "seed": job.seed, "mechanisms": job.mechanisms}
         steps = {
             own.mechanism: _second_step(own.allocation)
@@ -94,8 +95,8 @@ class Recorder:
         }
         extra = {"allocations": {SECOND_STEP: steps}} if steps else {}
         return {
-            name: _to_file(pa.concat_tables(tables), about | extra.get(name, {}))
-            for name, tables in pieces.items()
+            name: _to_file(self._table(name, job.cell, job.seed, own), about | extra.get(name, {}))
+            for name, own in pieces.items()
         }
 
     def reserves_file(self, cell: Cell, reserves: Reserves) -> dict[str, bytes]:
@@ -106,20 +107,33 @@ class Recorder:
             "reservation": np.arange(len(course)) - reservations.start[course],
             **reserves._asdict(),
         }
-        return {RESERVES: _to_file(self._table(RESERVES, cell, {}, columns), asdict(cell))}
+        rows = pa.table(columns, self._fields(RESERVES, columns))
+        return {RESERVES: _to_file(self._table(RESERVES, cell, None, [rows]), asdict(cell))}
+
+    def _fields(self, dataset: str, names: Iterable[str]) -> pa.Schema:
+        return pa.schema(map(self._coded[dataset].field, names))
 
     def _table(
-        self, dataset: str, cell: Cell, key: Mapping[str, Any], columns: Mapping[str, Any]
+        self, dataset: str, cell: Cell, seed: int | None, pieces: list[pa.Table]
     ) -> pa.Table:
-        schema, rows = self._coded[dataset], len(next(iter(columns.values())))
+        """The pieces one under another, with the columns that are the same in every row."""
+        schema = self._coded[dataset]
+        if not pieces:
+            return schema.empty_table()
+        rows = pa.concat_tables(pieces)
         how = {"benchmark": self.settings.benchmark, "conventions": self.settings.conventions}
-        constant = {**cell.values(self.source.largest_schedule), **how, **key}
-        repeated = {
-            name: _repeated(value, schema.field(name).type, rows)
-            for name, value in constant.items()
-            if name in schema.names
-        }
-        return pa.table({**repeated, **columns}, schema=schema)
+        constant = {**cell.values(self._largest_schedule), **how, "seed": seed}
+        columns = [
+            _repeated(constant[own.name], own.type, len(rows))
+            if own.name in constant
+            else rows[own.name]
+            for own in schema
+        ]
+        return pa.table(columns, schema=schema)
+
+    @cached_property
+    def _largest_schedule(self) -> int:
+        return self.source.largest_schedule
 
     @cached_property
     def _coded(self) -> dict[str, pa.Schema]:
@@ -141,7 +155,8 @@ class Recorder:
         allocation, market = outcome.allocation, outcome.allocation.market
         names, years, values = zip(*outcome.metrics, strict=True)
         yield "metrics", {"metric": names, "year": years, "value": values}
-        held, pinned = np.flatnonzero(allocation.share * market.is_section), market.pinned_sections
+        held = np.flatnonzero((allocation.share > 0) & market.is_section)
+        pinned = market.pinned_sections
         seats = {
             "student": self._students.take(np.append(market.entries.student[held], pinned[:, 0])),
             **self._named(np.append(market.entries.course[held], pinned[:, 1])),
@@ -168,7 +183,9 @@ class Recorder:
 def _repeated(value: Any, kind: pa.DataType, rows: int) -> pa.Array:
     if pa.types.is_dictionary(kind):
         return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [value], safe=False)
-    return pa.repeat(pa.scalar(value, kind), rows)
+    if value is None:
+        return pa.nulls(rows, kind)
+    return pa.array(np.full(rows, value, kind.to_pandas_dtype()))
 
 
 def _to_file(table: pa.Table, about: Mapping[str, Any]) -> bytes:
