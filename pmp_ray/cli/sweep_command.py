@@ -57,7 +57,7 @@ def run(requests: list[Request]) -> int:
 
 
 def _report(summary: Summary, cluster: Cluster, tracker: Tracker, progress: Progress) -> str:
-    # Imported only now, so that a mistake in the configuration never waits for matplotlib.
+    # Imported only now, so that a mistake in the configuration never waits for it.
     from pmp_ray.reporting.report import PAGE, make_report, write_report
 
     with cluster.pool(summary) if cluster.has_workers_here else nullcontext() as pool:

@@ -10,7 +10,6 @@ from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.drawing import (
     GREY,
     INK,
-    Picture,
     bars,
     house_style,
     name_rows,
@@ -19,7 +18,7 @@ from pmp_ray.reporting.drawing import (
 )
 from pmp_ray.reporting.estimates import Estimate, EstimateRow, EstimateTable
 from pmp_ray.reporting.names import colour, number
-from pmp_ray.reporting.pages import render
+from pmp_ray.reporting.pages import Picture, render
 from pmp_ray.sweeps.backtest import AS_STATED, BENCHMARK, FORECASTS, TRUTH
 from pmp_ray.tables.reading import Reading
 

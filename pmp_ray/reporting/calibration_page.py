@@ -9,9 +9,9 @@ from pmp_ray.arrays import Floats, Ints
 from pmp_ray.calibration.fit import Fit
 from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
 from pmp_ray.calibration.recovery import recovery
-from pmp_ray.reporting.drawing import Picture, house_style, panels, picture
+from pmp_ray.reporting.drawing import house_style, panels, picture
 from pmp_ray.reporting.names import colour, number, year_label
-from pmp_ray.reporting.pages import render
+from pmp_ray.reporting.pages import Picture, render
 from pmp_ray.tables.read_university import Change
 from pmp_ray.tables.reading import Reading
 from pmp_ray.university.model import UtilityModel

@@ -4,17 +4,22 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
 
 from pmp_ray.reporting.estimates import Estimate
+from pmp_ray.reporting.pages import Picture
 
 INK, GREY = "#222222", "#8A8A8A"
 WIDTH = 9.0  # inches
+LABEL_DROP = 0.28  # inches from an axis to its label
+BAR_WIDTH = 0.68  # in rows
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -31,14 +36,6 @@ _STYLE: dict[Any, Any] = {
 }
 _STAMP = ContextVar("stamp", default="")
 PAPERS = "#EE7733"  # the colour of the paper's own values
-
-
-class Picture(NamedTuple):
-    name: str  # for files
-    topic: str  # the page's section
-    caption: str
-    png: bytes
-    pdf: bytes
 
 
 @contextmanager
@@ -98,7 +95,10 @@ def bars(
 ) -> None:
     """Horizontal bars from the top down, with their 95% intervals."""
     places = range(len(estimates))
-    axes.barh(places, [sign * estimate.mean for estimate in estimates], 0.68, color=colours)
+    outlines = [_bar(place, sign * estimate.mean) for place, estimate in enumerate(estimates)]
+    shapes = PolyCollection(outlines, facecolors=colours, linewidths=0)  # far quicker than `barh`
+    shapes.sticky_edges.x.append(0)
+    axes.add_collection(shapes)
     low, high = ([sign * getattr(own, end) for own in estimates] for end in ("low", "high"))
     axes.hlines(places, low, high, color="black", linewidth=1.1)
     axes.axvline(0, color=INK, linewidth=0.7)
@@ -106,8 +106,17 @@ def bars(
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.grid(axis="x", visible=True)
     axes.set_yticks([])
-    axes.yaxis.set_label_coords(0, 0)  # it has no label; this spares a search for a clear place
+    # Placing the labels spares matplotlib a slow search for a clear place.
+    below_ticks = axes.transAxes + ScaledTranslation(0, -LABEL_DROP, axes.figure.dpi_scale_trans)
+    axes.xaxis.set_label_coords(0.5, 0, below_ticks)
+    axes.yaxis.set_label_coords(0, 0)
     axes.spines["left"].set_visible(False)
+
+
+def _bar(place: int, length: float) -> list[tuple[float, float]]:
+    """Its four corners."""
+    low, high = place - BAR_WIDTH / 2, place + BAR_WIDTH / 2
+    return [(0, low), (length, low), (length, high), (0, high)]
 
 
 def curve(axes: Axes, x: list[float], estimates: Sequence[Estimate], **style: Any) -> None:

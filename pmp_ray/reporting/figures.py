@@ -10,7 +10,6 @@ from pmp_ray.reporting.comparison import printed_for
 from pmp_ray.reporting.drawing import (
     GREY,
     PAPERS,
-    Picture,
     bars,
     mark_printed,
     name_rows,
@@ -18,6 +17,7 @@ from pmp_ray.reporting.drawing import (
     picture,
 )
 from pmp_ray.reporting.names import colour, in_full, in_short, label, year_label
+from pmp_ray.reporting.pages import Picture
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import Cell
 

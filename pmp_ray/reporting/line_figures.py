@@ -10,7 +10,6 @@ from pmp_ray.reporting.comparison import printed_for
 from pmp_ray.reporting.drawing import (
     GREY,
     INK,
-    Picture,
     bars,
     curve,
     mark_printed,
@@ -21,6 +20,7 @@ from pmp_ray.reporting.drawing import (
 from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.lines import MAIN_MEASURES, TOPIC, Line, gains, main_measure, shares
 from pmp_ray.reporting.names import colour, in_full, label, metric_label, year_label
+from pmp_ray.reporting.pages import Picture
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.sweeps.cell import AXES
 

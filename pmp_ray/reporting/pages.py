@@ -2,12 +2,22 @@
 
 import base64
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 
 from pmp_ray.reporting import names
 from pmp_ray.resources import shipped
+
+
+class Picture(NamedTuple):
+    """A figure as a page shows it, and as its files hold it."""
+
+    name: str  # for files
+    topic: str  # the page's section
+    caption: str
+    png: bytes
+    pdf: bytes
 
 
 def render(template: str, **context: Any) -> str:

@@ -1,6 +1,7 @@
 """A sweep's report, made from its Arrow files alone: tables, figures and one page."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 
@@ -8,16 +9,12 @@ from pmp_ray.errors import InputError
 from pmp_ray.reporting import table_formats
 from pmp_ray.reporting.claims import Claim, claims
 from pmp_ray.reporting.comparison import comparison_frame, comparisons, is_comparable, scores
-from pmp_ray.reporting.drawing import Picture, house_style
 from pmp_ray.reporting.estimates import EstimateTable
-from pmp_ray.reporting.figures import cell_figures
 from pmp_ray.reporting.lead import lead_of
-from pmp_ray.reporting.line_figures import line_figures
-from pmp_ray.reporting.lines import line_tables, lines_of
+from pmp_ray.reporting.lines import Line, line_tables, lines_of
 from pmp_ray.reporting.mistakes import mistake_sentences, mistake_tables
 from pmp_ray.reporting.names import in_full
-from pmp_ray.reporting.pages import render
-from pmp_ray.reporting.study_figures import incentive_figures, mistake_figures
+from pmp_ray.reporting.pages import Picture, render
 from pmp_ray.reporting.summary import Summary
 from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.runtime.folder import MANIFEST, Folder
@@ -42,15 +39,11 @@ def make_report(
     if not summary.cells:
         raise InputError(f"{sweep.folder} holds no results yet. Let its sweep finish a seed first.")
     lines = lines_of(summary)
-    tables = {cell.key: cell_tables(summary, cell) for cell in summary.cells}
-    tables[ACROSS] = [table for line in lines for table in line_tables(summary, line)]
-    tables[ACROSS] += [table for table in mistake_tables(summary, lines) if table.rows]
-    figures: dict[str, list[Picture]] = {key: [] for key in tables}
-    progress("Report", 0, len(figures))
-    drawn = (pool or InProcessPool(summary)).map(_figures, [*summary.cells, None])
-    for done, (cell, pictures) in enumerate(drawn, start=1):
-        figures[cell.key if cell else ACROSS] = require(pictures, "Drawing the report")
-        progress("Report", done, len(figures))
+    # The workers would otherwise stand idle while the tables are made.
+    with ThreadPoolExecutor(1) as aside:
+        tabulating = aside.submit(_tables, summary, lines)
+        figures = _all_figures(summary, progress, pool or InProcessPool(summary))
+    tables = tabulating.result()
     common = "Synthetic data. " * sweep.university["synthetic"]
     common += f"Benchmark: {in_full(summary.benchmark)}."
     common += " Inferred conventions, not the paper's text." * summary.is_inferred
@@ -93,8 +86,33 @@ def make_report(
     return files
 
 
+def _tables(summary: Summary, lines: list[Line]) -> dict[str, list[EstimateTable]]:
+    across = [table for line in lines for table in line_tables(summary, line)]
+    across += [table for table in mistake_tables(summary, lines) if table.rows]
+    return {cell.key: cell_tables(summary, cell) for cell in summary.cells} | {ACROSS: across}
+
+
+def _all_figures(
+    summary: Summary, progress: Progress, pool: WorkerPool
+) -> dict[str, list[Picture]]:
+    figures: dict[str, list[Picture]] = {cell.key: [] for cell in summary.cells} | {ACROSS: []}
+    progress("Report", 0, len(figures))
+    # The first cell's and those that span cells take the longest, so they are begun first.
+    jobs = [summary.cells[0], None, *summary.cells[1:]]
+    for done, (cell, pictures) in enumerate(pool.map(_figures, jobs), start=1):
+        figures[cell.key if cell else ACROSS] = require(pictures, "Drawing the report")
+        progress("Report", done, len(figures))
+    return figures
+
+
 def _figures(summary: Summary, cell: Cell | None) -> list[Picture]:
     """One cell's figures, or with none, those that span cells."""
+    # Only a process that draws waits for matplotlib.
+    from pmp_ray.reporting.drawing import house_style
+    from pmp_ray.reporting.figures import cell_figures
+    from pmp_ray.reporting.line_figures import line_figures
+    from pmp_ray.reporting.study_figures import incentive_figures, mistake_figures
+
     with house_style(stamp="Inferred conventions" * summary.is_inferred):
         if cell is not None:
             return [*cell_figures(summary, cell), *incentive_figures(summary, cell)]
