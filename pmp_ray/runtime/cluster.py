@@ -165,12 +165,18 @@ def _without_extras() -> Iterator[None]:
     """
     from unittest import mock
 
+    from ray._private import utils
     from ray._private.node import Node
 
     extras = {"start_monitor", "start_log_monitor", "start_api_server"} & vars(Node).keys()
     with ExitStack() as stack:
         for name in extras:
             stack.enter_context(mock.patch.object(Node, name))
+        # As if the dashboard's libraries were not installed, so that nothing imports them.
+        absent = mock.patch.object(
+            utils, "get_dashboard_dependency_error", ImportError, create=True
+        )
+        stack.enter_context(absent)
         yield
 
 

@@ -30,9 +30,9 @@ LONGEST_NAME = 250  # of a run, in its databases
 REQUEST_TIMEOUT = 5  # seconds
 PATIENCE = 60  # seconds for one update at the end of a run; creating a database is the slowest
 PATIENCE_WHEN_STOPPED = 8
-REST = (
-    3  # seconds in which updates gather, since one of many seeds costs little more than one of one
-)
+# Updates gather for a while, since one of many seeds costs little more than one of one. The rest is
+# REST_PER_WORK times the processor time that the last ones took, within these seconds.
+SHORTEST_REST, LONGEST_REST, REST_PER_WORK = 3, 15, 30
 
 log = logging.getLogger(__name__)
 
@@ -217,6 +217,7 @@ class Tracker:
         except Exception as error:
             self._give_up(error)
             return
+        rested_at = time.thread_time()
         while not isinstance(update := self._updates.get(), str):
             if self.working and not self._stopping:
                 try:
@@ -226,7 +227,9 @@ class Tracker:
                     self._give_up(error)
                 self._note_answer()
             if self._updates.empty():
-                self._closing.wait(REST)
+                rest = REST_PER_WORK * (time.thread_time() - rested_at)
+                self._closing.wait(min(max(rest, SHORTEST_REST), LONGEST_REST))
+                rested_at = time.thread_time()
         # Even after a failure, or the runs would be shown as running for good.
         try:
             runs.end_all(update)
