@@ -9,23 +9,11 @@ from typing import Any
 
 from numba import types
 from numba.core import ir
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.typed_passes import NoPythonSupportedFeatureValidation
-
-
-class KernelCompiler(CompilerBase):  # type: ignore[misc]
-    """numba's own steps, and ours. Other code in the process is compiled as usual."""
-
-    def define_pipelines(self) -> list[Any]:
-        steps = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        steps.add_pass_after(_UnsignedIndices, NoPythonSupportedFeatureValidation)
-        steps.finalize()
-        return [steps]
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class _UnsignedIndices(FunctionPass):  # type: ignore[misc]
+class UnsignedIndices(FunctionPass):  # type: ignore[misc]
     _name = "pmp_ray_unsigned_indices"
 
     def __init__(self) -> None:

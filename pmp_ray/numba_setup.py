@@ -1,4 +1,4 @@
-"""How numba compiles and caches the functions of `compiled.py`. Only this module imports it."""
+"""How numba compiles and caches the functions of `compiled.py`."""
 
 import hashlib
 import logging
@@ -11,8 +11,11 @@ from pickle import UnpicklingError
 from typing import Any
 
 import numba
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.typed_passes import NoPythonSupportedFeatureValidation
 
-from pmp_ray.numba_indices import KernelCompiler
+from pmp_ray.numba_indices import UnsignedIndices
+from pmp_ray.numba_linking import HelperLibrary
 from pmp_ray.resources import cache_folder, taking_turns
 
 LONGEST_WAIT = 120  # seconds for another process to compile one kernel
@@ -25,7 +28,8 @@ def kernel_dispatcher(
 ) -> Any:
     """Its machine code is kept under `version`. Compiling and loading go through `clocked`."""
     # Two environments would otherwise overwrite each other's.
-    folder = cache_folder() / "kernels" / f"{version}-{numba.__version__}"
+    checks = "-checked" * bool(numba.config.BOUNDSCHECK)
+    folder = cache_folder() / "kernels" / f"{version}-{numba.__version__}{checks}"
     # Where it cannot write, numba would turn to a folder of its own, whose code goes stale.
     is_cached, default = _is_writable(folder), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
@@ -51,12 +55,25 @@ def helper_dispatcher(function: Callable[..., Any], forceinline: bool) -> Any:
     return dispatcher
 
 
+class _Compiler(CompilerBase):  # type: ignore[misc]
+    """numba's own steps, and ours. Other code in the process is compiled as usual."""
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        if state.flags.no_cpython_wrapper:
+            state.library = HelperLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        steps = DefaultPassBuilder.define_nopython_pipeline(state)
+        steps.add_pass_after(UnsignedIndices, NoPythonSupportedFeatureValidation)
+        steps.finalize()
+        return [steps]
+
+
 def _compile(function: Callable[..., Any], **options: bool) -> Any:
     return numba.njit(
         _nrt=False,
         error_model="numpy",
         no_cfunc_wrapper=True,
-        pipeline_class=KernelCompiler,
+        pipeline_class=_Compiler,
         **options,
     )(function)
 
