@@ -46,10 +46,11 @@ BUDGETS_EVERY = 25  # rounds
 
 # One course at a time, alternating with budgets.
 ALTERNATIONS = 100  # without a lower error, after which an attempt gives up
-PATIENCE = 3  # alternations without a lower error, which count as a dead end
+PATIENCE = 6  # alternations without a lower error, which count as a dead end
 ASTRAY = 12  # it also gives up if the error has grown to this multiple of its least
-AIM = 0.05, 0.95  # the range of `Step.position`
-INTEGER_PROGRAM_EVERY = 50  # alternations; HiGHS is more thorough than the local search, but slow
+CALM = 0.3  # the least pace of a price, once an alternation has failed to lower the error
+AIM = 0.2, 0.8  # the range of `Step.position`
+INTEGER_PROGRAM_EVERY = 100  # alternations; HiGHS is more thorough than the local search, but slow
 OVER_COST = 2  # a seat over capacity, in empty seats: it would have to be priced away
 
 # Making room. Larger rises and a faster slack end it sooner, and leave more seats empty.
@@ -194,6 +195,8 @@ class _ExactSolver:
             if is_dead_end:
                 last_dead_end = len(errors)
                 settled = np.where(self._near_the_error(trial), self.budgets.drawn, settled)
+            if _since_least(errors):
+                self.slowest = min(self.slowest, CALM)
             # A random aim keeps two courses from passing one student back and forth for ever.
             step = Step(position=self.budgets.rng.uniform(*AIM), slowest=self.slowest, paced=True)
             self._round(settled, step, lowers_by_ties=is_dead_end)
