@@ -12,7 +12,15 @@ from pmp_ray.calibration.fit_folder import FORMAT_VERSION, KIND, FitFolder
 from pmp_ray.calibration.fit_tables import reserve_changes
 from pmp_ray.calibration.fit_view import FitView
 from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import build, flag, for_the_record, load_model, one_output_each, path
+from pmp_ray.cli.options import (
+    build,
+    flag,
+    for_the_record,
+    load_model,
+    one_output_each,
+    optional_input,
+    path,
+)
 from pmp_ray.cli.result_tables import describe_university, plain_table
 from pmp_ray.cli.terminal import command_line, progress_display, resumable, show
 from pmp_ray.reporting.calibration_page import calibration_page, recovery_grid, verdicts
@@ -64,7 +72,7 @@ def _read(request: Request) -> _Work:
     config, output = request.config, path(request.config, "output")
     settings, truth, changes = build(FitSettings, config), None, list[Change]()
     reading = None
-    if (tables := path(config, "input")) is None:
+    if (tables := optional_input(config, request.named)) is None:
         # With no university named, the folder keeps the name that scripts already know it by.
         name = config["university"] if "university" in request.named else "paper"
         output = output or f"results/fit-{name}"

@@ -1,17 +1,21 @@
 """Settings that several commands read in the same way."""
 
 import json
+import logging
 from dataclasses import fields
 from typing import Any, TypeVar
 
 from pmp_ray.errors import InputError, check_flag
 from pmp_ray.runtime.folder import Folder
 from pmp_ray.runtime.redaction import redact
+from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.model_file import MODEL_FILE, parse_model
 from pmp_ray.university.university import University
 
 T = TypeVar("T")
+
+log = logging.getLogger(__name__)
 
 
 def build(kind: type[T], config: dict[str, Any]) -> T:
@@ -48,6 +52,17 @@ def required_input(command: str, config: dict[str, Any]) -> str:
     if (folder := path(config, "input")) is None:
         raise InputError(f"input is missing. Name a folder: python -m pmp_ray.{command} input=DIR")
     return folder
+
+
+def optional_input(config: dict[str, Any], named: frozenset[str]) -> str | None:
+    """The tables, for a command that otherwise takes a stand-in. It warns of unused settings."""
+    tables = path(config, "input")
+    if tables is not None and "university" in named:
+        log.warning("university= names a stand-in, and has no effect beside input=.")
+    for own in fields(ReadOptions):
+        if tables is None and config[own.name]:
+            log.warning(f"{own.name} says how to read tables, and has no effect without input=.")
+    return tables
 
 
 def one_output_each(outputs: list[str]) -> None:

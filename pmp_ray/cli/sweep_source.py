@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import about_model, build, load_model, path
+from pmp_ray.cli.options import about_model, build, load_model, optional_input, path
 from pmp_ray.cli.terminal import command_line
 from pmp_ray.errors import InputError
 from pmp_ray.standin import FITTED_TO_PRICES, standin, standin_name
@@ -21,9 +21,7 @@ log = logging.getLogger(__name__)
 
 def source_of(request: Request, settings: Settings, earlier: SweepFolder | None) -> Source:
     config = request.config
-    tables, model_file = path(config, "input"), path(config, "model")
-    if tables is not None and "university" in request.named:
-        log.warning("university= names a stand-in, and has no effect beside input=.")
+    tables, model_file = optional_input(config, request.named), path(config, "model")
     if tables is not None and model_file is None:
         return _stated(tables, build(ReadOptions, config), settings)
     reading = None

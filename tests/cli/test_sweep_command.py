@@ -202,3 +202,9 @@ def test_a_mechanism_of_the_users_keeps_a_name_that_was_built_in_later(command):
     assert not read("own", "allocations").equals(read("built_in", "allocations"))
     assert "is your own" in command("sweep", *work, "output=own").stderr
     assert "is the built-in one" in command("sweep", *work, own, "output=built_in").stderr
+
+
+@pytest.mark.parametrize("setting", ["+columns.students.year=Class", "encoding=cp1252"])
+def test_a_setting_for_reading_tables_is_not_ignored_in_silence(command, setting):
+    done = command("sweep", *QUICK, "seeds=1", "mechanisms=[rsd]", setting)
+    assert (done.returncode, "has no effect without input=" in done.stderr) == (0, True)
