@@ -38,6 +38,9 @@ def kernel_dispatcher(
     finally:
         numba.config.CACHE_DIR = default
     if numba.extending.is_jitted(dispatcher):  # it is not, under NUMBA_DISABLE_JIT
+        if is_cached:
+            # numba's public method first imports all that it can compile, SciPy included.
+            dispatcher._cache.load_overload = dispatcher._cache._load_overload
         stem = folder / function.__name__
         dispatcher.compile = lambda signature: clocked(
             partial(_in_turn, dispatcher, stem, signature)
