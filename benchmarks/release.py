@@ -18,7 +18,7 @@ from pmp_ray import load_results
 
 RELEASE = "3993552"
 ROOT = Path(__file__).parent.parent
-LATER_RUNS = 3  # of which the median counts
+LATER_RUNS = 5  # of which the median counts
 
 
 class Version:

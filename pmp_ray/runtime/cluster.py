@@ -23,6 +23,7 @@ from pmp_ray.runtime.privacy import (
     starting_ray,
     why_not_private,
 )
+from pmp_ray.runtime.quick_start import quick_start
 
 if TYPE_CHECKING:
     from pmp_ray.runtime.actors import ActorPool
@@ -137,7 +138,7 @@ class Cluster:
         )
         self._cleanup.callback(ray.shutdown)
         try:
-            with starting_ray(scratch), _without_extras():
+            with starting_ray(scratch), quick_start():
                 if reason := why_not_private():
                     raise RuntimeError(f"it would not be sure to stay on this machine: {reason}")
                 ray.init(
@@ -155,29 +156,6 @@ class Cluster:
 
 
 QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
-
-
-@contextmanager
-def _without_extras() -> Iterator[None]:
-    """A private Ray needs no autoscaler, log relay or dashboard, and they double its time to start.
-
-    `ray.init` has no switch for them. In a Ray that starts them by other names, they merely run.
-    """
-    from unittest import mock
-
-    from ray._private import utils
-    from ray._private.node import Node
-
-    extras = {"start_monitor", "start_log_monitor", "start_api_server"} & vars(Node).keys()
-    with ExitStack() as stack:
-        for name in extras:
-            stack.enter_context(mock.patch.object(Node, name))
-        # As if the dashboard's libraries were not installed, so that nothing imports them.
-        absent = mock.patch.object(
-            utils, "get_dashboard_dependency_error", ImportError, create=True
-        )
-        stack.enter_context(absent)
-        yield
 
 
 def _local_cpus(workers: int | None) -> int | None:

@@ -169,7 +169,7 @@ class Tracker:
         self.working = enabled
         self._updates: queue.SimpleQueue[Callable[[Runs], None] | str] = queue.SimpleQueue()
         self.failed = False  # set it to end the runs as FAILED without raising
-        self._stopping, self._closing = False, threading.Event()
+        self._stopping, self._hurried = False, threading.Event()
         self._updated_at = time.monotonic()
         self._thread = threading.Thread(target=self._work, daemon=True)
         if enabled:
@@ -193,11 +193,15 @@ class Tracker:
         if self.working:
             self._updates.put(update)
 
+    def hurry(self) -> None:
+        """No more updates are worth waiting for, so the thread stops resting between them."""
+        self._hurried.set()
+
     def _close(self, status: str) -> None:
         """End the open runs as FINISHED, FAILED or KILLED. KILLED skips what is still queued."""
         self._stopping = status == "KILLED"
         self._updates.put(status)
-        self._closing.set()
+        self.hurry()
         self._note_answer()
         patience = PATIENCE_WHEN_STOPPED if self._stopping else PATIENCE
         while self._thread.is_alive() and time.monotonic() - self._updated_at < patience:
@@ -228,7 +232,7 @@ class Tracker:
                 self._note_answer()
             if self._updates.empty():
                 rest = REST_PER_WORK * (time.thread_time() - rested_at)
-                self._closing.wait(min(max(rest, SHORTEST_REST), LONGEST_REST))
+                self._hurried.wait(min(max(rest, SHORTEST_REST), LONGEST_REST))
                 rested_at = time.thread_time()
         # Even after a failure, or the runs would be shown as running for good.
         try:

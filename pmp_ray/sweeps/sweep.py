@@ -74,6 +74,7 @@ def run_sweep(
             reserves_of = {cell: output.optimal_reserves(own) for cell, own in needs.items()}
             work = [Work(job, reserves_of[job.cell], n % 2 == 1) for n, job in enumerate(jobs)]
             failed = _run_jobs(sweep, work, output, pool, view, progress)
+    tracker.hurry()
     return SeedCounts(len(jobs) - len(failed), len(jobs_of(studies)) - len(jobs), failed)
 
 
