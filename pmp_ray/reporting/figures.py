@@ -24,16 +24,16 @@ from pmp_ray.sweeps.cell import Cell
 MAIN_TEXT = ("pmp", "da_stb", "da_mtb")
 
 
-def cell_figures(summary: Summary, cell: Cell) -> Iterator[Picture]:
+def cell_figures(summary: Summary, cell: Cell, of_alternatives: bool) -> Iterator[Picture]:
+    """As in the paper, the main cell's alternatives are shown apart: their effects are larger."""
     rivals, benchmark = summary.rivals(cell), in_full(summary.benchmark)
-    sets = {"": rivals} if rivals else {}
-    # As in the paper, the alternatives of the main cell are shown apart: their effects are larger.
-    if cell == Cell() and set(MAIN_TEXT) < set(rivals):
-        sets = {
-            "": list(MAIN_TEXT),
-            "_alternatives": [name for name in rivals if name not in MAIN_TEXT],
-        }
-    for suffix, names in sets.items():
+    has_alternatives = cell == Cell() and set(MAIN_TEXT) < set(rivals)
+    if of_alternatives:
+        names = [name for name in rivals if has_alternatives and name not in MAIN_TEXT]
+    else:
+        names = list(MAIN_TEXT) if has_alternatives else rivals
+    if names:
+        suffix = "_alternatives" * of_alternatives
         caption = f"Students who strictly prefer each mechanism (colour) or {benchmark} (grey)."
         yield picture(
             _preferences(summary, cell, names), f"preferences{suffix}", "preferences", caption
@@ -56,10 +56,12 @@ def cell_figures(summary: Summary, cell: Cell) -> Iterator[Picture]:
         )
         caption = f"The spread of utility among students, against {benchmark}."
         yield picture(figure, f"spread{suffix}", "utility", caption)
-    caption = (
-        "Students who envy someone of weakly lower priority, and those with a priority violation."
-    )
-    yield picture(_fairness(summary, cell), "fairness", "fairness", caption)
+    if not of_alternatives:
+        caption = (
+            "Students who envy someone of weakly lower priority, and those with a priority "
+            "violation."
+        )
+        yield picture(_fairness(summary, cell), "fairness", "fairness", caption)
 
 
 def _mark(

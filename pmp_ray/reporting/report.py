@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -92,21 +93,31 @@ def _tables(summary: Summary, lines: list[Line]) -> dict[str, list[EstimateTable
     return {cell.key: cell_tables(summary, cell) for cell in summary.cells} | {ACROSS: across}
 
 
+class _Sheet(NamedTuple):
+    """The figures that one worker draws at a time."""
+
+    cell: Cell | None  # None for those that span cells
+    of_alternatives: bool = False
+
+
 def _all_figures(
     summary: Summary, progress: Progress, pool: WorkerPool
 ) -> dict[str, list[Picture]]:
+    # Those that span cells can take the longest, so they are begun first.
+    sheets = [_Sheet(None), *map(_Sheet, summary.cells)]
+    sheets += [_Sheet(Cell(), of_alternatives=True)] * (Cell() in summary.cells)
+    drawn = {}
+    progress("Report", 0, len(sheets))
+    for sheet, pictures in pool.map(_figures, sheets):
+        drawn[sheet] = require(pictures, "Drawing the report")
+        progress("Report", len(drawn), len(sheets))
     figures: dict[str, list[Picture]] = {cell.key: [] for cell in summary.cells} | {ACROSS: []}
-    progress("Report", 0, len(figures))
-    # The first cell's and those that span cells take the longest, so they are begun first.
-    jobs = [summary.cells[0], None, *summary.cells[1:]]
-    for done, (cell, pictures) in enumerate(pool.map(_figures, jobs), start=1):
-        figures[cell.key if cell else ACROSS] = require(pictures, "Drawing the report")
-        progress("Report", done, len(figures))
+    for sheet in sheets:
+        figures[sheet.cell.key if sheet.cell else ACROSS] += drawn[sheet]
     return figures
 
 
-def _figures(summary: Summary, cell: Cell | None) -> list[Picture]:
-    """One cell's figures, or with none, those that span cells."""
+def _figures(summary: Summary, sheet: _Sheet) -> list[Picture]:
     # Only a process that draws waits for matplotlib.
     from pmp_ray.reporting.drawing import house_style
     from pmp_ray.reporting.figures import cell_figures
@@ -114,8 +125,9 @@ def _figures(summary: Summary, cell: Cell | None) -> list[Picture]:
     from pmp_ray.reporting.study_figures import incentive_figures, mistake_figures
 
     with house_style(stamp="Inferred conventions" * summary.is_inferred):
-        if cell is not None:
-            return [*cell_figures(summary, cell), *incentive_figures(summary, cell)]
+        if (cell := sheet.cell) is not None:
+            studies = [] if sheet.of_alternatives else incentive_figures(summary, cell)
+            return [*cell_figures(summary, cell, sheet.of_alternatives), *studies]
         lines = lines_of(summary)
         return [*line_figures(summary, lines), *mistake_figures(summary, lines)]
 
