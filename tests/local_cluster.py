@@ -9,6 +9,7 @@ from unittest import mock
 import psutil
 
 from pmp_ray.runtime.privacy import ray_scratch, starting_ray
+from pmp_ray.runtime.quick_start import quick_start
 from tests.helpers import ROOT, free_port
 
 # As if this environment were activated, for the `python` and `ray` of a submitted job.
@@ -36,7 +37,8 @@ class LocalCluster:
             return self._cluster.add_node(**LEAN, **options)
 
     def add_node(self, **options):
-        self.nodes.append(self._add(num_cpus=1, **options))
+        with quick_start():  # only the head serves the Jobs API
+            self.nodes.append(self._add(num_cpus=1, **options))
         return self.nodes[-1]
 
     def kill_node(self, node):

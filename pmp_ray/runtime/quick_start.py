@@ -8,13 +8,17 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial, partialmethod
+from pathlib import Path
 from typing import Any
 
-# A node's first try at its own object store is too early, and it would rest a second before the
-# next. The patience in all is Ray's own, 10 seconds.
-QUICK_RETRIES = {
+SETTINGS = {
+    # A node's first try at its own object store is too early, and it would rest a second before
+    # the next. The patience in all is Ray's own, 10 seconds.
     "RAY_raylet_client_connect_timeout_milliseconds": "20",
     "RAY_raylet_client_num_connect_attempts": "500",
+    # The newest Ray's default. Without it, an older one prints a warning about GPUs.
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
 LOOK_EVERY, MOST_LOOKS = 0.02, 250  # seconds between looks for the node; then Ray looks for itself
 
@@ -24,31 +28,47 @@ def quick_start() -> Iterator[None]:
     """Within this, `ray.init` starts no autoscaler, log relay or dashboard, and waits less."""
     from unittest import mock
 
-    from ray._private import utils
+    from ray._private import services, utils
     from ray._private.node import Node
 
-    start: Any = vars(Node).get("start_ray_processes")
-
-    def start_and_wait(node: Any) -> None:
-        start(node)
-        _wait_for_node(node)
-
+    wrappers = [
+        (Node, "start_monitor", _skip),
+        (Node, "start_log_monitor", _skip),
+        (Node, "start_api_server", _skip),
+        (Node, "start_ray_processes", _start_and_wait),
+        (utils, "get_dashboard_dependency_error", _as_if_not_installed),
+        (services, "_build_python_executable_command_memory_profileable", _with_bare_agent),
+    ]
     with ExitStack() as stack:
-        patch = stack.enter_context
-        for name in {"start_monitor", "start_log_monitor", "start_api_server"} & vars(Node).keys():
-            patch(mock.patch.object(Node, name))
-        # As if the dashboard's libraries were not installed, so that no server of theirs starts.
-        patch(mock.patch.object(utils, "get_dashboard_dependency_error", ImportError, create=True))
-        if start is not None:
-            patch(mock.patch.object(Node, "start_ray_processes", start_and_wait))
-        for name in QUICK_RETRIES.keys() - os.environ.keys():
-            os.environ[name] = QUICK_RETRIES[name]
+        for owner, name, wrapper in wrappers:
+            if (real := vars(owner).get(name)) is not None:
+                wrap: Any = partialmethod if owner is Node else partial
+                stack.enter_context(mock.patch.object(owner, name, wrap(wrapper, real=real)))
+        for name in SETTINGS.keys() - os.environ.keys():
+            os.environ[name] = SETTINGS[name]
             stack.callback(os.environ.pop, name)
         yield
 
 
-def _wait_for_node(node: Any) -> None:
-    """Ray itself looks only once a second."""
+def _skip(*arguments: Any, **keywords: Any) -> None:
+    pass
+
+
+def _as_if_not_installed(real: Any) -> ImportError:
+    """Without the dashboard's libraries, the node's agent starts no servers."""
+    return ImportError()
+
+
+def _with_bare_agent(component: str, *arguments: Any, real: Any, **keywords: Any) -> list[str]:
+    """The words that start one of Ray's scripts. -P keeps our folder off its path."""
+    words: list[str] = real(component, *arguments, **keywords)
+    bare = ["-P", str(Path(__file__).with_name("bare_agent.py"))]
+    return words + bare * (component == "dashboard_agent")
+
+
+def _start_and_wait(node: Any, real: Any) -> None:
+    """Ray itself looks for the new node only once a second."""
+    real(node)
     with suppress(AttributeError):
         for _ in range(MOST_LOOKS):
             if node.get_gcs_client().get_all_node_info():
