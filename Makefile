@@ -13,8 +13,12 @@ test test-oldest soak: export OMP_NUM_THREADS = 1
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
 
-test: lint
+test: $(READY)
+	$(MAKE) --no-print-directory --jobs 3 lint warm-plain warm-rules
 	$(BIN)/pytest $(PARALLEL) $(ARGS)
+
+warm-%: $(READY)
+	$(BIN)/python -m tests.warm_up $*
 
 # The same tests, on the lower bound of each dependency.
 test-oldest: $(READY)

@@ -35,8 +35,18 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-# These mostly wait for Ray. Begun first, they overlap with the rest.
-SLOWEST = ("test_faults.py", "test_sweep_on_ray.py", "test_remote_stores.py")
+# Begun first, these overlap with the rest, and no core is left idle at the end.
+SLOWEST = (
+    "test_faults.py",
+    "test_sweep_on_ray.py",
+    "test_remote_stores.py",
+    "test_incentives.py",
+    "test_mistakes.py",
+    "test_paper_standin.py",
+    "test_clarity.py",
+    "test_docs.py",
+    "test_package.py",
+)
 
 
 def pytest_collection_modifyitems(items):

@@ -6,6 +6,7 @@ Run as a module, it runs them as Python, refuses a negative index, and prints th
 import hashlib
 import json
 from collections import Counter
+from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
@@ -76,8 +77,8 @@ def with_ties():
     return Plain(utility, capacity=[3, 1, 1, 2], limit=[1] * 7)
 
 
-def of_mechanisms():
-    for plain in crowded(), long_lists_under_rules(), with_ties():
+def of_mechanisms(*markets):
+    for plain in markets:
         market, lottery, kind = plain.market(), plain.lottery(), len(plain.limit)
         yield f"{kind} reserves", eligible_seated(market, lottery)
         for name in LABELS:
@@ -120,13 +121,20 @@ def of_university():
     yield "slopes", rounds.slopes(batch).toarray()
 
 
-def digests():
-    # A short search keeps this quick, and takes the exact solver to pricing out.
+@contextmanager
+def short_searches():
+    """They keep this quick, and take the exact solver to pricing out."""
     with (
         mock.patch.multiple(exact, ATTEMPTS=1, ALTERNATIONS=4, JOINT_ROUNDS=5),
         mock.patch.multiple(budget_stage, LEAST_SEARCH_STEPS=100),
     ):
-        results = [*of_mechanisms(), *of_rare_paths(), *of_university()]
+        yield
+
+
+def digests():
+    markets = crowded(), long_lists_under_rules(), with_ties()
+    with short_searches():
+        results = [*of_mechanisms(*markets), *of_rare_paths(), *of_university()]
     return {name: hashlib.sha256(np.asarray(own).tobytes()).hexdigest() for name, own in results}
 
 
