@@ -8,17 +8,21 @@ unexport PYTHONDONTWRITEBYTECODE
 # The tests already fill every core, and numpy's idle threads would spin beside them.
 test test-oldest soak: export OMP_NUM_THREADS = 1
 
-.PHONY: sweep test test-oldest soak lint docs ui standin standin-fit bench
+.PHONY: sweep test test-oldest soak lint bytecode docs ui standin standin-fit bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
 
 test: $(READY)
-	$(MAKE) --no-print-directory --jobs 3 lint warm-plain warm-rules
+	$(MAKE) --no-print-directory --jobs 3 warm-rules warm-plain lint bytecode
 	$(BIN)/pytest $(PARALLEL) $(ARGS)
 
 warm-%: $(READY)
 	$(BIN)/python -m tests.warm_up $*
+
+# Otherwise each of pytest's processes would compile the same modules at once.
+bytecode: $(READY)
+	$(BIN)/pytest --collect-only -qqq
 
 # The same tests, on the lower bound of each dependency.
 test-oldest: $(READY)
