@@ -1,9 +1,13 @@
-"""How a real Ray's actors share out the jobs."""
+"""How a real Ray starts, and how its actors share out the jobs."""
 
 import os
 from collections import defaultdict
+from pathlib import Path
+
+import ray
 
 from pmp_ray.runtime.cluster import Cluster, ClusterOptions
+from pmp_ray.runtime.quick_start import SETTINGS
 from tests.helpers import wait_until
 
 
@@ -22,3 +26,13 @@ def test_a_family_of_jobs_stays_with_one_worker_until_the_work_runs_out(tmp_path
         workers[job // 4].add(worker)
     assert len(set.union(*workers.values())) == 2
     assert sum(len(own) > 1 for own in workers.values()) <= 1  # the last to end may be shared
+
+
+def test_a_private_ray_starts_its_agent_bare_and_leaves_the_environment_alone():
+    before = set(SETTINGS) & set(os.environ)
+    with Cluster(ClusterOptions(workers=1)) as cluster, cluster.pool(0) as pool:
+        assert list(pool.map(max, [7])) == [(7, 7)]
+        logs = Path(ray._private.worker._global_node.get_logs_dir_path())
+        wait_until(lambda: any("Loaded" in own.read_text() for own in logs.glob("dash*agent.log")))
+        assert "Loaded 0 modules" in (logs / "dashboard_agent.log").read_text()
+    assert set(SETTINGS) & set(os.environ) == before
