@@ -21,7 +21,7 @@ spec:
         spec:
           containers:
             - name: ray-head
-              image: pmp-ray:0.1.0
+              image: pmp-ray:0.2.0
               envFrom:
                 - secretRef:
                     name: pmp-ray
@@ -37,6 +37,6 @@ spec:
           spec:
             containers:
               - name: ray-worker
-                image: pmp-ray:0.1.0
+                image: pmp-ray:0.2.0
                 resources:
                   limits: {cpu: "4", memory: 6Gi}

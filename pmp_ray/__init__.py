@@ -7,7 +7,7 @@ first used, so that commands start at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from pmp_ray.errors import InputError, PmpRayError, RunError
