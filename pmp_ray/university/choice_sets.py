@@ -96,6 +96,7 @@ class ChoiceSetSampler:
         reservations, n_students = self._reservations, len(self._group)
         most = CONSIDERERS_PER_SEAT * int(reservations.seats.sum())
         cohort_start, by_cohort = self._cohorts
+        # `group_by` gives the same lists, but with several more passes over every draw.
         counts = np.zeros(len(reservations.start) - 1, np.int32)
         _count_draws(course, counts)
         start, considered_by = starts(counts), np.empty(course.size, np.int32)
