@@ -1,6 +1,6 @@
 """Store small folders with a released pmp-ray, for `test_stored_folders.py`.
 
-python tests/released/store.py CHECKOUT FOLDER
+python tests/released/store.py CHECKOUT version_2
 
 CHECKOUT is a clone at the released commit. What a release stored is never made again.
 """
@@ -16,7 +16,7 @@ import pandas as pd
 ALONE = ("in_process=true", "tracking=false")
 SWEEP = ("sweep", *ALONE, "report=false", "reserve_markets=3", "priority=year_first")
 FIRST_COME = "+custom.first_come._target_=tests.custom_mechanisms.first_come"
-COMMANDS = {
+VERSION_1 = {
     "fit": ("calibrate", *ALONE, "input=college", "rounds=10", "covariance_draws=100"),
     "own_sweep": (*SWEEP, "input=college", "model=fit", "seeds=2", "max_courses=3"),
     "tiny_sweep": (
@@ -32,6 +32,40 @@ COMMANDS = {
     "rsd_allocation": ("allocate", "input=term", "mechanism=rsd_optimal"),
     "da_allocation": ("allocate", "input=ranked", "mechanism=da_mtb", "max_courses=2"),
 }
+QUICK_FIT = ("rounds=10", "covariance_draws=100")
+VERSION_2 = {
+    "fit": ("calibrate", *ALONE, "input=college", *QUICK_FIT, "choice_rule=uncensored"),
+    "own_sweep": (
+        *SWEEP,
+        "input=college",
+        "model=fit",
+        "seeds=2",
+        "max_courses=3",
+        "conventions=inferred",
+    ),
+    "tiny_sweep": (
+        *SWEEP,
+        "university=tiny",
+        "seeds=1",
+        "report_noise=0.1",
+        "mechanisms=[pmp,bidding,first_come]",
+        "benchmark=da",
+        FIRST_COME,
+    ),
+    "stated_sweep": (
+        *SWEEP,
+        "input=term",
+        "seeds=2",
+        "capacity_scale=0.8",
+        "mechanisms=[pmp,rsd_optimal,da,seniority_draft]",
+    ),
+    "pmp_allocation": ("allocate", "input=labs", "seed=7", "fill=true", "compare=2"),
+    "later_allocation": ("allocate", "input=labs_later", "keep=pmp_allocation", "fill=true"),
+    "rsd_allocation": ("allocate", "input=ranked", "mechanism=rsd", "max_courses=2"),
+    "backtest": ("backtest", "in_process=true", "input=term", *QUICK_FIT, "seeds=2"),
+    "report": ("report", "input=stated_sweep"),
+}
+COMMANDS = {"version_1": VERSION_1, "version_2": VERSION_2}
 
 
 def made_up_tables():
@@ -88,12 +122,38 @@ def made_up_tables():
     }
 
 
+def whole_terms(term):
+    """The term with labs, pins, minimums and students who sent no form; and its later round."""
+    labs = [
+        {"course": "A", "section": name, "capacity": 6, "credits": 0, "component": "LAB"}
+        | {"days": "F", "time": time}
+        for name, time in (("L1", "9:00-11:00"), ("L2", "13:00-15:00"))
+    ]
+    lectures = [{**row, "component": "LEC", "min_capacity": 3} for row in term["courses"]]
+    first = term | {
+        "courses": lectures + labs,
+        "preferences": [row for row in term["preferences"] if row["student"] < "045"],
+        "assigned": [{"student": "001", "course": "D", "section": "01"}],
+    }
+    later = first | {
+        "courses": [
+            {**row, "capacity": row["capacity"] + {"E": 3, "F": -1}.get(row["course"], 0)}
+            for row in first["courses"]
+        ],
+        "preferences": [row for row in first["preferences"] if row["student"] != "003"],
+    }
+    return {"labs": first, "labs_later": later}
+
+
 def main(checkout, folder):
-    for name, tables in made_up_tables().items():
+    inputs = made_up_tables()
+    if folder.name != "version_1":
+        inputs |= whole_terms(inputs["term"])
+    for name, tables in inputs.items():
         (folder / name).mkdir(parents=True)
         for table, rows in tables.items():
             pd.DataFrame(rows).to_csv(folder / name / f"{table}.csv", index=False)
-    for output, (command, *arguments) in COMMANDS.items():
+    for output, (command, *arguments) in COMMANDS[folder.name].items():
         subprocess.run(
             [sys.executable, "-m", f"pmp_ray.{command}", *arguments, f"output={output}"],
             cwd=folder,
@@ -101,6 +161,10 @@ def main(checkout, folder):
             check=True,
         )
         (folder / output / ".lock").unlink(missing_ok=True)
+    # A report is never read again but for its manifest and, by the tests, its tables.
+    for path in (folder / "report").rglob("*.*"):
+        if path.is_file() and path.suffix not in (".json", ".csv"):
+            path.unlink()
 
 
 if __name__ == "__main__":

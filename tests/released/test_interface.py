@@ -10,7 +10,7 @@ import pytest
 from omegaconf import OmegaConf
 
 import pmp_ray
-from tests.helpers import QUICK, ROOT, read
+from tests.helpers import DATASETS, QUICK, ROOT, read
 
 READING = {"columns": {}, "encoding": None, "decimal": None, "date_order": None}
 RUNNING = {
@@ -24,6 +24,16 @@ TEN = [
     *("pmp", "aceei", "aceei_kludgy", "rsd_optimal", "rsd_actual", "da_stb", "da_mtb"),
     *("da_reserves_stb", "da_reserves_mtb", "ps_reserves"),
 ]
+FITTING = {
+    "choice_set_size": 80,
+    "max_courses": 5,
+    "rounds": 100,
+    "covariance_draws": 1000,
+    "shrinkage": None,
+    "tolerance": 0.01,
+    "max_iterations": 8,
+    "seed": 0,
+}
 # Each command's keys, with their defaults.
 KEYS = {
     "sweep": {
@@ -46,20 +56,32 @@ KEYS = {
         "choice_rule": "course_shares",
         "reserve_markets": 100,
         "report": True,
+        "capacity_scale": 1,
+        "budget_spread": None,
+        "report_noise": 0,
+        "report_format": "utilities",
+        "benchmark": "rsd_optimal",
+        "contested_envy": True,
+        "ties": "improve",
+        "conventions": "text",
+        "misreport_students": 0,
+        "misreport_lotteries": 40,
     },
     "calibrate": {
         **READING,
         **RUNNING,
-        **dict.fromkeys(("input", "output", "truth", "shrinkage")),
+        **FITTING,
+        **dict.fromkeys(("input", "output", "truth")),
         "university": "known",  # the same stand-in, which the first release called `paper`
-        "choice_set_size": 80,
         "choice_rule": "course_shares",
-        "max_courses": 5,
-        "rounds": 100,
-        "covariance_draws": 1000,
-        "tolerance": 0.01,
-        "max_iterations": 8,
-        "seed": 0,
+    },
+    "backtest": {
+        **READING,
+        **{key: default for key, default in RUNNING.items() if key != "tracking"},
+        **FITTING,
+        **dict.fromkeys(("input", "output")),
+        "priority": "year_only",
+        "seeds": 20,
     },
     "allocate": {
         **READING,
@@ -73,6 +95,14 @@ KEYS = {
         "max_budget_shift": 0.01,
         "compare": 0,
         "mechanisms": ["pmp", "rsd", "da"],
+        "benchmark": "rsd",
+        "budget_spread": None,
+        "check": False,
+        "contested_envy": True,
+        "fill": False,
+        "keep": None,
+        "lottery": "identifier",
+        "ties": "improve",
     },
     "export": {"university": "paper", "output": "results/tables"},
     "report": {"input": None, "output": None},
@@ -94,6 +124,7 @@ def test_every_command_starts_by_its_name(name):
 
 def test_every_experiment_keeps_its_name():
     names = "main alternatives department_first robustness paper priorities solvers"
+    names += " incentives mistakes"
     assert set(names.split()) <= {path.stem for path in (ROOT / "conf/experiment").iterdir()}
 
 
@@ -113,6 +144,13 @@ def test_every_value_of_a_key_is_still_taken(command):
     assert len(read("out", "utilities").groupby(["priority", "mechanism"])) == 5 * 3
 
 
+def test_every_value_that_the_second_release_added_is_still_taken(command):
+    values = "report_format=ranks", "ties=lottery", "choice_rule=uncensored", "conventions=inferred"
+    work = "seeds=1", "mechanisms=[seniority_draft,bidding,rsd,da]", "output=out"
+    assert command("sweep", *QUICK, *values, *work).returncode == 0
+    assert read("out", "utilities").mechanism.nunique() == 4
+
+
 def test_allocate_term_keeps_its_arguments_and_its_results_names():
     parameters = inspect.signature(pmp_ray.allocate_term).parameters
     assert list(parameters)[:3] == ["students", "courses", "preferences"]
@@ -123,6 +161,11 @@ def test_allocate_term_keeps_its_arguments_and_its_results_names():
         "priority": "year_first",
         "max_courses": 5,
         "max_budget_shift": 0.01,
+        **dict.fromkeys(("assigned", "keep", "budget_spread", "decimal", "date_order")),
+        "fill": False,
+        "lottery": "identifier",
+        "ties": "improve",
+        "contested_envy": True,
     }
     assert {name: parameters[name].default for name in defaults} == defaults
     result = pmp_ray.allocate_term(
@@ -137,6 +180,52 @@ def test_allocate_term_keeps_its_arguments_and_its_results_names():
     assert result.explanations[["student", "course"]].to_numpy().tolist() == [["a", "X"]]
     assert (result.mechanism, result.caveats, result.summary["seats_filled"]) == ("pmp", [], 1)
     assert "No course is over capacity" in result.checks
+    assert result.waitlists.to_numpy().tolist() == [["X", 1, "a"]]
+    assert result.changes is None
+
+
+def test_draw_market_keeps_its_arguments_and_its_results_names():
+    axes = {"priority": "none", "choice_set_size": 9, "sigma": 2, "capacity_scale": 0.5}
+    axes |= {"budget_spread": 0.1, "report_noise": 0.1, "report_format": "ranks"}
+    how = {"max_courses": 3, "choice_rule": "college_shares", "solver": "exact", "ties": "lottery"}
+    how |= {"max_budget_shift": 0.02, "reserve_markets": 2, "contested_envy": False}
+    drawn = pmp_ray.draw_market(university="tiny", seed=1, input=None, model=None, **axes, **how)
+    assert isinstance(drawn, pmp_ray.DrawnMarket)
+    assert (drawn.market.largest_schedule, drawn.lottery.seed.number) == (3, 1)
+    seats = drawn.run(mechanism="rsd_optimal")
+    assert (len(seats.enrolled), len(seats.utility)) == (60, 480)
+    measured = drawn.measure(allocation=seats, benchmark=drawn.run())
+    assert list(measured) == ["metric", "year", "value"]
+    audited = drawn.audit(allocation=seats, mechanism="rsd_optimal")
+    assert list(audited) == ["claim", "passed", "findings"]
+    tables = {
+        name: pd.read_csv(ROOT / f"docs/examples/term/{name}.csv", dtype=str)
+        for name in ("students", "courses", "preferences")
+    }
+    assert pmp_ray.draw_market(input=tables).market.n_students == len(tables["students"])
+
+
+def test_run_sweep_keeps_its_keys_and_its_results_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    results = pmp_ray.run_sweep(
+        output=tmp_path,
+        experiment="main",
+        university="tiny",
+        seeds=np.int64(1),
+        sigma=np.array([1, 1.5]),
+        priority=("none",),
+        budget_spread=None,
+        mechanisms="[pmp,mine]",
+        custom={"mine": {"_target_": "tests.custom_mechanisms.first_come", "most": 2}},
+        reserve_markets="2",
+        in_process=True,
+        tracking="false",
+        report=False,
+    )
+    assert results.manifest["settings"]["reserve_markets"] == 2
+    for dataset in DATASETS:
+        assert set(getattr(results, dataset).sigma) == {1, 1.5}
+    assert set(results.metrics.mechanism) == {"pmp", "mine"}
 
 
 def test_the_errors_keep_their_family():
@@ -145,6 +234,10 @@ def test_the_errors_keep_their_family():
     assert issubclass(pmp_ray.RunError, pmp_ray.PmpRayError)
     with pytest.raises(pmp_ray.InputError, match="does not exist"):
         pmp_ray.load_results("nowhere")
+    assert pmp_ray.InputError("Wrong.").problems[0]._asdict() == {
+        **dict.fromkeys(("place", "row", "column")),
+        "message": "Wrong.",
+    }
 
 
 def reads_everything(market, lottery, seats):
@@ -161,7 +254,7 @@ def reads_everything(market, lottery, seats):
     return pmp_ray.Allocation(market, np.zeros(market.n_entries))
 
 
-@pytest.mark.parametrize("name", ["mine", "rsd", "da"])
+@pytest.mark.parametrize("name", ["mine", "rsd", "da", "seniority_draft", "bidding"])
 def test_a_custom_mechanism_keeps_its_name_and_all_that_it_may_read(command, name):
     spec = "{_target_:tests.released.test_interface.reads_everything,seats:0,optimal_reserves:true}"
     arguments = "seeds=1", f"mechanisms=[{name}]", f"+custom.{name}={spec}", "output=out"

@@ -1,0 +1,58 @@
+"""What only the folders of commit 058a996 have: later rounds, backtests and reports."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from tests.released.stored import Release, succeeds
+
+RELEASE = Release("version_2")
+TABLES = ("allocation", "prices", "budgets", "explanations", "waitlists")
+
+
+@pytest.fixture
+def command(command):
+    RELEASE.copy_here()
+    return command
+
+
+def assert_same_files(folder, stored, tables):
+    for table in tables:
+        then = (RELEASE.folder / stored / f"{table}.csv").read_text()
+        assert Path(folder, f"{table}.csv").read_text() == then, table
+
+
+@pytest.mark.parametrize("name", RELEASE.allocations)
+def test_the_same_command_gives_the_same_seats_prices_and_reasons_in_a_new_folder(command, name):
+    succeeds(command(*RELEASE.commands[name], "output=new"))
+    assert_same_files("new", name, TABLES)
+
+
+def test_a_later_round_is_kept_as_it_was_and_another_can_follow_it(command):
+    assert "made again" not in RELEASE.again(command, "later_allocation").stderr
+    assert_same_files("later_allocation", "later_allocation", [*TABLES, "changes", "earlier"])
+    succeeds(command("allocate", "input=labs_later", "keep=later_allocation", "output=third"))
+    succeeds(command("verify", "input=third"))
+
+
+def test_a_backtest_is_run_again_in_its_folder_with_the_same_figures(command):
+    RELEASE.again(command, "backtest")
+    assert_frame_equal(
+        pd.read_csv("backtest/backtest.csv"), pd.read_csv(RELEASE.folder / "backtest/backtest.csv")
+    )
+    before = pd.read_csv(RELEASE.folder / "backtest/metrics.csv").round(9)
+    assert len(before.merge(pd.read_csv("backtest/metrics.csv").round(9))) == len(before)
+
+
+def test_a_report_is_made_again_in_its_folder_with_every_table(command):
+    shutil.rmtree("report/tables")
+    RELEASE.again(command, "report")
+    tables = sorted((RELEASE.folder / "report").rglob("*.csv"))
+    assert len(tables) > 10
+    for stored in tables:
+        assert_frame_equal(pd.read_csv(stored.relative_to(RELEASE.folder)), pd.read_csv(stored))
+    refused = command("report", "input=own_sweep", "output=report")
+    assert "was made with other settings" in refused.stderr
