@@ -31,7 +31,7 @@ test-oldest: $(READY)
 	.venv-oldest/bin/pytest $(PARALLEL) $(ARGS)
 
 soak: $(READY)
-	$(BIN)/pytest -m soak -s tests/runtime/test_faults.py
+	$(BIN)/pytest -m soak -s tests/workers/test_faults.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

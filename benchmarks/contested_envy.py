@@ -12,14 +12,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.sources import ModelSource
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.randomness import Seed
-from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.standin import standin
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.sweeps.engine import Engine
-from pmp_ray.sweeps.plan import Settings
-from pmp_ray.sweeps.sources import ModelSource
+from pmp_ray.sweeps.estimate import Estimate
 
 STUDENTS, LOTTERIES, PILOT = 20, 100, 10
 

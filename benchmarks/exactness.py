@@ -8,12 +8,12 @@ import sys
 import numpy as np
 
 from pmp_ray.audit import audit
-from pmp_ray.compiled import timed
+from pmp_ray.engine.cell import Cell
+from pmp_ray.jit.decorators import timed
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import error_bound
 from pmp_ray.mechanisms.registry import mechanism
 from pmp_ray.standin import standin
-from pmp_ray.sweeps.cell import Cell
 from pmp_ray.university.markets import MarketSampler
 
 CASES = [

@@ -13,19 +13,21 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.sources import ModelSource
 from pmp_ray.mechanisms.registry import LABELS
-from pmp_ray.reporting.claims import DEPARTMENT, MAIN, SIGMAS, SIZES, claims
-from pmp_ray.reporting.comparison import comparisons, scores
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.runtime.cluster import Cluster, ClusterOptions
-from pmp_ray.runtime.folder import Folder
-from pmp_ray.runtime.tracking import Tracker
 from pmp_ray.standin.paper.build import build, layout_seed
 from pmp_ray.standin.paper.knobs import fitted_knobs
+from pmp_ray.storage.folder import Folder
+from pmp_ray.studies.claims import DEPARTMENT, MAIN, SIGMAS, SIZES, claims
+from pmp_ray.studies.comparison import comparisons, scores
 from pmp_ray.sweeps.plan import Study
 from pmp_ray.sweeps.results import Results
-from pmp_ray.sweeps.sources import ModelSource
+from pmp_ray.sweeps.summary import Summary
 from pmp_ray.sweeps.sweep import Sweep, run_sweep
+from pmp_ray.tracking.tracker import Tracker
+from pmp_ray.workers.cluster import Cluster, ClusterOptions
 
 TEN, PAIR = tuple(LABELS)[:10], ("pmp", "rsd_optimal")
 OF_THE_GAIN = (
@@ -38,7 +40,7 @@ OF_THE_GAIN = (
 
 def swept(built, mechanisms_by_cell, seeds, folder):
     studies = [Study(cell, names, seeds) for cell, names in mechanisms_by_cell.items()]
-    sweep = Sweep(ModelSource(built.university, built.model), studies)
+    sweep = Sweep(Engine(ModelSource(built.university, built.model), Settings()), studies)
     output = sweep.prepare(Folder(folder))
     assert not run_sweep(
         sweep, output, Cluster(ClusterOptions(in_process=True)), Tracker(False)

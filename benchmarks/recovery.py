@@ -16,11 +16,11 @@ from pmp_ray.calibration.recovery import recovery
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
-from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.standin import standin
 from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.university import Enrollments
+from pmp_ray.workers.cluster import Cluster, ClusterOptions
 
 
 def fresh_term(size, number, wrong=False):

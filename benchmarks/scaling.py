@@ -9,15 +9,17 @@ import time
 
 import psutil
 
+from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.sources import ModelSource
 from pmp_ray.mechanisms.registry import LABELS
-from pmp_ray.runtime.cluster import Cluster, ClusterOptions
-from pmp_ray.runtime.folder import Folder
-from pmp_ray.runtime.tracking import Tracker
 from pmp_ray.standin import standin
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.sweeps.plan import Settings, Study
-from pmp_ray.sweeps.sources import ModelSource
+from pmp_ray.storage.folder import Folder
+from pmp_ray.sweeps.plan import Study
 from pmp_ray.sweeps.sweep import Sweep, run_sweep
+from pmp_ray.tracking.tracker import Tracker
+from pmp_ray.workers.cluster import Cluster, ClusterOptions
 
 TEN = tuple(LABELS)[:10]
 
@@ -30,7 +32,7 @@ def watch(size, study, workers):
         if stage == "Seeds":
             marks.append((time.perf_counter(), time.process_time(), driver.memory_info().rss / 1e6))
 
-    sweep = Sweep(ModelSource(*standin(size)), [study], Settings(reserve_markets=4))
+    sweep = Sweep(Engine(ModelSource(*standin(size)), Settings(reserve_markets=4)), [study])
     with tempfile.TemporaryDirectory() as output, Cluster(ClusterOptions(workers)) as cluster:
         assert not run_sweep(
             sweep, sweep.prepare(Folder(output)), cluster, Tracker(False), progress

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.audit import audit
+from pmp_ray.engine.settings import Settings
 from pmp_ray.market.prices import error_bound
 from pmp_ray.measures.violations import has_room, wanted_entries
-from pmp_ray.sweeps.sources import StatedSource
-from pmp_ray.tables.read_term import read_term
-from pmp_ray.term.allocate import Allocator, TermSettings
+from pmp_ray.tables.build.read_term import read_term
+from pmp_ray.term.allocate import Allocator, TermChoices
 
 # Each shape takes one value of each. `taste` is her own, beside a common quality of spread 1.
 CHOICES = {
@@ -66,8 +66,8 @@ def tables_of(shape, rng):
 def solve(seed):
     rng = np.random.default_rng(seed)
     shape = {name: values[rng.integers(len(values))] for name, values in CHOICES.items()}
-    allocator = Allocator(StatedSource(read_term(tables_of(shape, rng)).term), TermSettings())
-    draw = allocator.draw(pmp := allocator.settings.mechanism("pmp"), seed)
+    allocator = Allocator(read_term(tables_of(shape, rng)), TermChoices(seed=seed), Settings())
+    draw, pmp = allocator.draw(), allocator.chosen
     allocation, seconds = draw.run(pmp)
     is_empty = has_room(allocation)
     return {

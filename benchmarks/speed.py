@@ -19,23 +19,23 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pmp_ray.compiled import timed
+from pmp_ray.engine.engine import Engine, Job
+from pmp_ray.engine.reserves import optimal_reserves_here
+from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.sources import ModelSource, StatedSource
+from pmp_ray.jit.decorators import timed
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import build_market
 from pmp_ray.market.prices import PriceRule
-from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.pseudo_market.book import open_book, recompute, set_prices
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
-from pmp_ray.runtime.pool import InProcessPool
 from pmp_ray.standin import standin
-from pmp_ray.sweeps.cell import WITHOUT_MODEL, Cell
-from pmp_ray.sweeps.plan import Job, Settings
-from pmp_ray.sweeps.records import Recorder, RecordingEngine, Work, schemas
-from pmp_ray.sweeps.sources import ModelSource, StatedSource
-from pmp_ray.tables.export import university_tables
-from pmp_ray.tables.read_term import read_term
-from pmp_ray.term.allocate import Allocator, TermSettings
+from pmp_ray.sweeps.records import Recorder, schemas
+from pmp_ray.sweeps.sweep import Work, run_to_files
+from pmp_ray.tables.build.export import university_tables
+from pmp_ray.tables.build.read_term import read_term
+from pmp_ray.term.allocate import Allocator, TermChoices
 from pmp_ray.university.markets import MarketSampler
 
 PEERS = Path(__file__).parent.parent / ".venv-peers/bin/python"
@@ -194,26 +194,23 @@ def _peak_megabytes():
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
 
 
-def _engine(source, names, **settings):
-    recorder = Recorder(source, Settings(**settings), schemas("section" in source.course_columns))
-    return RecordingEngine(recorder, names, MEASURES)
-
-
-def _time_seeds(engine, cell, names, count):
+def _time_seeds(engine, names, count):
     """The seconds of each whole seed, as a worker runs it, and PMP's error in each."""
-    ((_, reserves),) = engine.estimate_reserves([cell], InProcessPool(engine))
+    recorder, cell = (
+        Recorder(engine, schemas("section" in engine.source.course_columns)),
+        engine.cell(),
+    )
+    reserves = optimal_reserves_here(engine, cell)
     for seed in range(count):
-        files, took = timed(
-            engine.run_to_files, Work(Job(cell, seed, names), {cell: reserves.optimal})
-        )
+        files, took = timed(run_to_files, recorder, Work(Job(cell, seed, names), reserves))
         metrics = pa.ipc.open_file(files["metrics"]).read_pandas()
         yield took, metrics.query("mechanism == 'pmp' and metric == 'clearing_error'").value.item()
 
 
 def _seed(size, count):
     ten = tuple(LABELS)[:10]
-    engine = _engine(ModelSource(*standin(size)), ten, reserve_markets=3)
-    seconds, errors = zip(*_time_seeds(engine, Cell(), ten, count), strict=True)
+    engine = Engine(ModelSource(*standin(size)), Settings(reserve_markets=3))
+    seconds, errors = zip(*_time_seeds(engine, ten, count), strict=True)
     assert max(errors) == 0
     return statistics.median(seconds), _peak_megabytes()
 
@@ -222,8 +219,8 @@ def lotteries():
     """On the real preferences, if `PMP_RAY_REAL_DATA` names their folder."""
     names, real = ("pmp", "rsd_optimal", "da_stb"), os.environ.get("PMP_RAY_REAL_DATA")
     for term in ("davidson_fall2013", "davidson_spring2014", "umass_fall2024_scarce") * bool(real):
-        engine = _engine(StatedSource(read_term(f"{real}/{term}")[0]), names)
-        seconds, _ = zip(*_time_seeds(engine, Cell(**WITHOUT_MODEL), names, 21), strict=True)
+        engine = Engine(StatedSource(read_term(f"{real}/{term}").term), Settings())
+        seconds, _ = zip(*_time_seeds(engine, names, 21), strict=True)
         work = f"A lottery of `{term}`: PMP, RSD and DA, their measures and files"
         row(f"{work}; mean {statistics.mean(seconds):.2f} s", statistics.median(seconds))
 
@@ -262,8 +259,9 @@ def _timetabled():
 
 
 def _term(source):
-    allocator = Allocator(StatedSource(read_term(source or _timetabled())[0]), TermSettings())
-    results = [timed(allocator.allocate, "pmp", seed) for seed in range(3)]
+    read = read_term(source or _timetabled())
+    allocators = [Allocator(read, TermChoices(seed=seed), Settings()) for seed in range(3)]
+    results = [timed(allocator.allocate) for allocator in allocators]
     error = max(result.summary["clearing_error"] for result, _ in results)
     return statistics.median(seconds for _, seconds in results), error, _peak_megabytes()
 

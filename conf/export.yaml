@@ -1,6 +1,4 @@
 defaults:
   - command
+  - export_settings  # each key with its default, from pmp_ray/settings/
   - _self_
-
-university: paper
-output: results/tables

@@ -1,6 +1,4 @@
 defaults:
   - command
+  - report_settings  # each key with its default, from pmp_ray/settings/
   - _self_
-
-input: null
-output: null

@@ -1,6 +1,4 @@
 defaults:
   - command
+  - verify_settings  # each key with its default, from pmp_ray/settings/
   - _self_
-
-input: null
-max_findings: 20

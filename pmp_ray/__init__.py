@@ -11,21 +11,21 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from pmp_ray.errors import InputError, PmpRayError, RunError
-    from pmp_ray.library import DrawnMarket, draw_market, run_sweep
+    from pmp_ray.library.markets import DrawnMarket, draw_market
+    from pmp_ray.library.sweep_process import run_sweep
+    from pmp_ray.library.terms import AllocatedTerm, allocate_term
     from pmp_ray.market.allocation import Allocation
     from pmp_ray.market.lottery import Lottery
     from pmp_ray.market.market import Market
     from pmp_ray.sweeps.results import load_results
-    from pmp_ray.term.allocate import allocate_term
-    from pmp_ray.term.allocated_term import AllocatedTerm
 
 _MODULES = {
-    "AllocatedTerm": "term.allocated_term",
-    "allocate_term": "term.allocate",
+    "AllocatedTerm": "library.terms",
+    "allocate_term": "library.terms",
     "Allocation": "market.allocation",
-    "DrawnMarket": "library",
-    "draw_market": "library",
-    "run_sweep": "library",
+    "DrawnMarket": "library.markets",
+    "draw_market": "library.markets",
+    "run_sweep": "library.sweep_process",
     "InputError": "errors",
     "Lottery": "market.lottery",
     "Market": "market.market",

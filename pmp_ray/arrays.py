@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]

@@ -6,10 +6,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from pmp_ray.runtime.privacy import keep_mlflow_quiet
-from pmp_ray.runtime.redaction import redact
-from pmp_ray.runtime.saved_views import saved_views
-from pmp_ray.runtime.tracking import experiment_name, tracking_uri
+from pmp_ray.privacy import keep_mlflow_quiet
+from pmp_ray.redaction import redact
+from pmp_ray.tracking.saved_views import saved_views
+from pmp_ray.tracking.tracker import experiment_name, tracking_uri
 
 
 def main() -> None:

@@ -7,9 +7,9 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from pmp_ray.compiled import Clock
-from pmp_ray.runtime.garbage import collect_garbage_seldom
-from pmp_ray.runtime.privacy import keep_mlflow_quiet, keep_ray_local
+from pmp_ray.jit.decorators import Clock
+from pmp_ray.privacy import keep_mlflow_quiet, keep_ray_local
+from pmp_ray.process import collect_garbage_seldom
 
 # Before anything imports Ray or MLflow.
 keep_ray_local()

@@ -14,7 +14,7 @@ import numpy as np
 from pmp_ray.audit import audit
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Batch, Rounds
-from pmp_ray.compiled import _Kernel
+from pmp_ray.jit.decorators import _Kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.mistakes import with_noise
 from pmp_ray.market.prices import PriceRule

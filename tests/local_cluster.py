@@ -8,8 +8,8 @@ from unittest import mock
 
 import psutil
 
-from pmp_ray.runtime.privacy import ray_scratch, starting_ray
-from pmp_ray.runtime.quick_start import quick_start
+from pmp_ray.workers.private_ray import ray_scratch, starting_ray
+from pmp_ray.workers.quick_start import quick_start
 from tests.helpers import ROOT, free_port
 
 # As if this environment were activated, for the `python` and `ray` of a submitted job.

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pmp_ray
-from pmp_ray.compiled import inlined
+from pmp_ray.jit.decorators import inlined
 from tests.helpers import ROOT
 
 
@@ -28,7 +28,7 @@ def test_every_public_name_is_documented():
 
 
 def test_a_cached_kernel_notices_a_change_in_another_file(tmp_path):
-    header = "from pmp_ray.compiled import inlined, kernel\n"
+    header = "from pmp_ray.jit.decorators import inlined, kernel\n"
     (tmp_path / "caller.py").write_text(
         f"{header}from callee import g\n@kernel\ndef f(): return g()\n"
     )
@@ -70,7 +70,7 @@ def test_a_helper_is_compiled_once_for_every_kind_of_whole_number():
 def test_of_two_processes_that_start_together_only_one_compiles(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import time, numba.extending\n"
-        "from pmp_ray.compiled import kernel\n"
+        "from pmp_ray.jit.decorators import kernel\n"
         "def g(): pass\n"
         "numba.extending.overload(g)(lambda: time.sleep(3) or (lambda: 7))\n"
         "@kernel\n"
@@ -85,7 +85,7 @@ def test_of_two_processes_that_start_together_only_one_compiles(tmp_path):
 
 def test_a_damaged_kernel_cache_is_made_again(tmp_path):
     (tmp_path / "own.py").write_text(
-        "from pmp_ray.compiled import kernel\n@kernel\ndef f(): return 7\n"
+        "from pmp_ray.jit.decorators import kernel\n@kernel\ndef f(): return 7\n"
     )
     env = {**os.environ, "PMP_RAY_CACHE_DIR": str(tmp_path / "cache")}
     assert python("import own; print(own.f.dispatcher())", cwd=tmp_path, env=env) == "7\n"
@@ -97,7 +97,7 @@ def test_a_damaged_kernel_cache_is_made_again(tmp_path):
 
 @pytest.mark.parametrize("is_any_writable", [True, False])
 def test_an_unwritable_cache_is_done_without_and_never_goes_stale(tmp_path, is_any_writable):
-    header = "from pmp_ray.compiled import inlined, kernel\n"
+    header = "from pmp_ray.jit.decorators import inlined, kernel\n"
     (tmp_path / "caller.py").write_text(
         f"{header}from callee import g\n@kernel\ndef f(): return g()\n"
     )
@@ -121,7 +121,7 @@ def test_a_very_small_term_needs_no_numba_and_gets_the_same_seats(example, comma
     source = f"input={ROOT / 'docs/examples' / example}"
     code = (
         "import atexit, sys; from pmp_ray.cli.entry import main; "
-        "from pmp_ray.compiled import Clock; "
+        "from pmp_ray.jit.decorators import Clock; "
         f"Clock.python_seconds_left = 1e9; sys.argv[1:] = [{source!r}, 'output=plain']; "
         "atexit.register(lambda: print('numba' in sys.modules)); main('allocate')"
     )

@@ -5,8 +5,8 @@ Left to the tests, each of their processes would compile the kernels' shared hel
 
 import sys
 
-from pmp_ray.compiled import Clock
-from pmp_ray.runtime.garbage import collect_garbage_seldom
+from pmp_ray.jit.decorators import Clock
+from pmp_ray.process import collect_garbage_seldom
 from tests import every_kernel
 
 if __name__ == "__main__":

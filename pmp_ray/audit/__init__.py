@@ -13,12 +13,16 @@ from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.minimums import under_minimum
 from pmp_ray.mechanisms.registry import Mechanism, Promise
+from pmp_ray.settings import keys
 
 __all__ = ["Audit", "Finding", "audit"]
 
 
 def audit(
-    allocation: Allocation, lottery: Lottery, mechanism: Mechanism, max_budget_shift: float = 0.01
+    allocation: Allocation,
+    lottery: Lottery,
+    mechanism: Mechanism,
+    max_budget_shift: float = keys.MAX_BUDGET_SHIFT.default,
 ) -> Audit:
     """Run every check that applies. Each failure names its student and course.
 

@@ -11,7 +11,7 @@ import numpy as np
 from pmp_ray.arrays import Bools, Floats, Ints, floats
 from pmp_ray.audit.findings import Check, Finding, about_course, about_entry, about_student
 from pmp_ray.audit.schedules import FINE, improvable, improvable_within
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.budget_spread import bounds_envy
 from pmp_ray.market.lottery import Lottery

@@ -6,7 +6,7 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats
 from pmp_ray.audit.findings import Finding, about_entry, about_student
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes

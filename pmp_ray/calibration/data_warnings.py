@@ -3,6 +3,7 @@
 import numpy as np
 
 from pmp_ray.arrays import Bools
+from pmp_ray.settings import keys
 from pmp_ray.university.censoring import uncensored_seats
 from pmp_ray.university.university import University
 
@@ -10,7 +11,7 @@ NOTABLY_CENSORED = 0.05  # hidden demand, as a share of the seats taken
 
 
 def data_warnings(
-    university: University, max_courses: int, choice_rule: str = "course_shares"
+    university: University, max_courses: int, choice_rule: str = keys.CHOICE_RULE.default
 ) -> list[str]:
     warnings, n_students = [], len(university.students)
     if untimed := int(np.isnan(university.registration_rank).sum()):

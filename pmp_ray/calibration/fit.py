@@ -14,15 +14,15 @@ from pmp_ray.calibration.rounds import Rounds
 from pmp_ray.calibration.search import SWEEPS, Point, descend, match_one_by_one
 from pmp_ray.calibration.simulation import Simulation
 from pmp_ray.calibration.weights import Weights, covariance_weights, percentage_weights
-from pmp_ray.errors import InputError, check_choice, check_number, check_whole
-from pmp_ray.runtime.cluster import Cluster
-from pmp_ray.runtime.progress import Progress, silent
-from pmp_ray.university.choice_sets import CHOICE_RULES
+from pmp_ray.errors import InputError
+from pmp_ray.progress import Progress, silent
+from pmp_ray.settings import keys
+from pmp_ray.settings.declare import check_fields
 from pmp_ray.university.hall import adjusted_reserves
-from pmp_ray.university.markets import LARGEST_SCHEDULE
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.registration.moments import observed_moments, tally_for
 from pmp_ray.university.university import University
+from pmp_ray.workers.cluster import Cluster
 
 MOST_MOMENTS = 15_000  # the weights are a dense square of this size
 POOR_FIT = 25.0  # a true model leaves an objective of about 1 for each college
@@ -31,27 +31,18 @@ SEARCH_SLOPE_ROUNDS = 20  # the search needs only rough slopes; inference uses e
 
 @dataclass(frozen=True)
 class FitSettings:
-    choice_set_size: int = 80
-    choice_rule: str = "course_shares"
-    max_courses: int = 5
-    rounds: int = 100
-    covariance_draws: int = 1_000
-    shrinkage: float | None = None
-    tolerance: float = 0.01
-    max_iterations: int = 8
-    seed: int = 0
+    choice_set_size: int = keys.CHOICE_SET_SIZE.field()
+    choice_rule: str = keys.CHOICE_RULE.field()
+    max_courses: int = keys.MAX_COURSES.field()
+    rounds: int = keys.ROUNDS.field()
+    covariance_draws: int = keys.COVARIANCE_DRAWS.field()
+    shrinkage: float | None = keys.SHRINKAGE.field()
+    tolerance: float = keys.TOLERANCE.field()
+    max_iterations: int = keys.MAX_ITERATIONS.field()
+    seed: int = keys.SEED.field()
 
     def __post_init__(self) -> None:
-        check_whole("choice_set_size", self.choice_set_size, 1, 100_000)
-        check_choice("choice_rule", self.choice_rule, CHOICE_RULES)
-        check_whole("max_courses", self.max_courses, 1, LARGEST_SCHEDULE)
-        check_whole("rounds", self.rounds, 2, 100_000)
-        check_whole("covariance_draws", self.covariance_draws, 10, 1_000_000)
-        if self.shrinkage is not None:
-            check_number("shrinkage", self.shrinkage, 0, 1)
-        check_number("tolerance", self.tolerance, 0, 1)
-        check_whole("max_iterations", self.max_iterations, 1, 1_000)
-        check_whole("seed", self.seed, 0)
+        check_fields(self)
 
 
 @dataclass

@@ -12,11 +12,11 @@ from pmp_ray.calibration.fit import Checkpoint, Fit, FitSettings
 from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
 from pmp_ray.checksums import has_changed, sealed
 from pmp_ray.errors import InputError
-from pmp_ray.runtime.folder import MANIFEST, Folder
-from pmp_ray.runtime.manifest import earlier_manifest, renewed
+from pmp_ray.storage.folder import MANIFEST, Folder
+from pmp_ray.storage.manifest import earlier_manifest, renewed
+from pmp_ray.tables.build.read_university import Change
+from pmp_ray.tables.build.reading import Reading
 from pmp_ray.tables.csv_text import to_csv
-from pmp_ray.tables.read_university import Change
-from pmp_ray.tables.reading import Reading
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.model_file import MODEL_FILE, model_json
 from pmp_ray.university.university import University

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pmp_ray.calibration.fit import Fit
 from pmp_ray.calibration.parameters import Layout
-from pmp_ray.tables.read_university import Change
+from pmp_ray.tables.build.read_university import Change
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.registration.moments import tally_for
 

@@ -4,8 +4,8 @@ import time
 
 from pmp_ray.calibration.fit import Checkpoint
 from pmp_ray.calibration.fit_folder import KIND, FitFolder
-from pmp_ray.runtime.saved_views import ORDER
-from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker, order_tag
+from pmp_ray.tracking.saved_views import ORDER
+from pmp_ray.tracking.tracker import MetricPoint, Runs, Tracker, order_tag
 
 
 class FitView:

@@ -7,8 +7,8 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.calibration.rounds import Batch, Rounds
-from pmp_ray.runtime.pool import WorkerPool, require
-from pmp_ray.runtime.progress import Progress, silent
+from pmp_ray.progress import Progress, silent
+from pmp_ray.workers.pool import WorkerPool, require
 
 T = TypeVar("T")
 # Rounds in one job: about a second's work each, at the paper's size, for slopes and fresh draws.

@@ -5,7 +5,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import hydra
 from hydra.core.config_store import ConfigStore
@@ -14,32 +14,21 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from pmp_ray.errors import InputError, did_you_mean
+from pmp_ray.errors import InputError
 from pmp_ray.resources import shipped
+from pmp_ray.settings.commands import defaults_of, settings_of
+from pmp_ray.settings.request import Request, unknown_experiment, unknown_key
 
-# Their values are taken as written, though Hydra's grammar would stumble on `?`, `=` or a space.
-_PATH_KEYS = ("input", "output", "keep", "model", "truth", "ray_address")
 _MULTIRUN = {"-m", "--multirun"}
-
-
-class Request(NamedTuple):
-    """One composed configuration. `--multirun` makes several, and so does an `include`."""
-
-    config: dict[str, Any]
-    overrides: list[str]
-    experiment: str | None
-    typed: frozenset[str]  # the keys on the command line
-    named: frozenset[str]  # those, and the keys that an experiment or the like has changed
 
 
 def compose(command: str) -> list[Request]:
     """None at all after `--cfg` and the like, which Hydra answers itself."""
-    if command == "sweep":
-        ConfigStore.instance().store("axes", _axes())
-    for key in _defaults(command):
+    ConfigStore.instance().store(f"{command}_settings", defaults_of(command))
+    for key in settings_of(command):
         if any(own.partition("=")[0] == f"--{key}" for own in sys.argv):
             raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
-    arguments = _for_hydra(sys.argv[1:])
+    arguments = _for_hydra(command, sys.argv[1:])
     is_plain = not any(own.lstrip("+~").startswith(("-", "hydra")) for own in arguments)
     try:
         requests = (_compose_once if is_plain else _through_main)(command, arguments)
@@ -94,16 +83,11 @@ def _requests(command: str, config: DictConfig) -> Iterator[Request]:
         raise InputError("experiment takes one name. To merge several, write include=[a,b].")
     others = [own for own in overrides if not own.startswith(("experiment=", "include="))]
     typed = frozenset(re.split(r"[=.]", own.lstrip("+~"))[0] for own in overrides)
-    defaults = _defaults(command)
     for part in _included(command, config, others):
         plain: Any = OmegaConf.to_container(part, resolve=True)
-        known = defaults.keys()
-        for key in sorted(plain.keys() - known):
-            raise InputError(_unknown_key(command, key))
-        for key in sorted(known - plain.keys()):
+        for key in sorted(settings_of(command).keys() - plain.keys()):
             raise InputError(f"{key} cannot be removed with ~; give it a value.")
-        changed = {key for key in known if plain[key] != defaults[key]}
-        yield Request(plain, overrides, experiment, typed, typed | changed)
+        yield Request.of(command, plain, typed, experiment, overrides)
 
 
 def _included(command: str, config: DictConfig, overrides: list[str]) -> Iterator[DictConfig]:
@@ -115,17 +99,19 @@ def _included(command: str, config: DictConfig, overrides: list[str]) -> Iterato
         yield from _included(command, part, overrides)
 
 
-def _for_hydra(arguments: list[str]) -> list[str]:
+def _for_hydra(command: str, arguments: list[str]) -> list[str]:
     """Hydra stumbles on `-m` between two settings, and on `experiment=null`."""
     flags = [own for own in arguments if own in _MULTIRUN]
     others = [own for own in arguments if own not in (*_MULTIRUN, "experiment=null")]
-    return [*flags, *(_quote_path(own, is_swept=bool(flags)) for own in others)]
+    return [*flags, *(_quote_path(command, own, is_swept=bool(flags)) for own in others)]
 
 
-def _quote_path(argument: str, is_swept: bool) -> str:
+def _quote_path(command: str, argument: str, is_swept: bool) -> str:
+    """Quote text that is taken as written, since Hydra would stumble on `?`, `=` or a space."""
     key, _, value = argument.partition("=")
     is_header = key.startswith("+columns.")
-    is_text = is_header or key.lstrip("+") in _PATH_KEYS
+    setting = settings_of(command).get(key.lstrip("+"))
+    is_text = is_header or (setting is not None and setting.is_text and setting.default != {})
     is_swept &= not key.endswith(".ignore")  # its commas make a list
     if is_header:  # a later one replaces an earlier, so that a remedy can simply be added
         key, argument = f"+{key}", f"+{argument}"
@@ -136,37 +122,15 @@ def _quote_path(argument: str, is_swept: bool) -> str:
     return f"{key}='{escaped}'"
 
 
-def _axes() -> dict[str, Any]:
-    """`conf/sweep.yaml` takes these keys from `Cell`."""
-    from pmp_ray.sweeps.cell import DEFAULTS  # this loads numpy, which no other typo waits for
-
-    return DEFAULTS
-
-
-def _defaults(command: str) -> dict[str, Any]:
-    stored: Any = OmegaConf.to_container(OmegaConf.load(shipped("conf") / f"{command}.yaml"))
-    del stored["defaults"]
-    return {**(_axes() if command == "sweep" else {}), **stored}
-
-
-def _unknown_key(command: str, key: str) -> str:
-    hint = did_you_mean(
-        key, [*_defaults(command), "experiment"] if command == "sweep" else _defaults(command)
-    )
-    return f'"{key}" is not a setting.{hint} `python -m pmp_ray.{command} --help` lists them.'
-
-
 def _explain(command: str, message: str) -> str:
     """Hydra's commonest complaints, in this program's terms."""
     if nested := re.match(r"Could not override '(columns|custom)\b", message):
         example = {"columns": "TABLE.COLUMN=HEADER", "custom": "NAME._target_=module.function"}
         return f"{nested[1]}: begin each with a plus sign, +{nested[1]}.{example[nested[1]]}."
     if unknown := re.match(r"Could not override '([^'.]+)'", message):
-        return _unknown_key(command, unknown[1])
+        return unknown_key(command, unknown[1])
     if missing := re.search(r"Could not find 'experiment/([^']*)'", message):
-        names = sorted(path.stem for path in (shipped("conf") / "experiment").glob("*.yaml"))
-        hint = did_you_mean(missing[1], names)
-        return f'experiment: "{missing[1]}" is unknown.{hint} Choose from {", ".join(names)}.'
+        return unknown_experiment(missing[1])
     if ambiguous := re.match(r"Ambiguous value for argument '([^=]+)=(.*)'", message):
         return f"{ambiguous[1]}: write several values as a list, {ambiguous[1]}=[{ambiguous[2]}]."
     return (

@@ -1,30 +1,19 @@
 """`python -m pmp_ray.export`"""
 
-from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import one_output_each, path
-from pmp_ray.cli.result_tables import describe_university
-from pmp_ray.cli.terminal import command_line, show
-from pmp_ray.errors import InputError
-from pmp_ray.runtime.folder import Folder
-from pmp_ray.standin import standin
-from pmp_ray.tables.csv_text import to_csv
-from pmp_ray.tables.export import university_tables
-from pmp_ray.university.markets import MarketSampler
-from pmp_ray.university.model_file import MODEL_FILE, model_json
+from pmp_ray.library.exporting import export_standin
+from pmp_ray.reporting.terminal import command_line, show
+from pmp_ray.reporting.terminal_tables import describe_university
+from pmp_ray.settings.commands import defaults_of
+from pmp_ray.settings.request import Request, refuse_shared_outputs
+from pmp_ray.storage.folder import Folder
 
 
 def run(requests: list[Request]) -> int:
-    outputs = [path(request.config, "output") or "results/tables" for request in requests]
-    one_output_each(outputs)
+    outputs = [str(request["output"] or defaults_of("export")["output"]) for request in requests]
+    refuse_shared_outputs(outputs)
     for request, output in zip(requests, outputs, strict=True):
-        (university, model), folder = standin(request.config["university"]), Folder(output)
-        tables = university_tables(university, MarketSampler(university, model).draw(0))
-        with folder.claimed():
-            if folder.files():
-                raise InputError(f"output: {folder} already holds results. Choose a new folder.")
-            for name, frame in tables.items():
-                folder.write(f"{name}.csv", to_csv(frame))
-            folder.write_json(MODEL_FILE, model_json(university, model, {}, converged=True))
+        folder = Folder(output)
+        university = export_standin(request["university"], folder)
         show(describe_university(university.describe()), f"Its tables are in {folder}", "\nNext:")
         show(f"  {command_line('calibrate', f'input={folder}', 'output=fit')}")
         show(f"  {command_line('allocate', f'input={folder}')}")

@@ -1,20 +1,19 @@
 """`python -m pmp_ray.report`"""
 
-from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import path, required_input
-from pmp_ray.cli.result_tables import describe_university
-from pmp_ray.cli.terminal import progress_display, show
 from pmp_ray.reporting.lead import lead_of
 from pmp_ray.reporting.report import PAGE, make_report, write_report
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.runtime.folder import Folder
+from pmp_ray.reporting.terminal import progress_display, show
+from pmp_ray.reporting.terminal_tables import describe_university
+from pmp_ray.settings.request import Request
+from pmp_ray.storage.folder import Folder
 from pmp_ray.sweeps.results import load_results
+from pmp_ray.sweeps.summary import Summary
 
 
 def run(requests: list[Request]) -> int:
     for request in requests:
-        summary = Summary(load_results(required_input("report", request.config)))
-        sweep, output = summary.results.sweep, path(request.config, "output")
+        summary = Summary(load_results(request.required("input")))
+        sweep, output = summary.results.sweep, request["output"]
         folder = Folder(output) if output else sweep.folder.inside("report")
         with progress_display() as progress:
             write_report(make_report(summary, progress), sweep.id, folder)

@@ -5,20 +5,18 @@ from collections import Counter
 from collections.abc import Iterator
 
 from pmp_ray.audit import Audit
-from pmp_ray.cli.compose import Request
-from pmp_ray.cli.options import required_input
-from pmp_ray.cli.result_tables import describe_university
-from pmp_ray.cli.terminal import progress_display, show
-from pmp_ray.errors import check_whole
+from pmp_ray.engine.conventions import INFERRED
 from pmp_ray.measures.metrics import MEASURES
+from pmp_ray.progress import Progress
 from pmp_ray.reporting.names import in_full
-from pmp_ray.runtime.folder import Folder
-from pmp_ray.runtime.manifest import read_manifest
-from pmp_ray.runtime.progress import Progress
+from pmp_ray.reporting.terminal import progress_display, show
+from pmp_ray.reporting.terminal_tables import describe_university
+from pmp_ray.settings.request import Request
+from pmp_ray.storage.folder import Folder
+from pmp_ray.storage.manifest import read_manifest
 from pmp_ray.sweeps import folder as sweep_folder
-from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.verify import audit_sweep
-from pmp_ray.tables.reading import rule_lines
+from pmp_ray.tables.build.reading import rule_lines
 from pmp_ray.term import folder as term_folder
 from pmp_ray.term.verify import audit_term
 
@@ -26,11 +24,8 @@ log = logging.getLogger(__name__)
 
 
 def run(requests: list[Request]) -> int:
-    for request in requests:
-        check_whole("max_findings", request.config["max_findings"], 1)
     return max(
-        _verify(Folder(required_input("verify", request.config)), request.config["max_findings"])
-        for request in requests
+        _verify(Folder(request.required("input")), request["max_findings"]) for request in requests
     )
 
 

@@ -51,6 +51,8 @@ class Allocation:
     equilibrium: Equilibrium | None = None
     # Where empty seats were then offered or ties improved, what the mechanism itself gave.
     first_step: "Allocation | None" = None
+    # The sections that were cancelled for too few students, each with its enrolment then.
+    cancelled: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "share", floats(self.share))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import BITS_PER_WORD, NO_COMPANION, SHARED, Rules, exclude
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, ints
-from pmp_ray.compiled import callee, inlined, kernel
+from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes
 

@@ -8,7 +8,7 @@ Nothing but `search` is changed.
 import numpy as np
 
 from pmp_ray.arrays import Floats
-from pmp_ray.compiled import callee, inlined
+from pmp_ray.jit.decorators import callee, inlined
 from pmp_ray.market.knapsack import Search, search_additive
 from pmp_ray.market.market import Entries
 from pmp_ray.market.ruled_search import NO_ENTRY, ask, search_under_rules

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, Longs
-from pmp_ray.compiled import callee, inlined
+from pmp_ray.jit.decorators import callee, inlined
 from pmp_ray.market.market import Market
 from pmp_ray.market.section_search import Sections, new_sections
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, Longs, floats, group_by, ints
-from pmp_ray.compiled import kernel
 from pmp_ray.errors import InputError
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.budget_spread import papers_budget_spread
 from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.market.reservations import Reservations, nearest_seat, no_reservations
@@ -60,8 +60,6 @@ class Market:
     # In a later round, the top level of priority is for students in the seats that they held.
     has_holders: bool = False
     minimum: Ints | None = None  # of each course: the enrolment below which it is cancelled
-    cancelled: tuple[tuple[int, int], ...] = ()  # (course, its enrolment then), in order
-    opening_prices: Floats | None = None  # parameters near which an equilibrium is expected
 
     @property
     def n_students(self) -> int:

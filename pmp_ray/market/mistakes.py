@@ -9,12 +9,11 @@ import bisect
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, floats
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.course_lists import course_lists
 from pmp_ray.market.market import INDIFFERENCE, Market
 from pmp_ray.randomness import Seed
 
-RANDOM_ORDER = 0.5  # the share of pairs that a list in random order has the wrong way round
 ANGLES = np.linspace(0, np.pi / 2, 4097)  # the mixtures that are tried, from no noise to all noise
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pmp_ray.arrays import Ints, ints, owners, starts
-from pmp_ray.compiled import inlined, kernel
 from pmp_ray.errors import check_choice
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.reservations import Reservations
 
 # (year from 0, favoured by the course as 0 or 1, number of years) -> level from 1.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmp_ray.arrays import Bools, Floats, Ints, ints, owners, starts
-from pmp_ray.compiled import inlined
+from pmp_ray.jit.decorators import inlined
 
 SEAT_DECIMALS = 6  # in a scaled or averaged number of seats; any further ones are rounding error
 

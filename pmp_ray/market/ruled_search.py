@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats
-from pmp_ray.compiled import callee, inlined
+from pmp_ray.jit.decorators import callee, inlined
 from pmp_ray.market.knapsack import DEAD_END, STEPS_BEFORE_RELAXING, Search, relax, tabulate
 from pmp_ray.market.market import INDIFFERENCE, Entries
 from pmp_ray.market.rules import (

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, Longs
-from pmp_ray.compiled import inlined
+from pmp_ray.jit.decorators import inlined
 
 # Credits such as 0.1 + 0.2 must fit a limit of 0.3.
 CREDIT_ROUNDING = 1e-9

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, Longs
-from pmp_ray.compiled import callee, inlined
+from pmp_ray.jit.decorators import callee, inlined
 from pmp_ray.market.market import Entries
 from pmp_ray.market.rules import CREDIT_ROUNDING, NO_COMPANION, Rules, adjustment, excludes
 

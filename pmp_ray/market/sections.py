@@ -1,5 +1,21 @@
 """With sections, each is a course of the market. This is how it is named."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def offering_name(course: str, section: str | None) -> str:
     return course if section is None else f"{course}, section {section}"
+
+
+def course_names(rows: "pd.DataFrame") -> list[str]:
+    """What the market calls the course, or the section, of each row."""
+    if "section" not in rows:
+        return list(rows["course"])
+    sections = rows["section"].astype(object).where(rows["section"].notna(), None)
+    return [
+        offering_name(course, section or None)
+        for course, section in zip(rows["course"].tolist(), sections.tolist(), strict=True)
+    ]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints
-from pmp_ray.compiled import callee, inlined
+from pmp_ray.jit.decorators import callee, inlined
 from pmp_ray.market.market import INDIFFERENCE, Entries, Market
 from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, adjustment, excludes
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by
-from pmp_ray.compiled import callee, inlined, kernel
+from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
 from pmp_ray.market.priorities import Priorities, never_below

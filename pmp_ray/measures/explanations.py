@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, ints, owners
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.knapsack import Search, new_search

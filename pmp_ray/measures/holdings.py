@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, ints, starts
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints
-from pmp_ray.compiled import callee, kernel
+from pmp_ray.jit.decorators import callee, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import INDIFFERENCE, Entries
 from pmp_ray.market.rules import Rules, end_of_family

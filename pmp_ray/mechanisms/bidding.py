@@ -8,7 +8,7 @@ schedule, and points that she spent on the rest are lost.
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.course_lists import course_lists
 from pmp_ray.market.lottery import Lottery

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, ints, starts
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.knapsack import Search, new_search

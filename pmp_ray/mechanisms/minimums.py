@@ -1,6 +1,5 @@
 """Cancelling sections that too few students take, under any mechanism."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,36 +8,36 @@ from pmp_ray.arrays import Bools, Floats
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
+from pmp_ray.mechanisms.registry import Mechanism
 
 SHARE_ROUNDING = 1e-6
 
 
-def run_with_minimums(
-    run: Callable[[Market, Lottery], Allocation], market: Market, lottery: Lottery
-) -> Allocation:
+def run_with_minimums(mechanism: Mechanism, market: Market, lottery: Lottery) -> Allocation:
     """While some section is under its minimum, cancel the emptiest and run the mechanism again.
 
     Its students may then lift another over. Of equally empty ones, the furthest below goes first.
     All that nobody takes go at once: closing one moves nobody, so the next is still empty.
     """
-    while True:
-        allocation = run(market, lottery)
-        if (
-            market.minimum is None
-            or not (short := under_minimum(market, allocation.enrolled)).any()
-        ):
-            return allocation
-        enrolled, courses = allocation.enrolled, np.flatnonzero(short)
-        courses = courses[np.lexsort((-market.minimum[courses], enrolled[courses]))]
-        closed = courses[: max(np.count_nonzero(enrolled[courses] == 0), 1)]
-        cancelled = [(int(course), round(enrolled[course])) for course in closed]
-        market = replace(
-            market.with_capacity(
-                np.where(np.isin(np.arange(market.n_courses), closed), 0, market.capacity)
-            ),
-            cancelled=(*market.cancelled, *cancelled),
-            opening_prices=allocation.equilibrium.parameter if allocation.equilibrium else None,
-        )
+    allocation = mechanism.run(market, lottery)
+    cancelled: list[tuple[int, int]] = []
+    while market.minimum is not None:
+        enrolled = allocation.enrolled
+        short = np.flatnonzero(under_minimum(market, enrolled))
+        if not len(short):
+            break
+        emptiest_first = short[np.lexsort((-market.minimum[short], enrolled[short]))]
+        closed = emptiest_first[: max(np.count_nonzero(enrolled[short] == 0), 1)]
+        cancelled += [(int(course), round(enrolled[course])) for course in closed]
+        capacity = market.capacity.copy()
+        capacity[closed] = 0
+        market = market.with_capacity(capacity)
+        if allocation.equilibrium is None:
+            allocation = mechanism.run(market, lottery)
+        else:
+            last_prices = allocation.equilibrium.parameter
+            allocation = mechanism.run(market, lottery, opening_prices=last_prices)
+    return replace(allocation, cancelled=tuple(cancelled)) if cancelled else allocation
 
 
 def under_minimum(market: Market, enrolled: Floats) -> Bools:
@@ -47,10 +46,14 @@ def under_minimum(market: Market, enrolled: Floats) -> Bools:
     return np.asarray((enrolled < minimum - SHARE_ROUNDING) & (market.capacity > 0))
 
 
-def as_it_ended(market: Market, enrolled: Floats) -> Market:
-    """The market of a stored result: a section with a minimum and no student was cancelled."""
-    closed = under_minimum(market, enrolled) & (enrolled == 0)
-    if not closed.any():
-        return market
-    cancelled = tuple((course, 0) for course in np.flatnonzero(closed).tolist())
-    return replace(market.with_capacity(np.where(closed, 0, market.capacity)), cancelled=cancelled)
+def as_it_ended(stored: Allocation) -> Allocation:
+    """A stored result, in whose market a section with a minimum and no student was cancelled."""
+    market, enrolled = stored.market, stored.enrolled
+    is_closed = under_minimum(market, enrolled) & (enrolled == 0)
+    if not is_closed.any():
+        return stored
+    return replace(
+        stored,
+        market=market.with_capacity(np.where(is_closed, 0, market.capacity)),
+        cancelled=tuple((course, 0) for course in np.flatnonzero(is_closed).tolist()),
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmp_ray.arrays import Ints, Longs
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.reservations import Reservations, is_eligible

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, group_by, ints
-from pmp_ray.compiled import callee, inlined, kernel
 from pmp_ray.errors import InputError
+from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market

@@ -48,7 +48,7 @@ class Promise(Flag):
 class Mechanism:
     name: str
     label: str
-    run: Callable[[Market, Lottery], Allocation]
+    run: Callable[..., Allocation]  # of a market and a lottery; with prices, see `pseudo_market`
     promises: Promise = Promise.CAPACITY
     optimal_reserves: bool = False  # whether its market holds estimated or announced reserves
     pricing: Pricing | None = None
@@ -123,6 +123,11 @@ def _registry(options: SolverOptions) -> dict[str, Mechanism]:
 
 
 LABELS = {name: mechanism.label for name, mechanism in _registry(SolverOptions()).items()}
+
+
+def label(name: str) -> str:
+    """What tables call a mechanism. One of the user's goes by its name."""
+    return LABELS.get(name, name)
 
 
 def mechanism(name: str, options: SolverOptions | None = None) -> Mechanism:

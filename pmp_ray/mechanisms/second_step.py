@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
-from pmp_ray.compiled import callee, kernel
+from pmp_ray.jit.decorators import callee, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.chains import Demands, free_seats
 from pmp_ray.market.demand import NO_ENTRY, best_schedule

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmp_ray.audit.stored import course_names
-from pmp_ray.market.sections import offering_name
+from pmp_ray.engine.sources import StatedSource
+from pmp_ray.market.sections import course_names, offering_name
 from pmp_ray.measures.explanations import KEPT_OUT
 from pmp_ray.reporting import table_formats
-from pmp_ray.reporting.estimates import Estimate, EstimateTable, rows_of
+from pmp_ray.reporting.estimate_tables import EstimateTable, rows_of
 from pmp_ray.reporting.names import in_full, metric_label, number
 from pmp_ray.reporting.pages import render
 from pmp_ray.reporting.student_records import student_records
-from pmp_ray.sweeps.sources import StatedSource
-from pmp_ray.term.allocated_term import AllocatedTerm
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.term.tables import TermTables
 from pmp_ray.university.term import Term
 
 MOST_WANTED = MOST_NAMED = 20
@@ -49,7 +49,7 @@ def comparison_table(metrics: pd.DataFrame) -> EstimateTable:
     return EstimateTable("comparison", "", title, columns, rows, (1, 1, 1, 1, 1, 0, 2))
 
 
-def headlines(result: AllocatedTerm) -> list[str]:
+def headlines(result: TermTables) -> list[str]:
     """What a registrar will hear about first."""
     summary, seats = result.summary, result.allocation
     lines = [
@@ -87,7 +87,7 @@ def headlines(result: AllocatedTerm) -> list[str]:
 
 def allocation_page(
     source: StatedSource,
-    result: AllocatedTerm,
+    result: TermTables,
     comparison: EstimateTable | None,
     manifest: Mapping[str, Any],
 ) -> str:
@@ -108,11 +108,11 @@ def allocation_page(
     )
 
 
-def _most_wanted(result: AllocatedTerm) -> list[list[str]]:
+def _most_wanted(result: TermTables) -> list[list[str]]:
     refused = result.explanations[result.explanations["reason"].isin(KEPT_OUT)]
     counts = pd.Series(course_names(refused), dtype=object).value_counts()
     courses = result.prices.assign(
-        name=course_names(result.prices), cutoff=result._cutoffs_in_words()
+        name=course_names(result.prices), cutoff=result.cutoffs_in_words()
     )
     courses["refused"] = courses["name"].map(counts).fillna(0)
     top = courses[courses["refused"] > 0].sort_values("refused", ascending=False, kind="stable")
@@ -127,7 +127,7 @@ def _most_wanted(result: AllocatedTerm) -> list[list[str]]:
     ]
 
 
-def _by_year(term: Term, result: AllocatedTerm) -> list[list[str]]:
+def _by_year(term: Term, result: TermTables) -> list[list[str]]:
     sizes = np.bincount(term.reservations.year)
     return [
         [

@@ -16,11 +16,12 @@ from pmp_ray.reporting.drawing import (
     panels,
     picture,
 )
-from pmp_ray.reporting.estimates import Estimate, EstimateRow, EstimateTable
+from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable
 from pmp_ray.reporting.names import colour, number
 from pmp_ray.reporting.pages import Picture, render
-from pmp_ray.sweeps.backtest import AS_STATED, BENCHMARK, FORECASTS, TRUTH
-from pmp_ray.tables.reading import Reading
+from pmp_ray.studies.backtest import AS_STATED, BENCHMARK, FORECASTS, TRUTH
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.tables.build.reading import Reading
 
 SOURCES = {
     TRUTH: "The truth",

@@ -10,10 +10,11 @@ from pmp_ray.calibration.fit import Fit
 from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
 from pmp_ray.calibration.recovery import recovery
 from pmp_ray.reporting.drawing import house_style, panels, picture
-from pmp_ray.reporting.names import colour, number, year_label
+from pmp_ray.reporting.names import colour, number
 from pmp_ray.reporting.pages import Picture, render
-from pmp_ray.tables.read_university import Change
-from pmp_ray.tables.reading import Reading
+from pmp_ray.sweeps.cell_names import year_label
+from pmp_ray.tables.build.read_university import Change
+from pmp_ray.tables.build.reading import Reading
 from pmp_ray.university.model import UtilityModel
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.pages import Picture
+from pmp_ray.sweeps.estimate import Estimate
 
 INK, GREY = "#222222", "#8A8A8A"
 WIDTH = 9.0  # inches

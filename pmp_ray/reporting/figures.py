@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from pmp_ray.reporting.comparison import printed_for
+from pmp_ray.engine.cell import Cell
+from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.drawing import (
     GREY,
     PAPERS,
@@ -16,10 +17,11 @@ from pmp_ray.reporting.drawing import (
     panels,
     picture,
 )
-from pmp_ray.reporting.names import colour, in_full, in_short, label, year_label
+from pmp_ray.reporting.names import colour, in_full, in_short
 from pmp_ray.reporting.pages import Picture
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.studies.comparison import printed_for
+from pmp_ray.sweeps.cell_names import year_label
+from pmp_ray.sweeps.summary import Summary
 
 MAIN_TEXT = ("pmp", "da_stb", "da_mtb")
 

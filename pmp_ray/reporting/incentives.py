@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from pmp_ray.reporting.estimates import EstimateRow, EstimateTable, rows_of
-from pmp_ray.reporting.names import label, number
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.sweeps.incentives import SMALLER_SIZES
+from pmp_ray.engine.cell import Cell
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable, rows_of
+from pmp_ray.reporting.names import number
+from pmp_ray.studies.incentives import SMALLER_SIZES
+from pmp_ray.sweeps.summary import Summary
 
 TOPIC = "incentives"
 COLUMNS = ["Mean gain (% of utility)", "Students who can gain (%)"]

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+from pmp_ray.engine.cell import Cell
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
+from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.incentives import incentive_sentences
-from pmp_ray.reporting.names import in_full, in_short, label, number
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.reporting.names import in_full, in_short, number
+from pmp_ray.sweeps.summary import Summary
 
 _PLAINLY = {"RSD": "registration by seniority"}
 

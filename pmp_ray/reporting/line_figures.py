@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pmp_ray.reporting.comparison import printed_for
+from pmp_ray.engine.cell import AXES
+from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.drawing import (
     GREY,
     INK,
@@ -17,12 +18,13 @@ from pmp_ray.reporting.drawing import (
     panels,
     picture,
 )
-from pmp_ray.reporting.estimates import Estimate
 from pmp_ray.reporting.lines import MAIN_MEASURES, TOPIC, Line, gains, main_measure, shares
-from pmp_ray.reporting.names import colour, in_full, label, metric_label, year_label
+from pmp_ray.reporting.names import colour, in_full, metric_label
 from pmp_ray.reporting.pages import Picture
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import AXES
+from pmp_ray.studies.comparison import printed_for
+from pmp_ray.sweeps.cell_names import year_label
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.summary import Summary
 
 # Mechanisms often coincide, so each has a shape too, and later ones are drawn smaller.
 MARKERS = "osD^vP<>Xp"

@@ -4,10 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from pmp_ray.reporting.estimates import Estimate, EstimateRow, EstimateTable
-from pmp_ray.reporting.names import in_short, label, metric_label, year_label
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import AXES, DEFAULTS, Cell
+from pmp_ray.engine.cell import AXES, DEFAULTS, Cell
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable
+from pmp_ray.reporting.names import in_short, metric_label
+from pmp_ray.sweeps.cell_names import year_label
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.summary import Summary
 
 TOPIC = "robustness"
 # The first three are against the benchmark, which therefore has none of its own.

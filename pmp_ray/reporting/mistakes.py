@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.reporting.estimates import Estimate, EstimateRow, EstimateTable, rows_of
+from pmp_ray.engine.cell import Cell
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable, rows_of
 from pmp_ray.reporting.lines import Line
-from pmp_ray.reporting.names import in_short, label, number
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.reporting.names import in_short, number
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.summary import Summary
 
 TOPIC = "mistakes"
 

@@ -3,7 +3,7 @@
 import zlib
 
 from pmp_ray.measures.metrics import MEASURES
-from pmp_ray.mechanisms.registry import LABELS
+from pmp_ray.mechanisms.registry import label
 
 # Paul Tol's "muted" scheme, which stays distinct under the common kinds of colour blindness.
 COLOURS = {
@@ -35,10 +35,6 @@ _OTHER_METRICS = {
 }
 
 
-def label(mechanism: str) -> str:
-    return LABELS.get(mechanism, mechanism)
-
-
 def colour(mechanism: str) -> str:
     return COLOURS.get(mechanism) or _FOR_CUSTOM[zlib.crc32(mechanism.encode()) % len(_FOR_CUSTOM)]
 
@@ -59,10 +55,6 @@ def metric_label(metric: str, benchmark: str) -> str:
             if found := measure.member(metric):
                 return measure.label.format(benchmark=in_short(benchmark), **found.groupdict())
     return _OTHER_METRICS.get(metric, metric)
-
-
-def year_label(year: int | None) -> str:
-    return "All years" if year is None else f"Year {year}"
 
 
 def number(value: float, digits: int, sign: str = "") -> str:

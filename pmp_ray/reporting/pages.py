@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import jinja2
 
+from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting import names
 from pmp_ray.resources import shipped
+from pmp_ray.sweeps.cell_names import year_label
 
 
 class Picture(NamedTuple):
@@ -36,10 +38,10 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {
         "number": names.number,
-        "label": names.label,
+        "label": label,
         "colour": names.colour,
         "metric_label": names.metric_label,
-        "year_label": names.year_label,
+        "year_label": year_label,
         "in_full": names.in_full,
         "png": lambda data: f"data:image/png;base64,{base64.b64encode(data).decode()}",
     }

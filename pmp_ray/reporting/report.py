@@ -6,26 +6,26 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.conventions import INFERRED
 from pmp_ray.errors import InputError
+from pmp_ray.progress import Progress, silent
 from pmp_ray.reporting import table_formats
-from pmp_ray.reporting.claims import Claim, claims
-from pmp_ray.reporting.comparison import comparison_frame, comparisons, is_comparable, scores
-from pmp_ray.reporting.estimates import EstimateTable
+from pmp_ray.reporting.estimate_tables import EstimateTable
 from pmp_ray.reporting.lead import lead_of
 from pmp_ray.reporting.lines import Line, line_tables, lines_of
 from pmp_ray.reporting.mistakes import mistake_sentences, mistake_tables
 from pmp_ray.reporting.names import in_full
 from pmp_ray.reporting.pages import Picture, render
-from pmp_ray.reporting.summary import Summary
 from pmp_ray.reporting.tables import cell_tables
-from pmp_ray.runtime.folder import MANIFEST, Folder
-from pmp_ray.runtime.manifest import earlier_manifest, refuse_other_settings
-from pmp_ray.runtime.pool import InProcessPool, WorkerPool, require
-from pmp_ray.runtime.progress import Progress, silent
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.sweeps.conventions import INFERRED
+from pmp_ray.storage.folder import MANIFEST, Folder
+from pmp_ray.storage.manifest import earlier_manifest, refuse_other_settings
+from pmp_ray.studies.claims import Claim, claims
+from pmp_ray.studies.comparison import comparison_frame, comparisons, is_comparable, scores
 from pmp_ray.sweeps.plan import jobs_of
+from pmp_ray.sweeps.summary import Summary
 from pmp_ray.tables.csv_text import to_csv
+from pmp_ray.workers.pool import InProcessPool, WorkerPool, require
 
 FORMAT_VERSION = 1
 PAGE = "index.html"

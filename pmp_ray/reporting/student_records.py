@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import group_by
-from pmp_ray.audit.stored import course_names
+from pmp_ray.engine.sources import StatedSource
+from pmp_ray.market.sections import course_names
 from pmp_ray.randomness import NamedSeed
-from pmp_ray.sweeps.sources import StatedSource
-from pmp_ray.tables.timetable import EARLIEST_DATE, THROUGHOUT, WEEK
-from pmp_ray.term.allocated_term import AllocatedTerm
+from pmp_ray.tables.build.timetable import EARLIEST_DATE, THROUGHOUT, WEEK
+from pmp_ray.term.tables import TermTables
 from pmp_ray.university.term import Term
 
 TICKET_SHOWN = 12  # of its 64 characters
@@ -35,7 +35,7 @@ REASONS = {
 _HOW = {"assigned": "Assigned to you", "fill": "Chosen for you, as you sent no form"}
 
 
-def student_records(source: StatedSource, result: AllocatedTerm) -> dict[str, Any]:
+def student_records(source: StatedSource, result: TermTables) -> dict[str, Any]:
     term, texts = source.as_read, dict[str, int]()
     known = pd.Index(term.students, dtype=object)
 

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from matplotlib.ticker import PercentFormatter
 
+from pmp_ray.engine.cell import Cell
+from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting import incentives, mistakes
 from pmp_ray.reporting.drawing import INK, bars, curve, name_rows, panels, picture
 from pmp_ray.reporting.lines import Line
-from pmp_ray.reporting.names import colour, in_full, label
+from pmp_ray.reporting.names import colour, in_full
 from pmp_ray.reporting.pages import Picture
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.sweeps.summary import Summary
 
 
 def incentive_figures(summary: Summary, cell: Cell) -> Iterator[Picture]:

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from pmp_ray.reporting.estimates import Estimate, EstimateTable
+from pmp_ray.reporting.estimate_tables import EstimateTable
 from pmp_ray.reporting.names import number
+from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.tables.csv_text import to_csv
 
 LEGEND = (

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
-from pmp_ray.reporting.estimates import Estimate, EstimateRow, EstimateTable, rows_of
+from pmp_ray.engine.cell import Cell
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable, rows_of
 from pmp_ray.reporting.incentives import METRICS, incentive_tables
-from pmp_ray.reporting.names import in_short, label, metric_label, year_label
-from pmp_ray.reporting.summary import Summary
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.reporting.names import in_short, metric_label
+from pmp_ray.sweeps.cell_names import year_label
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.summary import Summary
 
 
 def cell_tables(summary: Summary, cell: Cell) -> list[EstimateTable]:

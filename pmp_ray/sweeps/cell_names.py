@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pmp_ray.sweeps.cell import AXES, DEFAULTS, Cell
+from pmp_ray.engine.cell import AXES, DEFAULTS, Cell
 
 
 class CellNames:
@@ -55,3 +55,7 @@ def _moved(cell: Cell) -> list[str]:
     """The numeric axes that are not at their default."""
     named = cell.named.items()
     return [name for name, value in named if not AXES[name].words and value != DEFAULTS[name]]
+
+
+def year_label(year: int | None) -> str:
+    return "All years" if year is None else f"Year {year}"

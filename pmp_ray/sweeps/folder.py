@@ -7,18 +7,20 @@ from dataclasses import fields
 from typing import Any
 
 from pmp_ray.arrays import Ints, ints
+from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.sources import ModelSource, Source, StatedSource
 from pmp_ray.errors import InputError
 from pmp_ray.measures.metrics import MEASURES
-from pmp_ray.runtime.folder import MANIFEST, Folder
-from pmp_ray.runtime.manifest import damaged, earlier_manifest, read_manifest, renewed
-from pmp_ray.runtime.store import Store
 from pmp_ray.standin import FITTED_TO_PRICES
-from pmp_ray.sweeps.cell import Cell
-from pmp_ray.sweeps.plan import Settings, Study
+from pmp_ray.storage.folder import MANIFEST, Folder
+from pmp_ray.storage.manifest import damaged, earlier_manifest, read_manifest, renewed
+from pmp_ray.storage.store import Store
+from pmp_ray.storage.upgrades import upgraded_sweep
+from pmp_ray.sweeps.plan import Study
 from pmp_ray.sweeps.records import DATASETS, KEY_COLUMNS, RESERVES, Recorder, schemas
-from pmp_ray.sweeps.sources import SNAPSHOT, ModelSource, Source, StatedSource
-from pmp_ray.sweeps.upgrade import upgraded
-from pmp_ray.tables.stored import INPUT, stored_term
+from pmp_ray.tables.build.stored import INPUT, stored_term
 from pmp_ray.university import snapshot
 
 KIND = "sweep"
@@ -30,7 +32,7 @@ log = logging.getLogger(__name__)
 class SweepFolder:
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
         try:
-            self.folder, self.manifest = folder, (manifest := upgraded(folder, manifest))
+            self.folder, self.manifest = folder, (manifest := upgraded_sweep(folder, manifest))
             self.studies = [Study.from_json(study) for study in manifest["studies"]]
             self.flat_settings: dict[str, Any] = dict(manifest["settings"])
             self.university: dict[str, Any] = dict(manifest["university"])
@@ -66,18 +68,18 @@ class SweepFolder:
     def prepare(
         cls,
         folder: Folder,
-        source: Source,
-        settings: Settings,
+        engine: Engine,
         studies: Sequence[Study],
         config: Mapping[str, Any],
     ) -> "SweepFolder":
         """Start a folder, or extend one that was made with the same source and settings."""
+        source, settings = engine.source, engine.settings
         identity = {"source": source.KIND, **source.identity(), **settings.flat()}
         if isinstance(source, StatedSource):
             del identity["choice_rule"]
         university, before = source.describe(), cls.earlier(folder)
         kept: dict[str, Any] = {
-            "measures": list(MEASURES),
+            "measures": engine.measures,
             "key_columns": list(KEY_COLUMNS),
             "fitted_to_prices": university["synthetic"] and university["name"] in FITTED_TO_PRICES,
         }
@@ -103,7 +105,8 @@ class SweepFolder:
                 f"{folder} was begun without {', '.join(newer)}, so its further seeds are too. "
                 "A new output= has every measure."
             )
-        return cls(folder, manifest)._with_every_axis_in_use()
+        prepared = cls(folder, manifest)
+        return prepared._with_every_axis_in_use()
 
     def _with_every_axis_in_use(self) -> "SweepFolder":
         """Add columns to the stored files only when a cell moves along an axis that they lack.
@@ -120,10 +123,10 @@ class SweepFolder:
         self.folder.write_json(MANIFEST, manifest)
         return SweepFolder(self.folder, manifest)
 
-    def recorder(self, source: Source, settings: Settings) -> Recorder:
+    def recorder(self, engine: Engine) -> Recorder:
         """New files get the columns of those already there."""
         columns = schemas("sections" in self.university, self._key_columns)
-        return Recorder(source, settings, columns)
+        return Recorder(engine, columns)
 
     def is_custom(self, mechanism: str) -> bool:
         return f"custom.{mechanism}" in self.flat_settings
@@ -131,29 +134,35 @@ class SweepFolder:
     def settings(self) -> Settings:
         """The stored settings, less custom mechanisms: reading a folder never imports its code."""
         names = {field.name for field in fields(Settings)} & self.flat_settings.keys()
+        if self.is_custom(self.benchmark):
+            names.remove("benchmark")
         return Settings(**{name: self.flat_settings[name] for name in names})
 
     def source(self, settings: Settings) -> Source:
         """From the folder's own copy."""
         remedy = "Run the sweep again with the input= or university= that made it."
         if not self.is_stated:
-            if (data := self.folder.read_if_there(SNAPSHOT)) is None:
-                raise InputError(f"{self.folder.place(SNAPSHOT)} is missing. {remedy}")
-            inputs = snapshot.from_bytes(data, self.folder.place(SNAPSHOT), remedy)
+            if (data := self.folder.read_if_there(snapshot.FILE)) is None:
+                raise InputError(f"{self.folder.place(snapshot.FILE)} is missing. {remedy}")
+            inputs = snapshot.from_bytes(data, self.folder.place(snapshot.FILE), remedy)
             return ModelSource(*inputs, settings.max_courses, settings.choice_rule)
         files = self.folder.read_all(INPUT)
         changed = InputError(f"The tables in {self.folder.place(INPUT)} have changed. {remedy}")
         try:
-            term, tables, reading = stored_term(files)
+            read = stored_term(files)
         except ValueError:
             raise changed from None
-        if term.fingerprint() != self.flat_settings["input"]:
+        if read.term.fingerprint() != self.flat_settings["input"]:
             raise changed
-        name = self.university["name"]
-        return StatedSource(term, settings.max_courses, name, tables, reading=reading)
+        return StatedSource.of(read, settings.max_courses, self.university["name"])
 
     def optimal_reserves(self, cells: Iterable[Cell]) -> dict[Cell, Ints]:
         return {
             cell: ints(self.reserves.read_part(RESERVES, cell.key)["optimal"].to_numpy())
             for cell in cells
         }
+
+    def whole_reserves(self, cells: Iterable[Cell]) -> dict[Cell, Ints]:
+        """The optimal reserves of those of these cells that have them, in an undamaged file."""
+        whole = {part for part, state in self.reserves.survey().items() if state.is_whole}
+        return self.optimal_reserves(cell for cell in cells if cell.key in whole)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from pmp_ray.compiled import Clock, is_cached
+from pmp_ray.jit.decorators import Clock, is_cached
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import build_market
 from pmp_ray.mechanisms.pseudo_market.thresholds import clear_courses

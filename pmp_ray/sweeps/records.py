@@ -4,19 +4,18 @@ import hashlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from pmp_ray.arrays import Ints
+from pmp_ray.engine.cell import AXES, Cell
+from pmp_ray.engine.engine import Engine, Job, Outcome
+from pmp_ray.engine.reserves import Reserves
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.runtime.arrow_files import CODED_TEXT, coded, to_ipc, with_plain_text
-from pmp_ray.sweeps.cell import AXES, Cell
-from pmp_ray.sweeps.engine import Engine, Outcome, Reserves
-from pmp_ray.sweeps.plan import Job, Settings
-from pmp_ray.sweeps.sources import Source
+from pmp_ray.storage.arrow_files import CODED_TEXT, coded, to_ipc, with_plain_text
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 _ARROW = {str: _TEXT, int: _WHOLE, float: _REAL}
@@ -76,8 +75,7 @@ def job_of(about: Mapping[str, Any]) -> Job:
 class Recorder:
     """Turns results into the bytes of their files. For a seed, that is done on the worker."""
 
-    source: Source
-    settings: Settings
+    engine: Engine
     schemas: Mapping[str, pa.Schema]
 
     def seed_files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
@@ -100,7 +98,7 @@ class Recorder:
         }
 
     def reserves_file(self, cell: Cell, reserves: Reserves) -> dict[str, bytes]:
-        reservations = self.source.labels.reservations
+        reservations = self.engine.source.labels.reservations
         course = reservations.course
         columns = {
             **self._named(course),
@@ -121,7 +119,10 @@ class Recorder:
         if not pieces:
             return schema.empty_table()
         rows = pa.concat_tables(pieces)
-        how = {"benchmark": self.settings.benchmark, "conventions": self.settings.conventions}
+        how = {
+            "benchmark": self.engine.settings.benchmark,
+            "conventions": self.engine.settings.conventions,
+        }
         constant = {**cell.values(self._largest_schedule), **how, "seed": seed}
         columns = [
             _repeated(constant[own.name], own.type, len(rows))
@@ -133,7 +134,7 @@ class Recorder:
 
     @cached_property
     def _largest_schedule(self) -> int:
-        return self.source.largest_schedule
+        return self.engine.source.largest_schedule
 
     @cached_property
     def _coded(self) -> dict[str, pa.Schema]:
@@ -141,11 +142,11 @@ class Recorder:
 
     @cached_property
     def _students(self) -> pa.Array:
-        return pa.array(self.source.labels.students, _TEXT).dictionary_encode()
+        return pa.array(self.engine.source.labels.students, _TEXT).dictionary_encode()
 
     @cached_property
     def _courses(self) -> dict[str, pa.Array]:
-        columns = self.source.course_columns
+        columns = self.engine.source.course_columns
         return {name: pa.array(own, _TEXT).dictionary_encode() for name, own in columns.items()}
 
     def _named(self, course: Ints) -> dict[str, pa.Array]:
@@ -163,7 +164,7 @@ class Recorder:
             "share": np.append(allocation.share[held], np.ones(len(pinned))),
         }
         yield "allocations", seats
-        year = np.array(self.source.labels.years, np.int64)[market.year]
+        year = np.array(self.engine.source.labels.years, np.int64)[market.year]
         yield "utilities", {"student": self._students, "year": year, "utility": allocation.utility}
         if (equilibrium := allocation.equilibrium) is not None:
             cutoff, price = equilibrium.rule.cutoff(equilibrium.parameter)
@@ -199,22 +200,3 @@ def _second_step(allocation: Allocation) -> list[list[str]]:
         [market.student_names[own] for own in market.entries.student[changed]],
         [market.course_names[own] for own in market.entries.course[changed]],
     ]
-
-
-class Work(NamedTuple):
-    """The arguments of `Engine.run`."""
-
-    job: Job
-    optimal_reserves: Mapping[Cell, Ints]
-    backwards: bool = False
-
-
-class RecordingEngine(Engine):
-    """What a sweep's worker holds: an engine whose results come back as the bytes of files."""
-
-    def __init__(self, recorder: Recorder, names: Iterable[str], measures: Collection[str]) -> None:
-        super().__init__(recorder.source, recorder.settings, names, measures)
-        self.recorder = recorder
-
-    def run_to_files(self, work: Work) -> dict[str, bytes]:
-        return self.recorder.seed_files(work.job, *self.run(*work))

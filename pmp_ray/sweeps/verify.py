@@ -4,24 +4,21 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import floats
 from pmp_ray.audit import Audit, Finding, audit
-from pmp_ray.audit.stored import CHECKSUMS, StoredAllocation, course_names
+from pmp_ray.engine.engine import Engine, Job
+from pmp_ray.engine.restore import Record, restore
+from pmp_ray.engine.stored_rows import CHECKSUMS, StoredAllocation
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
-from pmp_ray.market.prices import PriceRule
 from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.progress import Progress, silent
 from pmp_ray.randomness import Seed
-from pmp_ray.runtime.arrow_files import about
-from pmp_ray.runtime.progress import Progress, silent
-from pmp_ray.sweeps.engine import Engine
+from pmp_ray.storage.arrow_files import about
 from pmp_ray.sweeps.folder import SweepFolder
-from pmp_ray.sweeps.plan import Job
 from pmp_ray.sweeps.records import DATASETS, SECOND_STEP, job_of, seed_of
 
 Rows = Mapping[str, pd.DataFrame]  # one mechanism's, in each dataset
@@ -90,22 +87,17 @@ def _audit_seed(
 ) -> Iterator[tuple[str, Audit]]:
     # A custom mechanism's code is never loaded: it is held to the common promises.
     mechanisms = {
-        name: Mechanism(name, name, _not_run)
-        if folder.is_custom(name)
-        else engine.settings.mechanism(name)
+        name: Mechanism(name, name, _not_run) if folder.is_custom(name) else engine.mechanism(name)
         for name in {*rows, folder.benchmark}
     }
     reserves = folder.optimal_reserves(engine.reserves_cells(job.cell, mechanisms.values()))
     draw = engine.draw(job.cell, Seed(job.seed), reserves)
     stored = {name: StoredAllocation(draw.market_for(mechanisms[name])) for name in rows}
+    records = {name: _record(rows[name], mechanisms[name]) for name in rows}
     allocations = {
-        name: _restore(stored[name], rows[name], mechanisms[name], draw.lottery) for name in rows
+        name: restore(stored[name], records[name], mechanisms[name].pricing, draw.lottery)
+        for name in rows
     }
-    for name in (own for own in rows if SECOND_STEP in rows[own]):
-        step = rows[name][SECOND_STEP]
-        allocations[name] = stored[name].with_first_step(
-            allocations[name], list(step["student"]), list(step["course"])
-        )
     benchmark = allocations.get(folder.benchmark)
     if benchmark is None and not folder.is_custom(folder.benchmark):
         benchmark, _ = draw.run(mechanisms[folder.benchmark])
@@ -114,13 +106,8 @@ def _audit_seed(
         if not stored[name].findings:
             wanted = draw.as_wanted(allocation)
             _compare_utilities(stored[name], rows[name]["utilities"], wanted)
-            recorded = {
-                (metric, None if pd.isna(year) else int(year)): value
-                for metric, year, value in rows[name]["metrics"][["metric", "year", "value"]].values
-            }
-            stored[name].compare_metrics(
-                recorded, engine.measure(mechanisms[name], wanted, benchmark)
-            )
+            actual = engine.measure(mechanisms[name], wanted, benchmark)
+            stored[name].compare_metrics(records[name].metrics, actual)
         result = audit(allocation, draw.lottery, mechanisms[name], engine.settings.max_budget_shift)
         yield name, stored[name].before(result)
 
@@ -129,29 +116,20 @@ def _not_run(market: Market, lottery: Lottery) -> Allocation:
     raise AssertionError("an audit never runs a custom mechanism")
 
 
-def _restore(
-    stored: StoredAllocation, rows: Rows, mechanism: Mechanism, lottery: Lottery
-) -> Allocation:
-    seats = rows["allocations"]
-    share = stored.shares(seats["student"].tolist(), course_names(seats), floats(seats["share"]))
-    market = stored.market
-    if mechanism.pricing is None:
-        return Allocation(market, share)
-    by_course = stored.rows_of("course", course_names(rows["prices"]), "prices")
-    by_student = stored.rows_of("student", rows["budgets"]["student"].tolist(), "budgets")
-    if by_course is None or by_student is None:
-        return Allocation(market, share)
-    prices, budgets = rows["prices"].iloc[by_course], rows["budgets"].iloc[by_student]
-    rule, metrics = PriceRule.of(mechanism.pricing, market), rows["metrics"]
-    parameter, budget = floats(prices["parameter"]), floats(budgets["budget"])
-    claims = dict(zip(metrics["metric"], metrics["value"], strict=True))
-    equilibrium = stored.equilibrium(rule, parameter, budget, lottery, claims)
-    allocation = Allocation(market, share, equilibrium)
-    stored.compare_totals(allocation, lottery, prices, budgets)
-    level, price = rule.cutoff(np.nan_to_num(parameter))
-    stored.compare("course", "the cutoff level", prices["cutoff_priority"].to_numpy(), level)
-    stored.compare("course", "the cutoff price", prices["cutoff_price"].to_numpy(), price)
-    return allocation
+def _record(rows: Rows, mechanism: Mechanism) -> Record:
+    metrics = {
+        (metric, None if pd.isna(year) else int(year)): value
+        for metric, year, value in rows["metrics"][["metric", "year", "value"]].to_numpy()
+    }
+    step = rows.get(SECOND_STEP)
+    has_prices = mechanism.pricing is not None
+    return Record(
+        seats=rows["allocations"],
+        metrics=metrics,
+        prices=rows["prices"] if has_prices else None,
+        budgets=rows["budgets"] if has_prices else None,
+        second_step=None if step is None else (list(step["student"]), list(step["course"])),
+    )
 
 
 def _compare_utilities(

@@ -7,15 +7,16 @@ from collections.abc import Sequence
 
 import pyarrow.compute as pc
 
-from pmp_ray.runtime.saved_views import ORDER
-from pmp_ray.runtime.tracking import MetricPoint, Runs, Tracker, order_tag
-from pmp_ray.sweeps.cell import Cell
+from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.conventions import INFERRED
+from pmp_ray.engine.engine import Job
 from pmp_ray.sweeps.cell_names import CellNames
-from pmp_ray.sweeps.conventions import INFERRED
 from pmp_ray.sweeps.folder import SweepFolder
-from pmp_ray.sweeps.plan import Job, Study, jobs_of
+from pmp_ray.sweeps.plan import Study, jobs_of
 from pmp_ray.sweeps.records import part_name
 from pmp_ray.sweeps.view_text import DONE, Means, description, headline
+from pmp_ray.tracking.saved_views import ORDER
+from pmp_ray.tracking.tracker import MetricPoint, Runs, Tracker, order_tag
 
 # The last is the one that every mechanism has: its series shows which seeds are already logged.
 TRACKED = (

@@ -1,12 +1,13 @@
 """The tables, their columns, and the other headers that each column goes by."""
 
-import codecs
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
-from pmp_ray.errors import InputError, check_choice
+from pmp_ray.errors import check_choice
+from pmp_ray.settings import keys
+from pmp_ray.settings.declare import check_fields
 
 # Well above the largest university, and low enough to refuse a wrong file at once.
 MOST_BYTES = 1_000_000_000
@@ -164,16 +165,13 @@ class ReadOptions:
 
     IS_STORED: ClassVar[bool] = False
 
-    columns: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    encoding: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
+    columns: Mapping[str, Mapping[str, Any]] = keys.COLUMNS.field()
+    encoding: str | None = keys.ENCODING.field()
+    decimal: str | None = keys.DECIMAL.field()
+    date_order: str | None = keys.DATE_ORDER.field()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.columns, Mapping) or not all(
-            isinstance(own, Mapping) for own in self.columns.values()
-        ):
-            raise InputError("columns: name each header as +columns.TABLE.COLUMN=HEADER.")
+        check_fields(self)
         for table, own in self.columns.items():
             check_choice("columns", table, TABLES)
             answers = ANSWERS if table in FORMS else {}
@@ -181,16 +179,6 @@ class ReadOptions:
                 check_choice(f"columns.{table}", key, [*TABLES[table], IGNORE, *answers])
                 if key in answers:
                     check_choice(f"columns.{table}.{key}", value, answers[key])
-        if self.decimal is not None:
-            check_choice("decimal", self.decimal, ("point", "comma"))
-        if self.date_order is not None:
-            check_choice("date_order", self.date_order, ("day_first", "month_first"))
-        try:
-            codecs.lookup(str(self.encoding or "utf-8"))
-        except LookupError:
-            raise InputError(
-                f'encoding: "{self.encoding}" is unknown. Try cp1252 or cp1250.'
-            ) from None
 
     def mapped(self, table: str) -> dict[str, str]:
         """The columns whose header the user has named, each with that header, folded."""

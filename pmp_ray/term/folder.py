@@ -2,22 +2,20 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from pmp_ray.checksums import checksum
-from pmp_ray.measures.metrics import MEASURES
-from pmp_ray.runtime.folder import MANIFEST, Folder, json_text
-from pmp_ray.runtime.manifest import damaged, earlier_manifest, renewed
-from pmp_ray.sweeps.upgrade import MEASURES_OF_VERSION_1
+from pmp_ray.storage.folder import MANIFEST, Folder, json_text
+from pmp_ray.storage.manifest import damaged, earlier_manifest, read_manifest, renewed
+from pmp_ray.storage.upgrades import upgraded_allocation
+from pmp_ray.tables.build.read_term import ReadTerm
+from pmp_ray.tables.build.stored import INPUT, as_text, stored_term
 from pmp_ray.tables.csv_text import to_csv, unguarded
-from pmp_ray.tables.read_term import ReadTerm
-from pmp_ray.tables.stored import INPUT, as_text, stored_term
 from pmp_ray.term.allocate import Allocator
-from pmp_ray.term.allocated_term import AllocatedTerm
+from pmp_ray.term.tables import TermTables
 
 KIND = "allocation"
 FORMAT_VERSION = 2
@@ -29,7 +27,7 @@ SECOND_STEP = "second_step.csv"
 class TermFolder:
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
         try:
-            self.folder, self.manifest = folder, _upgraded(manifest)
+            self.folder, self.manifest = folder, upgraded_allocation(manifest)
             self._checksums: dict[str, str] = dict(self.manifest["checksums"])
         except (KeyError, TypeError, ValueError):
             raise damaged(folder) from None
@@ -39,27 +37,22 @@ class TermFolder:
         cls,
         folder: Folder,
         allocator: Allocator,
-        mechanism: str,
-        seed: int,
         config: Mapping[str, Any],
     ) -> "TermFolder":
         """For a claimed folder, unless it holds a different allocation. Nothing is written yet."""
-        identity = {
-            **allocator.identity,
-            "keep": None if allocator.earlier is None else checksum(to_csv(allocator.earlier)),
-            "mechanism": mechanism,
-            "seed": seed,
-            **asdict(allocator.settings),
-        }
         before = earlier.manifest if (earlier := cls.earlier(folder)) else None
         manifest = {
-            **renewed(folder, before, KIND, FORMAT_VERSION, identity),
+            **renewed(folder, before, KIND, FORMAT_VERSION, allocator.identity()),
             "university": allocator.source.describe(),
             "config": dict(config),
-            "measures": list(MEASURES) if before is None else before["measures"],
+            "measures": allocator.engine.measures,
             "checksums": {} if before is None else before["checksums"],
         }
         return cls(folder, manifest)
+
+    @classmethod
+    def open(cls, folder: Folder) -> "TermFolder":
+        return cls(folder, read_manifest(folder, {KIND: FORMAT_VERSION}))
 
     @classmethod
     def earlier(cls, folder: Folder) -> "TermFolder | None":
@@ -67,14 +60,14 @@ class TermFolder:
         manifest = earlier_manifest(folder, KIND, FORMAT_VERSION)
         return None if manifest is None else cls(folder, manifest)
 
-    def write_allocation(self, allocator: Allocator, result: AllocatedTerm) -> None:
+    def write_allocation(self, allocator: Allocator, result: TermTables) -> None:
         """`summary.json` comes last, so a folder that has it is whole."""
         self._checksums.pop(SECOND_STEP, None)  # a damaged folder's may not be this result's
         tables = ("allocation", "prices", "budgets", "explanations", "waitlists")
         later = {
             EARLIER: allocator.earlier,
             "changes.csv": result.changes,
-            SECOND_STEP: result._second_step(),
+            SECOND_STEP: result.second_step(),
         }
         self.write(
             {
@@ -115,23 +108,3 @@ class TermFolder:
 
     def summary(self) -> dict[str, Any]:
         return dict(json.loads(self.folder.read(SUMMARY)))
-
-
-def _upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
-    """What version 1 took for granted is spelt out."""
-    manifest = {**manifest, "settings": {"contested_envy": False, **manifest["settings"]}}
-    if manifest["format_version"] > 1:
-        return manifest
-    return {
-        **manifest,
-        "settings": {
-            "budget_spread": None,
-            "lottery": "roster",
-            "ties": "lottery",
-            "fill": False,
-            "keep": None,
-            **manifest["settings"],
-        },
-        "measures": list(MEASURES_OF_VERSION_1),
-        "checksums": {},
-    }

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Bools, Ints, Longs, floats, ints
-from pmp_ray.audit.stored import course_names
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.sweeps.sources import StatedSource
+from pmp_ray.market.sections import course_names
 from pmp_ray.tables.problems import a_few
 from pmp_ray.university.term import Term
 
@@ -48,20 +47,19 @@ def _among(term: Term, student: Ints, offering: Ints, others: tuple[Ints, Ints])
     )
 
 
-def after(source: StatedSource, earlier: pd.DataFrame) -> StatedSource:
-    """The source with the earlier seats marked.
+def after(term: Term, earlier: pd.DataFrame) -> Term:
+    """The term with the earlier seats marked.
 
     A seat that `fill` gave to one who has still sent no form counts as one that she asked for.
     """
-    term, before = source.as_read, numbered(earlier, source.as_read)
-    is_added = (before[0] >= 0) & (before[1] >= 0) & source.sent_no_form[before[0]]
+    before = numbered(earlier, term)
+    is_added = (before[0] >= 0) & (before[1] >= 0) & term.lists_nothing()[before[0]]
     is_added &= earlier["how"].to_numpy() == "fill" if "how" in earlier else False
     student = np.append(term.student, before[0][is_added])
     offering = np.append(term.offering, before[1][is_added])
     utility = floats(np.append(term.utility, np.ones(is_added.sum())))
     was_held = _among(term, student, offering, before) & (utility > 0)
-    later = replace(term, student=student, offering=offering, utility=utility, was_held=was_held)
-    return replace(source, as_read=later, n_stated=len(term.student))
+    return replace(term, student=student, offering=offering, utility=utility, was_held=was_held)
 
 
 def unmatched(term: Term, earlier: pd.DataFrame) -> list[str]:

@@ -11,15 +11,7 @@ class Standings:
     def __init__(self, term: Term, market: Market, structure: str) -> None:
         self._term, self._structure, self._numbers = term, structure, term.own_priority_numbers
         self._holders = market.priorities.n_levels if market.has_holders else None
-        seniority = np.arange(len(term.years)) if term.seniority is None else term.seniority
-        n_years = int(seniority.max()) + 1
-        wanting = set(market.year[market.entries.student].tolist())
-        # Each level's year, and whether the course favours her. The first to claim a level has it.
-        self._parts: dict[int, tuple[int, bool]] = {}
-        for year in sorted(range(len(term.years)), key=lambda own: own not in wanting):
-            for is_favoured in False, True:
-                level = STRUCTURES[structure](seniority[year], is_favoured, n_years)
-                self._parts.setdefault(int(level), (term.years[year], is_favoured))
+        self._parts = _parts_of_levels(term, market, structure) if self._numbers is None else {}
 
     def of(self, level: int, course: int) -> str:
         """Such as "year 2, in ECON"."""
@@ -61,3 +53,16 @@ class Standings:
             return "no listed priority"
         kind = "rank" if self._numbers[-1] < self._numbers[0] else "priority"
         return f"{kind} {self._numbers[level - 1]:.15g}"
+
+
+def _parts_of_levels(term: Term, market: Market, structure: str) -> dict[int, tuple[int, bool]]:
+    """Each level's year, and whether the course favours her. The first to claim a level has it."""
+    seniority = np.arange(len(term.years)) if term.seniority is None else term.seniority
+    n_years = int(seniority.max()) + 1
+    wanting = set(market.year[market.entries.student].tolist())
+    parts: dict[int, tuple[int, bool]] = {}
+    for year in sorted(range(len(term.years)), key=lambda year: year not in wanting):
+        for is_favoured in False, True:
+            level = STRUCTURES[structure](seniority[year], is_favoured, n_years)
+            parts.setdefault(int(level), (term.years[year], is_favoured))
+    return parts

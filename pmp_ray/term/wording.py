@@ -27,7 +27,7 @@ class Wording:
             self._budget = equilibrium.budget.tolist()
             self._by_cutoff = equilibrium.rule.pricing == "cutoff"
         self._cancelled, self._pinned = (
-            dict(self._market.cancelled),
+            dict(allocation.cancelled),
             self._market.pinned_seats.tolist(),
         )
         self._about_course = cache(self._for_course)

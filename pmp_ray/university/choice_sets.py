@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints, starts
-from pmp_ray.compiled import inlined, kernel
-from pmp_ray.errors import check_choice
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.reservations import Reservations, is_eligible
 from pmp_ray.randomness import Seed
+from pmp_ray.settings import keys
 from pmp_ray.university.censoring import uncensored_seats
 from pmp_ray.university.university import University
 
-CHOICE_RULES = ("course_shares", "college_shares", "uncensored")
 EMPTY = -1
 # Whole-number weights keep every subtraction exact, so a drawn course can never come up again.
 # A group's weights sum to about this: fine enough for any share, and still exact as a float.
@@ -59,7 +58,7 @@ class ChoiceSetSampler:
     latest sets are remembered, and serve again for that seed.
     """
 
-    def __init__(self, university: University, rule: str = "course_shares") -> None:
+    def __init__(self, university: University, rule: str = keys.CHOICE_RULE.default) -> None:
         self._urns = _fill_urns(choice_weights(university, rule))
         self._group = university.group
         self._reservations = reservations = university.reservations
@@ -121,7 +120,7 @@ def choice_weights(university: University, rule: str) -> Floats:
 
     A table of weights or of requests stands in for the seats taken, and is not censored.
     """
-    check_choice("choice_rule", rule, CHOICE_RULES)
+    keys.CHOICE_RULE.check(rule)
     seats = university.choice_weights
     if seats is None:
         seats = (

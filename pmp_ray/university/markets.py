@@ -3,16 +3,14 @@
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints
-from pmp_ray.compiled import kernel
-from pmp_ray.errors import check_whole
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.market import Market, build_market
 from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.randomness import Seed
+from pmp_ray.settings import keys
 from pmp_ray.university.choice_sets import EMPTY, ChoiceSets, ChoiceSetSampler
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
-
-LARGEST_SCHEDULE = 30
 
 
 class MarketSampler:
@@ -25,10 +23,10 @@ class MarketSampler:
         self,
         university: University,
         model: UtilityModel,
-        max_courses: int = 5,
-        choice_rule: str = "course_shares",
+        max_courses: int = keys.MAX_COURSES.default,
+        choice_rule: str = keys.CHOICE_RULE.default,
     ) -> None:
-        check_whole("max_courses", max_courses, 1, LARGEST_SCHEDULE)
+        keys.MAX_COURSES.check(max_courses)
         self.university = university
         self._choice_sets = ChoiceSetSampler(university, choice_rule)
         self._mean = model.mean_utility(university)
@@ -39,9 +37,9 @@ class MarketSampler:
     def draw(
         self,
         seed: Seed | int,
-        priority: str = "year_first",
-        choice_set_size: int = 80,
-        sigma: float = 1.0,
+        priority: str = keys.PRIORITY.default,
+        choice_set_size: int = keys.CHOICE_SET_SIZE.default,
+        sigma: float = keys.SIGMA.default,
     ) -> Market:
         """One market. The defaults are the paper's main setting.
 

@@ -13,6 +13,7 @@ from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import Enrollments, University
 
 FORMAT_VERSION = 1
+FILE = "university.npz"  # its name in a sweep's folder
 
 
 def to_bytes(university: University, model: UtilityModel) -> bytes:

@@ -73,6 +73,10 @@ class Term:
         """Whether level 1 is for the pairs that the `priorities` table leaves out."""
         return self.own_priorities is not None and bool((self.own_priorities.level > 1).all())
 
+    def lists_nothing(self, n_stated: int | None = None) -> Bools:
+        """Which students have no row among the preferences, or among the first `n_stated`."""
+        return np.isin(np.arange(len(self.students)), self.student[:n_stated], invert=True)
+
     def market(self, priority: str, max_courses: int, seed: Seed) -> Market:
         """`max_courses` is for students with no limit of their own. `seed` breaks ties.
 

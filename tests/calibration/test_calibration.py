@@ -16,15 +16,15 @@ from pmp_ray.calibration.weights import covariance_weights
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
-from pmp_ray.runtime.cluster import Cluster, ClusterOptions
 from pmp_ray.standin import standin
-from pmp_ray.tables.read_university import read_university
+from pmp_ray.tables.build.read_university import read_university
 from pmp_ray.university.hall import adjusted_reserves
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.registration.moments import Tally, observed_moments
 from pmp_ray.university.registration.register import Registration
 from pmp_ray.university.registration.reruns import Reruns
 from pmp_ray.university.registration.wish_lists import Draw, wish_lists
+from pmp_ray.workers.cluster import Cluster, ClusterOptions
 from tests import reference
 from tests.helpers import write_tables
 from tests.plain import markets

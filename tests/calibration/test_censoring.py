@@ -10,7 +10,7 @@ import pytest
 
 from pmp_ray import InputError, load_results
 from pmp_ray.calibration.data_warnings import data_warnings
-from pmp_ray.tables.read_university import read_university
+from pmp_ray.tables.build.read_university import read_university
 from pmp_ray.university.censoring import exposure, uncensored_seats
 from pmp_ray.university.choice_sets import choice_weights
 from tests.helpers import ROOT, write_tables

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from pmp_ray import allocate_term
-from pmp_ray.cli import terminal
 from pmp_ray.mechanisms.pseudo_market import exact
+from pmp_ray.reporting import terminal
 from tests.helpers import QUICK, ROOT, finish, flip_a_bit, real_data, start, write_tables
 from tests.mechanisms.test_second_step import HASTY
 

@@ -9,7 +9,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pmp_ray import load_results
-from pmp_ray.runtime.cluster import Cluster
+from pmp_ray.workers.cluster import Cluster
 from tests.helpers import DATASETS, QUICK, assert_same_results, read
 
 TEN = {

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmp_ray.compiled import kernel
+from pmp_ray.jit.decorators import kernel
 from pmp_ray.market import demand
 from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.knapsack import new_search

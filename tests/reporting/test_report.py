@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from pmp_ray import load_results
-from pmp_ray.reporting.claims import Part
-from pmp_ray.reporting.comparison import scored_outcomes
-from pmp_ray.reporting.estimates import Estimate
+from pmp_ray.studies.claims import Part
+from pmp_ray.studies.comparison import scored_outcomes
+from pmp_ray.sweeps.estimate import Estimate
 from tests.helpers import QUICK, ROOT, finish, read, start
 
 MAIN = "year_first-80-1.0"

@@ -89,7 +89,7 @@ def test_the_manuals_new_axis_and_new_measure_touch_only_the_files_that_it_names
         )
         assert path.read_text().count(before) == 1
         path.write_text(path.read_text().replace(before, after))
-    assert {path.name for path in touched} == {"cell.py", "engine.py", "metrics.py"}
+    assert {path.stem for path in touched} == {"keys", "commands", "cell", "engine", "metrics"}
     # Only these are swapped, so that no kernel moves and has to be compiled again.
     modules = {".".join(own.with_suffix("").parts[-3:]): str(own) for own in touched}
     (tmp_path / "sitecustomize.py").write_text(SWAP.format(modules=modules))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pmp_ray import load_results
-from pmp_ray.runtime.cluster import Cluster
+from pmp_ray.workers.cluster import Cluster
 from tests.helpers import ROOT, assert_same_results, read, real_data, write_tables
 
 # Sections, clashes, credits, conflicts, adjustments, required courses and reserved seats.

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from pmp_ray import InputError
-from pmp_ray.tables.read_term import read_term
+from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
 from tests.helpers import write_tables
 

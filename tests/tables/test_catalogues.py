@@ -4,8 +4,8 @@ import pytest
 
 from pmp_ray import InputError
 from pmp_ray.randomness import Seed
-from pmp_ray.tables.read_term import read_term
-from pmp_ray.tables.stored import stored_files, stored_term
+from pmp_ray.tables.build.read_term import read_term
+from pmp_ray.tables.build.stored import stored_files, stored_term
 
 
 def catalogue(header, art, band):

@@ -9,11 +9,11 @@ import pytest
 
 from pmp_ray import InputError
 from pmp_ray.tables import schema
-from pmp_ray.tables.cells import Unreadable
-from pmp_ray.tables.meetings import DAY, meetings
-from pmp_ray.tables.read_term import read_term
-from pmp_ray.tables.read_university import read_university
+from pmp_ray.tables.build.read_term import read_term
+from pmp_ray.tables.build.read_university import read_university
 from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.tables.values.cells import Unreadable
+from pmp_ray.tables.values.meetings import DAY, meetings
 from tests.helpers import write_tables
 
 CLEAN = {

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from pmp_ray import InputError
-from pmp_ray.tables.read_term import read_term
+from pmp_ray.tables.build.read_term import read_term
 
 SHEETS = {
     "students": [["student", "max_courses", "note"], [7, 2], ["008", 2]],

@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from pmp_ray.standin import standin
-from pmp_ray.tables.read_university import read_university
+from pmp_ray.tables.build.read_university import read_university
 from pmp_ray.university.hall import adjusted_reserves, confined_students, seats_needed
 from pmp_ray.university.university import Enrollments
 from tests.helpers import write_tables

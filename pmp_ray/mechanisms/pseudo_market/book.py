@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints
-from pmp_ray.compiled import callee, inlined, kernel
+from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.market import Entries, Market

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, owners
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.mechanisms.pseudo_market.book import Book

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, Longs, ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.mechanisms.pseudo_market.budget_problem import BudgetProblem, surplus_after
 
 NONE = -1

@@ -1,10 +1,11 @@
 """The Pseudo-Market with Priorities mechanism, and the two A-CEEI mechanisms beside it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from pmp_ray.errors import check_choice, check_flag, check_number
+from pmp_ray.arrays import Floats
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
@@ -15,8 +16,8 @@ from pmp_ray.mechanisms.pseudo_market.exact import solve_exactly
 from pmp_ray.mechanisms.pseudo_market.paper import solve_as_in_paper
 from pmp_ray.mechanisms.pseudo_market.ties import MovableTies, could_ease
 from pmp_ray.mechanisms.second_step import offer_empty_seats
-
-LARGEST_BUDGET_SHIFT = 0.25  # the whole spread of budgets in the paper's simulations
+from pmp_ray.settings import keys
+from pmp_ray.settings.declare import check_fields
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,13 @@ class SolverOptions:
     unless the market will not clear otherwise.
     """
 
-    solver: str = "exact"
-    max_budget_shift: float = 0.01
-    ties: str = "improve"
-    contested_envy: bool = True
+    solver: str = keys.SOLVER.field()
+    max_budget_shift: float = keys.MAX_BUDGET_SHIFT.field()
+    ties: str = keys.TIES.field()
+    contested_envy: bool = keys.CONTESTED_ENVY.field()
 
     def __post_init__(self) -> None:
-        check_choice("solver", self.solver, ("exact", "paper"))
-        check_choice("ties", self.ties, ("improve", "lottery"))
-        check_flag("contested_envy", self.contested_envy)
-        check_number("max_budget_shift", self.max_budget_shift, 0, LARGEST_BUDGET_SHIFT)
+        check_fields(self)
 
     def improves(self, market: Market) -> bool:
         """In a later round, ties go to the seats that students hold, and stay there."""
@@ -46,7 +44,12 @@ class SolverOptions:
 
 
 def pseudo_market(
-    market: Market, lottery: Lottery, *, pricing: Pricing, options: SolverOptions
+    market: Market,
+    lottery: Lottery,
+    *,
+    pricing: Pricing,
+    options: SolverOptions,
+    opening_prices: Floats | None = None,
 ) -> Allocation:
     """Definition 5: draw budgets, find an equilibrium, and give everyone her demand.
 
@@ -57,19 +60,17 @@ def pseudo_market(
        up to `options.max_budget_shift`. If it finds none, the empty seats are then offered.
 
     With `pricing="cutoff"` this is PMP. The other rules give A-CEEI, plain or kludgy.
+    The search starts from any `opening_prices`: parameters near which an equilibrium is expected.
     """
-    rule, improves = (
-        PriceRule.of(pricing, market),
-        options.solver == "exact" and options.improves(market),
-    )
+    rule = PriceRule.of(pricing, market)
+    drawn = rule.budgets(lottery.among_takers(market))
+    solve = partial(_solve, market, lottery, rule, drawn, options)
+    improves = options.solver == "exact" and options.improves(market)
     # An additive market is much quicker to solve with its ties fixed, and often loses nothing.
-    allocation = _solve(
-        market, lottery, rule, options, moves_ties=improves and market.rules is not None
-    )
+    allocation = solve(opening_prices, moves_ties=improves and market.rules is not None)
     if improves and market.rules is None and could_ease(allocation):
         assert allocation.equilibrium is not None
-        near = replace(market, opening_prices=allocation.equilibrium.parameter)
-        eased = replace(_solve(near, lottery, rule, options, moves_ties=True), market=market)
+        eased = solve(allocation.equilibrium.parameter, moves_ties=True)
         assert eased.equilibrium is not None
         if eased.equilibrium.clearing_error <= allocation.equilibrium.clearing_error:
             allocation = eased
@@ -80,16 +81,23 @@ def pseudo_market(
 
 
 def _solve(
-    market: Market, lottery: Lottery, rule: PriceRule, options: SolverOptions, moves_ties: bool
+    market: Market,
+    lottery: Lottery,
+    rule: PriceRule,
+    drawn: Floats,
+    options: SolverOptions,
+    opening_prices: Floats | None,
+    moves_ties: bool,
 ) -> Allocation:
-    drawn, rng = rule.budgets(lottery.among_takers(market)), lottery.seed.stream("solver")
+    """One search for an equilibrium, from the budgets as they were `drawn`."""
+    rng = lottery.seed.stream("solver")
     ties = MovableTies(market) if moves_ties else None
     book = open_book(working := ties.market if ties else market, rule, drawn)
     if options.solver == "paper":
         convergence = solve_as_in_paper(market, book, rng)
     else:
-        if market.opening_prices is not None:
-            set_prices(working, book, market.opening_prices)
+        if opening_prices is not None:
+            set_prices(working, book, opening_prices)
         budgets = BudgetStage(working, book, rng, options.max_budget_shift, options.contested_envy)
         convergence = solve_exactly(working, book, budgets, ties)
     equilibrium = Equilibrium(

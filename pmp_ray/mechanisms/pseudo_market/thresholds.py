@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints
-from pmp_ray.compiled import callee, inlined, kernel
+from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.demand import best_schedule, highest_price
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.build_rules import without_limits
 from pmp_ray.market.chains import Demands, free_seats

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, Longs, ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.university.registration.moments import Tally, add_seat, clear
 from pmp_ray.university.registration.wish_lists import WishLists

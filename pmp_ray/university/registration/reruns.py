@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, owners
-from pmp_ray.compiled import callee, inlined, kernel
+from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.university.registration.moments import Tally, add_seat
 from pmp_ray.university.registration.register import Doors, Registration
 from pmp_ray.university.registration.wish_lists import WishLists

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Floats, Ints, floats, group_by, ints
-from pmp_ray.compiled import inlined, kernel
+from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.randomness import Seed
 from pmp_ray.university.choice_sets import EMPTY, ChoiceSets

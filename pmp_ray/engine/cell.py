@@ -1,0 +1,151 @@
+"""`Cell`, the one list of a sweep's axes.
+
+Its fields give the files' names and columns, MLflow's parameters and the report's lines. What an
+axis does is in `Engine.draw`, or in a source.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+from pmp_ray.errors import InputError
+from pmp_ray.market.budget_spread import papers_budget_spread
+from pmp_ray.settings import keys
+from pmp_ray.settings.declare import Setting
+
+OWN_PRIORITIES = "table"  # a cell's priority when the input lists its own
+PRIORITIES = {
+    "year_first": "Year first",
+    "department_first": "Department first",
+    "year_only": "Year only",
+    "department_only": "Department only",
+    "none": "No priorities",
+    OWN_PRIORITIES: "Own priorities",
+}
+FORMATS = {"utilities": "utilities reported", "ranks": "ranks only"}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What is known of one field of `Cell`."""
+
+    setting: Setting
+    kind: type
+    label: str  # under a figure
+    phrase: str  # in a sentence, with {} for the value
+    words: Mapping[str, str] | None = None  # for each value, if the values are not numbers
+    # Files name the paper's own axes always, and the others only where they leave their default.
+    of_the_paper: bool = False
+    needs_model: bool = False  # with stated preferences, it is None
+    # For an axis whose default is None: what that comes to, given the largest schedule k.
+    default_at: Callable[[int], float] | None = None
+
+    def text(self, value: Any) -> str:
+        return self.words[value] if self.words else f"{value:g}"
+
+    def rank(self, value: Any) -> float:
+        """Where a value stands in a table or on a line."""
+        return list(self.words).index(value) if self.words else -1 if value is None else value
+
+
+def _axis(setting: Setting, *about: Any, **more: Any) -> Any:
+    return field(default=setting.default, metadata={"axis": Axis(setting, *about, **more)})
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of the axes. The default is the paper's main setting.
+
+    >>> Cell(sigma=1.5, capacity_scale=0.8).key
+    'year_first-80-1.5-capacity_scale_0.8'
+    """
+
+    priority: str = _axis(keys.PRIORITY, str, "Priorities", "{}", PRIORITIES, of_the_paper=True)
+    choice_set_size: int | None = _axis(
+        keys.CHOICE_SET_SIZE,
+        int,
+        "Choice set (courses)",
+        "choice sets of {}",
+        of_the_paper=True,
+        needs_model=True,
+    )
+    sigma: float | None = _axis(
+        keys.SIGMA, float, "Noise σ", "σ = {}", of_the_paper=True, needs_model=True
+    )
+    capacity_scale: float = _axis(keys.CAPACITY_SCALE, float, "Capacity scale", "capacity × {}")
+    budget_spread: float | None = _axis(
+        keys.BUDGET_SPREAD, float, "Budget spread β", "β = {}", default_at=papers_budget_spread
+    )
+    report_noise: float = _axis(
+        keys.REPORT_NOISE, float, "Share of pairs in the wrong order", "{} of pairs wrong"
+    )
+    report_format: str = _axis(keys.REPORT_FORMAT, str, "What students report", "{}", FORMATS)
+
+    def __post_init__(self) -> None:
+        for name, axis in AXES.items():
+            value = getattr(self, name)
+            if value is not None or not (axis.needs_model or axis.default_at):
+                axis.setting.check(value)
+                # So that 1 and 1.0 are one cell with one name, and likewise 0.0 and -0.0.
+                object.__setattr__(self, name, value + 0.0 if axis.kind is float else value)
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Cell":
+        """An axis that was added since it was stored reads as its default."""
+        for name in sorted(stored.keys() - AXES.keys()):
+            raise InputError(f"These results have an axis {name} that this pmp-ray lacks. Upgrade.")
+        return cls(**stored)
+
+    @property
+    def named(self) -> dict[str, Any]:
+        """The axes that tell this cell apart, with their values."""
+        return {
+            name: value
+            for name, value in asdict(self).items()
+            if value is not None and (AXES[name].of_the_paper or value != DEFAULTS[name])
+        }
+
+    @property
+    def key(self) -> str:
+        """A name for files and runs."""
+        return "-".join(self.key_parts())
+
+    def key_parts(self, without: str | None = None) -> list[str]:
+        return [
+            str(value) if AXES[name].of_the_paper else f"{name}_{value}"
+            for name, value in self.named.items()
+            if name != without
+        ]
+
+    def __str__(self) -> str:
+        return " ".join(f"{name}={value}" for name, value in self.named.items())
+
+    def values(self, largest_schedule: int | None) -> dict[str, Any]:
+        """The axes as rows and figures show them: a default such as 1/(k − 1) is a number."""
+        return asdict(self) | {
+            name: value
+            for name, value in _defaults_at(largest_schedule).items()
+            if getattr(self, name) is None
+        }
+
+    def plain(self, largest_schedule: int | None) -> "Cell":
+        """The inverse of `values`: a default that is spelt out makes no second cell."""
+        defaults = _defaults_at(largest_schedule)
+        spelt_out: dict[str, Any] = {
+            name: None for name, value in defaults.items() if getattr(self, name) == value
+        }
+        return replace(self, **spelt_out)
+
+
+AXES: dict[str, Axis] = {own.name: own.metadata["axis"] for own in fields(Cell)}
+DEFAULTS: dict[str, Any] = {own.name: own.default for own in fields(Cell)}
+# What the axes are where the preferences are stated, and no model draws them.
+WITHOUT_MODEL: dict[str, Any] = {name: None for name, axis in AXES.items() if axis.needs_model}
+
+
+def _defaults_at(largest_schedule: int | None) -> dict[str, float]:
+    return {
+        name: axis.default_at(largest_schedule)
+        for name, axis in AXES.items()
+        if axis.default_at and largest_schedule is not None
+    }

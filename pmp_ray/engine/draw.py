@@ -1,0 +1,59 @@
+"""One seed of one cell: its market, what its students truly want, and its lottery."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, Ints
+from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.conventions import Conventions
+from pmp_ray.engine.sources import Source
+from pmp_ray.jit.decorators import timed
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Market
+from pmp_ray.mechanisms.minimums import run_with_minimums
+from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.randomness import Seed
+
+
+@dataclass(frozen=True, eq=False)
+class MarketDraw:
+    """Every mechanism gets the same reports and the same lottery."""
+
+    source: Source
+    cell: Cell
+    seed: Seed
+    market: Market  # as the students report it, and with the announced reserves
+    lottery: Lottery
+    conventions: Conventions
+    optimal_reserves: Mapping[Cell, Ints]  # needed only by the mechanisms that run on them
+    truth: Market | None = None  # what they want, where that is not what they report
+
+    def market_for(self, mechanism: Mechanism) -> Market:
+        if not mechanism.optimal_reserves:
+            return self.market
+        cell = self.conventions.reserves_cell(self.cell, mechanism)
+        return self.market.with_reserved_seats(self.optimal_reserves[cell])
+
+    def run(self, mechanism: Mechanism) -> tuple[Allocation, float]:
+        """Its allocation of the reported market, and the seconds that it took."""
+        return timed(run_with_minimums, mechanism, self.market_for(mechanism), self.lottery)
+
+    def reporting(self, utility: Floats) -> "MarketDraw":
+        """The same draw, with this reported for each entry. At 0, she leaves it off her list."""
+        reported = self.source.restated(self.market, utility, self.cell, self.seed)
+        market = self.market.with_preferences_of(reported)
+        return replace(self, market=market, truth=self.truth or self.market)
+
+    def as_wanted(self, allocation: Allocation) -> Allocation:
+        """The same seats and prices, valued by what the students truly want."""
+        if self.truth is None:
+            return allocation
+        entries, held = allocation.market.entries, np.flatnonzero(allocation.share)
+        share = np.zeros(self.truth.n_entries)
+        share[self.truth.find(entries.student[held], entries.course[held])] = allocation.share[held]
+        first = allocation.first_step and self.as_wanted(allocation.first_step)
+        market = allocation.market.with_preferences_of(self.truth)
+        return replace(allocation, market=market, share=share, first_step=first)

@@ -1,0 +1,1 @@
+"""The kernel decorators, and all use of numba's private names."""

@@ -1,0 +1,93 @@
+"""What `allocate` does: a round goes into its folder, with its comparison and its page."""
+
+import logging
+from contextlib import suppress
+from io import BytesIO
+from typing import NamedTuple
+
+import pandas as pd
+
+from pmp_ray.progress import Progress
+from pmp_ray.reporting.allocation_page import allocation_page, comparison_table
+from pmp_ray.reporting.estimate_tables import EstimateTable
+from pmp_ray.reporting.table_formats import as_csv
+from pmp_ray.settings.request import Request, refuse_shared_outputs
+from pmp_ray.tables.csv_text import to_csv
+from pmp_ray.term.allocate import Allocator
+from pmp_ray.term.folder import TermFolder
+from pmp_ray.term.planning import Round, plan_round
+from pmp_ray.term.tables import TermTables
+from pmp_ray.term.verify import stored_seating
+
+PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
+
+log = logging.getLogger(__name__)
+
+
+class FinishedRound(NamedTuple):
+    tables: TermTables
+    compared: pd.DataFrame | None  # each lottery's metrics, if a comparison was asked for
+
+
+def plan_rounds(requests: list[Request]) -> list[Round]:
+    """Read and check every request, before any is allocated."""
+    rounds = [plan_round(request) for request in requests]
+    refuse_shared_outputs([str(planned.folder) for planned in rounds])
+    return rounds
+
+
+def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
+    """Allocate the round, unless its folder holds that already, and write all of its files."""
+    request, folder, allocator, rivals = planned
+    with folder.claimed():
+        output = TermFolder.prepare(folder, allocator, request.for_the_record())
+        stage = "Allocating (a first run also compiles)"
+        progress(stage, 0, 1)
+        tables = _stored_tables(output, allocator)
+        if tables is None:
+            tables = allocator.allocate()
+            output.write_allocation(allocator, tables)
+        else:
+            output.write({})
+        progress(stage, 1, 1)
+        compared = None
+        if request["compare"]:
+            compared = allocator.compare(rivals, request["compare"], progress)
+            comparison: EstimateTable | None = _write_comparison(output, compared)
+        else:
+            comparison = _stored_comparison(output)
+        folder.write(PAGE, allocation_page(allocator.source, tables, comparison, output.manifest))
+    return FinishedRound(tables, compared)
+
+
+def _stored_tables(output: TermFolder, allocator: Allocator) -> TermTables | None:
+    """A whole allocation stands, though this release's search might end at another equilibrium."""
+    if not output.is_whole():
+        return None
+    with suppress(KeyError, TypeError, ValueError):
+        seating = stored_seating(output, allocator)
+        if seating.checked.passed:
+            tables = allocator.tables(seating)
+            tables.summary.update(output.summary())
+            return tables
+    log.warning(f"The allocation in {output.folder} fails its audit, and is made again.")
+    return None
+
+
+def _write_comparison(output: TermFolder, compared: pd.DataFrame) -> EstimateTable:
+    table, benchmark = comparison_table(compared), compared["benchmark"].iloc[0]
+    output.write({BY_LOTTERY: to_csv(compared), COMPARISON: as_csv(table, benchmark=benchmark)})
+    return table
+
+
+def _stored_comparison(output: TermFolder) -> EstimateTable | None:
+    """An earlier run's, on the same input and settings."""
+    if {BY_LOTTERY, COMPARISON} & set(output.changed_files()):
+        log.warning(f"The comparison in {output.folder} is damaged. compare= makes it again.")
+    elif (data := output.folder.read_if_there(BY_LOTTERY)) is not None:
+        with suppress(ValueError, KeyError):
+            compared = pd.read_csv(BytesIO(data))
+            # Version 1 knew no other benchmark.
+            benchmark = compared.get("benchmark", "rsd_actual")
+            return comparison_table(compared.assign(benchmark=benchmark))
+    return None

@@ -1,0 +1,154 @@
+"""For a notebook: draw a market, run mechanisms on it, and measure and audit them."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from pmp_ray.arrays import Ints
+from pmp_ray.audit import audit
+from pmp_ray.engine.cell import AXES, WITHOUT_MODEL, Cell
+from pmp_ray.engine.choose_source import choose_source, with_choice_rule_of_model
+from pmp_ray.engine.draw import MarketDraw
+from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.reserves import optimal_reserves_here
+from pmp_ray.engine.settings import Settings
+from pmp_ray.errors import InputError, check_choice
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import Market
+from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.randomness import Seed
+from pmp_ray.settings import keys
+from pmp_ray.settings.request import Request
+
+PathLike = str | os.PathLike[str]
+MechanismLike = str | Callable[[Market, Lottery], Allocation]
+_ONLY_OF_A_SWEEP = {
+    "benchmark",
+    "conventions",
+    "custom",
+    "misreport_students",
+    "misreport_lotteries",
+}
+_SETTINGS = [own.name for own in fields(Settings) if own.name not in _ONLY_OF_A_SWEEP]
+
+
+class DrawnMarket:
+    """One market and its lottery, from `draw_market`. Seed n here is seed n of a sweep."""
+
+    def __init__(self, engine: Engine, draw: MarketDraw) -> None:
+        self._engine, self._draw = engine, draw
+
+    def __repr__(self) -> str:
+        return f"<market of {self.market.n_students:,} students: {self._draw.cell}>"
+
+    @property
+    def market(self) -> Market:
+        """What the students report, with the seats and priorities."""
+        return self._draw.market
+
+    @property
+    def lottery(self) -> Lottery:
+        """The one that every mechanism gets."""
+        return self._draw.lottery
+
+    def run(self, mechanism: MechanismLike = "pmp") -> Allocation:
+        """Run a mechanism: one that is built in, by name, or a function of `(market, lottery)`.
+
+        The first to need the optimal reserves waits while they are estimated.
+
+        >>> drawn = draw_market("tiny")
+        >>> bool((drawn.run("pmp").enrolled <= drawn.market.capacity).all())
+        True
+        """
+        chosen = self._mechanism(mechanism)
+        if not chosen.honours_rules and self.market.rules is not None:
+            raise InputError(f"{chosen.name} cannot honour this market's schedule rules.")
+        reserves = self._optimal_reserves if chosen.optimal_reserves else {}
+        return replace(self._draw, optimal_reserves=reserves).run(chosen)[0]
+
+    def measure(self, allocation: Allocation, benchmark: Allocation | None = None) -> pd.DataFrame:
+        """The measures, as rows of `metric`, `year` (NA for all years) and `value`.
+
+        They go by what students truly want. Those that compare need a `benchmark`.
+
+        >>> drawn = draw_market("tiny")
+        >>> found = drawn.measure(drawn.run("pmp"), benchmark=drawn.run("rsd"))
+        >>> found.query("metric == 'priority_violation_pct' and year.isna()").value.tolist()
+        [0.0]
+        """
+        against = benchmark and self._draw.as_wanted(self._own(benchmark))
+        metrics = self._engine.measure(None, self._draw.as_wanted(self._own(allocation)), against)
+        return pd.DataFrame(metrics, columns=["metric", "year", "value"]).astype({"year": "Int64"})
+
+    def audit(self, allocation: Allocation, mechanism: MechanismLike) -> pd.DataFrame:
+        """Check what this mechanism promises: a row for each `claim`, `passed` and its `findings`.
+
+        A function of your own is held to capacities and schedule rules.
+
+        >>> drawn = draw_market("tiny")
+        >>> seats = drawn.run("rsd")
+        >>> [bool(drawn.audit(seats, name).passed.all()) for name in ("rsd", "da")]
+        [True, False]
+        """
+        shift = self._engine.settings.max_budget_shift
+        checks = audit(
+            self._own(allocation), self.lottery, self._mechanism(mechanism), shift
+        ).checks
+        rows = [(claim, not own, list(map(str, own))) for claim, own in checks.items()]
+        return pd.DataFrame(rows, columns=["claim", "passed", "findings"])
+
+    def _mechanism(self, mechanism: MechanismLike) -> Mechanism:
+        if not callable(mechanism):
+            return self._engine.settings.mechanism(mechanism)
+        return Mechanism(name := getattr(mechanism, "__name__", "custom"), name, mechanism)
+
+    def _own(self, allocation: Allocation) -> Allocation:
+        if not isinstance(allocation, Allocation) or (
+            allocation.market.utility is not self.market.utility
+        ):
+            raise InputError("That is not an allocation of this market. Pass what its `run` gave.")
+        return allocation
+
+    @cached_property
+    def _optimal_reserves(self) -> dict[Cell, Ints]:
+        return optimal_reserves_here(self._engine, self._draw.cell)
+
+
+def draw_market(
+    university: str = keys.UNIVERSITY.default,
+    *,
+    seed: int = keys.SEED.default,
+    input: PathLike | Mapping[str, pd.DataFrame] | None = None,
+    model: PathLike | None = None,
+    **settings: Any,
+) -> DrawnMarket:
+    """Draw one market, as a sweep with the same keys would.
+
+    It comes from a stand-in `university`; or from the stated preferences in `input`, a folder or
+    DataFrames by table; or from `input`'s enrolments and a fitted `model`. `settings` are one value
+    for any axis, such as `sigma`, and the keys that say how mechanisms run, such as `ties`.
+
+    >>> draw_market("tiny", seed=3, sigma=1.5)
+    <market of 480 students: priority=year_first choice_set_size=80 sigma=1.5>
+    """
+    keys.SEED.check(seed)
+    for key in settings:
+        check_choice("draw_market", key, [*AXES, *_SETTINGS])
+    axes = {key: value for key, value in settings.items() if key in AXES}
+    if input is not None and model is None:
+        for key in axes.keys() & WITHOUT_MODEL.keys():
+            raise InputError(f"{key} belongs to a utility model, and these preferences are stated.")
+    data = {"university": university, "input": _as_text(input), "model": _as_text(model)}
+    request = with_choice_rule_of_model(Request.of("sweep", data | settings, typed=settings))
+    chosen = request.options(Settings)
+    engine = Engine(choose_source(request, chosen), chosen)
+    return DrawnMarket(engine, engine.draw(engine.cell(**axes), Seed(seed)))
+
+
+def _as_text(location: Any) -> Any:
+    return os.fspath(location) if isinstance(location, os.PathLike) else location

@@ -1,0 +1,134 @@
+"""`allocate_term`, and what it returns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pmp_ray.engine.settings import Settings
+from pmp_ray.errors import InputError
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.settings import keys
+from pmp_ray.settings.request import Request
+from pmp_ray.tables.build.read_term import read_term
+from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.term.allocate import Allocator, TermChoices
+from pmp_ray.term.tables import TermTables
+
+
+class AllocatedTerm:
+    """An audited allocation. Its tables are those that `python -m pmp_ray.allocate` writes."""
+
+    def __init__(self, tables: TermTables) -> None:
+        self._tables = tables
+        self.mechanism, self.caveats = tables.mechanism, tables.caveats
+        self.checks = tables.checks  # the claims that the audit confirmed
+
+    def __repr__(self) -> str:
+        return f"<{label(self.mechanism)} allocation of {len(self.allocation):,} seats>"
+
+    @property
+    def allocation(self) -> pd.DataFrame:
+        """student, course, section, price; and how, if any seat is not from the market"""
+        return self._tables.allocation
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """course, section, capacity, enrolled, cutoff_priority, cutoff_price"""
+        return self._tables.prices
+
+    @property
+    def budgets(self) -> pd.DataFrame:
+        """student, lottery (larger is luckier), budget"""
+        return self._tables.budgets
+
+    @property
+    def explanations(self) -> pd.DataFrame:
+        """student, course, section, preferred, reason, detail: each acceptable course she lacks"""
+        return self._tables.explanations
+
+    @property
+    def waitlists(self) -> pd.DataFrame:
+        """course, section, position (from 1), student"""
+        return self._tables.waitlists
+
+    @property
+    def changes(self) -> pd.DataFrame | None:
+        """After an earlier round: student, course, section, change, reason, detail"""
+        return self._tables.changes
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The seed, the measures for all students, the same `by_year`, and the `input` as read."""
+        return self._tables.summary
+
+
+def allocate_term(
+    students: pd.DataFrame,
+    courses: pd.DataFrame,
+    preferences: pd.DataFrame,
+    *,
+    reservations: pd.DataFrame | None = None,
+    priorities: pd.DataFrame | None = None,
+    adjustments: pd.DataFrame | None = None,
+    conflicts: pd.DataFrame | None = None,
+    assigned: pd.DataFrame | None = None,
+    keep: AllocatedTerm | None = None,
+    fill: bool = keys.FILL.default,
+    mechanism: str = keys.MECHANISM.default,
+    seed: int = keys.SEED.default,
+    priority: str = keys.PRIORITY.default,
+    max_courses: int = keys.MAX_COURSES.default,
+    max_budget_shift: float = keys.MAX_BUDGET_SHIFT.default,
+    budget_spread: float | None = None,
+    lottery: str = keys.LOTTERY.default,
+    ties: str = keys.TIES.default,
+    contested_envy: bool = keys.CONTESTED_ENVY.default,
+    columns: Mapping[str, Mapping[str, Any]] | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+) -> AllocatedTerm:
+    """Allocate one term from DataFrames in the format of docs/formats.md, and audit the result.
+
+    Raises `InputError` with every problem in the tables at once, as text and as `.problems`. Rows
+    are counted from 1. Where a message says `+columns.courses.ignore=Room`, pass
+    `columns={"courses": {"ignore": "Room"}}`.
+
+    >>> students = pd.DataFrame({"student": ["Junior", "Senior"], "year": [3, 4]})
+    >>> courses = pd.DataFrame({"course": ["Art"], "capacity": [1]})
+    >>> wishes = students[["student"]].assign(course="Art", utility=1)
+    >>> allocate_term(students, courses, wishes).allocation.student.tolist()
+    ['Senior']
+    """
+    tables = {"students": students, "courses": courses, "preferences": preferences}
+    optional = {
+        "reservations": reservations,
+        "priorities": priorities,
+        "adjustments": adjustments,
+        "conflicts": conflicts,
+        "assigned": assigned,
+    }
+    tables |= {name: frame for name, frame in optional.items() if frame is not None}
+    if keep is not None and not isinstance(keep, AllocatedTerm):
+        raise InputError(f"keep is a {type(keep).__name__}; expected what allocate_term returned.")
+    given = {
+        "input": tables,
+        "fill": fill,
+        "mechanism": mechanism,
+        "seed": seed,
+        "priority": priority,
+        "max_courses": max_courses,
+        "max_budget_shift": max_budget_shift,
+        "budget_spread": budget_spread,
+        "lottery": lottery,
+        "ties": ties,
+        "contested_envy": contested_envy,
+        "columns": columns or {},
+        "decimal": decimal,
+        "date_order": date_order,
+    }
+    request = Request.of("allocate", given)
+    choices, settings = request.options(TermChoices), request.options(Settings)
+    earlier = None if keep is None else keep.allocation
+    read = read_term(tables, request.options(ReadOptions), max_courses, earlier)
+    return AllocatedTerm(Allocator(read, choices, settings, earlier=earlier).allocate())

@@ -1,0 +1,36 @@
+"""Tables in which each number is a mean over seeds, with its spread."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.sweeps.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class EstimateRow:
+    label: str
+    estimates: list[Estimate]
+    mechanism: str
+
+
+@dataclass(frozen=True)
+class EstimateTable:
+    name: str  # for files
+    topic: str  # the page's section
+    title: str
+    columns: list[str]
+    rows: list[EstimateRow]
+    digits: tuple[int, ...] = (1,)  # of each column; the last serves the rest
+    note: str = ""
+
+    def digits_of(self, column: int) -> int:
+        return self.digits[min(column, len(self.digits) - 1)]
+
+
+def rows_of(
+    mechanisms: Iterable[str], estimates: Callable[[str], list[Estimate]]
+) -> list[EstimateRow]:
+    """A row for each mechanism that has anything to show."""
+    rows = [EstimateRow(label(name), estimates(name), name) for name in mechanisms]
+    return [row for row in rows if any(estimate.seeds for estimate in row.estimates)]

@@ -1,0 +1,66 @@
+"""How a sweep ends on the terminal: its main tables, and what went wrong."""
+
+from collections.abc import Iterator
+
+from rich.console import RenderableType
+from rich.table import Table
+
+from pmp_ray.engine.cell import Cell
+from pmp_ray.reporting.incentives import incentive_tables
+from pmp_ray.reporting.lines import lines_of
+from pmp_ray.reporting.mistakes import mistake_sentences
+from pmp_ray.reporting.names import in_full
+from pmp_ray.reporting.terminal_tables import COLUMNS, estimates_table, means_table
+from pmp_ray.sweeps.summary import Summary
+from pmp_ray.sweeps.sweep import FAILURES, SeedCounts, Sweep
+
+FAILURES_SHOWN = 3
+
+
+def conclusion(
+    sweep: Sweep, summary: Summary, counts: SeedCounts, seconds: float
+) -> Iterator[RenderableType]:
+    folder = summary.results.sweep.folder
+    yield ""
+    for cell in dict.fromkeys(study.cell for study in sweep.studies):
+        if summary.mechanisms(cell):
+            yield _against_the_benchmark(summary, cell)
+    for cell in summary.cells:
+        for table in incentive_tables(summary, cell):
+            if table.rows:
+                yield estimates_table(table, with_intervals=True)
+    for sentence in mistake_sentences(summary, lines_of(summary)):
+        yield f"{sentence}\n"
+    yield (
+        f"{counts.computed} seeds computed and {counts.skipped} already done, in {seconds:.0f} s. "
+        f"Results are in {folder}"
+    )
+    yield from _unconverged(summary)
+    for job, failure in counts.failed[:FAILURES_SHOWN]:
+        yield f"\nFailed: seed {job.seed} of {job.cell}: {failure.error}"
+        yield f"  {sweep.reproduce(job)}"
+    if counts.failed:
+        yield f"\n{len(counts.failed)} seeds failed; see {folder.place(FAILURES)}"
+
+
+def _against_the_benchmark(summary: Summary, cell: Cell) -> Table:
+    title = (
+        f"{summary.names.label(cell)}: means of {summary.seeds(cell)} seeds,\n"
+        f"against {in_full(summary.benchmark)}"
+    )
+    means = {
+        name: {metric: summary.estimate(cell, name, metric).mean for metric in COLUMNS}
+        for name in summary.mechanisms(cell)
+    }
+    return means_table(title, means, summary.benchmark)
+
+
+def _unconverged(summary: Summary) -> Iterator[str]:
+    for cell in summary.cells:
+        for name in summary.having(cell, "converged"):
+            gave_up = list(summary.by_seed(cell, name, "converged").values()).count(0)
+            if gave_up:
+                yield (
+                    f"Note: {name}'s solver gave up on {gave_up} seeds of {cell}; their best "
+                    "prices count."
+                )

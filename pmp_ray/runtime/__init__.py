@@ -1,1 +1,0 @@
-"""Where work runs and where results go: the Ray pool, the Arrow store and MLflow."""

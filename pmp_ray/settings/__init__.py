@@ -1,0 +1,1 @@
+"""Every setting, declared once. Nothing here loads numpy, so that help comes at once."""

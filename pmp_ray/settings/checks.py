@@ -1,0 +1,66 @@
+"""The checks that settings are declared with."""
+
+import codecs
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from pmp_ray.errors import InputError, check_choice, check_number, check_whole
+from pmp_ray.settings.declare import ValueCheck
+
+
+def whole(least: int, most: int | None = None) -> ValueCheck:
+    return partial(check_whole, least=least, most=most)
+
+
+def number(least: float, most: float) -> ValueCheck:
+    return partial(check_number, least=least, most=most)
+
+
+def one_of(*words: str) -> ValueCheck:
+    return partial(check_choice, known=words)
+
+
+def or_null(check: ValueCheck) -> ValueCheck:
+    """The same check, for a setting that may also be null."""
+
+    def check_unless_null(key: str, value: Any) -> None:
+        if value is not None:
+            check(key, value)
+
+    return check_unless_null
+
+
+def path(key: str, value: Any) -> None:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{key} is {value!r}; expected a path.")
+
+
+def path_or_tables(key: str, value: Any) -> None:
+    """The library may be given DataFrames by name, in place of a folder."""
+    if not isinstance(value, Mapping):
+        path(key, value)
+
+
+def encoding(key: str, value: Any) -> None:
+    try:
+        codecs.lookup(str(value))
+    except LookupError:
+        raise InputError(f'{key}: "{value}" is unknown. Try cp1252 or cp1250.') from None
+
+
+def nested(example: str) -> ValueCheck:
+    """For a setting that holds a dictionary of dictionaries. `example` shows how to write one."""
+
+    def check_nested(key: str, value: Any) -> None:
+        is_nested = isinstance(value, Mapping) and all(
+            isinstance(inner, Mapping) for inner in value.values()
+        )
+        if not is_nested:
+            raise InputError(f"{key}: write each as +{key}.{example}.")
+
+    return check_nested
+
+
+def looked_up(key: str, value: Any) -> None:
+    """For a name, such as a mechanism's. It is checked where it is looked up."""

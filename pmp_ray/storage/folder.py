@@ -1,0 +1,225 @@
+"""A folder of results, on disk or on S3, in which every write is atomic."""
+
+import copy
+import errno
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+from pyarrow import fs
+
+from pmp_ray.errors import InputError, RunError
+from pmp_ray.redaction import redact
+from pmp_ray.storage.lease import in_use, leased
+
+MANIFEST = "manifest.json"
+LOCK = ".lock"
+# Names that begin with a dot are invisible to `pyarrow.dataset`.
+_PARTIAL = ".partial-"
+
+
+class Folder:
+    """`location` is a path, or a URI that `pyarrow.fs.FileSystem.from_uri` understands."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        location = os.fspath(location)
+        self._shown = redact(location)
+        try:
+            self._fs, self._root = _resolve(location)
+        except (pa.ArrowException, OSError, RuntimeError, ValueError) as error:
+            raise InputError(
+                f"Cannot open {self}: {redact(str(error)).rstrip('.')}. Give a folder's path, or a "
+                "URI such as s3://bucket/folder?region=us-east-1."
+            ) from None
+        self.is_local = isinstance(self._fs, fs.LocalFileSystem)
+
+    def __str__(self) -> str:
+        return self._shown
+
+    def contains(self, other: "Folder") -> bool:
+        """Whether the other is this folder, or lies inside it."""
+        mine, theirs = (f"{os.path.realpath(own._root)}/" for own in (self, other))
+        return theirs.startswith(mine)
+
+    @property
+    def name(self) -> str:
+        """The last part of its path."""
+        return self._root.rstrip("/").rpartition("/")[2]
+
+    def place(self, name: str) -> str:
+        """A file's name for a message."""
+        path, mark, query = (
+            self._shown.partition("?") if not self.is_local else (self._shown, "", "")
+        )
+        return f"{path.rstrip('/')}/{name}{mark}{query}" if name else self._shown
+
+    def inside(self, name: str) -> "Folder":
+        inner = copy.copy(self)
+        inner._shown, inner._root = self.place(name), self._path(name)
+        return inner
+
+    def _path(self, name: str) -> str:
+        return f"{self._root.rstrip('/')}/{name}" if name else str(self._root)
+
+    def files(self, subfolder: str = "") -> dict[str, int]:
+        """The visible names in a subfolder, each with its last change in milliseconds."""
+        with self._reading(subfolder):
+            found = self._fs.get_file_info(
+                fs.FileSelector(self._path(subfolder), allow_not_found=True)
+            )
+        return {
+            info.base_name: (info.mtime_ns or 0) // 10**6
+            for info in sorted(found, key=lambda info: str(info.base_name))
+            if not info.base_name.startswith(".")
+        }
+
+    def exists(self, name: str = "") -> bool:
+        with self._reading(name):
+            return bool(self._fs.get_file_info(self._path(name)).type != fs.FileType.NotFound)
+
+    def read(self, name: str) -> bytes:
+        with self._reading(name):
+            return self._fetch(name)
+
+    def read_if_there(self, name: str) -> bytes | None:
+        """None only if the file is known to be absent, never because it could not be reached."""
+        with self._reading(name), suppress(FileNotFoundError):
+            return self._fetch(name)
+        return None
+
+    def read_all(self, subfolder: str) -> dict[str, bytes]:
+        return {name: self.read(f"{subfolder}/{name}") for name in self.files(subfolder)}
+
+    def _fetch(self, name: str) -> bytes:
+        with self._fs.open_input_file(self._path(name)) as file:
+            data = bytes(file.read())
+            if len(data) < file.size():
+                raise OSError("only part of it arrived")
+        return data
+
+    def write(self, name: str, data: bytes | str) -> None:
+        """Readers see the old file or the whole new one, never a part."""
+        data = data.encode() if isinstance(data, str) else data
+        try:
+            if self.is_local:
+                _replace(Path(self._path(name)), data)
+            else:
+                # Arrow commits an upload that is cut short, and Ctrl-C never reaches a thread.
+                with ThreadPoolExecutor(1) as thread:
+                    thread.submit(self._upload, name, data).result()
+        except OSError as error:
+            raise RunError(
+                f"Cannot write {self.place(name)}: {_reason(error)}. What was finished is safe; "
+                "put this right and run the same command again."
+            ) from None
+
+    def _upload(self, name: str, data: bytes) -> None:
+        with self._fs.open_output_stream(self._path(name), compression=None) as stream:
+            stream.write(data)
+
+    def delete(self, name: str) -> None:
+        if self.exists(name):
+            self._fs.delete_file(self._path(name))
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Create the folder if need be, and keep every other run out of it meanwhile."""
+        may_hold_files = not self.is_local or os.path.isdir(self._root)  # noqa: PTH112 (never raises)
+        if may_hold_files and (names := list(self.files())) and MANIFEST not in names:
+            raise InputError(
+                f"output: {self} already holds other files, such as {names[0]}. "
+                "Choose a new or empty folder."
+            )
+        with self._locked() if self.is_local else leased(self):
+            yield
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The operating system frees this lock however its holder ends.
+
+        Some shared file systems have no such locks. A lock file there would outlive a killed run,
+        so they get a lease, as an object store does.
+        """
+        root = Path(self._root)
+        with ExitStack() as stack:
+            try:
+                root.mkdir(parents=True, exist_ok=True)
+                if not _lock(stack.enter_context((root / LOCK).open("ab"))):
+                    stack.enter_context(leased(self))
+            except BlockingIOError:
+                raise in_use(self) from None
+            except OSError as error:
+                raise InputError(
+                    f"output: cannot write to {self} ({_reason(error)}). Choose another folder."
+                ) from None
+            for leftover in (*root.glob(f"{_PARTIAL}*"), *root.glob(f"*/{_PARTIAL}*")):
+                leftover.unlink(missing_ok=True)
+            yield
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.write(name, json_text(content))
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            passing = "" if self.is_local else " If the fault was a passing one, just run again."
+            raise InputError(
+                f"Cannot read {self.place(name)}: {_reason(error)}. Check the path and your "
+                f"access.{passing}"
+            ) from None
+
+
+def json_text(content: Mapping[str, Any]) -> str:
+    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """Lock it until it is closed; False if this file system cannot. It never waits."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except ImportError:
+        return False
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL):
+            raise
+        return False
+    return True
+
+
+def _resolve(location: str) -> tuple[Any, str]:
+    location.encode()  # Arrow takes no path that is not Unicode
+    if "://" in location:
+        system, root = fs.FileSystem.from_uri(location)
+        return system, root
+    if location.startswith("s3:"):
+        raise ValueError("a URI has two slashes")
+    return fs.LocalFileSystem(), str(Path(location).expanduser().absolute())
+
+
+def _replace(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            # A result that a power cut truncates is computed again; the manifest cannot be.
+            if path.name == MANIFEST:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _reason(error: OSError) -> str:
+    return redact(os.strerror(error.errno) if error.errno else str(error)).rstrip(".")

@@ -1,0 +1,111 @@
+"""Is the forecast right? Hide a term's stated preferences, and forecast from enrolments alone.
+
+The students register by RSD. A model is calibrated to the seats that they got, under each way to
+weigh choice sets. The same mechanisms then run on the model's markets and on the true preferences.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.arrays import floats
+from pmp_ray.calibration.fit import FitSettings, calibrate, check_size
+from pmp_ray.engine.engine import Engine, Job
+from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.sources import ModelSource, Source, StatedSource
+from pmp_ray.errors import InputError
+from pmp_ray.progress import Progress, silent
+from pmp_ray.randomness import Seed
+from pmp_ray.tables.build.read_university import read_university
+from pmp_ray.tables.schema import StoredOptions
+from pmp_ray.university.university import Enrollments, University
+from pmp_ray.university.whole_courses import over_whole_courses
+from pmp_ray.workers.cluster import Cluster
+from pmp_ray.workers.pool import require
+
+BENCHMARK = "rsd_actual"
+MECHANISMS = ("pmp", "aceei", BENCHMARK)
+TRUTH, AS_STATED = "truth", "as_stated"
+# Each forecast, with its choice rule.
+FORECASTS = {"course_shares": "course_shares", "uncensored": "uncensored", "requests": "uncensored"}
+
+
+@dataclass(frozen=True)
+class Backtest:
+    stated: StatedSource
+    fit: FitSettings  # its `seed` is also that of the registration
+    priority: str
+    seeds: int
+
+    def __post_init__(self) -> None:
+        Engine(self.stated, self._settings).cell(priority=self.priority)  # before any fit begins
+
+    def run(self, cluster: Cluster, progress: Progress = silent) -> pd.DataFrame:
+        """The metrics of each seed. `source` is one of the two truths, or a forecast."""
+        rows = []
+        for name, source, converged in self._sources(cluster, progress):
+            engine = Engine(source, self._settings)
+            cell = engine.cell(priority=self.priority, choice_set_size=self.fit.choice_set_size)
+            jobs = [Job(cell, seed, MECHANISMS) for seed in range(self.seeds)]
+            with cluster.pool(engine) as pool:
+                for done, (job, result) in enumerate(pool.map(_metrics, jobs), start=1):
+                    found = require(result, f"Seed {job.seed} of {name}")
+                    rows += [(name, converged, job.seed, *own) for own in found]
+                    progress(f"{name}: markets", done, len(jobs))
+        columns = ["source", "converged", "seed", "mechanism", "metric", "value"]
+        return pd.DataFrame(rows, columns=columns).sort_values(columns[:5], ignore_index=True)
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings(self.fit.max_courses, benchmark=BENCHMARK)
+
+    def _sources(self, cluster: Cluster, progress: Progress) -> Iterator[tuple[str, Source, bool]]:
+        """Each source of markets, and whether any fit behind it converged."""
+        empty, _, _ = read_university(self.stated.tables, StoredOptions(), is_enrolled=False)
+        check_size(empty)
+        truth = StatedSource(over_whole_courses(self.stated.as_read, empty), self.fit.max_courses)
+        observed = self._registered(truth, empty)
+        yield TRUTH, truth, True
+        if self.stated.has_rules or self.stated.as_read.has_sections:
+            yield AS_STATED, self.stated, True
+        requests = Enrollments(truth.as_read.student, truth.as_read.offering)
+        for name, rule in FORECASTS.items():
+            seen = observed.with_requests(requests) if name == "requests" else observed
+
+            def of_this_fit(stage: str, done: int, total: int, name: str = name) -> None:
+                progress(f"{name}: {stage}", done, total)
+
+            fit = calibrate(
+                seen, replace(self.fit, choice_rule=rule), cluster, progress=of_this_fit
+            )
+            yield name, ModelSource(seen, fit.model, self.fit.max_courses, rule), fit.converged
+
+    def _registered(self, truth: StatedSource, empty: University) -> University:
+        """What a registrar would have after RSD: who holds which seat, and who came when."""
+        engine = Engine(truth, self._settings)
+        draw = engine.draw(engine.cell(priority=self.priority), Seed(self.fit.seed, "backtest"))
+        held = draw.run(engine.mechanism(BENCHMARK))[0].share > 0
+        if not held.any():
+            raise InputError(
+                "input: nobody gets a seat under RSD, so there are no enrolments to fit. Check the "
+                "capacities and the preferences."
+            )
+        entries, order = draw.market.entries, draw.lottery.seniority_order(draw.market.year)
+        return replace(
+            empty,
+            enrollments=Enrollments(entries.student[held], entries.course[held]),
+            registration_rank=floats(1 + np.argsort(order)),
+        )
+
+
+def _metrics(engine: Engine, job: Job) -> list[tuple[str, str, float]]:
+    """Those of all years together, less the times, so that a rerun gives the same file."""
+    _, outcomes = engine.run(job, {})
+    return [
+        (outcome.mechanism, name, value)
+        for outcome in outcomes
+        for name, year, value in outcome.metrics
+        if year is None and name != "solve_seconds"
+    ]

@@ -1,0 +1,428 @@
+"""The paper's qualitative claims, each computed as holding or not.
+
+A claim is made of parts, each of which says that some quantity, paired by seed, is above zero or
+is exactly zero. It holds if every part's 95% interval says so, and fails if any says the opposite.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pmp_ray.engine.cell import PRIORITIES, Cell
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.studies.comparison import BENCHMARK
+from pmp_ray.sweeps.cell_names import year_label
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.summary import BySeed, Summary, minus
+
+VERDICTS = ("fails", "unclear", "holds")  # the worst first
+MAIN, DEPARTMENT = Cell(), Cell("department_first")
+SIZES = [Cell(choice_set_size=size) for size in (60, 70, 80, 90)]
+SIGMAS = [Cell(sigma=sigma) for sigma in (0.75, 1, 1.25, 1.5)]
+# The paper says "relatively equal" and "relatively constant". The first is read as within 5 points,
+# its own overall margin for PMP, and the second as within 7.8, the width of its own range.
+EQUAL, CONSTANT = 5, 7.8
+YEARS, ALL = (1, 2, 3, 4), (None,)
+DA, DA_RESERVES, ACEEI = (
+    ("da_stb", "da_mtb"),
+    ("da_reserves_stb", "da_reserves_mtb"),
+    ("aceei", "aceei_kludgy"),
+)
+NET, SPREAD, VIOLATED = "net_preference_pct", "utility_sd_change_pct", "priority_violation_pct"
+INDIFFERENT = "indifferent_pct"
+
+
+class Part(NamedTuple):
+    label: str
+    estimate: Estimate
+    direction: int  # claimed: 1 above zero, -1 below it, 0 exactly zero
+
+    @property
+    def verdict(self) -> str:
+        if self.direction == 0:
+            return "holds" if self.estimate.mean == 0 else "fails"
+        low, high = sorted(
+            (self.direction * self.estimate.low, self.direction * self.estimate.high)
+        )
+        return "holds" if low > 0 else "fails" if high <= 0 else "unclear"
+
+
+@dataclass(frozen=True)
+class Claim:
+    source: str
+    text: str
+    quantity: str
+    parts: list[Part]
+
+    @property
+    def weakest(self) -> Part:
+        return min(
+            self.parts,
+            key=lambda part: (VERDICTS.index(part.verdict), part.direction * part.estimate.mean),
+        )
+
+    @property
+    def verdict(self) -> str:
+        return self.weakest.verdict
+
+    @property
+    def parts_holding(self) -> int:
+        return sum(part.verdict == "holds" for part in self.parts)
+
+
+def claims(summary: Summary) -> list[Claim]:
+    """Those for which the sweep has every part."""
+    stated = _Claims(summary)
+    every = [
+        *stated.main(),
+        *stated.alternatives(),
+        *stated.department_first(),
+        *stated.robustness(),
+        *stated.coarser_priorities(),
+    ]
+    return [claim for claim in every if all(part.estimate.seeds for part in claim.parts)]
+
+
+def _part(words: Iterable[str], values: BySeed, direction: int) -> Part:
+    return Part(", ".join(words), Estimate.of(values.values()), direction)
+
+
+class _Claims:
+    def __init__(self, summary: Summary) -> None:
+        self.summary = summary
+
+    def sign(
+        self,
+        direction: int,
+        metric: str,
+        names: Iterable[str],
+        years: Iterable[int | None] = ALL,
+        cell: Cell = MAIN,
+        level: float = 0,
+    ) -> list[Part]:
+        """Each mechanism's metric, less `level`."""
+        return [
+            _part(
+                [label(name), year_label(year)],
+                {
+                    seed: value - level
+                    for seed, value in self.summary.by_seed(cell, name, metric, year).items()
+                },
+                direction,
+            )
+            for name in names
+            for year in years
+        ]
+
+    def versus(
+        self,
+        direction: int,
+        metric: str,
+        first: str,
+        others: Iterable[str],
+        years: Iterable[int | None] = ALL,
+        cell: Cell = MAIN,
+    ) -> list[Part]:
+        """One mechanism's metric less each other's."""
+        return [
+            _part(
+                [f"{label(first)} less {label(other)}", year_label(year)],
+                self.summary.gap(cell, first, other, metric, year),
+                direction,
+            )
+            for other in others
+            for year in years
+        ]
+
+    def deep_envy(self, names: Iterable[str], cell: Cell = MAIN) -> list[Part]:
+        return [
+            part
+            for degree in range(2, 6)
+            for part in self.sign(0, f"envy_{degree}_pct", names, cell=cell)
+        ]
+
+    def main(self) -> Iterator[Claim]:
+        source, points, gain = "Section 4.3", "net preference, points", "changed_utility_gain_pct"
+        yield Claim(
+            source, "More students prefer PMP than prefer RSD.", points, self.sign(1, NET, ["pmp"])
+        )
+        yield Claim(
+            source,
+            "First-year students lean to RSD over PMP and both DAs.",
+            points,
+            self.sign(-1, NET, ["pmp", *DA], [1]),
+        )
+        yield Claim(
+            source,
+            "After the first year, students get more seats under PMP.",
+            "seats",
+            self.sign(1, "senior_seats_gained", ["pmp"]),
+        )
+        direct = [
+            _part([label(name), year_label(year)], self.summary.head_to_head(MAIN, name, year), 1)
+            for name in DA
+            for year in YEARS
+        ]
+        yield Claim(
+            source, "In each year, more students prefer PMP than prefer either DA.", points, direct
+        )
+        yield Claim(
+            source,
+            "PMP raises the utility of those who change, in each year.",
+            "gain, %",
+            self.sign(1, gain, ["pmp"], YEARS),
+        )
+        yield Claim(
+            source,
+            "Both DAs lower the utility of first-years who change.",
+            "gain, %",
+            self.sign(-1, gain, DA, [1]),
+        )
+        yield Claim(
+            source,
+            "Among those who change, DA-STB gains the most in years 3 and 4.",
+            "points",
+            self.versus(1, gain, "da_stb", ["pmp", "da_mtb"], [3, 4]),
+        )
+        yield Claim(
+            source,
+            "PMP has the highest mean utility of the four, in each year.",
+            "utility",
+            self.versus(1, "mean_utility", "pmp", [BENCHMARK, *DA], YEARS),
+        )
+        yield Claim(
+            source,
+            "PMP and DA-MTB narrow the spread of utility in each year.",
+            "change, %",
+            self.sign(-1, SPREAD, ["pmp", "da_mtb"], YEARS),
+        )
+        yield Claim(
+            source,
+            "DA-STB narrows it in years 1 to 3.",
+            "change, %",
+            self.sign(-1, SPREAD, ["da_stb"], [1, 2, 3]),
+        )
+        yield Claim(
+            source,
+            "PMP narrows it the most, in each year.",
+            "points",
+            self.versus(-1, SPREAD, "pmp", DA, YEARS),
+        )
+        yield Claim(
+            source,
+            "Under PMP, nobody envies by more than one course.",
+            "students, %",
+            self.deep_envy(["pmp"]),
+        )
+        yield Claim(
+            source,
+            "Fewer students envy under PMP than under RSD or either DA.",
+            "points",
+            self.versus(-1, "envy_pct", "pmp", [BENCHMARK, *DA]),
+        )
+        yield Claim(
+            source,
+            "PMP and both DAs violate no priority; RSD does.",
+            "students, %",
+            self.sign(0, VIOLATED, ["pmp", *DA]) + self.sign(1, VIOLATED, [BENCHMARK]),
+        )
+
+    def alternatives(self) -> Iterator[Claim]:
+        source, points = "Appendix D.2", "net preference, points"
+        yield Claim(
+            source,
+            "More students prefer RSD than DA with minority reserves.",
+            points,
+            self.sign(-1, NET, DA_RESERVES),
+        )
+        yield Claim(
+            source,
+            "Under DA with minority reserves, over 40% have a priority violation.",
+            "points above 40",
+            self.sign(1, VIOLATED, DA_RESERVES, level=40),
+        )
+        yield Claim(
+            source,
+            "Over half prefer optimal reserves to actual ones.",
+            "points above 50",
+            self.sign(1, "prefer_benchmark_pct", ["rsd_actual"], level=50),
+        )
+        yield Claim(
+            source,
+            "More students prefer A-CEEI, plain or kludgy, than prefer RSD.",
+            points,
+            self.sign(1, NET, ACEEI),
+        )
+        yield Claim(
+            source,
+            "Years 1 and 2 lean to A-CEEI, and years 3 and 4 to RSD.",
+            points,
+            self.sign(1, NET, ACEEI, [1, 2]) + self.sign(-1, NET, ACEEI, [3, 4]),
+        )
+        yield Claim(
+            source,
+            "A-CEEI and PS narrow the spread of utility in each year.",
+            "change, %",
+            self.sign(-1, SPREAD, [*ACEEI, "ps_reserves"], YEARS),
+        )
+        yield Claim(
+            source,
+            "Under A-CEEI, over 95% have no envy.",
+            "points above 95",
+            self.sign(1, "envy_0_pct", ACEEI, level=95),
+        )
+        yield Claim(
+            source,
+            "A-CEEI and PS violate more priorities than RSD.",
+            "points",
+            self.versus(-1, VIOLATED, BENCHMARK, [*ACEEI, "ps_reserves"]),
+        )
+        yield Claim(
+            source,
+            "After the first year, more students prefer RSD than PS.",
+            points,
+            self.sign(-1, NET, ["ps_reserves"], [2, 3, 4]),
+        )
+        yield Claim(
+            source,
+            "PMP solves faster than A-CEEI.",
+            "seconds",
+            self.versus(-1, "solve_seconds", "pmp", ACEEI),
+        )
+
+    def department_first(self) -> Iterator[Claim]:
+        source, points = "Appendix D.3", "net preference, points"
+        yield Claim(
+            source,
+            "With departments first, more prefer PMP, DA and A-CEEI than RSD.",
+            points,
+            self.sign(1, NET, ["pmp", *DA, *ACEEI], cell=DEPARTMENT),
+        )
+        yield Claim(
+            source,
+            "With departments first, more prefer RSD than PS.",
+            points,
+            self.sign(-1, NET, ["ps_reserves"], cell=DEPARTMENT),
+        )
+        gain = "changed_utility_gain_pct"
+        parts = self.sign(1, gain, ["pmp", *DA], [1, 2], DEPARTMENT) + self.sign(
+            -1, gain, ["pmp", *DA], [3, 4], DEPARTMENT
+        )
+        yield Claim(
+            source,
+            "With departments first, PMP and DA help years 1–2 and harm 3–4.",
+            "gain, %",
+            parts,
+        )
+        parts = self.deep_envy(["pmp", *ACEEI], DEPARTMENT) + self.sign(
+            0, VIOLATED, ["pmp", *DA], cell=DEPARTMENT
+        )
+        yield Claim(
+            source,
+            "With departments first, the bounds on envy and violations remain.",
+            "students, %",
+            parts,
+        )
+
+    def robustness(self) -> Iterator[Claim]:
+        """Each sentence of appendix D.4, for all students and year by year."""
+        source, points, every = "Appendix D.4", "net preference, points", (None, *YEARS)
+
+        def of_pmp(cell: Cell, metric: str, year: int | None) -> BySeed:
+            return self.summary.by_seed(cell, "pmp", metric, year)
+
+        def change(metric: str, cells: list[Cell], year: int | None) -> BySeed:
+            return minus(of_pmp(cells[-1], metric, year), of_pmp(cells[0], metric, year))
+
+        def at(cell: Cell, year: int | None) -> list[str]:
+            return [f"{cell.choice_set_size} courses, σ = {cell.sigma:g}", year_label(year)]
+
+        def preferred(cells: list[Cell], years: Iterable[int | None]) -> list[Part]:
+            return [
+                _part(at(cell, year), of_pmp(cell, NET, year), 1)
+                for year in years
+                for cell in cells
+            ]
+
+        def within(words: list[str], values: BySeed, width: float) -> Part:
+            return _part(words, {seed: abs(own) - width for seed, own in values.items()}, -1)
+
+        parts = preferred(list(dict.fromkeys(SIZES + SIGMAS)), ALL)
+        yield Claim(source, "At every size and σ, more students prefer PMP.", points, parts)
+        for cells, where in (SIZES, "size"), (SIGMAS, "σ"):
+            parts = preferred(cells, (2, 3, 4))
+            yield Claim(source, f"At every {where}, years 2–4 prefer PMP.", points, parts)
+            parts = [within(at(cell, 1), of_pmp(cell, NET, 1), EQUAL) for cell in cells]
+            text = f"At every {where}, first-years are about evenly split."
+            yield Claim(source, text, f"points beyond {EQUAL} either way", parts)
+        widest = "90 courses less 60"
+        parts = [
+            within([widest, year_label(year)], change(INDIFFERENT, SIZES, year), CONSTANT)
+            for year in every
+        ]
+        text = "Indifference is about constant across sizes, in each year."
+        yield Claim(source, text, f"points beyond {CONSTANT} either way", parts)
+        parts = [
+            _part(
+                [f"90 courses less {cell.choice_set_size}"],
+                change(INDIFFERENT, [cell, SIZES[-1]], None),
+                -1,
+            )
+            for cell in SIZES[:-1]
+        ]
+        yield Claim(source, "Indifference is lowest with choice sets of 90.", "points", parts)
+        noisiest = "σ = 1.5 less σ = 0.75"
+        for text, metric, direction, years in (
+            (
+                "Fewer students are indifferent with more noise, in each year.",
+                INDIFFERENT,
+                -1,
+                every,
+            ),
+            (
+                "PMP's advantage is larger with more noise: overall and in years 2–4.",
+                NET,
+                1,
+                (None, 2, 3, 4),
+            ),
+        ):
+            parts = [
+                _part([noisiest, year_label(year)], change(metric, SIGMAS, year), direction)
+                for year in years
+            ]
+            yield Claim(source, text, "points", parts)
+        fall = {year: change(INDIFFERENT, SIGMAS, year) for year in YEARS}
+        parts = [
+            _part([f"year 1's change less year {year}'s"], minus(fall[1], fall[year]), -1)
+            for year in (2, 3, 4)
+        ]
+        yield Claim(source, "That indifference falls the most among first-years.", "points", parts)
+
+    def coarser_priorities(self) -> Iterator[Claim]:
+        by_seed = self.summary.by_seed
+        steps = [
+            ("year_first", "year_only"),
+            ("department_first", "department_only"),
+            ("year_only", "none"),
+            ("department_only", "none"),
+        ]
+
+        def advantage(priority: str, metric: str) -> BySeed:
+            if metric == "envy_pct":
+                return self.summary.gap(Cell(priority), BENCHMARK, "pmp", metric)
+            return by_seed(Cell(priority), "pmp", metric)
+
+        for text, metric in (
+            ("Coarser priorities raise the envy that PMP removes from RSD.", "envy_pct"),
+            ("Coarser priorities raise PMP's net preference over RSD.", NET),
+            ("Coarser priorities raise PMP's utility gain over RSD.", "utility_gain_pct"),
+        ):
+            parts = [
+                _part(
+                    [f"{PRIORITIES[coarse]} less {PRIORITIES[fine].lower()}"],
+                    minus(advantage(coarse, metric), advantage(fine, metric)),
+                    1,
+                )
+                for fine, coarse in steps
+            ]
+            yield Claim("Section 5", text, "points", parts)

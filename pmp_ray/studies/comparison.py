@@ -1,0 +1,133 @@
+"""Each number that the paper prints with ours beside it, and the mean gap over its outcomes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.engine.cell import Cell
+from pmp_ray.studies.published import Printed, printed_numbers, printed_range, students_in
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.summary import Summary
+
+BENCHMARK = "rsd_optimal"  # the paper's
+FAMILIES = ("Preferences", "Changed schedules", "Any envy", "Violations", "Robustness")
+ALL_OUTCOMES = "All outcomes"
+PRICE_TABLE = "Table D.1"
+
+
+class Comparison(NamedTuple):
+    printed: Printed
+    ours: Estimate
+    family: str | None  # None unless it is one of the scored outcomes
+    is_fitted: bool  # the stand-in was fitted to this number, so it is no test
+    points: float  # the gap's size, in percentage points of students
+
+    @property
+    def gap(self) -> float:
+        return _gap(self.printed, self.ours.mean)
+
+    @property
+    def digits(self) -> int:
+        metric = self.printed.metric
+        if metric in ("changed_schedules", "senior_seats_gained"):
+            return 0
+        is_small = max(abs(self.printed.low), abs(self.ours.mean)) < 1
+        return 2 if is_small or "seconds" in metric else 1
+
+
+class Score(NamedTuple):
+    family: str
+    outcomes: int  # that this sweep has
+    of: int
+    mean_gap: float  # in percentage points
+
+
+def is_comparable(summary: Summary) -> bool:
+    """The paper's numbers are of a utility model, and against its own benchmark."""
+    return summary.benchmark == BENCHMARK and not summary.is_stated
+
+
+def scored_outcomes() -> dict[Printed, str]:
+    """The paper's 104 distinct outcomes that are shares of students, each with its family.
+
+    Zeros that follow from a theorem are left out, and so is a figure that is printed twice.
+    """
+    distinct = {}
+    for own in printed_numbers():
+        if family := _family(own):
+            metric = "envy_pct" if family == "Any envy" else own.metric
+            distinct[own.cell, own.mechanism, metric, own.year] = own, family
+    return dict(distinct.values())
+
+
+def _family(own: Printed) -> str | None:
+    if own.source == "Appendix D.4":
+        return "Robustness"
+    if own.metric.startswith("prefer_") or own.metric == "indifferent_pct":
+        return "Preferences"
+    if own.metric in ("envy_pct", "envy_0_pct"):
+        return "Any envy"
+    if own.metric == "priority_violation_pct" and own.low > 0:
+        return "Violations"
+    return "Changed schedules" if own.metric == "changed_schedules" else None
+
+
+def _gap(printed: Printed, ours: float) -> float:
+    """Ours less the paper's, or less the nearer end of its range."""
+    return ours - min(max(ours, printed.low), printed.high)
+
+
+def comparisons(summary: Summary) -> list[Comparison]:
+    """Those that this sweep has a result for."""
+    sweep, families, found = summary.results.sweep, scored_outcomes(), []
+    for own in printed_numbers():
+        ours = summary.estimate(own.cell, own.mechanism, own.metric, own.year)
+        if ours.seeds:
+            points = abs(_gap(own, ours.mean))
+            if own.metric == "changed_schedules":
+                year = sweep.university["students_by_year"][str(own.year)]
+                points = 100 * abs(ours.mean / year - own.low / students_in(own.year))
+            is_fitted = sweep.manifest["fitted_to_prices"] and own.source == PRICE_TABLE
+            found.append(Comparison(own, ours, families.get(own), is_fitted, points))
+    return found
+
+
+def scores(rows: list[Comparison]) -> list[Score]:
+    """Over all scored outcomes, and then by family."""
+    every, found = list(scored_outcomes().values()), []
+    for name, families in (ALL_OUTCOMES, FAMILIES), *((own, (own,)) for own in FAMILIES):
+        if gaps := [row.points for row in rows if row.family in families]:
+            total = sum(own in families for own in every)
+            found.append(Score(name, len(gaps), total, float(np.mean(gaps))))
+    return found
+
+
+def comparison_frame(rows: list[Comparison]) -> pd.DataFrame:
+    records = [
+        {
+            "source": row.printed.source,
+            **row.printed.cell.named,
+            "mechanism": row.printed.mechanism,
+            "metric": row.printed.metric,
+            "year": row.printed.year,
+            "paper": row.printed.low,
+            "paper_up_to": row.printed.high,
+            **row.ours._asdict(),
+            "gap": row.gap,
+            "family": row.family,
+            "scored_points": row.points if row.family else None,
+            "fitted": row.is_fitted,
+        }
+        for row in rows
+    ]
+    return pd.DataFrame(records).astype({"year": "Int64"})
+
+
+def printed_for(
+    summary: Summary, cell: Cell, mechanism: str, metric: str, year: int | None = None
+) -> tuple[float, float] | None:
+    """The paper's range for a figure to mark. Only a stand-in's figures are meant to match it."""
+    if not (is_comparable(summary) and summary.is_synthetic):
+        return None
+    return printed_range(cell, mechanism, metric, year)

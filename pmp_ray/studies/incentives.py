@@ -1,0 +1,193 @@
+"""Can a student gain by misreporting, when all the others go on as before?
+
+She knows what everyone reports, but not the lottery. Her misreport is chosen on some lotteries, and
+scored on fresh ones, each paired with the truth. So luck in the search is never counted as gain.
+Every allocation is the mechanism's own, run from the start.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pmp_ray.arrays import Floats, floats
+from pmp_ray.engine.draw import MarketDraw
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.course_lists import course_lists
+from pmp_ray.market.lottery import Lottery
+from pmp_ray.market.market import INDIFFERENCE
+from pmp_ray.market.prices import PriceRule
+from pmp_ray.measures.metrics import Metric
+from pmp_ray.mechanisms.pseudo_market.book import open_book
+from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.randomness import Seed
+from pmp_ray.studies.misreports import misreports
+
+# A market mechanism is also studied with these percentages of the students, and of the seats.
+SMALLER_SIZES = (10, 30)
+CONFIDENCE = 0.975  # that her gain is above zero, for her to count as one who can gain
+
+# The search's effort. More finds rarer gains, and none of it can bias the score.
+SEARCH_LOTTERIES = 12
+SCREENING_LOTTERIES = 2  # her worst ones, on which every misreport is tried
+FINALISTS = 3  # which go on to the other lotteries
+CLIMBS = 2  # the most changes that a misreport is made of
+
+
+def incentive_metrics(
+    draw: MarketDraw, mechanism: Mechanism, students: int, lotteries: int
+) -> Iterator[Metric]:
+    """From a search for so many `students`, each scored on so many fresh `lotteries`."""
+    draws = {"": draw}
+    if mechanism.pricing is not None:
+        draws |= {f"_at_{size}": _smaller(draw, size / 100) for size in SMALLER_SIZES}
+    for size, own in draws.items():
+        if own.market.n_entries:
+            gain, can_gain = _Study(own, mechanism, lotteries).of_a_sample(students)
+            yield Metric(f"misreport_gain{size}_pct", None, gain)
+            yield Metric(f"can_gain{size}_pct", None, can_gain)
+
+
+def _smaller(draw: MarketDraw, share: float) -> MarketDraw:
+    """The same courses, with this share of their seats and a random share of the students."""
+    market = draw.market
+    place = draw.seed.stream("smaller market").permutation(market.n_students)
+    takes_part = place < share * market.n_students
+    fewer = draw.reporting(market.utility * takes_part[market.entries.student])
+    return replace(fewer, market=fewer.market.with_capacity_scale(share), truth=draw.truth)
+
+
+class _Tried(NamedTuple):
+    """One student's report, and what it gets her on some lotteries."""
+
+    report: Floats  # a value for each line of her list
+    value: Floats  # of her schedule in each lottery
+    chance: Floats  # of each line: the share of those lotteries in which she has it
+
+
+class _Study:
+    def __init__(self, draw: MarketDraw, mechanism: Mechanism, n_fresh: int) -> None:
+        self._draw, self._mechanism = draw, mechanism
+        self._lists = course_lists(draw.market, draw.market.utility)
+        self._search = self._lotteries("search", SEARCH_LOTTERIES)
+        self._fresh = self._lotteries("score", n_fresh)
+        self._honest = [self._run(draw, lottery) for lottery in self._search]
+
+    def of_a_sample(self, students: int) -> tuple[float, float]:
+        """The mean gain as a percentage of mean utility, and the percentage who can gain.
+
+        One who got her favourite schedule in every lottery of the search would keep to the truth.
+        So only the others are sampled, and they are weighted by their number.
+        """
+        from scipy.special import stdtrit  # slow to import, and only this study needs it
+
+        market, honest = self._draw.market, self._honest_values
+        order = self._draw.seed.stream("misreporters").permutation(market.n_students)
+        takers = order[np.diff(self._lists.start)[order] > 0]
+        hopeful = takers[(honest[:, takers] < self._favourite[takers] * (1 - INDIFFERENCE)).any(0)]
+        if not len(hopeful) or not honest.any():
+            return 0.0, 0.0
+        gains = floats([self._gains(student) for student in hopeful[:students]])
+        mean, count = gains.mean(axis=1), len(self._fresh)
+        margin = stdtrit(count - 1, CONFIDENCE) * gains.std(axis=1, ddof=1) / np.sqrt(count)
+        weight = 100 * len(hopeful) / len(takers)
+        return weight * mean.mean() / honest[:, takers].mean(), weight * np.mean(mean > margin)
+
+    def _gains(self, student: int) -> Floats:
+        """What her best misreport gains in each fresh lottery; nothing, if none seemed to pay."""
+        lines = slice(*self._lists.start[student : student + 2])
+        best = honest = _Tried(
+            self._lists.worth[lines], self._honest_values[:, student], self._honest_chance[lines]
+        )
+        for _ in range(CLIMBS):
+            if (better := self._climb(student, best)) is None:
+                break
+            best = better
+        if best is honest:
+            return np.zeros(len(self._fresh))
+        value = self._try(student, best.report, self._fresh).value
+        return _gain(value, self._fresh_values[:, student])
+
+    def _climb(self, student: int, start: _Tried) -> _Tried | None:
+        """The best variation on her report, if it gains by more than its standard error."""
+        worst = np.argsort(start.value, kind="stable")[:SCREENING_LOTTERIES]
+        screening = [self._search[number] for number in worst]
+        reports = misreports(start.report, start.chance)
+        promise = floats(
+            [
+                _gain(self._try(student, own, screening).value, start.value[worst]).sum()
+                for own in reports
+            ]
+        )
+        best, most = None, 0.0
+        for number in np.argsort(-promise, kind="stable")[:FINALISTS]:
+            if promise[number] > 0:
+                tried = self._try(student, reports[number], self._search)
+                gains = _gain(tried.value, start.value)
+                if (sure := gains.mean() - gains.std() / np.sqrt(len(gains))) > most:
+                    best, most = tried, sure
+        return best
+
+    def _try(self, student: int, report: Floats, lotteries: list[Lottery]) -> _Tried:
+        lists, market = self._lists, self._draw.market
+        lines, weight = slice(*lists.start[student : student + 2]), np.ones(len(lists.worth))
+        weight[lines] = report / lists.worth[lines]
+        draw = self._draw.reporting(market.utility * lists.per_entry(weight))
+        results = [self._run(draw, lottery, student) for lottery in lotteries]
+        value = floats([own.value[student] for own in results])
+        return _Tried(report, value, self._chance(results)[lines])
+
+    def _run(self, draw: MarketDraw, lottery: Lottery, student: int | None = None) -> Allocation:
+        """The seats by their true value. It saves time to ask for one student's alone."""
+        allocation, _ = replace(draw, lottery=lottery).run(self._mechanism)
+        share = allocation.share
+        if student is not None:
+            share = share * (allocation.market.entries.student == student)
+        return draw.as_wanted(Allocation(allocation.market, share))
+
+    def _chance(self, results: list[Allocation]) -> Floats:
+        """For each line, the share of these results in which its student has the course."""
+        market, chance = results[0].market, np.zeros(len(self._lists.worth))
+        for allocation in results:
+            held = np.flatnonzero(allocation.share * (market.part == 0))
+            entry = self._draw.market.find(
+                market.entries.student[held], market.entries.course[held]
+            )
+            chance[self._lists.line[entry]] += allocation.share[held]
+        return chance / len(results)
+
+    def _lotteries(self, purpose: str, count: int) -> list[Lottery]:
+        draw, family = self._draw, f"{purpose} misreports of {self._draw.seed.number}"
+        seeds = (draw.source.seeded(Seed(number, family)) for number in range(count))
+        drawn = (Lottery.draw(draw.market.n_students, seed) for seed in seeds)
+        return [draw.conventions.lottery(lottery, draw.market) for lottery in drawn]
+
+    @cached_property
+    def _honest_values(self) -> Floats:
+        """Lotteries of the search × students."""
+        return floats([own.value for own in self._honest])
+
+    @cached_property
+    def _honest_chance(self) -> Floats:
+        return self._chance(self._honest)
+
+    @cached_property
+    def _fresh_values(self) -> Floats:
+        """Fresh lotteries × students, when all report as before."""
+        return floats([self._run(self._draw, lottery).value for lottery in self._fresh])
+
+    @cached_property
+    def _favourite(self) -> Floats:
+        """The value of each student's best schedule, were every seat open to her."""
+        market = self._draw.truth or self._draw.market
+        book = open_book(market, PriceRule.of("single", market), np.zeros(market.n_students))
+        return Allocation(market, floats(book.held)).value
+
+
+def _gain(value: Floats, before: Floats) -> Floats:
+    """The difference, without what is only rounding."""
+    return floats(
+        np.where(np.abs(value - before) > INDIFFERENCE * np.abs(before), value - before, 0)
+    )

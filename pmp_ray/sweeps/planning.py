@@ -1,0 +1,155 @@
+"""From requests to sweeps: axes become cells, and each output gets one sweep."""
+
+import itertools
+import logging
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from pmp_ray.engine.cell import AXES, DEFAULTS, WITHOUT_MODEL, Cell
+from pmp_ray.engine.choose_source import data_name
+from pmp_ray.engine.conventions import INFERRED
+from pmp_ray.engine.engine import Engine, Job
+from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.sources import StatedSource
+from pmp_ray.errors import InputError
+from pmp_ray.measures.metrics import MEASURES
+from pmp_ray.mechanisms.caveats import budget_spread_caveat
+from pmp_ray.mechanisms.registry import ADDED_LATER
+from pmp_ray.settings.effects import warn_of_idle_settings
+from pmp_ray.settings.request import Request
+from pmp_ray.storage.folder import Folder
+from pmp_ray.sweeps.continuing import settings_for, source_for
+from pmp_ray.sweeps.folder import SweepFolder
+from pmp_ray.sweeps.plan import Study
+from pmp_ray.sweeps.sweep import Sweep
+
+# How to run one job of a request again, given its output folder.
+Reproduce = Callable[[Request, str, Job], str]
+# Requests that differ only in these can share a folder.
+_OF_A_STUDY = (*AXES, "one_at_a_time", "seeds", "first_seed", "mechanisms", "include")
+
+log = logging.getLogger(__name__)
+
+
+def sweeps_by_output(requests: list[Request], reproduce: Reproduce) -> dict[str, Sweep]:
+    """One sweep for each folder. Its requests are merged, so that no cell is computed twice."""
+    by_output: dict[str, list[Request]] = {}
+    for request in requests:
+        by_output.setdefault(_output(request), []).append(request)
+    return {output: _sweep(output, merged, reproduce) for output, merged in by_output.items()}
+
+
+def notes(sweep: Sweep) -> Iterator[str]:
+    """What the user should know before the work starts."""
+    if sweep.engine.settings.conventions == "inferred":
+        yield INFERRED
+    for spread in dict.fromkeys(study.cell.budget_spread for study in sweep.studies):
+        if spread is not None:
+            yield from budget_spread_caveat(spread, sweep.engine.source.largest_schedule)
+
+
+def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
+    first = requests[0]
+    for request in requests[1:]:
+        _refuse_mixture(output, first, request)
+    earlier = SweepFolder.earlier(Folder(output))
+    settings = settings_for(first, earlier)
+    source = source_for(first, settings, earlier)
+    engine = Engine(source, settings, MEASURES.keys() if earlier is None else earlier.measures)
+    studies = []
+    for request in requests:
+        mechanisms = _mechanisms(request, engine)
+        for cell in _cells(request, engine):
+            studies.append(Study(cell, mechanisms, request["seeds"], request["first_seed"]))
+    if earlier is not None:
+        _refuse_namesakes(earlier, settings, studies)
+    warn_of_idle_settings(first)
+    if source.has_own_priorities:
+        log.warning("The priorities table is used in place of priority=.")
+    record = {"experiment": first.experiment, **first.with_values(output=output).for_the_record()}
+    return Sweep(engine, list(dict.fromkeys(studies)), record, partial(reproduce, first, output))
+
+
+def _output(request: Request) -> str:
+    """By default each experiment on each university, or each term, has a folder of its own."""
+    if request["output"] is not None:
+        return str(request["output"])
+    words = [request.experiment or "sweep"]
+    if request["input"] is not None and request["model"] is not None:
+        words.append("own")
+    elif request["input"] is not None or request["university"] != "paper":
+        words.append(data_name(request))
+    if request["conventions"] == "inferred":
+        words.append("inferred")
+    return f"results/{'-'.join(words)}"
+
+
+def _mechanisms(request: Request, engine: Engine) -> tuple[str, ...]:
+    settings = engine.settings
+    names = [settings.full_name(name) for name in request.listed("mechanisms")]
+    benchmark = engine.mechanism(settings.benchmark)
+    # The audit runs no solver and no custom code, so it needs such a benchmark to be stored.
+    if benchmark.pricing is not None or benchmark.name in settings.custom:
+        names.append(benchmark.name)
+    unable = {name for name in {*names, benchmark.name} if not engine.mechanism(name).honours_rules}
+    if unable and engine.source.has_rules:
+        key = "benchmark" if benchmark.name in unable else "mechanisms"
+        if key in request.typed:
+            raise InputError(
+                f"{key}: {', '.join(sorted(unable))} cannot honour this input's schedule rules "
+                "(sections, clashes, credits and the like). Leave it out."
+            )
+        names = [name for name in names if name not in unable]
+    return tuple(dict.fromkeys(names))
+
+
+def _refuse_namesakes(earlier: SweepFolder, settings: Settings, studies: list[Study]) -> None:
+    """Within one folder, a name is either the user's mechanism or the built-in one."""
+    stored, asked = (
+        {settings.benchmark, *(name for study in own for name in study.mechanisms)}
+        for own in (earlier.studies, studies)
+    )
+    for name in ADDED_LATER:
+        is_custom = name in settings.custom
+        if name in stored and (is_custom or name in asked) and earlier.is_custom(name) != is_custom:
+            held = "the built-in one" if is_custom else "your own"
+            remedy = f"Leave out custom.{name}" if is_custom else f"Add +custom.{name} as before"
+            raise InputError(
+                f"{name}: in {earlier.folder} that mechanism is {held}. {remedy}, or choose "
+                "another output=."
+            )
+
+
+def _cells(request: Request, engine: Engine) -> list[Cell]:
+    if isinstance(engine.source, StatedSource):
+        for key in *WITHOUT_MODEL, "choice_rule":
+            if key in request.named and request[key] is not None:
+                raise InputError(
+                    f"{key} belongs to a utility model, and these preferences are stated. Leave "
+                    "it out, or fit a model with `calibrate` and add model=."
+                )
+    combinations = itertools.product(*(request.listed(axis) for axis in AXES))
+    cells = [engine.cell(**dict(zip(AXES, values, strict=True))) for values in combinations]
+    return _one_at_a_time(cells) if request["one_at_a_time"] else cells
+
+
+def _one_at_a_time(cells: list[Cell]) -> list[Cell]:
+    """Each numeric axis moves alone: away from its default, or else from its own first value."""
+    centre = {}
+    for axis in (name for name in AXES if AXES[name].words is None):
+        values = [getattr(cell, axis) for cell in cells]
+        centre[axis] = DEFAULTS[axis] if DEFAULTS[axis] in values else values[0]
+    return [
+        cell
+        for cell in cells
+        if sum(getattr(cell, axis) != value for axis, value in centre.items()) <= 1
+    ]
+
+
+def _refuse_mixture(output: str, first: Request, other: Request) -> None:
+    for key in other.values.keys() - set(_OF_A_STUDY):
+        if other[key] is not first[key] and other[key] != first[key]:
+            raise InputError(
+                f"{key} takes several values, but all results would go to {output}. "
+                f"Give each a folder: 'output=results/${{{key}}}'."
+            )

@@ -1,0 +1,236 @@
+"""A term from its tables."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.market.build_rules import NO_PAIRS, Catalogue, Wishes
+from pmp_ray.market.reservations import Reservations
+from pmp_ray.tables.build import entitlements
+from pmp_ray.tables.build.assigned import Pins
+from pmp_ray.tables.build.options import Options, drop_mere_flags
+from pmp_ray.tables.build.read_tables import TableReader
+from pmp_ray.tables.build.reading import Reading
+from pmp_ray.tables.build.roster import Roster
+from pmp_ray.tables.build.rules_in_force import term_rules
+from pmp_ray.tables.build.timetable import read_timetable, tidy_timetable
+from pmp_ray.tables.build.unread import check_unread
+from pmp_ray.tables.files.finding import TableInput
+from pmp_ray.tables.problems import a_few
+from pmp_ray.tables.schema import ReadOptions, setting
+from pmp_ray.tables.values import cells
+from pmp_ray.tables.values.names import UNKNOWN
+from pmp_ray.tables.values.table import Table
+from pmp_ray.university.term import Term
+
+
+class ReadTerm(NamedTuple):
+    term: Term
+    tables: dict[str, pd.DataFrame]  # as they were understood: clean ones that give the same term
+    reading: Reading
+
+
+def read_term(
+    source: TableInput,
+    options: ReadOptions | None = None,
+    max_courses: int | None = None,
+    earlier: pd.DataFrame | None = None,
+) -> ReadTerm:
+    """`max_courses` is the limit for those with none of their own, which pins may not pass.
+
+    `earlier` has the seats of the round before, which pins that leave a section open respect.
+    """
+    needed, optional = (
+        ("students", "courses", "preferences"),
+        ("reservations", "priorities", "adjustments", "conflicts", "assigned"),
+    )
+    reader = TableReader(source, needed, optional, options or ReadOptions())
+    tables = reader.tables
+    tidy_timetable(tables["courses"])
+    drop_mere_flags(tables["courses"])
+    if "registration_time" in tables["students"].raw:  # a lottery takes its place
+        tables["students"].leave_unread("registration_time")
+    for table in tables.values():
+        check_unread(table, makes_schedules=True)
+    roster, preferences = Roster(tables["students"], tables["courses"]), tables["preferences"]
+    position, student, offering = roster.pairs(preferences)
+    utility = _utilities(preferences, position, student)
+    is_required = preferences["required"][position].astype(np.bool_)
+    required = ints(np.column_stack([student, offering])[is_required])
+    parts = Options(roster)
+    student, offering, utility = parts.divided(student, offering, utility)
+    _check_credits(roster, parts.part)
+    timetable = read_timetable(tables["courses"], roster.meeting_rows, len(roster.capacity))
+    conflicts = _course_pairs(tables["conflicts"], roster) if "conflicts" in tables else NO_PAIRS
+    catalogue = Catalogue(
+        family=roster.offering_course,
+        credits=parts.credits,
+        conflicts=conflicts,
+        **timetable._asdict(),
+    )
+    wishes = Wishes(
+        roster.of_students("max_credits", np.inf),
+        required,
+        *_adjustments(tables.get("adjustments"), roster, parts.part),
+    )
+    reservations = _reservations(tables.get("reservations"), roster, parts.part)
+    priorities = numbers = None
+    if "priorities" in tables:
+        priorities, numbers = entitlements.read_priorities(
+            tables["priorities"], roster, by_course=False
+        )
+    min_capacity, min_courses = _minimums(roster)
+    reader.problems.stop_if_any()
+    # Sorted and without repeats, so that the order of the table's rows leaves no trace.
+    catalogue = catalogue._replace(conflicts=ints(np.unique(np.sort(catalogue.conflicts), axis=0)))
+    term = Term(
+        students=roster.students.names,
+        offerings=tuple(roster.offering_names()),
+        years=roster.years,
+        max_courses=roster.max_courses,
+        capacity=roster.capacity,
+        offering_department=roster.offering_department,
+        reservations=reservations,
+        student=student,
+        offering=offering,
+        utility=utility,
+        catalogue=catalogue,
+        wishes=wishes,
+        own_priorities=priorities,
+        own_priority_numbers=numbers,
+        departments=roster.departments.names,
+        min_capacity=min_capacity,
+        min_courses=min_courses,
+    )
+    term = parts.added_to(term)
+    clean = {name: _clean(table) for name, table in tables.items()}
+    if "assigned" in tables:
+        pins = Pins(tables["assigned"], roster, term, max_courses, earlier)
+        reader.problems.stop_if_any()
+        term, clean["assigned"] = replace(term, pinned=pins.seats()), pins.as_table()
+    return ReadTerm(term, clean, Reading.of(reader, term_rules(term, tables)))
+
+
+def _utilities(table: Table, position: Any, student: Ints) -> Floats:
+    """Ranks become points: her last choice is worth 1, and each rank above it 1 more."""
+    if "utility" in table:
+        return floats(table.numbers("utility", 0)[position])
+    ranks = pd.Series(table.numbers("rank", 0)[position])
+    return floats(ranks.groupby(student).rank(method="dense", ascending=False))
+
+
+def _minimums(roster: Roster) -> tuple[Ints, Ints]:
+    """Of each offering and of each student; either is empty if none is stated."""
+    courses, students = roster.course_table, roster.student_table
+    for table, least, most in (
+        (courses, "min_capacity", "capacity"),
+        (students, "min_courses", "max_courses"),
+    ):
+        # A capacity of 0 is a section that is cancelled already.
+        is_above = (table.numbers(least) > table.numbers(most)) & (table.numbers(most) > 0)
+        for position in np.flatnonzero(is_above):
+            table.complain(position, f"{least} is above {most}; lower it.", least)
+    found = roster.of_offerings("min_capacity", 0), roster.of_students("min_courses", 0)
+    min_capacity, min_courses = (ints(own if own.any() else []) for own in found)
+    return min_capacity, min_courses
+
+
+def _check_credits(roster: Roster, part: Ints) -> None:
+    courses, students = roster.course_table, roster.student_table
+    if "max_credits" in students:
+        remedy = f"fill it in, since {students.place} has max_credits"
+        if "credits" not in courses.raw:
+            remedy += f", or name its column with {setting('courses', 'credits', 'HEADER')}"
+        if "credits" not in courses:
+            courses.require("credits", remedy)
+        # A lab may leave its credits to the lecture, and a further meeting to the first.
+        is_blank = pd.Series(
+            courses.blank.get("credits", np.zeros(len(courses), bool))[roster.offering_row]
+        )
+        is_lacking = is_blank.groupby([roster.offering_course, part]).transform("any")
+        for position in roster.offering_row[
+            is_blank & is_lacking.groupby(roster.offering_course).transform("all")
+        ]:
+            courses.complain(position, f"credits is blank; {remedy}.", "credits")
+    texts = courses.raw["credits"].texts if "credits" in courses else []
+    if ranges := [f'"{own}"' for own in texts if cells.CREDIT_RANGE.search(own)]:
+        courses.warn(f"credits such as {a_few(ranges)} are ranges, and count as their upper end.")
+
+
+def _course_pairs(table: Table, roster: Roster) -> Ints:
+    pairs = ints(
+        np.column_stack([roster.courses.look_up(table, name) for name in ("course_a", "course_b")])
+    )
+    for position in np.flatnonzero((pairs[:, 0] == pairs[:, 1]) & (pairs[:, 0] != UNKNOWN)):
+        table.complain(
+            position, "course_a and course_b are the same; name two courses.", "course_b"
+        )
+    return pairs
+
+
+def _adjustments(table: Table | None, roster: Roster, part: Ints) -> tuple[Ints, Floats]:
+    """An adjustment for two courses applies to every pair of sections of their first parts."""
+    rows: list[tuple[int, int, int, float]] = []
+    if table is not None:
+        student, pairs = (
+            roster.students.look_up(table, "student"),
+            np.sort(_course_pairs(table, roster)),
+        )
+        known = (student != UNKNOWN) & (pairs[:, 0] != UNKNOWN)
+        table.refuse_repeats("this student and pair of courses", student, *pairs.T, among=known)
+        values = table.numbers("adjustment", 0)
+        rows = sorted(
+            (student[row], one, other, values[row])
+            for row in np.flatnonzero(known)
+            for one in roster.offerings_of(pairs[row, 0])
+            for other in roster.offerings_of(pairs[row, 1])
+            if part[one] == part[other] == 0
+        )
+    return ints([row[:3] for row in rows]).reshape(-1, 3), floats([row[3] for row in rows])
+
+
+def _reservations(table: Table | None, roster: Roster, part: Ints) -> Reservations:
+    """A whole course's reserved seats are shared among a part's sections, by the room in each."""
+    rows, left = [], roster.capacity.astype(np.int64)
+    if table is not None:
+        listed = [
+            (row, [own for own in offerings if part[own] == each])
+            for row, offerings in entitlements.reserved_rows(table, roster)
+            for each in np.unique(part[offerings])
+        ]
+        # Named sections go first, and otherwise the order is by content, not by row.
+        listed.sort(
+            key=lambda own: (
+                len(own[1]),
+                own[0].seats,
+                own[0].years.tobytes(),
+                own[0].departments.tobytes(),
+            )
+        )
+        for row, offerings in listed:
+            room = np.maximum(left[offerings], 0)
+            if row.seats > room.sum():
+                total = int(roster.capacity[offerings].sum())
+                table.complain(
+                    row.position,
+                    entitlements.beyond_capacity(table, row, total - room.sum() + row.seats, total),
+                    "seats",
+                )
+            bounds = row.seats * np.cumsum(room) // max(room.sum(), 1)
+            seats = np.diff(bounds, prepend=0)
+            left[offerings] -= seats
+            rows += [
+                row._replace(target=own, seats=int(n))
+                for own, n in zip(offerings, seats, strict=True)
+            ]
+    return entitlements.assemble(rows, roster, len(roster.capacity))
+
+
+def _clean(table: Table) -> pd.DataFrame:
+    frame = pd.DataFrame(table.columns)
+    if "years" in frame:
+        frame["years"] = [years and ", ".join(map(str, sorted(years))) for years in table["years"]]
+    return frame

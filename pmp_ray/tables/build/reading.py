@@ -1,0 +1,68 @@
+"""What was understood of the input: which column served as what, and the rules that follow."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from pmp_ray.tables.build.read_tables import TableReader
+from pmp_ray.tables.files.grid import is_filled
+from pmp_ray.tables.values.table import Table
+
+
+@dataclass(frozen=True)
+class TableReading:
+    table: str
+    place: str
+    rows: int
+    columns: dict[str, str]  # our name: the file's header
+    ignored: list[str]
+
+    @property
+    def served(self) -> str:
+        """Such as `"Student ID" as student, year`."""
+        by_header: dict[str, list[str]] = {}
+        for name, header in self.columns.items():
+            by_header.setdefault(header, []).append(name)
+        return ", ".join(
+            names[0] if names == [header] else f'"{header}" as {" and ".join(names)}'
+            for header, names in by_header.items()
+        )
+
+
+@dataclass(frozen=True)
+class Reading:
+    tables: list[TableReading]
+    rules: list[str]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, reader: TableReader, rules: list[str]) -> "Reading":
+        tables = [
+            _table_reading(table, reader.ignored_by_name[name])
+            for name, table in reader.tables.items()
+        ]
+        return cls(tables, rules, reader.problems.warnings)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def lines(self) -> Iterator[str]:
+        """For the terminal, where the warnings have been given already."""
+        yield "Read:"
+        for own in self.tables:
+            yield f"  {own.place}, {own.rows:,} row{'s' * (own.rows != 1)}: {own.served}"
+            if own.ignored:
+                yield "    Ignored: " + ", ".join(f'"{header}"' for header in own.ignored)
+        yield from rule_lines(self.rules)
+
+
+def rule_lines(rules: list[str]) -> list[str]:
+    return ["Rules in force:", *(f"  {rule}" for rule in rules)]
+
+
+def _table_reading(table: Table, ignored_by_name: list[str]) -> TableReading:
+    is_blank = {name: not any(map(is_filled, own.distinct)) for name, own in table.raw.items()}
+    used = {name: own.header for name, own in table.raw.items() if not is_blank[name]}
+    blank = [own.header for name, own in table.raw.items() if is_blank[name]]
+    ignored = [*(own.header for own in table.unread), *blank, *ignored_by_name]
+    return TableReading(table.name, table.place, len(set(table.row.tolist())), used, ignored)

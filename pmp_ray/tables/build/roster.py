@@ -1,0 +1,239 @@
+"""The students and the courses: what every command needs of the input."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
+from pmp_ray.settings.keys import LARGEST_SCHEDULE
+from pmp_ray.tables.build.timetable import DATES, WEEKLY
+from pmp_ray.tables.files import cell_text
+from pmp_ray.tables.schema import FORMS, folded, setting
+from pmp_ray.tables.values.names import UNKNOWN, Names, loose, tidy
+from pmp_ray.tables.values.table import Table
+from pmp_ray.university.university import NO_LIMIT_GIVEN
+
+UNNAMED = "(none)"  # the department or college of whoever has none
+_ONE_FOR_A_SECTION = (
+    *("capacity", "credits", "term", "component"),
+    *("linked_to", "shared_with", "shared_capacity", "min_capacity"),
+)
+_TOTAL = re.compile(r"(grand )?total:?( [\d.,]+)?|sum:?")
+_TELLS_APART = re.compile(r"crn|(class|section|sect|call|index)(id|nbr|num|number|no|code)?|group")
+
+
+class Roster:
+    """An *offering* is a section, or a course that has none. All arrays follow the sorted names.
+
+    A row that cannot be used is left out, once its problem is recorded.
+    """
+
+    def __init__(self, students: Table, courses: Table) -> None:
+        self.student_table, self.course_table = students, courses
+        self.students = Names(tidy(students["student"]), students.place)
+        self.courses = Names(tidy(courses["course"]), courses.place)
+        _name_sections_by_component(courses)
+        self.sections = Names.merging(tidy(courses["section"]), courses.place)
+        self.has_sections = len(self.sections) > 0
+        for table, column in (students, "student"), (courses, "course"):
+            if (
+                _TOTAL.fullmatch(loose(last := table[column][-1] or ""))
+                and not table.options.IS_STORED
+            ):
+                table.complain(
+                    -1, f'{column} "{last}" looks like a row of totals; remove it.', column
+                )
+        self._read_students(students)
+        self._read_offerings(courses)
+        homes = _or_unnamed(students["department"])
+        self.departments = Names.merging([*homes, *courses["department"]], students.place)
+        self.department = self.departments.numbers(homes[self._student_row])
+        self.offering_department = self.departments.numbers(
+            courses["department"][self.offering_row]
+        )
+
+    def _read_students(self, table: Table) -> None:
+        number = self.students.numbers(table["student"])
+        repeated = table.refuse_repeats("this student", number, among=number != UNKNOWN)
+        usable = np.flatnonzero((number != UNKNOWN) & ~repeated)
+        self._student_row = usable[np.argsort(number[usable])]
+        if "year" in table:
+            table.require("year", "give every student a year, or leave out the column")
+        years, year = np.unique(self.of_students("year", 1), return_inverse=True)
+        self.years, self.year = tuple(map(int, years)), ints(year)
+        self.max_courses = ints(self.of_students("max_courses", NO_LIMIT_GIVEN))
+        for position in np.flatnonzero(table.numbers("max_courses") > LARGEST_SCHEDULE):
+            message = (
+                f"max_courses is {table['max_courses'][position]:g}; the most is "
+                f"{LARGEST_SCHEDULE}."
+            )
+            table.complain(position, message, "max_courses")
+
+    def _read_offerings(self, table: Table) -> None:
+        course, section = (
+            self.courses.numbers(table["course"]),
+            self.sections.numbers(table["section"]),
+        )
+        known = course != UNKNOWN
+        key = course.astype(np.int64) * (len(self.sections) + 1) + section + 1
+        usable = np.flatnonzero(known)
+        self._keys, first, offering = np.unique(key[usable], return_index=True, return_inverse=True)
+        self.offering_row = usable[first]
+        self.meeting_rows = list(zip(usable.tolist(), offering.tolist(), strict=True))
+        self._check_repeated_rows(table)
+        table.require("capacity", "write a number, or Unlimited", among=self.offering_row)
+        self.offering_course, self.offering_section = (
+            course[self.offering_row],
+            section[self.offering_row],
+        )
+        self.capacity = ints(self.of_offerings("capacity", 0))
+        self._course_start, _ = group_by(self.offering_course, len(self.courses))
+
+    def _check_repeated_rows(self, table: Table) -> None:
+        """A section may have a row for each of its meetings. Any other repeat may be more seats."""
+        columns = {name: table[name] for name in (*WEEKLY, *DATES, *_ONE_FOR_A_SECTION)}
+        labels = {
+            own.header: own.each(cell_text.text)
+            for own in table.unread
+            if _TELLS_APART.fullmatch(folded(own.header)) and not self.has_sections
+        }
+        seen: dict[tuple[Any, ...], int] = {}
+        for position, offering in self.meeting_rows:
+            when = (offering, *(columns[name][position] for name in (*WEEKLY, *DATES)))
+            twin, first = seen.setdefault(when, position), self.offering_row[offering]
+            others = [
+                name
+                for name in _ONE_FOR_A_SECTION
+                if columns[name][position] not in (None, columns[name][first])
+            ]
+            apart = [header for header, own in labels.items() if own[position] != own[first]]
+            # A named section may be listed again for each of its instructors or rooms.
+            is_listed_again = self.has_sections and (
+                table.options.IS_STORED
+                or any(own.code[position] != own.code[twin] for own in table.unread)
+            )
+            if others or apart or (twin != position and not is_listed_again):
+                earlier = first if others or apart else twin
+                table.complain(position, self._repeat(position, earlier, others, apart), None)
+        if extra := len(seen) - len(self.offering_row):
+            table.warn(
+                f"{extra} rows repeat an earlier course or section at another time, and are read "
+                "as its further meetings. If they are alternatives, tell them apart in a section "
+                "column."
+            )
+
+    def _repeat(self, position: int, earlier: int, others: list[str], apart: list[str]) -> str:
+        """No remedy here may lose a seat."""
+        table = self.course_table
+        message = (
+            f"this {'section' if self.has_sections else 'course'} is also in row "
+            f"{table.row[earlier]}{f', with another {others[0]}' if others else ''}. If they are "
+            "different sections, "
+        )
+        if apart:
+            return f"{message}add {setting(table.name, 'section', apart[0])}"
+        seats = table.numbers("capacity", 0)[[earlier, position]]
+        return (
+            f"{message}give each its own name in a section column. If they are one class, write it "
+            f"once with all of its seats (these rows have {seats[0]:g} and {seats[1]:g}) and "
+            "all of its meetings."
+        )
+
+    def of_students(self, column: str, blank: float) -> Floats:
+        return self.student_table.numbers(column, blank)[self._student_row]
+
+    def of_offerings(self, column: str, blank: float) -> Floats:
+        return self.course_table.numbers(column, blank)[self.offering_row]
+
+    def colleges(self) -> tuple[Names, Ints, Ints]:
+        """The colleges, with each student's and each offering's."""
+        own = _or_unnamed(self.student_table["college"])[self._student_row]
+        offered = _or_unnamed(self.course_table["college"])[self.offering_row]
+        names = Names.merging([*own, *offered], self.student_table.place)
+        return names, names.numbers(own), names.numbers(offered)
+
+    def offerings_of(self, course: int) -> range:
+        return range(self._course_start[course], self._course_start[course + 1])
+
+    def offering_names(self) -> Iterator[tuple[str, str | None]]:
+        for course, section in zip(self.offering_course, self.offering_section, strict=True):
+            yield (
+                self.courses.names[course],
+                None if section == UNKNOWN else self.sections.names[section],
+            )
+
+    def expand(self, table: Table) -> tuple[NDArray[np.intp], Ints, Bools]:
+        """Each row's offerings: its own section, or else every section of its course.
+
+        Returns the row's position, the offering, and whether the row named that section.
+        """
+        course = self.courses.look_up(table, "course")
+        named = ~table.blank["section"] if "section" in table else np.zeros(len(table), np.bool_)
+        section = self.sections.numbers(table["section"])
+        key = course.astype(np.int64) * (len(self.sections) + 1) + section + 1
+        exact = np.searchsorted(self._keys, key)
+        found = (section != UNKNOWN) & np.isin(key, self._keys)
+        for row in np.flatnonzero(named & ~found & (course != UNKNOWN)).tolist():
+            own = self.offering_section[self.offerings_of(course[row])]
+            known, name = (
+                [self.sections.names[n] for n in own if n != UNKNOWN],
+                table["section"][row],
+            )
+            listed = (
+                f"Its sections are {', '.join(known[:12])}." if known else "It has no sections."
+            )
+            message = (
+                f'course "{table["course"][row]}" has no section "{name}" in '
+                f"{self.course_table.place}. {listed}"
+            )
+            table.complain(row, message, "section")
+        first = np.where(named, exact, self._course_start[course])
+        count = np.where(named, found, self._course_start[course + 1] - first) * (course != UNKNOWN)
+        position = np.repeat(np.arange(len(table)), count)
+        within = np.arange(len(position)) - np.repeat(np.cumsum(count) - count, count)
+        return position, ints(first[position] + within), named[position]
+
+    def pairs(self, table: Table) -> tuple[NDArray[np.intp], Ints, Ints]:
+        """The (position, student, offering) of a table by student. A named section beats "all"."""
+        student = self.students.look_up(table, "student")
+        position, offering, named = self.expand(table)
+        keys = (
+            student,
+            self.courses.numbers(table["course"]),
+            self.sections.numbers(table["section"]),
+        )
+        usable = (np.bincount(position, minlength=len(table)) > 0) & (student != UNKNOWN)
+
+        def what(row: int) -> str:
+            return f'student "{table["student"][row]}" with course "{table["course"][row]}"'
+
+        remedy = "keep one of them" + ", or add a timestamp if she sent two lists" * (
+            table.name in FORMS
+        )
+        usable &= ~table.refuse_repeats(what, *keys, among=usable, remedy=remedy)
+        keep = np.flatnonzero(usable[position])
+        keep = keep[np.argsort(~named[keep], kind="stable")]
+        pair = student[position[keep]].astype(np.int64) * len(self.capacity) + offering[keep]
+        keep = keep[np.unique(pair, return_index=True)[1]]
+        return position[keep], student[position[keep]], offering[keep]
+
+
+def _name_sections_by_component(table: Table) -> None:
+    """Where a lecture and its lab are both section 01, they become `LEC 01` and `LAB 01`."""
+    if "component" not in table:
+        return
+    rows = pd.DataFrame({name: table[name] for name in ("course", "section", "component")}).fillna(
+        ""
+    )
+    shared = rows.groupby(["course", "section"])["component"].transform("nunique") > 1
+    if (is_renamed := shared.groupby(rows["course"]).transform("any").to_numpy()).any():
+        renamed = (rows["component"] + " " + rows["section"]).str.strip().to_numpy(object)
+        table.put("section", np.where(is_renamed & (renamed != ""), renamed, table["section"]))
+
+
+def _or_unnamed(names: NDArray[Any]) -> NDArray[Any]:
+    return np.array([name or UNNAMED for name in tidy(names)], object)

@@ -1,0 +1,107 @@
+"""The rules that follow from the tables, in words. A rule that is absent is said to be."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pmp_ray.tables.problems import a_few
+from pmp_ray.tables.values.cells import UNLIMITED
+from pmp_ray.tables.values.table import Table
+from pmp_ray.university.term import Term
+
+
+def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
+    best = "The largest utility" if "utility" in tables["preferences"] else "The lowest rank"
+    wanting = len(np.unique(term.student[term.utility > 0]))
+    rules = [
+        f"{best} is best. {wanting:,} of {len(term.students):,} students list a course, and "
+        "nobody gets one that she did not list.",
+        *_of_time(term, tables["courses"]),
+        *_of_limits(tables),
+        *_of_standing(tables),
+    ]
+    if refused := np.count_nonzero(term.utility <= 0):
+        rules.append(f"A utility of 0 or less means that she will not take it ({refused:,} cases).")
+    if unlimited := np.count_nonzero(term.capacity == UNLIMITED):
+        rules.append(f"Capacity is unlimited in {unlimited:,} of {len(term.capacity):,} rows.")
+    catalogue = term.catalogue
+    if multiple := len(np.unique(catalogue.family[catalogue.part > 0])):
+        rules.append(
+            f"Of a course with components, she gets one of each or none ({multiple:,} in all)."
+        )
+    elif term.has_sections:
+        rules.append("Sections are alternatives: a student gets one of a course at most.")
+    counted = {
+        "Links rule out some pairs of sections": len(catalogue.unlinked),
+        "Sections with one label share a pool of seats": len(term.offerings) - term.n_sections,
+        "Assigned seats are given before the market opens": len(tables.get("assigned", ())),
+        "Sections under their minimum are cancelled": np.count_nonzero(term.min_capacity),
+        "Students who end under their min_courses are named": np.count_nonzero(term.min_courses),
+        "Required courses come before all others": len(term.wishes.required),
+        "Conflicting courses are never taken together": len(term.catalogue.conflicts),
+        "Pair adjustments apply": len(tables.get("adjustments", ())),
+    }
+    return rules + [f"{rule} ({count:,} in all)." for rule, count in counted.items() if count]
+
+
+def university_rules(tables: Mapping[str, Table]) -> list[str]:
+    order = (
+        "Registration times give the order in which courses filled."
+        if "registration_time" in tables["students"]
+        else "No registration times were read, so the order in which courses filled is not used."
+    )
+    return [
+        "The utility model is over whole courses: sections are summed, and clashes and credits are "
+        "not checked.",
+        next(_of_limits(tables)),
+        *_of_standing(tables),
+        order,
+        *["Choice sets are drawn by the requests and enrolments together."]
+        * ("requests" in tables),
+    ]
+
+
+def _of_time(term: Term, courses: Table) -> Iterator[str]:
+    timed = np.count_nonzero(np.diff(term.catalogue.meeting_start))
+    if not timed:
+        yield "No meeting times were read, so clashes are not checked."
+        return
+    kind = "sections" if term.has_sections else "courses"
+    yield f"Clashes are checked: {timed:,} of {term.n_sections:,} {kind} have meeting times."
+    if not len(term.catalogue.running):
+        yield "They are all taken to run in the same weeks."
+    elif "start_date" in courses or "end_date" in courses:
+        yield "Two of them clash only while both run, by their dates."
+    else:
+        terms = a_few(sorted(courses.raw["term"].texts))
+        yield f"Those of different terms ({terms}) never clash. Limits count all terms together."
+
+
+def _of_limits(tables: Mapping[str, Table]) -> Iterator[str]:
+    students = tables["students"]
+
+    def given(column: str) -> str:
+        return f"{np.count_nonzero(~students.blank[column]):,} of {len(students):,} students"
+
+    if "max_courses" in students:
+        yield f"Course limits were read for {given('max_courses')}; max_courses= is for any others."
+    else:
+        yield "No course limits were read, so max_courses= applies to everyone."
+    if "max_credits" in students:
+        yield f"Credit limits are checked for {given('max_credits')}."
+    else:
+        yield "No credit limits were read, so credits are not checked."
+
+
+def _of_standing(tables: Mapping[str, Table]) -> Iterator[str]:
+    if "priorities" in tables:
+        highest = "largest number" if "priority" in tables["priorities"] else "lowest rank"
+        yield f"Priority comes from the priorities table, where the {highest} goes first."
+    elif "year" in tables["students"]:
+        yield "Years of study were read, and a later year is more senior."
+    else:
+        yield "No years were read, so nobody is senior."
+    if "reservations" in tables:
+        yield f"Reserved seats were read from {len(tables['reservations']):,} rows."
+    else:
+        yield "No reserved seats were read."

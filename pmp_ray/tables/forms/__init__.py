@@ -1,0 +1,1 @@
+"""From a form's responses to one row for each student and course."""

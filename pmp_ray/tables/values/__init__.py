@@ -1,0 +1,1 @@
+"""From cells to values: numbers, names, dates and meeting times."""

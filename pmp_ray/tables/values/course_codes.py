@@ -1,0 +1,212 @@
+"""One name for each course, however the tables spell it.
+
+A catalogue may have MATH and 101 in two columns, and a form "MATH101" or "MATH 101: Calculus".
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pmp_ray.errors import InputError
+from pmp_ray.market.sections import offering_name
+from pmp_ray.tables.files import cell_text
+from pmp_ray.tables.problems import a_few
+from pmp_ray.tables.schema import folded, setting
+from pmp_ray.tables.values.names import UNKNOWN, Names, loose, tidy
+from pmp_ray.tables.values.table import Table
+
+_BARE_NUMBER = re.compile(r"[A-Za-z]?\d[\w.]{0,7}")  # 101, 10A or H195, but not CS101
+_TITLE = re.compile(r"(course|class)?(title|name|descr(iption)?)|longtitle")
+_NAMING = ("course", "course_a", "course_b")
+Offering = tuple[str, str | None]  # a course, and one of its sections or None for all
+
+
+class CourseCodes:
+    """It gives the catalogue a `course` column, and rewrites the other tables' to match."""
+
+    def __init__(self, catalogue: Table) -> None:
+        self._catalogue, self._is_full_form_used = catalogue, False
+        self._bare = tidy(catalogue["course" if "course" in catalogue else "number"])
+        subjects = self._subjects()
+        if any(subjects):
+            subjects, self._bare = _one_spelling(subjects), _one_spelling(self._bare)
+        is_number = "course" not in catalogue or "number" not in catalogue
+        numbers = self._bare if is_number else tidy(catalogue["number"])
+        self._full = _joined(subjects, numbers, is_sure="number" in catalogue)
+        catalogue.put("course", self._full if is_number else self._bare)
+        if "department" not in catalogue and "subject" in catalogue:
+            catalogue.put("department", catalogue["subject"])
+        self._has_two_forms = bool((self._full != self._bare).any())
+        self._bare_spellings = {spelling(name) for name in self._bare if name}
+        self.names = Names(catalogue["course"], catalogue.place)
+        self._warn_of_lookalikes()
+
+    def _warn_of_lookalikes(self) -> None:
+        seen: dict[str, str] = {}
+        pairs = [
+            f'"{first}" and "{name}"'
+            for name in self.names.names
+            if (first := seen.setdefault(spelling(name).strip("\0"), name)) != name
+        ]
+        if pairs:
+            self._catalogue.warn(
+                f"{a_few(pairs)} are read as different courses. If not, spell them alike."
+            )
+
+    def _subjects(self) -> NDArray[Any]:
+        """A department stands in for the subject if it is all that tells two 101s apart."""
+        table = self._catalogue
+        if "subject" in table or table.options.IS_STORED:
+            return table["subject"]
+        is_needed = _is_shared(self._bare, _joined(table["department"], self._bare))
+        is_needed |= "number" in table and folded(table.raw["number"].header) == "number"
+        is_free = "department" in table and "department" not in table.options.mapped(table.name)
+        if is_needed and is_free:
+            table.raw["subject"] = table.raw["department"]
+            return table["department"]
+        return table["subject"]
+
+    @cached_property
+    def _spellings(self) -> dict[str, set[str]]:
+        """The courses that each folded spelling could mean."""
+        spellings = defaultdict(set)
+        for course, *forms in zip(self._catalogue["course"], self._bare, self._full, strict=True):
+            for form in filter(None, forms if course else ()):
+                spellings[spelling(form)].add(course)
+        return spellings
+
+    @cached_property
+    def _labels(self) -> dict[str, set[Offering]]:
+        """What else a form may show for a course or a section."""
+        table, labels = self._catalogue, defaultdict[str, set[Offering]](set)
+        titles = [
+            own.each(cell_text.text) for own in table.unread if _TITLE.fullmatch(folded(own.header))
+        ]
+        columns = table["course"], tidy(table["section"]), self._bare, self._full, *titles
+        for course, section, bare, full, *named in zip(*columns, strict=True):
+            for code in {bare, full} - {None}:
+                for title in filter(None, named):
+                    for label in title, f"{code} {title}", f"{title} {code}":
+                        labels[folded(label)].add((course, None))
+                for word in ("", "section", "sec") if section else ():
+                    labels[folded(f"{code} {word} {section}")].add((course, section))
+        return labels
+
+    def course(self, name: str) -> str | None:
+        """The one course that goes by this name."""
+        if (number := self.names.number(name)) != UNKNOWN:
+            meant = {self.names.names[number]}
+        else:
+            meant = self._spellings.get(spelling(name), set()) if self._has_two_forms else set()
+        if len(meant) != 1:
+            return None
+        self._is_full_form_used |= spelling(name) not in self._bare_spellings
+        return next(iter(meant))
+
+    def offering(self, label: str | None) -> Offering | None:
+        """The one course or section that a form's label stands for."""
+        if label is None:
+            return None
+        course = self.course(label)
+        if course is not None and self.names.number(label) != UNKNOWN:
+            return course, None
+        # Digits alone would run together: 101 and section 1 is not 1011.
+        meant = set() if label.isdigit() else self._labels.get(folded(label), set())
+        if course is not None:
+            if sections := [own for own in meant if own[0] != course]:
+                other = offering_name(*min(sections, key=str))
+                raise InputError(f'"{label}" could be {course} or {other}. Write one of those.')
+            return course, None
+        return next(iter(meant)) if len(meant) == 1 else None
+
+    def rewrite(self, table: Table) -> None:
+        """Give another table the catalogue's names. Unknown ones stay, to be reported later."""
+        if is_number := "number" in table and "course" not in table:
+            table.put("course", tidy(table["number"]))
+        if not self._has_two_forms:
+            return
+        if "subject" in table:
+            table.put("course", _joined(table["subject"], tidy(table["course"]), is_number))
+        for column in (own for own in _NAMING if own in table):
+            given = list(filter(None, pd.unique(table[column])))
+            shared = [name for name in given if self._is_several(name)]
+            names = {name: self.course(name) or name for name in given}
+            _rename(table, column, names | dict.fromkeys(shared))
+            if shared:
+                table.refuse(self._which_subject(table, column, shared), column)
+
+    def _is_several(self, name: str) -> bool:
+        return self.course(name) is None and len(self._spellings.get(spelling(name), ())) > 1
+
+    def _which_subject(self, table: Table, column: str, shared: list[str]) -> str:
+        meant = sorted(self._spellings[spelling(shared[0])])
+        subjects = {loose(name).rpartition(" ")[0] for name in self.names.names}
+        remedy = f'Write the subject too, as in "{meant[0]}".'
+        for own in table.unread if column == "course" else ():
+            if own.texts and set(map(loose, own.texts)) <= subjects:
+                mapping = setting(table.name, "subject", own.header)
+                remedy = f'If "{own.header}" is the subject, add {mapping}'
+        return (
+            f'{column} "{shared[0]}" could be {" or ".join(meant[:3])}; numbers that several '
+            f"subjects use are {a_few(shared)}. {remedy}"
+        )
+
+    def shorten(self, tables: list[Table]) -> None:
+        """Where numbers are enough, and all that the other tables use, the results use them too."""
+        bare = dict(zip(self._catalogue["course"], self._bare, strict=True))
+        if (
+            self._has_two_forms
+            and not self._is_full_form_used
+            and len({*bare.values()}) == len(bare)
+        ):
+            for table in tables:
+                for column in (own for own in _NAMING if own in table):
+                    _rename(table, column, bare)
+        for table in tables:
+            for part in "subject", "number":
+                table.columns.pop(part, None)
+
+
+def _rename(table: Table, column: str, names: Mapping[str, str | None]) -> None:
+    code, distinct = pd.factorize(table[column])  # a blank has the code -1
+    renamed = [names.get(name, name) for name in distinct]
+    table.columns[column] = np.array([*renamed, None], object)[code]
+
+
+def _one_spelling(names: NDArray[Any]) -> NDArray[Any]:
+    """`ECON` and `Econ.` are one subject."""
+    known = Names.merging(names, "")
+    return np.array([*known.names, None], object)[known.numbers(names)]
+
+
+def spelling(name: str) -> str:
+    return re.sub(r"[\s_:-]+", "", loose(name))
+
+
+def _joined(subjects: NDArray[Any], numbers: NDArray[Any], is_sure: bool = False) -> NDArray[Any]:
+    """Each row's subject and number as one name, unless the number is a whole name already.
+
+    Unless its header makes it sure that the column holds numbers, each must look like one.
+    """
+    codes, distinct = pd.MultiIndex.from_arrays([subjects, numbers]).factorize()
+    names = []
+    for subject, number in distinct:
+        number = None if pd.isna(number) else number
+        is_bare = number is not None and (is_sure or _BARE_NUMBER.fullmatch(number))
+        is_joined = (
+            is_bare and pd.notna(subject) and not loose(str(number)).startswith(loose(subject))
+        )
+        names.append(f"{subject} {number}" if is_joined else number)
+    return np.asarray(np.array(names, object)[codes])
+
+
+def _is_shared(bare: NDArray[Any], full: NDArray[Any]) -> bool:
+    """Whether some number belongs to two subjects."""
+    pairs = {(own, loose(whole)) for own, whole in zip(bare, full, strict=True) if own != whole}
+    return len(pairs) > len({own for own, _ in pairs})

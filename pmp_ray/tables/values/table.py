@@ -1,0 +1,206 @@
+"""One table with typed columns, under our own names for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Bools, Floats, floats
+from pmp_ray.tables.files import cell_text
+from pmp_ray.tables.files.raw import RawColumn, RawTable
+from pmp_ray.tables.problems import Problems
+from pmp_ray.tables.schema import TABLES, ReadOptions
+from pmp_ray.tables.values import cells, moments
+
+_NUMERIC = {
+    "number": cells.number,
+    "amount": cells.amount,
+    "whole": cells.whole,
+    "place": cells.place,
+    "seats": cells.seats,
+    "credits": cells.credits,
+}
+_PLAIN: dict[str, Callable[[Any], Any]] = {
+    "name": cell_text.text,
+    "text": cell_text.text,
+    "lines": cells.lines,
+    "flag": cells.flag,
+    "year": cells.year,
+    "years": cells.years,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A blank or unreadable cell is None. A column that is wholly blank is absent.
+
+    Dates and moments stay in `raw` until something needs them, since most never matter.
+    """
+
+    name: str
+    place: str
+    row: NDArray[np.int64]  # as the user's own program numbers it
+    raw: dict[str, RawColumn]  # the file's column behind each of ours
+    unread: list[RawColumn]
+    options: ReadOptions
+    problems: Problems
+    columns: dict[str, NDArray[Any]] = field(default_factory=dict)
+    blank: dict[str, Bools] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name] if name in self else np.full(len(self), None)
+
+    def take(self, keep: Bools) -> "Table":
+        if keep.all():
+            return self
+        return replace(
+            self,
+            row=self.row[keep],
+            raw={name: own.take(keep) for name, own in self.raw.items()},
+            unread=[own.take(keep) for own in self.unread],
+            columns={name: own[keep] for name, own in self.columns.items()},
+            blank={name: own[keep] for name, own in self.blank.items()},
+        )
+
+    def put(self, name: str, values: NDArray[Any]) -> None:
+        self.columns[name], self.blank[name] = values, pd.isna(values)
+
+    def leave_unread(self, name: str) -> None:
+        self.columns.pop(name, None)
+        self.unread.append(self.raw.pop(name))
+
+    def numbers(self, name: str, blank: float = np.nan) -> Floats:
+        values = floats(self[name])
+        return floats(np.where(np.isnan(values), blank, values))
+
+    def moments(self, name: str, outcome: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
+        """What follows from a column of dates and times, under every reading of it."""
+        column = self.raw[name]
+
+        def complain(position: int, fault: str) -> None:
+            cell = column.distinct[column.code[position]]
+            self.complain(position, about_cell(name, cell, fault), name)
+
+        return moments.settled(column, outcome, self.options.date_order, complain)
+
+    def complain(self, position: Any, message: str | Callable[[], str], column: str | None) -> None:
+        self.problems.add(self.place, int(self.row[position]), message, column)
+
+    def refuse(self, message: str, column: str | None = None) -> None:
+        """A problem of the whole table."""
+        self.problems.add(self.place, None, message, column)
+
+    def warn(self, message: str) -> None:
+        self.problems.warn(f"{self.place}: {message}")
+
+    def require(
+        self, name: str, remedy: str = "fill it in", among: NDArray[Any] | None = None
+    ) -> None:
+        """Complain of the blank cells in a column, or only of those at some positions."""
+        if name not in self and len(self):
+            self.refuse(f"{name} is blank in every row; {remedy}.", name)
+        blank = np.flatnonzero(self.blank.get(name, ()))
+        for position in blank if among is None else np.intersect1d(blank, among):
+            self.complain(position, f"{name} is blank; {remedy}.", name)
+
+    def refuse_repeats(
+        self,
+        what: str | Callable[[int], str],
+        *keys: NDArray[Any],
+        among: Bools | None = None,
+        remedy: str = "keep one of them",
+    ) -> Bools:
+        """Complain of each row whose keys an earlier row has, and return which rows those are."""
+        frame = pd.DataFrame(dict(enumerate(keys)))
+        frame = frame if among is None else frame[among]
+        repeated = np.zeros(len(self), np.bool_)
+        first: dict[Any, int] = {}
+        for position, *key in frame[frame.duplicated(keep=False)].itertuples():
+            earlier = first.setdefault(repr(key), position)
+            if earlier != position:
+                repeated[position] = True
+                subject = what if isinstance(what, str) else what(position)
+                self.complain(
+                    position, f"{subject} repeats row {self.row[earlier]}; {remedy}.", None
+                )
+        return repeated
+
+
+def about_cell(column: str, cell: Any, fault: object) -> str:
+    return f'{column} is "{str(cell).strip()[:60]}"; {fault}.'
+
+
+def typed_table(
+    name: str,
+    source: RawTable,
+    raw: dict[str, RawColumn],
+    unread: list[RawColumn],
+    options: ReadOptions,
+    problems: Problems,
+) -> Table:
+    table = Table(name, source.place, source.row, raw, unread, options, problems)
+    kinds = {column: TABLES[name][column].kind for column in raw}
+    plain = {own: cells.plain_decimals(raw[own].distinct) for own in raw if kinds[own] == "number"}
+    numeric = [
+        value
+        for own in raw
+        if kinds[own] in _NUMERIC
+        for value in _worth_a_look(raw[own].distinct, plain.get(own))
+    ]
+    mark = {"point": ".", "comma": ","}.get(options.decimal or "") or cells.decimal_mark(
+        numeric, source.delimiter
+    )
+    for column, kind in kinds.items():
+        if kind in _NUMERIC:
+            parse = partial(_NUMERIC[kind], mark=mark, delimiter=source.delimiter)
+            _add(table, column, parse, plain.get(column) if mark != "," else None)
+        elif kind in _PLAIN:
+            _add(table, column, _PLAIN[kind])
+    return table
+
+
+def _worth_a_look(distinct: list[Any], plain: Floats | None) -> list[Any]:
+    """The cells that could show a decimal mark. Of the plain decimals, one is as good as all."""
+    if plain is None:
+        return distinct
+    others = [distinct[at] for at in np.flatnonzero(np.isnan(plain))]
+    shown = (distinct[at] for at in np.flatnonzero(~np.isnan(plain)))
+    return others + list(islice((own for own in shown if isinstance(own, str)), 1))
+
+
+def _add(
+    table: Table, column: str, parse: Callable[[Any], Any], known: Floats | None = None
+) -> None:
+    """`known` has the distinct values that need no parsing, and NaN for the others."""
+    code, distinct = table.raw[column].code, table.raw[column].distinct
+    parsed, blank = np.full(len(distinct), None), np.zeros(len(distinct), np.bool_)
+    faults = {}
+    known = np.full(len(distinct), np.nan) if known is None else known
+    parsed[~np.isnan(known)] = known[~np.isnan(known)]
+    for place in np.flatnonzero(np.isnan(known)).tolist():
+        if (value := distinct[place]) is None or (
+            isinstance(value, str) and cell_text.text(value) is None
+        ):
+            blank[place] = True
+        elif isinstance(value, cell_text.NoValue):
+            faults[place] = about_cell(column, value, value.complaint)
+        else:
+            try:
+                parsed[place] = parse(value)
+            except cells.Unreadable as error:
+                faults[place] = about_cell(column, value, error)
+    for position in np.flatnonzero(np.isin(code, list(faults))):
+        table.complain(position, faults[code[position]], column)
+    if not blank.all():
+        table.columns[column], table.blank[column] = parsed[code], blank[code]

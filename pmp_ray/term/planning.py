@@ -1,0 +1,106 @@
+"""From a request to one round of a term: its folder, its tables, and what it inherits."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import pandas as pd
+
+from pmp_ray.engine.choose_source import data_name
+from pmp_ray.engine.settings import Settings
+from pmp_ray.errors import InputError
+from pmp_ray.measures.metrics import MEASURES
+from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.settings.request import Request
+from pmp_ray.standin import standin
+from pmp_ray.storage.folder import Folder
+from pmp_ray.tables.build.export import university_tables
+from pmp_ray.tables.build.read_term import ReadTerm, read_term
+from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.term.allocate import Allocator, TermChoices
+from pmp_ray.term.folder import SUMMARY, TermFolder
+from pmp_ray.university.markets import MarketSampler
+
+# A folder keeps the draw and the rules that it was made with.
+_KEPT_BY_A_FOLDER = ("lottery", "ties", "contested_envy")
+_KEPT_BY_A_LATER_ROUND = (
+    *_KEPT_BY_A_FOLDER,
+    *("mechanism", "seed", "priority", "max_courses", "max_budget_shift", "budget_spread"),
+)
+
+
+class Round(NamedTuple):
+    """A round that is ready to be allocated."""
+
+    request: Request  # with all that it inherited
+    folder: Folder
+    allocator: Allocator
+    rivals: list[Mechanism]  # for its comparison
+
+
+def plan_round(request: Request) -> Round:
+    """Read and check all that the request names. Nothing is written."""
+    kept, earlier_seats = _earlier_round(request), None
+    folder = _output(request, kept)
+    existing = None if request["check"] else TermFolder.earlier(folder)
+    if existing is not None:
+        request = request.inheriting(existing.manifest["settings"], _KEPT_BY_A_FOLDER)
+    if kept is not None:
+        request = request.inheriting(kept.manifest["settings"], _KEPT_BY_A_LATER_ROUND)
+        earlier_seats = kept.table("allocation.csv").drop(columns="price")
+    choices, settings = request.options(TermChoices), request.options(Settings)
+    allocator = Allocator(
+        _read(request, existing, earlier_seats),
+        choices,
+        settings,
+        name=data_name(request),
+        synthetic=request["input"] is None,
+        earlier=earlier_seats,
+        measures=MEASURES.keys() if existing is None else existing.manifest["measures"],
+    )
+    allocator.mechanism(request["benchmark"], "benchmark")
+    rivals = [allocator.mechanism(name, "mechanisms") for name in request.listed("mechanisms")]
+    return Round(request, folder, allocator, rivals)
+
+
+def _earlier_round(request: Request) -> TermFolder | None:
+    """The folder that `keep=` names, if it is fit to start from."""
+    if request["keep"] is None:
+        return None
+    kept = TermFolder.open(Folder(request["keep"]))
+    if not kept.folder.exists(SUMMARY) or "allocation.csv" in kept.changed_files():
+        raise InputError(
+            f"keep: {kept.folder} is unfinished, or its allocation.csv was edited. Run its command "
+            "again to restore it. Changes by hand belong in an `assigned` table."
+        )
+    if request["compare"]:
+        raise InputError("compare is for a first round; leave it out beside keep=.")
+    return kept
+
+
+def _output(request: Request, kept: TermFolder | None) -> Folder:
+    if kept is None:
+        name = f"allocation-{data_name(request)}-{request['mechanism']}-{request['seed']}"
+        return Folder(request["output"] or f"results/{name}")
+    folder = Folder(request["output"] or f"{str(kept.folder).rstrip('/')}-next")
+    if kept.folder.contains(folder):
+        raise InputError(
+            f"output lies in {kept.folder}, which a later round never changes. Choose another."
+        )
+    return folder
+
+
+def _read(
+    request: Request, existing: TermFolder | None, earlier_seats: pd.DataFrame | None
+) -> ReadTerm:
+    options = request.options(ReadOptions)
+    if request["input"] is not None:
+        return read_term(request["input"], options, request["max_courses"], earlier_seats)
+    about = existing.manifest.get("university", {}) if existing else {}
+    # A folder goes on with its own copy, even if a later release has rebuilt that stand-in.
+    if existing and about.get("synthetic") and about.get("name") == request["university"]:
+        with suppress(ValueError):
+            if existing.input.term.fingerprint() == existing.manifest["settings"]["input"]:
+                return existing.input
+    university, model = standin(request["university"])
+    market = MarketSampler(university, model).draw(0)
+    return read_term(university_tables(university, market), options)

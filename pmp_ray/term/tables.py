@@ -1,0 +1,214 @@
+"""One term's allocation, as the tables that a registrar reads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.arrays import Ints, ints
+from pmp_ray.audit import Audit
+from pmp_ray.engine.draw import MarketDraw
+from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.sources import StatedSource
+from pmp_ray.market.allocation import Allocation
+from pmp_ray.measures.explanations import explain
+from pmp_ray.measures.metrics import Metric
+from pmp_ray.measures.violations import lowest_seated
+from pmp_ray.measures.waitlists import waiting_entries
+from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.term import later_round
+from pmp_ray.term.fill import market_seats
+from pmp_ray.term.standing import Standings
+from pmp_ray.term.wording import Wording, ruled_out_by_pins
+
+
+@dataclass(frozen=True, eq=False)
+class Seating:
+    """All that one run decided."""
+
+    chosen: Mechanism
+    draw: MarketDraw
+    allocation: Allocation
+    filled: Ints  # seats × (student, offering), given after the market
+    earlier: pd.DataFrame | None  # the seats of the round before
+    checked: Audit
+    seconds: float
+
+
+class TermTables:
+    """An audited allocation's tables. Each is made when it is first asked for."""
+
+    def __init__(self, engine: Engine, seating: Seating, notes: list[str]) -> None:
+        assert isinstance(engine.source, StatedSource)
+        self._engine, self._source, self.seating = engine, engine.source, seating
+        self._term, self._allocation = engine.source.as_read, seating.allocation
+        self._market, self._equilibrium = self._allocation.market, self._allocation.equilibrium
+        self._standings = Standings(self._source.term, self._market, seating.draw.cell.priority)
+        self.mechanism, self.caveats = seating.chosen.name, notes
+        self.checks = list(seating.checked.checks)  # the claims that the audit confirmed
+
+    def _offerings(self, offering: Any) -> dict[str, Any]:
+        columns = self._source.course_columns
+        return {name: np.array(own, object)[offering] for name, own in columns.items()}
+
+    def _rows(self, student: Ints, offering: Ints, **columns: Any) -> pd.DataFrame:
+        names = np.array(self._term.students, object)[student]
+        frame = pd.DataFrame({"student": names, **self._offerings(offering), **columns})
+        return frame.iloc[np.lexsort((offering, student))].reset_index(drop=True)
+
+    @cached_property
+    def _seats(self) -> Ints:
+        """Seats × (student, offering): the market's, then the pinned, then the filled."""
+        return np.concatenate(
+            [market_seats(self._allocation), self._term.pinned, self.seating.filled]
+        )
+
+    @cached_property
+    def allocation(self) -> pd.DataFrame:
+        """student, course, section, price; and how, if any seat is not from the market"""
+        market, held, (student, offering) = self._market, self._allocation.share > 0, self._seats.T
+        counts = int(held.sum()), len(self._term.pinned), len(self.seating.filled)
+        how = np.repeat(np.array(["market", "assigned", "fill"], object), counts)
+        price = np.full(len(how), 0.0 if self._equilibrium else np.nan)
+        if self._equilibrium:
+            price[: counts[0]] = market.with_pool(self._allocation.prices)[held]
+            how[np.flatnonzero(self._allocation.is_offered[held])] = "offered"
+        if self.seating.earlier is not None:
+            how[(how != "assigned") & self._source.sent_no_form[student]] = "fill"
+        shown = offering < self._term.n_sections
+        marks = {"how": how[shown]} if (how != "market").any() else {}
+        return self._rows(student[shown], offering[shown], price=price[shown], **marks)
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        """course, section, capacity, enrolled, cutoff_priority, cutoff_price"""
+        frame, market = pd.DataFrame(self._offerings(slice(None))), self._market
+        frame["capacity"] = market.capacity + market.pinned_seats
+        frame["enrolled"] = np.bincount(self._seats[:, 1], minlength=market.n_courses)
+        frame["cutoff_priority"] = frame["cutoff_price"] = np.nan
+        if self._equilibrium is not None:
+            level, frame["cutoff_price"] = self._equilibrium.rule.cutoff(
+                self._equilibrium.parameter
+            )
+            numbers = self._source.term.priority_numbers(market)
+            frame["cutoff_priority"] = (
+                numbers if (numbers % 1).any() else numbers.astype(np.int64)
+            )[level - 1]
+        return frame
+
+    def cutoffs_in_words(self) -> list[str]:
+        """For each course, the lowest priority with a seat."""
+        lowest, enrolled = lowest_seated(self._allocation).tolist(), self._allocation.enrolled
+        return [
+            self._standings.of(level, at) if enrolled[at] else "–"
+            for at, level in enumerate(lowest)
+        ]
+
+    @cached_property
+    def budgets(self) -> pd.DataFrame:
+        """student, lottery (larger is luckier), budget"""
+        budget = self._equilibrium.budget if self._equilibrium else np.nan
+        number = self.seating.draw.lottery.number
+        return pd.DataFrame({"student": self._term.students, "lottery": number, "budget": budget})
+
+    @cached_property
+    def explanations(self) -> pd.DataFrame:
+        """student, course, section, preferred, reason, detail: each acceptable course she lacks"""
+        found, entries = explain(self._allocation), self._market.entries
+        detail = Wording(self._allocation, self._standings, self.seating.chosen).sentences(found)
+        rows = ruled_out_by_pins(self._term, self._source.term)
+        student, offering, reason, sentence = np.array(rows, object).reshape(-1, 4).T
+        return self._rows(
+            ints(np.append(entries.student[found.entry], student)),
+            ints(np.append(entries.course[found.entry], offering)),
+            preferred=np.append(found.preferred, np.zeros(len(rows), np.bool_)),
+            reason=np.append(found.reason, reason),
+            detail=np.append(np.array(detail, object), sentence),
+        )
+
+    @cached_property
+    def waitlists(self) -> pd.DataFrame:
+        """course, section, position (from 1), student"""
+        waiting = waiting_entries(self._allocation, self.seating.draw.lottery)
+        student, offering = (
+            self._market.entries.student[waiting],
+            self._market.entries.course[waiting],
+        )
+        position = 1 + np.arange(len(waiting)) - np.searchsorted(offering, offering)
+        names = np.array(self._term.students, object)[student]
+        return pd.DataFrame({**self._offerings(offering), "position": position, "student": names})
+
+    def second_step(self) -> pd.DataFrame | None:
+        """student, course, section, change"""
+        if self._allocation.first_step is None:
+            return None
+        entries, changed = self._market.entries, self._allocation.second_step
+        change = np.where(self._allocation.share[changed] > 0, "gained", "lost")
+        return self._rows(entries.student[changed], entries.course[changed], change=change)
+
+    @cached_property
+    def changes(self) -> pd.DataFrame | None:
+        """After an earlier round: student, course, section, change, reason, detail"""
+        if (earlier := self.seating.earlier) is None:
+            return None
+        return later_round.changes(self._term, earlier, self.allocation, self._allocation)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The seed, the measures for all students, the same `by_year`, and the `input` as read."""
+        summary: dict[str, Any] = {
+            "mechanism": self.mechanism,
+            "seed": self.seating.draw.lottery.seed.number,
+            "clearing_error": None,
+            "budget_spread": self._market.budget_spread if self._equilibrium else None,
+        }
+        by_year: dict[str, dict[str, float]] = {str(year): {} for year in self._term.years}
+        metrics = self._engine.measure(self.seating.chosen, self._allocation)
+        for name, year, value in *metrics, Metric("solve_seconds", None, self.seating.seconds):
+            (summary if year is None else by_year[str(year)])[name] = (
+                bool(value) if name in ("exact", "converged", "uncontested") else value
+            )
+        summary |= {**self._left_out(), "by_year": by_year, "caveats": self.caveats}
+        reading = self._source.reading
+        return summary | ({"input": reading.to_json()} if reading else {})
+
+    def _left_out(self) -> dict[str, Any]:
+        """The students and sections that a registrar will hear about first."""
+        term, seats = self._term, self._seats[self._seats[:, 1] < self._term.n_sections]
+
+        def courses(pairs: Ints) -> Any:
+            return np.unique(
+                pairs[:, 0].astype(np.int64) * len(term.offerings)
+                + term.catalogue.family[pairs[:, 1]]
+            )
+
+        has = courses(seats)
+        load = np.bincount(has // len(term.offerings), minlength=len(term.students))
+        lacking = np.setdiff1d(courses(term.wishes.required), has) // len(term.offerings)
+        lists = np.bincount(term.student[term.utility > 0], minlength=len(term.students)) > 0
+        found: dict[str, Any] = {
+            "students_with_no_seat": int((load == 0).sum()),
+            "students_with_no_preference": int((~lists | self._source.sent_no_form).sum()),
+            "students_lacking_a_required_course": len(np.unique(lacking)),
+        }
+        if len(term.min_courses):
+            found["below_min_courses"] = [
+                term.students[at] for at in np.flatnonzero(load < term.min_courses)
+            ]
+        if len(term.min_capacity):
+            found["cancelled"] = [
+                {
+                    "course": term.offerings[at][0],
+                    "section": term.offerings[at][1],
+                    "enrolled": count,
+                }
+                for at, count in self._allocation.cancelled
+            ]
+            enrolled = self.prices["enrolled"].to_numpy()
+            is_short = (enrolled > 0) & (enrolled < term.min_capacity)
+            found["running_below_min_capacity"] = [
+                term.offering_names[at] for at in np.flatnonzero(is_short)
+            ]
+        return found

@@ -1,0 +1,1 @@
+"""Workers that run jobs: Ray's actors, or this process alone."""

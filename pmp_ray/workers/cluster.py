@@ -1,0 +1,220 @@
+"""Getting hold of a Ray: one of our own on loopback, or the cluster that the user names."""
+
+import logging
+import os
+import re
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, Self
+from urllib.parse import urlsplit
+
+from pmp_ray.errors import InputError, RunError
+from pmp_ray.privacy import keep_files_here, keep_ray_local
+from pmp_ray.settings import keys
+from pmp_ray.settings.declare import check_fields
+from pmp_ray.workers.pool import InProcessPool, WorkerPool
+from pmp_ray.workers.private_ray import ray_scratch, starting_ray, why_not_private
+from pmp_ray.workers.quick_start import quick_start
+
+if TYPE_CHECKING:
+    from pmp_ray.workers.actors import ActorPool
+
+OBJECT_STORE_BYTES = 512 * 2**20
+WORKERS_PER_CPU = 4  # at most, on a private Ray: it starts them all at once
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    """`workers=None` takes every CPU. `in_process` runs all work here, without Ray."""
+
+    workers: int | None = keys.WORKERS.field()
+    ray_address: str | None = keys.RAY_ADDRESS.field()
+    connect_timeout: float = keys.CONNECT_TIMEOUT.field()
+    in_process: bool = keys.IN_PROCESS.field()
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if not re.fullmatch(r"auto|local|(ray://)?[\w.:\[\]-]+:\d+", self.address):
+            raise InputError(
+                f'ray_address (or RAY_ADDRESS) is "{self.address}"; expected HOST:PORT, auto or '
+                "ray://HOST:PORT. A dashboard's http:// address is for `ray job submit`."
+            )
+
+    @property
+    def address(self) -> str:
+        return str(self.ray_address or os.environ.get("RAY_ADDRESS") or "local")
+
+
+class Cluster:
+    """Starts or joins Ray when the first pool is asked for, and ends only what it started."""
+
+    def __init__(self, options: ClusterOptions | None = None) -> None:
+        self._options = options or ClusterOptions()
+        self._cleanup = ExitStack()
+        self._actors: ActorPool | None = None  # kept from one pool to the next
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._actors = None
+        self._cleanup.close()
+
+    @property
+    def is_private(self) -> bool:
+        """Whether its workers are processes of our own, on this machine."""
+        return self._options.address == "local" and not self._options.in_process
+
+    @property
+    def has_workers_here(self) -> bool:
+        """Whether a private Ray's actors are up, so that a pool on this machine costs nothing."""
+        return self.is_private and self._actors is not None
+
+    @contextmanager
+    def pool(self, shared: object) -> Iterator[WorkerPool]:
+        """Workers that each hold a copy of `shared`, for as long as the context lasts."""
+        if self._options.in_process:
+            yield InProcessPool(shared)
+            return
+        if self._actors is None:
+            with _own_signal_handler():
+                self._connect()
+            from pmp_ray.workers.actors import ActorPool
+
+            self._actors = self._cleanup.enter_context(closing(ActorPool(self._options.workers)))
+        from ray.exceptions import RayError
+
+        try:
+            self._actors.share(shared)
+            yield self._actors
+        except RayError as error:
+            raise RunError(
+                f"Ray failed: {_first_line(error)}. What was finished is safe; check the cluster "
+                "with `ray status`, then run the same command again."
+            ) from None
+
+    def _connect(self) -> None:
+        address = self._options.address
+        keep_files_here()
+        if address == "local" or _is_loopback(address):
+            keep_ray_local()
+        try:
+            import ray
+        except ImportError:
+            raise RunError(
+                "Ray is not installed, and has no build for Intel Macs. in_process=true runs "
+                "without it."
+            ) from None
+        if ray.is_initialized():
+            return
+        if address != "local":
+            _wait_for(address, self._options.connect_timeout)
+            self._cleanup.callback(ray.shutdown)  # this only disconnects
+            try:
+                ray.init(address=address, **QUIET)
+            except (ConnectionError, RuntimeError, ValueError) as error:
+                raise _unreachable(address, _first_line(error)) from None
+            return
+        scratch, cpus = (
+            self._cleanup.enter_context(ray_scratch()),
+            _local_cpus(self._options.workers),
+        )
+        self._cleanup.callback(ray.shutdown)
+        try:
+            with starting_ray(scratch), quick_start():
+                if reason := why_not_private():
+                    raise RuntimeError(f"it would not be sure to stay on this machine: {reason}")
+                ray.init(
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    include_dashboard=False,
+                    object_store_memory=OBJECT_STORE_BYTES,
+                    **QUIET,
+                )
+        except Exception as error:  # Ray raises this very class when its node does not come up
+            raise RunError(
+                f"Ray did not start: {_first_line(error)}. in_process=true runs without it."
+            ) from None
+
+
+QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+def _local_cpus(workers: int | None) -> int | None:
+    """None leaves it to Ray, which sees a container's limit but not this process's affinity."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    if workers is not None and workers > WORKERS_PER_CPU * allowed:
+        raise InputError(
+            f"workers is {workers}, but this machine has {allowed} CPUs. Lower it, or name a "
+            "cluster with ray_address=."
+        )
+    return workers or (None if allowed == os.cpu_count() else allowed)
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip() or repr(error)).splitlines()[0].rstrip(".")
+
+
+def _is_loopback(address: str) -> bool:
+    host = urlsplit(address if "://" in address else f"//{address}").hostname or ""
+    return host in ("localhost", "::1") or host.startswith("127.")
+
+
+def _wait_for(address: str, seconds: float) -> None:
+    """`ray.init` retries a dead address for many minutes, and cannot be cut short."""
+    join = f"import ray; ray.init({address!r}, log_to_driver=False)"
+    try:
+        probe = subprocess.run(
+            [sys.executable, "-c", join],
+            capture_output=True,
+            text=True,
+            timeout=seconds,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise _unreachable(address, f"no answer within {seconds:g} s") from None
+    if not probe.returncode:
+        return
+    versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", probe.stderr)
+    if "Version mismatch" in probe.stderr and len(versions) >= 2:
+        (their_ray, their_python), (our_ray, our_python) = versions[-2:]
+        raise RunError(
+            f"The cluster at {address} has Ray {their_ray} on Python {their_python}, and this "
+            f"machine has Ray {our_ray} on Python {our_python}. They must match: under Python "
+            f"{their_python}, run `pip install 'ray[default]=={their_ray}'`."
+        )
+    raise _unreachable(
+        address, (probe.stderr.strip() or "it is not healthy").splitlines()[-1][:300]
+    )
+
+
+def _unreachable(address: str, cause: str) -> RunError:
+    return RunError(
+        f"Cannot reach the Ray cluster at {address}: {cause.rstrip('.')}. Check the address, "
+        "RAY_AUTH_TOKEN and RAY_AUTH_MODE (token or disabled, as on the cluster), or raise "
+        "connect_timeout=. With neither ray_address= nor RAY_ADDRESS, the work runs on this "
+        "machine."
+    )
+
+
+@contextmanager
+def _own_signal_handler() -> Iterator[None]:
+    """`ray.init` takes over SIGTERM; give it back, so that a run can stop in order."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
