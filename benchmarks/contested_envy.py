@@ -57,7 +57,7 @@ def gain_pct(draw, pmp):
 
 def main(markets=30):
     for contested in False, True:
-        pmp = Settings(contested_envy=contested).mechanism("pmp")
+        pmp = Settings(contested_envy=contested).built_in("pmp")
         runs = [draw.run(pmp) for draw in draws("paper", 100)]
         exact, seconds = sum(own.equilibrium.exact for own, _ in runs), [own for _, own in runs]
         ruled_out = sum(own.equilibrium.uncontested for own, _ in runs)

@@ -7,17 +7,19 @@ first used, so that commands start at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
+    from pmp_ray.engine.solve import solve
     from pmp_ray.errors import InputError, PmpRayError, RunError
+    from pmp_ray.library.building import build_market
     from pmp_ray.library.markets import DrawnMarket, draw_market
     from pmp_ray.library.sweep_process import run_sweep
     from pmp_ray.library.terms import AllocatedTerm, allocate_term
     from pmp_ray.market.allocation import Allocation
     from pmp_ray.market.lottery import Lottery
     from pmp_ray.market.market import Market
-    from pmp_ray.sweeps.results import load_results
+    from pmp_ray.sweeps.results import Results, load_results
 
 _MODULES = {
     "AllocatedTerm": "library.terms",
@@ -31,6 +33,9 @@ _MODULES = {
     "Market": "market.market",
     "PmpRayError": "errors",
     "RunError": "errors",
+    "Results": "sweeps.results",
+    "build_market": "library.building",
+    "solve": "engine.solve",
     "load_results": "sweeps.results",
 }
 __all__ = [
@@ -41,11 +46,14 @@ __all__ = [
     "Lottery",
     "Market",
     "PmpRayError",
+    "Results",
     "RunError",
     "allocate_term",
+    "build_market",
     "draw_market",
     "load_results",
     "run_sweep",
+    "solve",
 ]
 
 

@@ -103,6 +103,10 @@ def of_rare_paths():
     options, envious, _ = list_budget_options(market, book, shift=0.25, top_budget=1.5, most=1000)
     yield "budget options", options.budget
     yield "envious pairs", envious
+    yield (
+        "best schedule",
+        market.best_schedule(2, market.capacity > 0, [market.entries.start[3] - 1]),
+    )
     # One student has seats and the others none, so they envy her by several courses.
     yield "deep envy", envy(Allocation(market, book.held & (market.entries.student == 2))).degree
 

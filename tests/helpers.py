@@ -18,6 +18,13 @@ SMALL = ("university=tiny", "reserve_markets=4", "priority=year_first", "report=
 QUICK = (*SMALL, "in_process=true", "tracking=false")
 
 
+def hers(kind, name, function=None, **arguments):
+    """The settings that name a function of `tests/study.py`."""
+    key = f"+{kind}.{name}"
+    target = f"{key}._target_=tests.study.{function or name}"
+    return [target, *(f"{key}.{argument}={value}" for argument, value in arguments.items())]
+
+
 def start(name, *arguments, cwd, env=None, **options):
     """Start a command as a user would, in a process group of its own."""
     return subprocess.Popen(

@@ -1,7 +1,6 @@
-"""The manual's examples run, on the tiny university, and its links and keys are real."""
+"""The manual's examples run on the tiny university and print what it says; its links are real."""
 
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -11,9 +10,9 @@ from omegaconf import OmegaConf
 
 import pmp_ray
 from tests.helpers import ROOT
+from tests.manual import BLOCK, commands_in, printed_by, save_if_a_file
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"```(sh|python)\n(.*?)```", re.DOTALL)
 ALONE = ["university=tiny", "in_process=true", "tracking=false"]
 SMALLER = {
     "sweep": [*ALONE, "seeds=1", "reserve_markets=2", "report=false"],
@@ -27,16 +26,18 @@ SMALLER = {
 def test_the_examples_run(path, command, monkeypatch, tmp_path):
     Path("docs").symlink_to(ROOT / "docs")
     monkeypatch.syspath_prepend(tmp_path)
+    printed = ""
     for language, code in BLOCK.findall(path.read_text()):
-        if named := re.match(r"# (\w+\.py)\n", code):
-            Path(named[1]).write_text(code)
-        elif language == "python":
-            exec(code, {})
-        for name, line in re.findall(r"^python -m pmp_ray\.(\w+)(.*)", code, re.MULTILINE):
+        if language == "output":
+            assert printed == code
+        elif language == "python" and not save_if_a_file(code):
+            printed = printed_by(code)
+        for name, typed in commands_in(code):
             # The default folder's name would otherwise say "tiny".
-            output = ["output=results/paper"] * ("experiment=paper" in line)
-            fewer = ["misreport_students=1", "misreport_lotteries=2"] * ("incentives" in line)
-            typed = shlex.split(line, comments=True)
+            output = ["output=results/paper"] * ("experiment=paper" in typed)
+            fewer = ["misreport_students=1", "misreport_lotteries=2"] * (
+                "experiment=incentives" in typed
+            )
             done = command(name, *typed, *SMALLER.get(name, []), *output, *fewer)
             assert done.returncode == 0, done.stderr
 

@@ -15,7 +15,7 @@ from pmp_ray.mechanisms.minimums import under_minimum
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 from pmp_ray.settings import keys
 
-__all__ = ["Audit", "Finding", "audit"]
+__all__ = ["Audit", "Finding", "audit", "audit_feasibility"]
 
 
 def audit(
@@ -35,6 +35,25 @@ def audit(
     return Audit(found)
 
 
+def audit_feasibility(allocation: Allocation, promises: Promise) -> Audit:
+    """Run only the checks of schedule rules and of seats, which need no priorities or lottery."""
+    checks = [*_of_schedules(allocation), *_of_seats(allocation, promises)]
+    return Audit({claim: list(findings) for claim, findings in checks})
+
+
+def _of_schedules(allocation: Allocation) -> Iterator[Check]:
+    yield "Every schedule is within the student's limits and rules", schedules.invalid(allocation)
+    if allocation.market.most_seats > allocation.market.largest_schedule:
+        yield "Every course is held with all of its seats", schedules.incomplete(allocation)
+
+
+def _of_seats(allocation: Allocation, promises: Promise) -> Iterator[Check]:
+    if Promise.WHOLE_SEATS in promises:
+        yield "Every seat is whole", schedules.fractional(allocation)
+    if Promise.CAPACITY in promises:
+        yield "No course is over capacity", _over_capacity(allocation)
+
+
 def _checks(
     allocation: Allocation,
     lottery: Lottery,
@@ -43,17 +62,13 @@ def _checks(
     is_final: bool = True,
 ) -> Iterator[Check]:
     promises = mechanism.promises
-    yield "Every schedule is within the student's limits and rules", schedules.invalid(allocation)
-    if (market := allocation.market).most_seats > market.largest_schedule:
-        yield "Every course is held with all of its seats", schedules.incomplete(allocation)
+    market = allocation.market
+    yield from _of_schedules(allocation)
     if market.minimum is not None:
         yield "No section runs under its minimum", _under_minimum(allocation)
     if market.has_holders:
         yield from later_round.checks(allocation)
-    if Promise.WHOLE_SEATS in promises:
-        yield "Every seat is whole", schedules.fractional(allocation)
-    if Promise.CAPACITY in promises:
-        yield "No course is over capacity", _over_capacity(allocation)
+    yield from _of_seats(allocation, promises)
     if (first := allocation.first_step) is not None:
         yield from _checks(first, lottery, mechanism, max_shift, is_final=False)
         yield from second_step.checks(allocation, first, mechanism)

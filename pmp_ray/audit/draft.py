@@ -20,7 +20,7 @@ def checks(allocation: Allocation, lottery: Lottery) -> Iterator[Check]:
     replay, passed_over = _Replay(market), {}
     for number in range(market.largest_schedule):
         luck = lottery.number * (-1 if number % 2 else 1)
-        for student in np.lexsort((luck, market.year))[::-1].tolist():
+        for student in np.lexsort((luck, market.turn_rank))[::-1].tolist():
             if number < market.entries.max_courses[student] and student not in passed_over:
                 pick = replay.best_option(student)
                 if held.issuperset(pick):

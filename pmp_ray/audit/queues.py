@@ -39,7 +39,7 @@ def _fill(waiting: Bools, fits: Bools, seats: float) -> Bools:
 def serial_checks(allocation: Allocation, lottery: Lottery) -> Iterator[Check]:
     """RSD: replay each course's queue from the seats held, to see what was open at each turn."""
     market, held = allocation.market, allocation.share > 0
-    rank = market.year[market.entries.student] + lottery.single(market)
+    rank = market.turn_rank[market.entries.student] + lottery.single(market)
     was_open = np.zeros(market.n_entries, np.bool_)
     for course, own, reserved, fits in _courses(market, rank):
         waiting = held[own]

@@ -8,6 +8,7 @@ from pmp_ray.library.allocating import PAGE, allocate_round, plan_rounds
 from pmp_ray.mechanisms.caveats import beyond_the_bound
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.allocation_page import comparison_table, headlines
+from pmp_ray.reporting.estimate_tables import EstimateTable
 from pmp_ray.reporting.terminal import command_line, progress_display, show, solver_progress
 from pmp_ray.reporting.terminal_tables import describe_source, means_table
 from pmp_ray.settings.request import Request
@@ -28,17 +29,19 @@ def run(requests: list[Request]) -> int:
             tables, compared = allocate_round(planned, progress)
         show(*beyond_the_bound(tables.seating.allocation), *understood)
         if compared is not None:
-            _show_comparison(compared)
+            _show_comparison(compared, comparison_table(compared, planned.allocator))
         _conclude(tables, planned.folder)
     return 0
 
 
-def _show_comparison(compared: pd.DataFrame) -> None:
+def _show_comparison(compared: pd.DataFrame, table: EstimateTable) -> None:
     overall = compared[compared["year"].isna()].groupby(["mechanism", "metric"])["value"].mean()
     means: dict[str, Any] = {
         name: overall[name].to_dict() for name in compared["mechanism"].unique()
     }
-    show("", means_table(comparison_table(compared).title, means, compared["benchmark"].iloc[0]))
+    show("", means_table(table.title, means, compared["benchmark"].iloc[0]))
+    if table.note:
+        show(f"Note: {table.note}")
 
 
 def _conclude(result: TermTables, folder: Folder) -> None:

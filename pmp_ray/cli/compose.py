@@ -124,9 +124,13 @@ def _quote_path(command: str, argument: str, is_swept: bool) -> str:
 
 def _explain(command: str, message: str) -> str:
     """Hydra's commonest complaints, in this program's terms."""
-    if nested := re.match(r"Could not override '(columns|custom)\b", message):
-        example = {"columns": "TABLE.COLUMN=HEADER", "custom": "NAME._target_=module.function"}
-        return f"{nested[1]}: begin each with a plus sign, +{nested[1]}.{example[nested[1]]}."
+    if nested := re.match(r"Could not override '(columns|custom\w*)\b", message):
+        if nested[1] not in settings_of(command):
+            return unknown_key(command, nested[1])
+        example = (
+            "TABLE.COLUMN=HEADER" if nested[1] == "columns" else "NAME._target_=module.function"
+        )
+        return f"{nested[1]}: begin each with a plus sign, +{nested[1]}.{example}."
     if unknown := re.match(r"Could not override '([^'.]+)'", message):
         return unknown_key(command, unknown[1])
     if missing := re.search(r"Could not find 'experiment/([^']*)'", message):

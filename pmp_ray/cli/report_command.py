@@ -1,5 +1,6 @@
 """`python -m pmp_ray.report`"""
 
+from pmp_ray.reporting.cautions import cautions_of
 from pmp_ray.reporting.lead import lead_of
 from pmp_ray.reporting.report import PAGE, make_report, write_report
 from pmp_ray.reporting.terminal import progress_display, show
@@ -22,7 +23,10 @@ def run(requests: list[Request]) -> int:
             describe_university(sweep.university),
             f"\n{summary.names.label(summary.cells[0])}: {lead.headline}.",
         )
+        cautions = [f"Note: {caution}" for caution in cautions_of(summary, summary.cells[0])]
         show(
-            *lead.sentences, f"\nThe report is {folder.place(PAGE)}, beside its tables and figures."
+            *lead.sentences,
+            *cautions,
+            f"\nThe report is {folder.place(PAGE)}, beside its tables and figures.",
         )
     return 0

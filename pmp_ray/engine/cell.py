@@ -22,6 +22,7 @@ PRIORITIES = {
     "none": "No priorities",
     OWN_PRIORITIES: "Own priorities",
 }
+BASE = keys.SCENARIO.default  # the scenario in which nothing is changed
 FORMATS = {"utilities": "utilities reported", "ranks": "ranks only"}
 
 
@@ -33,7 +34,7 @@ class Axis:
     kind: type
     label: str  # under a figure
     phrase: str  # in a sentence, with {} for the value
-    words: Mapping[str, str] | None = None  # for each value, if the values are not numbers
+    words: Mapping[str, str] | None = None  # if the values are names: for each built-in one
     # Files name the paper's own axes always, and the others only where they leave their default.
     of_the_paper: bool = False
     needs_model: bool = False  # with stated preferences, it is None
@@ -41,11 +42,13 @@ class Axis:
     default_at: Callable[[int], float] | None = None
 
     def text(self, value: Any) -> str:
-        return self.words[value] if self.words else f"{value:g}"
+        return str(self.words.get(value, value)) if self.words else f"{value:g}"
 
-    def rank(self, value: Any) -> float:
-        """Where a value stands in a table or on a line."""
-        return list(self.words).index(value) if self.words else -1 if value is None else value
+    def rank(self, value: Any) -> tuple[float, str]:
+        """Where a value stands in a table or on a line. The user's names follow ours."""
+        if not self.words:
+            return (-1 if value is None else value), ""
+        return (list(self.words).index(value) if value in self.words else len(self.words)), value
 
 
 def _axis(setting: Setting, *about: Any, **more: Any) -> Any:
@@ -80,6 +83,7 @@ class Cell:
         keys.REPORT_NOISE, float, "Share of pairs in the wrong order", "{} of pairs wrong"
     )
     report_format: str = _axis(keys.REPORT_FORMAT, str, "What students report", "{}", FORMATS)
+    scenario: str = _axis(keys.SCENARIO, str, "Scenario", "scenario {}", {BASE: BASE})
 
     def __post_init__(self) -> None:
         for name, axis in AXES.items():

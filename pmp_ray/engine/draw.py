@@ -35,7 +35,9 @@ class MarketDraw:
         if not mechanism.optimal_reserves:
             return self.market
         cell = self.conventions.reserves_cell(self.cell, mechanism)
-        return self.market.with_reserved_seats(self.optimal_reserves[cell])
+        reserved = self.market.reservations.with_seats(self.optimal_reserves[cell])
+        # A scenario may leave this market fewer seats than those behind the estimate had.
+        return self.market.with_reserved_seats(reserved.within(self.market.capacity).seats)
 
     def run(self, mechanism: Mechanism) -> tuple[Allocation, float]:
         """Its allocation of the reported market, and the seconds that it took."""
@@ -43,9 +45,9 @@ class MarketDraw:
 
     def reporting(self, utility: Floats) -> "MarketDraw":
         """The same draw, with this reported for each entry. At 0, she leaves it off her list."""
-        reported = self.source.restated(self.market, utility, self.cell, self.seed)
-        market = self.market.with_preferences_of(reported)
-        return replace(self, market=market, truth=self.truth or self.market)
+        return replace(
+            self, market=self.market.with_utility(utility), truth=self.truth or self.market
+        )
 
     def as_wanted(self, allocation: Allocation) -> Allocation:
         """The same seats and prices, valued by what the students truly want."""

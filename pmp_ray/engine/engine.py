@@ -4,12 +4,21 @@ A sweep, an allocation, its comparison over lotteries and the audit all come thr
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
 from pmp_ray.arrays import Ints
-from pmp_ray.engine.cell import OWN_PRIORITIES, WITHOUT_MODEL, Cell
+from pmp_ray.engine import rsd_order
+from pmp_ray.engine.cell import BASE, OWN_PRIORITIES, WITHOUT_MODEL, Cell
 from pmp_ray.engine.conventions import Conventions
+from pmp_ray.engine.custom.functions import UserFunctions
+from pmp_ray.engine.custom.kinds import MEASURE, MECHANISM, PRIORITY, SCENARIO
+from pmp_ray.engine.custom.measures import custom_measure
+from pmp_ray.engine.custom.mechanisms import custom_mechanism
+from pmp_ray.engine.custom.priorities import custom_priorities
+from pmp_ray.engine.custom.scenarios import changed_market
+from pmp_ray.engine.custom.versions import LEVELS
 from pmp_ray.engine.draw import MarketDraw
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import Source, StatedSource
@@ -17,10 +26,12 @@ from pmp_ray.errors import InputError, check_choice
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.mistakes import as_ranks, with_noise
-from pmp_ray.market.priorities import STRUCTURES
-from pmp_ray.measures.metrics import MEASURES, Metric, measure
+from pmp_ray.market.priorities import STRUCTURES, Priorities
+from pmp_ray.measures.facts import Facts
+from pmp_ray.measures.metrics import MEASURES, Metric, measure, take_measures
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.randomness import Seed
+from pmp_ray.university.university import fingerprint
 
 # Further metrics of a mechanism, for which it is run again on variations of the draw.
 Probe = Callable[[MarketDraw, Mechanism], Iterable[Metric]]
@@ -41,23 +52,91 @@ class Outcome(NamedTuple):
 
 
 class Engine:
-    """A source of markets, under one folder's settings. `measures` names those to take."""
+    """A source of markets, under one folder's settings.
+
+    `measures` names the built-in ones to take. `ranks` are those of `rsd_order` if a folder has
+    stored them. With `whole_seats`, a user's mechanism may not give shares of seats.
+    """
 
     def __init__(
-        self, source: Source, settings: Settings, measures: Collection[str] = MEASURES.keys()
+        self,
+        source: Source,
+        settings: Settings,
+        measures: Collection[str] = MEASURES.keys(),
+        ranks: Ints | None = None,
+        whole_seats: bool = False,
     ) -> None:
         self.source, self.settings, self.measures = source, settings, list(measures)
+        self.functions = UserFunctions(settings)
+        self.ranks = rsd_order.rsd_ranks(source, settings.rsd_order) if ranks is None else ranks
+        self._whole_seats = whole_seats
         self._conventions = Conventions(settings.conventions == "inferred")
         self._mechanisms: dict[str, Mechanism] = {}
+        self._priorities: dict[str, Priorities] = {}
+        self.custom_measures = [
+            custom_measure(self.functions.get(MEASURE, name))
+            for name in settings.custom_measure
+            if not self.functions.lacks(MEASURE, name)
+        ]
 
     def mechanism(self, name: str) -> Mechanism:
+        """The mechanism of this name, ours or the user's."""
+        name = self.settings.full_name(name)
         if name not in self._mechanisms:
-            self._mechanisms[name] = self.settings.mechanism(name)
+            is_custom = name in self.settings.custom
+            self._mechanisms[name] = (
+                self._custom(name) if is_custom else self.settings.built_in(name)
+            )
         return self._mechanisms[name]
 
+    def _custom(self, name: str) -> Mechanism:
+        lacks = self.functions.lacks(MECHANISM, name)
+        function = None if lacks else self.functions.get(MECHANISM, name)
+        optimal_reserves = bool(self.settings.custom[name].get("optimal_reserves"))
+        return custom_mechanism(name, function, optimal_reserves, self._whole_seats)
+
+    def priorities(self, name: str) -> Priorities:
+        """The priorities of this name, ours or the user's. They are the same for every seed."""
+        if name not in self._priorities:
+            if name in self.settings.custom_priority:
+                found = custom_priorities(self.functions.get(PRIORITY, name), self.source)
+            else:
+                found = self.source.priorities(name)
+            self._priorities[name] = found
+        return self._priorities[name]
+
+    def identity(self) -> dict[str, Any]:
+        """What must be the same for two runs to share a folder, besides the source."""
+        if rsd_order.is_by_column(self.settings.rsd_order):
+            return self.settings.flat() | {rsd_order.FINGERPRINT: fingerprint([self.ranks])}
+        return self.settings.flat()
+
+    def digests(self) -> dict[str, str]:
+        """The digests of the user's functions that are in use, and of her rules' priorities."""
+        levels = {
+            PRIORITY.key(name) + LEVELS: fingerprint([priorities])
+            for name, priorities in self._priorities.items()
+            if name in self.settings.custom_priority
+        }
+        return self.functions.digests() | levels
+
+    def files(self) -> dict[str, bytes | str]:
+        """A folder's own copy of the data, from which its markets can be drawn again."""
+        files = dict(self.source.files())
+        if self.ranks is not None and rsd_order.is_by_column(self.settings.rsd_order):
+            files[rsd_order.FILE] = rsd_order.ranks_file(self.source, self.ranks)
+        return files
+
     def cell(self, **axes: Any) -> Cell:
-        """The cell with these values of its axes, or an error if the source cannot draw it."""
+        """The cell with these values of its axes, or an error if the source cannot draw it.
+
+        Any of the user's functions that it names are loaded now, before a worker needs them.
+        """
         axes["priority"] = self._priority_in_force(axes.get("priority", Cell.priority))
+        scenario = axes.get("scenario", BASE)
+        check_choice("scenario", scenario, [BASE, *self.settings.custom_scenario])
+        if scenario in self.settings.custom_scenario:
+            self.functions.get(SCENARIO, scenario)
         if isinstance(self.source, StatedSource):
             axes |= WITHOUT_MODEL
         else:
@@ -70,8 +149,11 @@ class Engine:
 
     def _priority_in_force(self, name: Any) -> str:
         """A priorities table replaces the built-in structures."""
+        if isinstance(name, str) and name in self.settings.custom_priority:
+            self.priorities(name)
+            return name
         if name != OWN_PRIORITIES:
-            check_choice("priority", name, STRUCTURES)
+            check_choice("priority", name, [*STRUCTURES, *self.settings.custom_priority])
         elif not self.source.has_own_priorities:
             raise InputError(f"priority={OWN_PRIORITIES} needs a priorities table in input=.")
         return OWN_PRIORITIES if self.source.has_own_priorities else str(name)
@@ -84,10 +166,13 @@ class Engine:
         An axis that acts here leaves the preferences alone, so its cells compare in pairs.
         """
         seed = self.source.seeded(seed)
-        market = self.source.draw(cell, seed)
+        market = self.source.draw(cell, seed, self.priorities(cell.priority))
+        market = replace(market, rsd_rank=self.ranks)
         market = market.with_capacity_scale(cell.capacity_scale)
         market = market.with_budget_spread(cell.budget_spread)
         lottery = self._conventions.lottery(Lottery.draw(market.n_students, seed), market)
+        if cell.scenario != BASE:
+            market = changed_market(self.functions.get(SCENARIO, cell.scenario), market, lottery)
         draw = MarketDraw(
             self.source, cell, seed, market, lottery, self._conventions, optimal_reserves or {}
         )
@@ -141,9 +226,27 @@ class Engine:
         allocation: Allocation,
         benchmark: Allocation | None = None,
     ) -> list[Metric]:
-        """The allocation's metrics, with years as the input numbers them."""
+        """The allocation's metrics: ours, and then the user's."""
+        ours = self.built_in_metrics(mechanism, allocation, benchmark)
+        return ours + self.custom_metrics(allocation, benchmark)
+
+    def built_in_metrics(
+        self,
+        mechanism: Mechanism | None,
+        allocation: Allocation,
+        benchmark: Allocation | None = None,
+    ) -> list[Metric]:
         counts_held = mechanism is not None and self._conventions.counts_held_courses(mechanism)
         metrics = measure(allocation, benchmark, self.measures, counts_held_courses=counts_held)
+        return self._in_the_inputs_years(metrics)
+
+    def custom_metrics(self, allocation: Allocation, benchmark: Allocation | None) -> list[Metric]:
+        if not self.custom_measures:
+            return []
+        facts = Facts(allocation, benchmark, counts_held_courses=False)
+        return self._in_the_inputs_years(take_measures(self.custom_measures, facts))
+
+    def _in_the_inputs_years(self, metrics: list[Metric]) -> list[Metric]:
         years = self.source.labels.years
         return [
             Metric(name, None if year is None else years[year], value)

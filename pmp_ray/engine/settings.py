@@ -1,15 +1,35 @@
 """The settings that all of one folder's results share."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
+from pmp_ray.engine.custom.digest import Digest
 from pmp_ray.errors import check_choice
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
-from pmp_ray.mechanisms.registry import LABELS, SHORT_NAMES, Mechanism, custom_mechanism, mechanism
+from pmp_ray.mechanisms.registry import LABELS, SHORT_NAMES, Mechanism, mechanism
 from pmp_ray.settings import keys
 from pmp_ray.settings.declare import check_fields
+
+# One function of the user's: its `_target_`, and its arguments.
+Spec = Mapping[str, Any]
+FUNCTION_SETTINGS = ("custom", "custom_priority", "custom_measure", "custom_scenario")
+TARGET = "_target_"
+NOT_GIVEN = ...  # the target of a function that a folder names, and that its audit may not run
+
+
+class GivenFunction:
+    """A target that the library was handed, with its digest from the process that defined it."""
+
+    def __init__(self, function: Callable[..., Any], path: str, digest: Digest) -> None:
+        self.function, self.path, self.digest = function, path, digest
+
+    def __deepcopy__(self, memo: object) -> "GivenFunction":
+        return self  # settings are copied as they are composed, and it must stay equal to itself
+
+    def __str__(self) -> str:
+        return self.path
 
 
 @dataclass(frozen=True)
@@ -27,11 +47,28 @@ class Settings:
     contested_envy: bool = keys.CONTESTED_ENVY.field()
     misreport_students: int = keys.MISREPORT_STUDENTS.field()
     misreport_lotteries: int = keys.MISREPORT_LOTTERIES.field()
-    custom: Mapping[str, Mapping[str, Any]] = keys.CUSTOM.field()
+    rsd_order: str = keys.RSD_ORDER.field()
+    custom: Mapping[str, Spec] = keys.CUSTOM.field()
+    custom_priority: Mapping[str, Spec] = keys.CUSTOM_PRIORITY.field()
+    custom_measure: Mapping[str, Spec] = keys.CUSTOM_MEASURE.field()
+    custom_scenario: Mapping[str, Spec] = keys.CUSTOM_SCENARIO.field()
 
     def __post_init__(self) -> None:
         check_fields(self)
         object.__setattr__(self, "benchmark", self.full_name(self.benchmark, "benchmark"))
+
+    @classmethod
+    def for_audit(cls, stored: Mapping[str, Any], given: Mapping[str, Any]) -> "Settings":
+        """A folder's settings. Of the functions that it names, only the `given` ones can run."""
+        values = {
+            setting.name: stored[setting.name] for setting in fields(cls) if setting.name in stored
+        }
+        for key, spec in stored.items():
+            setting, _, name = key.partition(".")
+            if setting in FUNCTION_SETTINGS:
+                withheld = {**spec, TARGET: NOT_GIVEN}
+                values.setdefault(setting, {})[name] = given.get(setting, {}).get(name, withheld)
+        return cls(**values)
 
     @property
     def solver_options(self) -> SolverOptions:
@@ -42,13 +79,12 @@ class Settings:
         check_choice(key, name, dict.fromkeys([*LABELS, *self.custom, *SHORT_NAMES]))
         return str(name if name in self.custom else SHORT_NAMES.get(name, name))
 
-    def mechanism(self, name: str) -> Mechanism:
-        name = self.full_name(name)
-        if name in self.custom:
-            return custom_mechanism(name, self.custom[name])
+    def built_in(self, name: str) -> Mechanism:
         return mechanism(name, self.solver_options)
 
     def flat(self) -> dict[str, Any]:
-        """One key for each setting, as the command line names it."""
-        plain: dict[str, Any] = json.loads(json.dumps(asdict(self)))  # as a manifest gives it back
-        return plain | {f"custom.{name}": spec for name, spec in plain.pop("custom").items()}
+        """One key for each setting, as the command line names it and a manifest gives it back."""
+        values = {setting.name: getattr(self, setting.name) for setting in fields(self)}
+        for setting in FUNCTION_SETTINGS:
+            values |= {f"{setting}.{name}": spec for name, spec in values.pop(setting).items()}
+        return dict(json.loads(json.dumps(values, default=str)))

@@ -1,20 +1,22 @@
 """A *source* draws a market for a cell and a seed: a utility model, or stated preferences."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import Bools, Floats
+from pmp_ray.arrays import Bools, Ints, ints
 from pmp_ray.engine.cell import Cell
-from pmp_ray.market.market import Market, build_market
+from pmp_ray.market.market import Market
+from pmp_ray.market.priorities import Priorities
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.randomness import NamedSeed, Seed
 from pmp_ray.settings import keys
 from pmp_ray.storage.upgrades import UTILITY_MODEL
+from pmp_ray.tables.build.attributes import Attributes, UniversityAttributes
 from pmp_ray.tables.build.read_term import ReadTerm
 from pmp_ray.tables.build.reading import Reading
 from pmp_ray.tables.build.stored import stored_files
@@ -24,7 +26,7 @@ from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.pins import net_of_pins
 from pmp_ray.university.term import Term
-from pmp_ray.university.university import University, limits_or
+from pmp_ray.university.university import NO_LIMIT_GIVEN, University, limits_or
 
 
 class Labels(Protocol):
@@ -36,6 +38,7 @@ class Labels(Protocol):
     def years(self) -> Sequence[int]: ...
     @property
     def reservations(self) -> Reservations: ...
+    def structured(self, structure: str) -> Priorities: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,26 +62,40 @@ class ModelSource:
     def seeded(self, seed: Seed) -> Seed:
         return seed
 
-    def draw(self, cell: Cell, seed: Seed) -> Market:
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"reading": None}  # workers need only the university
+
+    def draw(self, cell: Cell, seed: Seed, priorities: Priorities) -> Market:
         assert cell.choice_set_size is not None
         assert cell.sigma is not None
-        return self._sampler.draw(seed, cell.priority, cell.choice_set_size, cell.sigma)
+        return self._sampler.draw(seed, priorities, cell.choice_set_size, cell.sigma)
 
-    def restated(self, market: Market, utility: Floats, cell: Cell, seed: Seed) -> Market:
-        """One of its markets, built again with another utility for each entry."""
-        entries = market.entries
-        return build_market(
-            entries.student,
-            entries.course,
-            utility,
-            capacity=entries.capacity,
-            max_courses=entries.max_courses,
-            priorities=market.priorities,
-            reservations=market.reservations,
-            student_names=market.student_names,
-            course_names=market.course_names,
-            seed=seed,
-        )
+    def priorities(self, structure: str) -> Priorities:
+        """Those of its own table if it has one, and else this structure."""
+        return self.university.priorities or self.university.structured(structure)
+
+    @property
+    def attributes(self) -> Attributes:
+        return self.reading.attributes if self.reading else UniversityAttributes(self.university)
+
+    @property
+    def takers(self) -> Ints:
+        """The students who may want a course."""
+        return ints(np.arange(len(self.university.students)))
+
+    @property
+    def requests(self) -> tuple[Ints, Ints]:
+        """The students and courses of some pairs that compete for seats."""
+        return self.university.enrollments
+
+    @property
+    def n_sections(self) -> int:
+        return len(self.university.courses)
+
+    @property
+    def lacks_a_limit(self) -> bool:
+        """Whether `max_courses` applies to anyone."""
+        return bool((self.university.max_courses == NO_LIMIT_GIVEN).any())
 
     @property
     def labels(self) -> Labels:
@@ -146,16 +163,37 @@ class StatedSource:
         return NamedSeed(seed.number, seed.family, self.term.students, self.term.offering_names)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"tables": {}}  # workers need only the term
+        # Workers need only the term.
+        state = {name: value for name, value in vars(self).items() if name != "_any_market"}
+        return state | {"tables": {}, "reading": None}
 
-    def draw(self, cell: Cell, seed: Seed) -> Market:
-        return self.term.market(cell.priority, self.max_courses, seed)
+    def draw(self, cell: Cell, seed: Seed, priorities: Priorities) -> Market:
+        return self.term.market(priorities, self.max_courses, seed)
 
-    def restated(self, market: Market, utility: Floats, cell: Cell, seed: Seed) -> Market:
-        """One of its markets, built again with another utility for each entry."""
-        entry = market.find(self.term.student, self.term.offering)
-        term = replace(self.term, utility=np.append(utility, 0.0)[entry])
-        return term.market(cell.priority, self.max_courses, seed)
+    def priorities(self, structure: str) -> Priorities:
+        return self.term.priorities(structure)
+
+    @property
+    def attributes(self) -> Attributes:
+        assert self.reading is not None
+        return self.reading.attributes
+
+    @property
+    def takers(self) -> Ints:
+        return ints(np.unique(self.requests[0]))
+
+    @property
+    def requests(self) -> tuple[Ints, Ints]:
+        is_wanted = self.term.utility > 0
+        return self.term.student[is_wanted], self.term.offering[is_wanted]
+
+    @property
+    def n_sections(self) -> int:
+        return self.term.n_sections
+
+    @property
+    def lacks_a_limit(self) -> bool:
+        return bool((self.as_read.max_courses == NO_LIMIT_GIVEN).any())
 
     @property
     def labels(self) -> Labels:
@@ -170,10 +208,18 @@ class StatedSource:
     def has_own_priorities(self) -> bool:
         return self.term.own_priorities is not None
 
-    @cached_property
+    @property
     def has_rules(self) -> bool:
         """Whether a schedule rule can bind. That is the same in every cell and for every seed."""
-        return self.draw(Cell(), Seed(0)).rules is not None
+        return self._any_market.rules is not None
+
+    @property
+    def has_ties(self) -> bool:
+        return self._any_market.has_ties
+
+    @cached_property
+    def _any_market(self) -> Market:
+        return self.term.market("none", self.max_courses, Seed(0))
 
     @property
     def largest_schedule(self) -> int:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
 from pmp_ray.audit import Audit, Finding
+from pmp_ray.audit.findings import about_entry
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
@@ -182,6 +183,13 @@ class StoredAllocation:
             allocation.enrolled + pinned + filled,
         )
         self.compare("student", "the lottery number", budgets["lottery"].to_numpy(), lottery.number)
+
+    def compare_with_rerun(self, stored: Allocation, again: Allocation) -> None:
+        """`again` is what the user's mechanism gives when it is run on the same draw."""
+        for entry in np.flatnonzero(~np.isclose(stored.share, again.share, rtol=0, atol=1e-12)):
+            recorded, actual = stored.share[entry], again.share[entry]
+            problem = f"her share is {recorded:g}, but the mechanism gives {actual:g}"
+            self.findings.append(about_entry(self.market, entry, problem))
 
     def before(self, audit: Audit) -> Audit:
         return Audit({RECORD: self.findings, **audit.checks})

@@ -53,9 +53,9 @@ def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
         compared = None
         if request["compare"]:
             compared = allocator.compare(rivals, request["compare"], progress)
-            comparison: EstimateTable | None = _write_comparison(output, compared)
+            comparison: EstimateTable | None = _write_comparison(output, compared, allocator)
         else:
-            comparison = _stored_comparison(output)
+            comparison = _stored_comparison(output, allocator)
         folder.write(PAGE, allocation_page(allocator.source, tables, comparison, output.manifest))
     return FinishedRound(tables, compared)
 
@@ -74,13 +74,15 @@ def _stored_tables(output: TermFolder, allocator: Allocator) -> TermTables | Non
     return None
 
 
-def _write_comparison(output: TermFolder, compared: pd.DataFrame) -> EstimateTable:
-    table, benchmark = comparison_table(compared), compared["benchmark"].iloc[0]
+def _write_comparison(
+    output: TermFolder, compared: pd.DataFrame, allocator: Allocator
+) -> EstimateTable:
+    table, benchmark = comparison_table(compared, allocator), compared["benchmark"].iloc[0]
     output.write({BY_LOTTERY: to_csv(compared), COMPARISON: as_csv(table, benchmark=benchmark)})
     return table
 
 
-def _stored_comparison(output: TermFolder) -> EstimateTable | None:
+def _stored_comparison(output: TermFolder, allocator: Allocator) -> EstimateTable | None:
     """An earlier run's, on the same input and settings."""
     if {BY_LOTTERY, COMPARISON} & set(output.changed_files()):
         log.warning(f"The comparison in {output.folder} is damaged. compare= makes it again.")
@@ -89,5 +91,5 @@ def _stored_comparison(output: TermFolder) -> EstimateTable | None:
             compared = pd.read_csv(BytesIO(data))
             # Version 1 knew no other benchmark.
             benchmark = compared.get("benchmark", "rsd_actual")
-            return comparison_table(compared.assign(benchmark=benchmark))
+            return comparison_table(compared.assign(benchmark=benchmark), allocator)
     return None

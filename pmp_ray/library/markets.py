@@ -1,40 +1,45 @@
 """For a notebook: draw a market, run mechanisms on it, and measure and audit them."""
 
+import logging
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 
 from pmp_ray.arrays import Ints
-from pmp_ray.audit import audit
+from pmp_ray.audit import audit, audit_feasibility
 from pmp_ray.engine.cell import AXES, WITHOUT_MODEL, Cell
 from pmp_ray.engine.choose_source import choose_source, with_choice_rule_of_model
+from pmp_ray.engine.custom.mechanisms import first_of, run_on_copies
 from pmp_ray.engine.draw import MarketDraw
 from pmp_ray.engine.engine import Engine
 from pmp_ray.engine.reserves import optimal_reserves_here
-from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.settings import FUNCTION_SETTINGS, Settings
+from pmp_ray.engine.solve import solving_under
 from pmp_ray.errors import InputError, check_choice
+from pmp_ray.library.functions import MechanismFunction, with_functions_named
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.randomness import Seed
 from pmp_ray.settings import keys
+from pmp_ray.settings.effects import warn_of_idle_settings
 from pmp_ray.settings.request import Request
 
 PathLike = str | os.PathLike[str]
-MechanismLike = str | Callable[[Market, Lottery], Allocation]
-_ONLY_OF_A_SWEEP = {
-    "benchmark",
-    "conventions",
-    "custom",
-    "misreport_students",
-    "misreport_lotteries",
-}
-_SETTINGS = [own.name for own in fields(Settings) if own.name not in _ONLY_OF_A_SWEEP]
+MechanismLike = str | MechanismFunction
+_ONLY_OF_A_SWEEP = ("benchmark", "conventions", "misreport_students", "misreport_lotteries")
+_SETTINGS = [
+    setting.name
+    for setting in fields(Settings)
+    if setting.name not in (*_ONLY_OF_A_SWEEP, *FUNCTION_SETTINGS)
+]
+
+log = logging.getLogger(__name__)
 
 
 class DrawnMarket:
@@ -59,6 +64,7 @@ class DrawnMarket:
     def run(self, mechanism: MechanismLike = "pmp") -> Allocation:
         """Run a mechanism: one that is built in, by name, or a function of `(market, lottery)`.
 
+        A function gets copies. If its seats break a rule, that is a warning, and `audit` has more.
         The first to need the optimal reserves waits while they are estimated.
 
         >>> drawn = draw_market("tiny")
@@ -69,7 +75,14 @@ class DrawnMarket:
         if not chosen.honours_rules and self.market.rules is not None:
             raise InputError(f"{chosen.name} cannot honour this market's schedule rules.")
         reserves = self._optimal_reserves if chosen.optimal_reserves else {}
-        return replace(self._draw, optimal_reserves=reserves).run(chosen)[0]
+        with solving_under(self._engine.settings):
+            allocation, _ = replace(self._draw, optimal_reserves=reserves).run(chosen)
+        findings = (
+            audit_feasibility(allocation, chosen.promises).findings if chosen.is_custom else []
+        )
+        if findings:
+            log.warning(f'Your mechanism "{chosen.name}" broke a rule: {first_of(findings)}')
+        return allocation
 
     def measure(self, allocation: Allocation, benchmark: Allocation | None = None) -> pd.DataFrame:
         """The measures, as rows of `metric`, `year` (NA for all years) and `value`.
@@ -104,14 +117,18 @@ class DrawnMarket:
 
     def _mechanism(self, mechanism: MechanismLike) -> Mechanism:
         if not callable(mechanism):
-            return self._engine.settings.mechanism(mechanism)
-        return Mechanism(name := getattr(mechanism, "__name__", "custom"), name, mechanism)
+            return self._engine.mechanism(mechanism)
+        name = getattr(mechanism, "__name__", "custom")
+        return Mechanism(name, name, partial(run_on_copies, mechanism), is_custom=True)
 
     def _own(self, allocation: Allocation) -> Allocation:
         if not isinstance(allocation, Allocation) or (
             allocation.market.utility is not self.market.utility
         ):
-            raise InputError("That is not an allocation of this market. Pass what its `run` gave.")
+            raise InputError(
+                "That is not an allocation of this market. Pass what its `run` gave; that also "
+                "takes a function that solves a changed copy."
+            )
         return allocation
 
     @cached_property
@@ -132,13 +149,15 @@ def draw_market(
     It comes from a stand-in `university`; or from the stated preferences in `input`, a folder or
     DataFrames by table; or from `input`'s enrolments and a fitted `model`. `settings` are one value
     for any axis, such as `sigma`, and the keys that say how mechanisms run, such as `ties`.
+    `priority`, `scenario` and `measures` take your own functions.
 
     >>> draw_market("tiny", seed=3, sigma=1.5)
     <market of 480 students: priority=year_first choice_set_size=80 sigma=1.5>
     """
     keys.SEED.check(seed)
     for key in settings:
-        check_choice("draw_market", key, [*AXES, *_SETTINGS])
+        check_choice("draw_market", key, [*AXES, *_SETTINGS, "measures"])
+    settings = with_functions_named(settings)
     axes = {key: value for key, value in settings.items() if key in AXES}
     if input is not None and model is None:
         for key in axes.keys() & WITHOUT_MODEL.keys():
@@ -147,6 +166,7 @@ def draw_market(
     request = with_choice_rule_of_model(Request.of("sweep", data | settings, typed=settings))
     chosen = request.options(Settings)
     engine = Engine(choose_source(request, chosen), chosen)
+    warn_of_idle_settings(request)
     return DrawnMarket(engine, engine.draw(engine.cell(**axes), Seed(seed)))
 
 

@@ -5,30 +5,65 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import cloudpickle
+import pandas as pd
 
-from pmp_ray.errors import PmpRayError, RunError
+from pmp_ray.engine.custom.source import is_installed
+from pmp_ray.errors import InputError, PmpRayError, RunError
+from pmp_ray.library.functions import (
+    MeasureFunction,
+    MechanismFunction,
+    PriorityFunction,
+    ScenarioFunction,
+    given_functions,
+    with_functions_named,
+)
 from pmp_ray.process import take_over_process
 from pmp_ray.redaction import redact
 from pmp_ray.sweeps.results import Results, load_results
 
+Choice = TypeVar("Choice")
+Several: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice]
 
-def run_sweep(output: str | os.PathLike[str], **settings: Any) -> Results:
+
+def run_sweep(
+    output: str | os.PathLike[str],
+    *,
+    mechanisms: Several[str | MechanismFunction] | None = None,
+    priority: Several[str | PriorityFunction] | None = None,
+    measures: Several[MeasureFunction] | None = None,
+    scenario: Several[str | ScenarioFunction] | None = None,
+    input: str | os.PathLike[str] | Mapping[str, pd.DataFrame] | None = None,
+    **settings: Any,
+) -> Results:
     """Run a sweep with the keys of `python -m pmp_ray.sweep`, and load what it leaves in `output`.
 
-    It has a process of its own, so that Ray and MLflow never enter yours. A list is several values,
-    and a dictionary is for `custom` and `columns`. The same call again does only what is missing.
+    `mechanisms`, `priority`, `measures`, `scenario` and `benchmark` take your own functions beside
+    our names. Each goes by its `__name__`, or by its key in a dictionary. `input` may be DataFrames
+    by table. A list is several values.
+
+    The sweep has a process of its own, so that Ray and MLflow never enter yours. The same call
+    again does only what is missing. If a seed fails, the others are kept and `RunError` says why.
 
     >>> quick = dict(university="tiny", in_process=True, tracking=False, report=False)
     >>> results = run_sweep("results/two", seeds=2, mechanisms=["da"], reserve_markets=1, **quick)
     >>> sorted(results.metrics.seed.unique().tolist())
     [0, 1]
     """
-    message = cloudpickle.dumps({"output": output, **settings})
+    named = {
+        "mechanisms": mechanisms,
+        "priority": priority,
+        "measures": measures,
+        "scenario": scenario,
+        "input": input,
+    }
+    given = {key: value for key, value in named.items() if value is not None}
+    message = _packed(with_functions_named({"output": output, **given, **settings}))
     with tempfile.TemporaryDirectory() as scratch:
         error_file = Path(scratch, "error")
         status = _run_process(message, error_file)
@@ -39,10 +74,33 @@ def run_sweep(output: str | os.PathLike[str], **settings: Any) -> Results:
     return load_results(output)
 
 
+def _packed(settings: dict[str, Any]) -> bytes:
+    """The settings as bytes, with her functions as they are now, and not as their files have them.
+
+    Where one uses something that cannot be copied, such as a lock, it is imported anew instead.
+    """
+    names = {name for given in given_functions(settings) for name in given.digest.modules}
+    names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    with suppress(Exception), ExitStack() as stack:
+        for module in (sys.modules[name] for name in names if name in sys.modules):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps(settings))
+    try:
+        return bytes(cloudpickle.dumps(settings))
+    except Exception as error:  # pickling runs her classes' own code, so this can be anything
+        raise InputError(
+            f"Your functions cannot be sent to the sweep's process ({error}). Make that object "
+            "inside the function, or move the function to a file and import it."
+        ) from None
+
+
 def _run_process(message: bytes, error_file: Path) -> int:
     """Send the settings to a new process, and pass on what it prints, as a notebook needs."""
+    hers = [folder for folder in map(os.path.abspath, sys.path) if not is_installed(folder)]
     with subprocess.Popen(
         [sys.executable, "-m", __name__, error_file],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(hers)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,

@@ -68,7 +68,7 @@ def _run(request: Request, sweep: Sweep, output: SweepFolder, cluster: Cluster) 
         summary = Summary(Results(output))
         if request["report"] and summary.cells:
             page = _report(summary, cluster, tracker, progress)
-    show(*conclusion(sweep, summary, counts, time.monotonic() - began))
+    show(*conclusion(sweep, summary, counts, time.monotonic() - began, request["in_process"]))
     return FinishedSweep(sweep, output, counts, page, tracker.working)
 
 

@@ -1,18 +1,25 @@
 """`allocate_term`, and what it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from pmp_ray.engine.settings import Settings
 from pmp_ray.errors import InputError
+from pmp_ray.library.functions import (
+    MeasureFunction,
+    MechanismFunction,
+    PriorityFunction,
+    with_functions_named,
+)
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.settings import keys
 from pmp_ray.settings.request import Request
 from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.term.allocate import Allocator, TermChoices
+from pmp_ray.term.planning import warn_of_idle
 from pmp_ray.term.tables import TermTables
 
 
@@ -75,20 +82,25 @@ def allocate_term(
     assigned: pd.DataFrame | None = None,
     keep: AllocatedTerm | None = None,
     fill: bool = keys.FILL.default,
-    mechanism: str = keys.MECHANISM.default,
+    mechanism: str | MechanismFunction = keys.MECHANISM.default,
     seed: int = keys.SEED.default,
-    priority: str = keys.PRIORITY.default,
+    priority: str | PriorityFunction = keys.PRIORITY.default,
     max_courses: int = keys.MAX_COURSES.default,
     max_budget_shift: float = keys.MAX_BUDGET_SHIFT.default,
     budget_spread: float | None = None,
     lottery: str = keys.LOTTERY.default,
     ties: str = keys.TIES.default,
     contested_envy: bool = keys.CONTESTED_ENVY.default,
+    rsd_order: str = keys.RSD_ORDER.default,
+    measures: Iterable[MeasureFunction] | Mapping[str, MeasureFunction] = (),
     columns: Mapping[str, Mapping[str, Any]] | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> AllocatedTerm:
     """Allocate one term from DataFrames in the format of docs/formats.md, and audit the result.
+
+    `mechanism`, `priority` and `measures` take your own functions. The measures go to `summary`,
+    and their benchmark is RSD on the same lottery.
 
     Raises `InputError` with every problem in the tables at once, as text and as `.problems`. Rows
     are counted from 1. Where a message says `+columns.courses.ignore=Room`, pass
@@ -123,12 +135,16 @@ def allocate_term(
         "lottery": lottery,
         "ties": ties,
         "contested_envy": contested_envy,
+        "rsd_order": rsd_order,
+        "measures": measures,
         "columns": columns or {},
         "decimal": decimal,
         "date_order": date_order,
     }
-    request = Request.of("allocate", given)
+    request = Request.of("allocate", with_functions_named(given))
     choices, settings = request.options(TermChoices), request.options(Settings)
     earlier = None if keep is None else keep.allocation
     read = read_term(tables, request.options(ReadOptions), max_courses, earlier)
-    return AllocatedTerm(Allocator(read, choices, settings, earlier=earlier).allocate())
+    allocator = Allocator(read, choices, settings, earlier=earlier)
+    warn_of_idle(request, allocator, rivals=[])
+    return AllocatedTerm(allocator.allocate())

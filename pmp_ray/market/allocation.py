@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from pmp_ray.arrays import Bools, Floats, Ints, floats, ints, owners
 from pmp_ray.errors import InputError
 from pmp_ray.market.market import INDIFFERENCE, Market
 from pmp_ray.market.prices import PriceRule
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +59,42 @@ class Allocation:
     cancelled: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "share", floats(self.share))
-        if self.share.shape != (self.market.n_entries,):
+        share = floats(self.share)
+        object.__setattr__(self, "share", share)
+        if share.shape != (self.market.n_entries,):
             raise InputError(
                 f"An allocation needs one share for each of the market's {self.market.n_entries} "
-                f"entries; got an array of shape {self.share.shape}."
+                f"entries; got an array of shape {share.shape}."
             )
-        if not ((self.share >= 0) & (self.share <= 1)).all():
-            raise InputError("An allocation's shares must lie between 0 and 1.")
+        is_valid = (share >= 0) & (share <= 1)
+        if not is_valid.all():
+            entry = int(np.argmin(is_valid))
+            raise InputError(
+                f"An allocation's shares must lie between 0 and 1, but that of "
+                f"{self.market.describe_entry(entry)} is {share[entry]:g}."
+            )
+
+    def __repr__(self) -> str:
+        seats = self.share[self.market.is_section].sum()
+        return f"<allocation of {seats:,.0f} seats among {self.market.n_students:,} students>"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each seat, pinned ones too: `student`, `course` and `share`.
+
+        They are named as in the market's `student_names` and `course_names`.
+        """
+        import pandas as pd  # slow to import, and no mechanism needs it
+
+        market = self.market
+        held, pinned = np.flatnonzero((self.share > 0) & market.is_section), market.pinned_sections
+        student = np.append(market.entries.student[held], pinned[:, 0])
+        course = np.append(market.entries.course[held], pinned[:, 1])
+        columns = {
+            "student": np.array(market.student_names, object)[student],
+            "course": np.array(market.course_names, object)[course],
+            "share": np.append(self.share[held], np.ones(len(pinned))),
+        }
+        return pd.DataFrame(columns).iloc[np.argsort(student, kind="stable")].reset_index(drop=True)
 
     @property
     def enrolled(self) -> Floats:

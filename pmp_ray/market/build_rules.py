@@ -75,6 +75,7 @@ def without_limits(market: Market) -> Rules:
 
 def with_rules(market: Market, catalogue: Catalogue, wishes: Wishes) -> Market:
     """The market under these rules. If none can ever bind, it stays on the additive fast path."""
+    market = replace(market, stated_rules=(catalogue, wishes))
     entries, has_options, catalogue = market.entries, len(catalogue.part) > 0, catalogue.in_full()
     row, excluded = _exclusions(entries, catalogue)
 

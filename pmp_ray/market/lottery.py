@@ -20,6 +20,9 @@ class Lottery:
     number: Ints
     seed: Seed
 
+    def __repr__(self) -> str:
+        return f"<lottery {self.seed.number} of {len(self.number):,} students>"
+
     @classmethod
     def draw(cls, n_students: int, seed: Seed | int) -> "Lottery":
         """A uniformly random order of the students. The same seed gives the same order."""
@@ -45,6 +48,6 @@ class Lottery:
         """For each entry, luck in [0, 1) that each course draws for itself."""
         return self.seed.for_pairs("course lottery", market.entries.student, market.entries.course)
 
-    def seniority_order(self, year: Ints) -> Ints:
-        """The students as they register: the most senior first, then the luckiest."""
-        return ints(np.argsort(-(year.astype(np.int64) * len(year) + self.number)))
+    def seniority_order(self, rank: Ints) -> Ints:
+        """The students as they register: the highest rank, such as year, and then the luckiest."""
+        return ints(np.argsort(-(rank.astype(np.int64) * len(rank) + self.number)))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,10 +12,14 @@ from pmp_ray.arrays import Bools, Floats, Ints, Longs, floats, group_by, ints
 from pmp_ray.errors import InputError
 from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.budget_spread import papers_budget_spread
+from pmp_ray.market.given import Subjects, counts, finite_numbers
 from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.market.reservations import Reservations, nearest_seat, no_reservations
 from pmp_ray.market.rules import NO_COMPANION, SHARED, Rules
 from pmp_ray.randomness import Seed
+
+if TYPE_CHECKING:
+    from pmp_ray.market.build_rules import Catalogue, Wishes
 
 # Theory wants strict preferences, so each utility is raised by up to this share of itself.
 TIE_BREAK = 1e-9
@@ -44,7 +48,10 @@ class Entries(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """One term's allocation problem. Build it with `build_market`."""
+    """One term's allocation problem: the students' lists, the seats, the priorities and the rules.
+
+    An *entry* is one acceptable (student, course) pair. With sections, each section is a course.
+    """
 
     entries: Entries
     utility: Floats  # of each entry, as stated
@@ -60,6 +67,14 @@ class Market:
     # In a later round, the top level of priority is for students in the seats that they held.
     has_holders: bool = False
     minimum: Ints | None = None  # of each course: the enrolment below which it is cancelled
+    # Of each student, where RSD and the draft do not go by year: the larger chooses first.
+    rsd_rank: Ints | None = None
+    # What `with_utility` builds the entries and rules from again.
+    seed: Seed = field(default_factory=lambda: Seed(0))  # it breaks ties in utility
+    stated_rules: "tuple[Catalogue, Wishes] | None" = None
+
+    def __repr__(self) -> str:
+        return f"<market of {self.n_students:,} students and {self.n_courses:,} courses>"
 
     @property
     def n_students(self) -> int:
@@ -86,6 +101,27 @@ class Market:
     def year(self) -> Ints:
         """Each student's seniority, from 0."""
         return self.reservations.year
+
+    @property
+    def turn_rank(self) -> Ints:
+        """Who chooses first under RSD and the draft, before the lottery: the larger number."""
+        return self.year if self.rsd_rank is None else self.rsd_rank
+
+    @property
+    def each_student(self) -> Subjects:
+        return Subjects.named("student", self.student_names)
+
+    @property
+    def each_course(self) -> Subjects:
+        return Subjects.named("course", self.course_names)
+
+    @property
+    def each_entry(self) -> Subjects:
+        return Subjects("entry", self.n_entries, self.describe_entry)
+
+    def describe_entry(self, entry: int) -> str:
+        student, course = self.entries.student[entry], self.entries.course[entry]
+        return f'student "{self.student_names[student]}" in course "{self.course_names[course]}"'
 
     @property
     def largest_schedule(self) -> int:
@@ -174,12 +210,46 @@ class Market:
             np.maximum(capacity - self.pinned_seats, 0)
         )
 
-    def with_capacity(self, capacity: ArrayLike) -> "Market":
-        """The same market with other capacities, and reservations cut to fit them."""
-        entries = self.entries._replace(capacity=ints(capacity))
+    def with_capacity(self, seats: ArrayLike) -> "Market":
+        """A copy with these `seats`, a whole number for each course. Reservations are cut to fit.
+
+        >>> market = build_market([0], [0], [1.0], capacity=[3, 4], max_courses=[1])
+        >>> market.with_capacity(market.capacity + [0, 5]).capacity.tolist()
+        [3, 9]
+        """
+        entries = self.entries._replace(capacity=counts(seats, self.each_course, "seats"))
         return replace(
             self, entries=entries, reservations=self.reservations.within(entries.capacity)
         )
+
+    def with_utility(self, values: ArrayLike) -> "Market":
+        """A copy with these `values`, one for each entry. A value of 0 takes it off her list.
+
+        Each list is sorted again, so the copy numbers its entries differently.
+
+        >>> market = build_market([0, 0], [0, 1], [2.0, 1.0], capacity=[1, 1], max_courses=[1])
+        >>> market.with_utility([0, 5]).entries.course.tolist()
+        [1]
+        """
+        from pmp_ray.market.restate import restated  # it builds on this module
+
+        return restated(self, finite_numbers(values, self.each_entry, "values"))
+
+    def best_schedule(self, student: int, available: ArrayLike, keeping: ArrayLike = ()) -> Ints:
+        """The entries of this student's best schedule, under all of the market's rules.
+
+        She chooses among the courses where `available` is true, and holds on to the entries in
+        `keeping`, whether or not their courses are still available.
+
+        >>> market = build_market([0] * 3, [0, 1, 2], [3, 2, 1], capacity=[1] * 3, max_courses=[2])
+        >>> market.best_schedule(0, available=[True, False, True]).tolist()
+        [0, 2]
+        >>> market.best_schedule(0, available=[True, True, False], keeping=[2]).tolist()
+        [0, 2]
+        """
+        from pmp_ray.market.one_student import her_best_schedule  # it builds on this module
+
+        return her_best_schedule(self, student, available, keeping)
 
     def with_reserved_seats(self, seats: ArrayLike) -> "Market":
         """The same market with another number of seats in each reservation."""
@@ -292,6 +362,7 @@ def build_market(
         reservations,
         _numbered(len(limits)) if student_names is None else student_names,
         _numbered(len(capacities)) if course_names is None else course_names,
+        seed=seed,
     )
 
 

@@ -30,16 +30,17 @@ class Facts:
         self, allocation: Allocation, benchmark: Allocation | None, counts_held_courses: bool
     ) -> None:
         self.counts_held_courses = counts_held_courses  # see `violated_entries`
-        self.allocation, self.market, self._benchmark = allocation, allocation.market, benchmark
+        self.allocation, self.market = allocation, allocation.market
+        self.benchmark_if_any = benchmark
         self._year = self.market.year.astype(np.intp)
         students = self.sum(np.ones(self.market.n_students))
         self._students = np.where(students > 0, students, np.nan)  # so that a mean is undefined
 
     @property
     def benchmark(self) -> Allocation:
-        if self._benchmark is None:
+        if self.benchmark_if_any is None:
             raise DoesNotApply
-        return self._benchmark
+        return self.benchmark_if_any
 
     @property
     def equilibrium(self) -> Equilibrium:

@@ -7,7 +7,7 @@ year. If it asks for a benchmark or for prices where there are none, it is left 
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, floats
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.measures.comparable import comparable_pairs_pct
 from pmp_ray.measures.facts import TABLE_WIDTH, DoesNotApply, Facts, change_pct, ratio
 from pmp_ray.measures.violations import violated_entries
 
@@ -46,6 +47,8 @@ class Metric(NamedTuple):
 
 
 MEASURES: dict[str, Measure] = {}
+# Those of any allocation, or against a benchmark, that cannot be taken without the priorities.
+OF_PRIORITIES = ("envy_pct", "envy_N_pct", "comparable_pairs_pct", "priority_violation_pct")
 
 
 def measure(
@@ -56,11 +59,16 @@ def measure(
     counts_held_courses: bool = False,
 ) -> list[Metric]:
     """The metrics of the measures with these names. One that is undefined is left out."""
-    facts, metrics = Facts(allocation, benchmark, counts_held_courses), list[Metric]()
-    for own in MEASURES.values():
-        if own.name in names:
-            with suppress(DoesNotApply):
-                metrics += _metrics(own.name, own.compute(facts))
+    measures = [built_in for built_in in MEASURES.values() if built_in.name in names]
+    return take_measures(measures, Facts(allocation, benchmark, counts_held_courses))
+
+
+def take_measures(measures: Iterable[Measure], facts: Facts) -> list[Metric]:
+    """The metrics of these measures, ours or a user's. One that is undefined is left out."""
+    metrics: list[Metric] = []
+    for taken in measures:
+        with suppress(DoesNotApply):
+            metrics += _metrics(taken.name, taken.compute(facts))
     return [metric for metric in metrics if not math.isnan(metric.value)]
 
 
@@ -113,6 +121,11 @@ def _any_envy(facts: Facts) -> Floats:
 @_measure("envy_N_pct", "Envy of degree {n} (%)")
 def _envy_by_degree(facts: Facts) -> dict[int, Floats]:
     return {n: facts.pct(facts.envy_degree == n) for n in facts.course_counts}
+
+
+@_measure("comparable_pairs_pct", "Pairs of students that envy compares (%)")
+def _comparable_pairs(facts: Facts) -> float:
+    return comparable_pairs_pct(facts.market)
 
 
 @_measure("priority_violation_pct", "Priority violation (%)")

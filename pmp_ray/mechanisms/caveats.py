@@ -3,11 +3,15 @@
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.budget_spread import bounds_envy, papers_budget_spread
 from pmp_ray.market.prices import error_bound
+from pmp_ray.market.priorities import STRUCTURES
 from pmp_ray.mechanisms.registry import Mechanism, Promise
+from pmp_ray.mechanisms.turns import order_in_words, turns_follow
 
 
-def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) -> list[str]:
-    """`priority` is the structure's name, or None for the university's own table."""
+def caveats(
+    mechanism: Mechanism, allocation: Allocation, priority: str | None, rsd_order: str
+) -> list[str]:
+    """`priority` names the structure or the user's rule; None is the university's own table."""
     market, label, promises = allocation.market, mechanism.label, mechanism.promises
     ranked = bool((market.entries.priority != market.entries.priority[:1]).any())
     by_eligibility = (
@@ -18,13 +22,20 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
     notes += ["The priorities table is used in place of priority=."] * (priority is None)
     if priority in ("year_first", "year_only") and not market.year.any():
         notes.append("The students table shows one year or none, so seniority plays no part.")
-    if len(market.reservations.seats) and not mechanism.holds_seats:
+    if len(market.reservations.seats) and not mechanism.holds_seats and not mechanism.is_custom:
         effect = (
             "students who are eligible for one get a higher priority instead"
             if by_eligibility
+            else "they count only as far as your priority rule reads `favoured`"
+            if priority not in (None, *STRUCTURES)
             else "they have no effect here"
         )
         notes.append(f"{label} does not hold reserved seats: {effect}.")
+    if mechanism.is_custom:
+        notes.append(
+            f"{label} is your own mechanism. The audit holds it to capacities and schedule rules, "
+            "but not to priorities or reserved seats."
+        )
     if mechanism.optimal_reserves and len(market.reservations.seats):
         notes.append(f"{label} replaces the announced reserved seats with estimated ones.")
     if ranked and mechanism.pricing == "single":
@@ -33,9 +44,14 @@ def caveats(mechanism: Mechanism, allocation: Allocation, priority: str | None) 
         notes.append(
             f"{label} turns priorities into discounts, so a lower priority can win a seat."
         )
-    if ranked and promises & Promise.BY_SENIORITY and priority != "year_only":
+    entries = market.entries
+    if (
+        ranked
+        and promises & Promise.BY_SENIORITY
+        and not turns_follow(entries.course, mechanism.rank(market), entries.priority)
+    ):
         notes.append(
-            f"{label} orders students by year and lottery, whatever their other priorities."
+            f"{label} orders students by {order_in_words(rsd_order)}, whatever their priorities."
         )
     if market.rules is not None and promises & (Promise.STABLE | Promise.STABLE_WITH_RESERVES):
         notes.append(

@@ -54,7 +54,7 @@ def seniority_draft(market: Market, lottery: Lottery) -> Allocation:
         np.zeros(market.n_entries, np.bool_),
         *(np.zeros(room, np.int32) for _ in range(3)),
     )
-    orders = [np.lexsort((sign * lottery.number, -market.year)) for sign in (-1, 1)]
+    orders = [np.lexsort((sign * lottery.number, -market.turn_rank)) for sign in (-1, 1)]
     for number in range(market.largest_schedule):
         everyone = orders[number % 2]
         order = ints(everyone[entries.max_courses[everyone] > number])

@@ -1,17 +1,14 @@
 """Every mechanism by name, with what it promises. A new one is one line of `_registry`."""
 
-import inspect
-import pkgutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Flag, auto
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from pmp_ray.arrays import Bools, Ints, ints
-from pmp_ray.errors import InputError, check_choice
+from pmp_ray.errors import check_choice
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
@@ -25,7 +22,7 @@ from pmp_ray.mechanisms.second_step import improve_by_ties
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 
 SHORT_NAMES = {"rsd": "rsd_actual", "da": "da_stb"}
-# A user may have had a mechanism of one of these names before it was built in, and keeps it.
+# Built in since the first release. A user may have had a mechanism of such a name, and keeps it.
 ADDED_LATER = ("seniority_draft", "bidding")
 
 
@@ -41,7 +38,7 @@ class Promise(Flag):
     EATEN = auto()  # nobody passed over a seat that was left for her
     DRAFTED = auto()  # at each of her turns, she took the best course that was left
     HIGHEST_BIDS = auto()  # nobody wants a seat that went to a lower priority or a lower bid
-    BY_SENIORITY = SERIAL | DRAFTED  # either: they hold reserved seats, and go by year alone
+    BY_SENIORITY = SERIAL | DRAFTED  # either: they hold reserved seats, and go by `turn_rank`
 
 
 @dataclass(frozen=True)
@@ -54,13 +51,14 @@ class Mechanism:
     pricing: Pricing | None = None
     multiple_lotteries: bool = False
     honours_rules: bool = True  # whether it can run under schedule rules
+    is_custom: bool = False  # whether it is the user's own
 
     def rank(self, market: Market) -> Ints:
         """Each entry's claim to its seat: its seniority, its priority, or that and its bid."""
         if Promise.HIGHEST_BIDS in self.promises:
             return bid_ranks(market)
         if self.promises & Promise.BY_SENIORITY:
-            return ints(market.year[market.entries.student])
+            return ints(market.turn_rank[market.entries.student])
         return market.entries.priority
 
     @property
@@ -134,33 +132,3 @@ def mechanism(name: str, options: SolverOptions | None = None) -> Mechanism:
     """The built-in mechanism of this name; run it as `.run(market, lottery)`."""
     check_choice("mechanisms", name, LABELS)
     return _registry(options or SolverOptions())[name]
-
-
-def custom_mechanism(name: str, spec: Mapping[str, Any]) -> Mechanism:
-    """A user's own mechanism, from `_target_` and its keyword arguments.
-
-    The target is a function `(market, lottery, **arguments)`, or a class that takes the arguments
-    and whose instances are called with `(market, lottery)`.
-    """
-    place, arguments = f"custom.{name}", dict(spec)
-    if (name in LABELS and name not in ADDED_LATER) or not name.isidentifier():
-        raise InputError(f"{place}: choose a name of letters, digits and _ that is not built in.")
-    path = arguments.pop("_target_", None)
-    optimal_reserves = bool(arguments.pop("optimal_reserves", False))
-    try:
-        target = pkgutil.resolve_name(str(path))
-    except (ImportError, AttributeError, ValueError) as error:
-        raise InputError(
-            f"{place}: cannot use _target_ {path!r} ({error}). Give the dotted path of an "
-            "importable function that takes (market, lottery) and returns an Allocation."
-        ) from error
-    try:
-        run: Any = target(**arguments) if inspect.isclass(target) else partial(target, **arguments)
-        inspect.signature(run).bind("market", "lottery")
-    except (TypeError, ValueError) as error:
-        given = ", ".join(["market", "lottery", *arguments])
-        cause = error.__cause__ or error
-        raise InputError(
-            f"{place}: {path} cannot be called with ({given}): {cause}. Check its arguments."
-        ) from error
-    return Mechanism(name, name, run, optimal_reserves=optimal_reserves)

@@ -40,7 +40,7 @@ def pool_for(seats: Seats, reservations: Reservations, student: int, course: int
 
 
 def serial_dictatorship(market: Market, lottery: Lottery) -> Allocation:
-    """By seniority and then luck, each student takes the best schedule still open to her.
+    """By `Market.turn_rank` and then luck, each student takes the best schedule still open to her.
 
     Reserved seats that nobody eligible takes stay empty. Here both students prefer course 0, which
     has one seat, and student 1 is the luckier:
@@ -57,7 +57,7 @@ def serial_dictatorship(market: Market, lottery: Lottery) -> Allocation:
     share = np.zeros(market.n_entries)
     seats = all_seats(market.capacity, market.reservations)
     entries, reservations = market.entries, market.reservations
-    order = lottery.seniority_order(market.year)
+    order = lottery.seniority_order(market.turn_rank)
     if market.rules is None:
         _choose(entries, reservations, seats, order, share)
     else:

@@ -10,11 +10,13 @@ from pmp_ray.engine.sources import StatedSource
 from pmp_ray.market.sections import course_names, offering_name
 from pmp_ray.measures.explanations import KEPT_OUT
 from pmp_ray.reporting import table_formats
+from pmp_ray.reporting.custom_measures import decimals_for
 from pmp_ray.reporting.estimate_tables import EstimateTable, rows_of
 from pmp_ray.reporting.names import in_full, metric_label, number
 from pmp_ray.reporting.pages import render
 from pmp_ray.reporting.student_records import student_records
 from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.term.allocate import Allocator
 from pmp_ray.term.tables import TermTables
 from pmp_ray.university.term import Term
 
@@ -35,18 +37,23 @@ _COMPARED = (
 )
 
 
-def comparison_table(metrics: pd.DataFrame) -> EstimateTable:
+def comparison_table(metrics: pd.DataFrame, allocator: Allocator) -> EstimateTable:
     overall = metrics[metrics["year"].isna()]
+    custom = list(allocator.engine.settings.custom_measure)
+    compared = [*_COMPARED, *custom]
 
     def estimates(name: str) -> list[Estimate]:
-        own = overall[overall["mechanism"] == name]
-        return [Estimate.of(own["value"][own["metric"] == metric]) for metric in _COMPARED]
+        rows = overall[overall["mechanism"] == name]
+        return [Estimate.of(rows["value"][rows["metric"] == metric]) for metric in compared]
 
     benchmark = metrics["benchmark"].iloc[0]
     title = f"Over {metrics['seed'].nunique()} lotteries, against {in_full(benchmark)}"
-    columns = [metric_label(metric, benchmark) for metric in _COMPARED]
+    columns = [metric_label(metric, benchmark) for metric in compared]
     rows = rows_of(overall["mechanism"].unique(), estimates)
-    return EstimateTable("comparison", "", title, columns, rows, (1, 1, 1, 1, 1, 0, 2))
+    digits = [1, 1, 1, 1, 1, 0, 2]
+    digits += [decimals_for(overall["value"][overall["metric"] == name]) for name in custom]
+    note = " ".join(allocator.comparison_notes(benchmark))
+    return EstimateTable("comparison", "", title, columns, rows, tuple(digits), note)
 
 
 def headlines(result: TermTables) -> list[str]:
@@ -76,6 +83,10 @@ def headlines(result: TermTables) -> list[str]:
                 len(names) > MOST_NAMED
             )
             lines.append(f"{what}: {'; '.join(names[:MOST_NAMED])}{more}.")
+    for name in result.custom_measures:
+        lines.append(
+            f"Your measure {name}: {number(summary[name], decimals_for([summary[name]]))}."
+        )
     if (changes := result.changes) is not None:
         gained, lost = ((changes["change"] == own).sum() for own in ("gained", "lost"))
         lines.append(

@@ -8,6 +8,8 @@ from matplotlib.ticker import FuncFormatter
 
 from pmp_ray.engine.cell import Cell
 from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.custom_measures import TOPIC as CUSTOM_TOPIC
+from pmp_ray.reporting.custom_measures import years_of
 from pmp_ray.reporting.drawing import (
     GREY,
     PAPERS,
@@ -64,6 +66,11 @@ def cell_figures(summary: Summary, cell: Cell, of_alternatives: bool) -> Iterato
             "violation."
         )
         yield picture(_fairness(summary, cell), "fairness", "fairness", caption)
+        for measure in summary.custom_measures:
+            years = years_of(summary, cell, measure)
+            figure = _by_year(summary, cell, summary.mechanisms(cell), measure, measure, years)
+            caption = f"Your measure {measure}, with 95% intervals."
+            yield picture(figure, f"custom-{measure}", CUSTOM_TOPIC, caption)
 
 
 def _mark(
@@ -84,8 +91,15 @@ def _height(names: list[str]) -> float:
     return 1.05 + 0.3 * len(names)
 
 
-def _by_year(summary: Summary, cell: Cell, names: list[str], metric: str, unit: str) -> Figure:
-    years = [None, *summary.years]
+def _by_year(
+    summary: Summary,
+    cell: Cell,
+    names: list[str],
+    metric: str,
+    unit: str,
+    years: list[int | None] | None = None,
+) -> Figure:
+    years = years or [None, *summary.years]
     figure, axes = panels(1, len(years), _height(names), map(label, names), sharex=True)
     for own, year in zip(axes[0], years, strict=True):
         bars(

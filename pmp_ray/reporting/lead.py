@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.rsd_order import BY_YEAR
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.incentives import incentive_sentences
 from pmp_ray.reporting.names import in_full, in_short, number
 from pmp_ray.sweeps.summary import Summary
-
-_PLAINLY = {"RSD": "registration by seniority"}
 
 
 class Lead(NamedTuple):
@@ -37,10 +36,10 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
             f"{pct('priority_violation_pct', benchmark)} under {in_short(benchmark)}"
         )
     net = summary.estimate(cell, name, "net_preference_pct")
-    are_both_rsd = in_short(benchmark) == in_short(name) == "RSD"
-    other = (
-        in_full(benchmark) if are_both_rsd else _PLAINLY.get(in_short(benchmark), label(benchmark))
-    )
+    other = label(benchmark)
+    if in_short(benchmark) == "RSD":
+        order = "seniority" if summary.rsd_order == BY_YEAR else summary.rsd_order
+        other = in_full(benchmark) if in_short(name) == "RSD" else f"registration by {order}"
     headline = f"Neither {label(name)} nor {other} is clearly preferred"
     if net.low > 0:
         headline = f"More students prefer {label(name)} to {other}"

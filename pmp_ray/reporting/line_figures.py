@@ -29,6 +29,7 @@ from pmp_ray.sweeps.summary import Summary
 # Mechanisms often coincide, so each has a shape too, and later ones are drawn smaller.
 MARKERS = "osD^vP<>Xp"
 MOST_TICKS = 6
+MOST_PANELS_ACROSS = 3
 LEGEND_COLUMNS = 5
 
 
@@ -38,7 +39,11 @@ def line_figures(summary: Summary, lines: list[Line]) -> Iterator[Picture]:
     first = [line for line in by_year if summary.cells[0] in line.cells]
     first = [line for line in first if line.subject == first[0].subject]
     for line in lines:
-        yield _main_measures(summary, line)
+        yield _measures(summary, line, MAIN_MEASURES, "The main measures", f"measures-{line.name}")
+        if summary.custom_measures:
+            yield _measures(
+                summary, line, summary.custom_measures, "Your measures", f"custom-{line.name}"
+            )
         if first and line is first[-1]:
             yield _by_year(summary, first, "robustness")
         elif line in by_year and line not in first:
@@ -47,11 +52,20 @@ def line_figures(summary: Summary, lines: list[Line]) -> Iterator[Picture]:
             yield _gains(summary, line, line.subject)
 
 
-def _main_measures(summary: Summary, line: Line) -> Picture:
+def _measures(
+    summary: Summary, line: Line, metrics: Sequence[str], what: str, file: str
+) -> Picture:
+    """A panel for each of these metrics, with every mechanism along the line."""
+    columns = min(len(metrics), MOST_PANELS_ACROSS)
+    rows = -(-len(metrics) // columns)
     legend_rows = -(-len(line.mechanisms) // LEGEND_COLUMNS)
     top = 0.4 + 0.2 * legend_rows
-    figure, axes = panels(2, 3, 4.6 + top, ["10,000 "], top=top, bottom=0.7, gap=0.28)
-    for own, metric in zip(axes.flat, MAIN_MEASURES, strict=True):
+    figure, axes = panels(
+        rows, columns, 2.3 * rows + top, ["10,000 "], top=top, bottom=0.7, gap=0.28
+    )
+    for unused in axes.flat[len(metrics) :]:
+        unused.set_visible(False)
+    for own, metric in zip(axes.flat, metrics, strict=False):
         for place, name in enumerate(line.mechanisms):
             estimates = [main_measure(summary, cell, name, metric) for cell in line.cells]
             style = {
@@ -71,13 +85,13 @@ def _main_measures(summary: Summary, line: Line) -> Picture:
         if metric in ("prefer_mechanism_pct", "prefer_benchmark_pct", "envy_pct"):
             own.set_ylim(bottom=0)
         _mark_axis(own, summary, line)
-    handles = axes.flat[-1].get_legend_handles_labels()
+    handles = axes.flat[0].get_legend_handles_labels()
     figure.legend(*handles, loc="upper center", ncols=LEGEND_COLUMNS)
     caption = (
-        f"The main measures as one setting varies (held fixed: {line.fixed}). The benchmark is "
+        f"{what} as one setting varies (held fixed: {line.fixed}). The benchmark is "
         f"{in_full(summary.benchmark)}."
     )
-    return picture(figure, f"measures-{line.name}", TOPIC, caption)
+    return picture(figure, file, TOPIC, caption)
 
 
 def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
@@ -143,7 +157,10 @@ def _dots(axes: Axes, x: Any, estimates: Sequence[Estimate], **style: Any) -> No
 def _mark_axis(axes: Axes, summary: Summary, line: Line) -> None:
     axes.grid(axis="y")
     if not line.is_numeric:
-        words = [tick.replace("Department", "Dept.").replace(" ", "\n") for tick in line.ticks]
+        words = [
+            tick.replace("Department", "Dept.").replace(" ", "\n").replace("_", "_\n")
+            for tick in line.ticks
+        ]
         axes.set_xticks(range(len(words)), words, fontsize=8)
         axes.set_xlim(-0.5, len(words) - 0.5)
         return

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from pmp_ray.engine.cell import AXES, DEFAULTS, Cell
+from pmp_ray.engine.cell import AXES, DEFAULTS, PRIORITIES, Cell
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable
 from pmp_ray.reporting.names import in_short, metric_label
@@ -61,9 +61,9 @@ def lines_of(summary: Summary) -> list[Line]:
                 ticks = [names.text(cell, axis) for cell in cells]
                 fixed = names.label(cells[0], without=axis) or "all else"
                 subject = next((name for name in common if name != summary.benchmark), None)
-                found.append(
-                    Line(axis, cells, ticks, fixed[0].lower() + fixed[1:], common, subject)
-                )
+                if cells[0].priority in PRIORITIES or axis == "priority":  # and no name of hers
+                    fixed = fixed[0].lower() + fixed[1:]
+                found.append(Line(axis, cells, ticks, fixed, common, subject))
     return found
 
 

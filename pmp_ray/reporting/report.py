@@ -8,9 +8,13 @@ import pandas as pd
 
 from pmp_ray.engine.cell import Cell
 from pmp_ray.engine.conventions import INFERRED
+from pmp_ray.engine.rsd_order import BY_YEAR
 from pmp_ray.errors import InputError
+from pmp_ray.mechanisms.turns import order_in_words
 from pmp_ray.progress import Progress, silent
 from pmp_ray.reporting import table_formats
+from pmp_ray.reporting.cautions import cautions_of
+from pmp_ray.reporting.custom_measures import custom_line_tables
 from pmp_ray.reporting.estimate_tables import EstimateTable
 from pmp_ray.reporting.lead import lead_of
 from pmp_ray.reporting.lines import Line, line_tables, lines_of
@@ -47,6 +51,8 @@ def make_report(
     tables = tabulating.result()
     common = "Synthetic data. " * sweep.university["synthetic"]
     common += f"Benchmark: {in_full(summary.benchmark)}."
+    if summary.rsd_order != BY_YEAR:
+        common += f" RSD and the draft go by {order_in_words(summary.rsd_order)}."
     common += " Inferred conventions, not the paper's text." * summary.is_inferred
     contexts = {cell.key: f"{summary.names.label(cell)}. {common}" for cell in summary.cells}
     how = {"benchmark": summary.benchmark, "conventions": sweep.conventions}
@@ -70,6 +76,7 @@ def make_report(
         summary=summary,
         manifest=sweep.manifest,
         leads={cell.key: lead_of(summary, cell) for cell in summary.cells},
+        cautions={cell.key: cautions_of(summary, cell) for cell in summary.cells},
         mistakes=list(mistake_sentences(summary, lines)),
         is_stated=sweep.is_stated,
         has_reserves=not summary.results.reserves.empty,
@@ -89,6 +96,7 @@ def make_report(
 
 def _tables(summary: Summary, lines: list[Line]) -> dict[str, list[EstimateTable]]:
     across = [table for line in lines for table in line_tables(summary, line)]
+    across += [table for line in lines for table in custom_line_tables(summary, line)]
     across += [table for table in mistake_tables(summary, lines) if table.rows]
     return {cell.key: cell_tables(summary, cell) for cell in summary.cells} | {ACROSS: across}
 

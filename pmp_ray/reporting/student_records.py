@@ -25,6 +25,7 @@ REASONS = {
     "over_budget": "Your budget",
     "reserved": "Reserved",
     "full": "Full",
+    "not_given": "Not given",
     "other_section": "Another section",
     "clash": "A clash",
     "course_limit": "Your course limit",

@@ -6,6 +6,8 @@ from rich.console import RenderableType
 from rich.table import Table
 
 from pmp_ray.engine.cell import Cell
+from pmp_ray.reporting.cautions import cautions_of
+from pmp_ray.reporting.custom_measures import overview
 from pmp_ray.reporting.incentives import incentive_tables
 from pmp_ray.reporting.lines import lines_of
 from pmp_ray.reporting.mistakes import mistake_sentences
@@ -18,13 +20,19 @@ FAILURES_SHOWN = 3
 
 
 def conclusion(
-    sweep: Sweep, summary: Summary, counts: SeedCounts, seconds: float
+    sweep: Sweep, summary: Summary, counts: SeedCounts, seconds: float, with_traceback: bool
 ) -> Iterator[RenderableType]:
     folder = summary.results.sweep.folder
+    cautions: list[str] = []
     yield ""
     for cell in dict.fromkeys(study.cell for study in sweep.studies):
         if summary.mechanisms(cell):
             yield _against_the_benchmark(summary, cell)
+            if summary.custom_measures:
+                yield estimates_table(overview(summary, cell), with_intervals=True)
+            cautions += cautions_of(summary, cell)
+    for caution in dict.fromkeys(cautions):
+        yield f"Note: {caution}\n"
     for cell in summary.cells:
         for table in incentive_tables(summary, cell):
             if table.rows:
@@ -39,6 +47,8 @@ def conclusion(
     for job, failure in counts.failed[:FAILURES_SHOWN]:
         yield f"\nFailed: seed {job.seed} of {job.cell}: {failure.error}"
         yield f"  {sweep.reproduce(job)}"
+    if counts.failed and with_traceback:
+        yield f"\n{counts.failed[0][1].traceback}".rstrip()
     if counts.failed:
         yield f"\n{len(counts.failed)} seeds failed; see {folder.place(FAILURES)}"
 

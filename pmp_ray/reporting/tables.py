@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pmp_ray.engine.cell import Cell
 from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.custom_measures import custom_tables
 from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable, rows_of
 from pmp_ray.reporting.incentives import METRICS, incentive_tables
 from pmp_ray.reporting.names import in_short, metric_label
@@ -15,7 +16,7 @@ from pmp_ray.sweeps.summary import Summary
 def cell_tables(summary: Summary, cell: Cell) -> list[EstimateTable]:
     tables = _CellTables(summary, cell)
     every = [*tables.preferences(), *tables.utility(), *tables.fairness(), *tables.prices()]
-    every += [*tables.solver(), *incentive_tables(summary, cell)]
+    every += [*tables.solver(), *incentive_tables(summary, cell), *custom_tables(summary, cell)]
     return [table for table in [*every, tables.others()] if table.rows]
 
 
@@ -26,6 +27,7 @@ class _CellTables:
         self.benchmark = in_short(summary.benchmark)
         # The metrics that some table has.
         self._shown = {metric for own in METRICS.values() for metric in own}
+        self._shown.update(summary.custom_measures)
         self.years = [None, *summary.years]
         self.year_labels = [year_label(year) for year in self.years]
 

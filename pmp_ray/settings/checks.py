@@ -42,6 +42,11 @@ def path_or_tables(key: str, value: Any) -> None:
         path(key, value)
 
 
+def header(key: str, value: Any) -> None:
+    if not isinstance(value, str) or not value:
+        raise InputError(f"{key} is {value!r}; expected one word, or the header of a column.")
+
+
 def encoding(key: str, value: Any) -> None:
     try:
         codecs.lookup(str(value))

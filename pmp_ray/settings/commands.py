@@ -1,7 +1,7 @@
 """The settings that each command takes, under the headings of its help."""
 
 from pmp_ray.settings import checks, keys
-from pmp_ray.settings.declare import Setting
+from pmp_ray.settings.declare import Need, Setting
 
 
 def _axis(setting: Setting) -> Setting:
@@ -11,7 +11,8 @@ def _axis(setting: Setting) -> Setting:
 
 _READING = (keys.COLUMNS, keys.ENCODING, keys.DECIMAL, keys.DATE_ORDER)
 _RUNNING = (keys.WORKERS, keys.RAY_ADDRESS, keys.CONNECT_TIMEOUT, keys.IN_PROCESS)
-_SOLVING = (keys.SOLVER, keys.MAX_BUDGET_SHIFT, keys.CONTESTED_ENVY, keys.TIES)
+_SOLVING = (keys.SOLVER, keys.MAX_BUDGET_SHIFT, keys.CONTESTED_ENVY, keys.TIES, keys.RSD_ORDER)
+_FUNCTIONS = (keys.CUSTOM, keys.CUSTOM_PRIORITY, keys.CUSTOM_MEASURE)
 _FITTING = (
     keys.CHOICE_SET_SIZE,
     keys.MAX_COURSES,
@@ -33,6 +34,7 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
             _axis(keys.BUDGET_SPREAD),
             _axis(keys.REPORT_NOISE),
             _axis(keys.REPORT_FORMAT),
+            _axis(keys.SCENARIO),
         ),
         "Work": (
             keys.ONE_AT_A_TIME,
@@ -44,7 +46,7 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
             keys.MISREPORT_STUDENTS,
             keys.MISREPORT_LOTTERIES,
         ),
-        "Your own functions": (keys.CUSTOM,),
+        "Your own functions": (*_FUNCTIONS, keys.CUSTOM_SCENARIO),
         "How mechanisms run": (*_SOLVING, keys.CHOICE_RULE, keys.RESERVE_MARKETS, keys.CONVENTIONS),
         "Reading tables": _READING,
         "Running": (*_RUNNING, keys.TRACKING, keys.REPORT),
@@ -60,11 +62,16 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
             keys.KEEP,
             keys.FILL,
         ),
+        "Your own functions": _FUNCTIONS,
         "How mechanisms run": _SOLVING,
         "A comparison": (
             keys.COMPARE,
-            keys.MECHANISMS.but(default=["pmp", "rsd", "da"], help="those that are compared"),
-            keys.BENCHMARK.but(default="rsd"),
+            keys.MECHANISMS.but(
+                default=["pmp", "rsd", "da"],
+                help="those that are compared",
+                needs=(Need.COMPARISON,),
+            ),
+            keys.BENCHMARK.but(default="rsd", needs=(Need.BENCHMARK,)),
         ),
         "Reading tables": _READING,
     },
@@ -103,6 +110,11 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
     },
     "verify": {
         "Settings": (keys.INPUT.but(help="the folder to audit"), keys.MAX_FINDINGS),
+        "Your own functions, which run only if they are given": (
+            *_FUNCTIONS,
+            keys.CUSTOM_SCENARIO,
+            keys.TABLES,
+        ),
     },
 }
 

@@ -2,12 +2,35 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from enum import Enum
 from typing import Any
 
 from pmp_ray.errors import InputError
 
 # A function of a key and its value, which raises `InputError` if the value will not do.
 ValueCheck = Callable[[str, Any], None]
+
+
+class Need(Enum):
+    """What a run must have for a setting to matter. Each value ends "… has no effect"."""
+
+    STAND_IN = "beside input="
+    TABLES = "without input="
+    COMPARISON = "without compare="
+    BENCHMARK = "without compare= or a measure of your own"
+    MISREPORTS = "without misreport_students="
+    RAY = "beside in_process=true"
+    CLUSTER = "without a cluster to connect to"
+    SEVERAL_AXES = "unless two numeric axes have several values"
+    PRICES = "when no mechanism has prices"
+    CHOSEN_SOLVER = "without pmp, aceei or aceei_kludgy"
+    EXACT_SOLVER = "when no mechanism uses the exact solver"
+    TURNS = "without RSD or the draft"
+    TIES = "when no student values two courses the same"
+    RESERVATIONS = "when no seats are reserved"
+    MISSING_LIMIT = "when every student has a limit of her own"
+    MISSING_FORM = "when every student sent a form"
+    PRIORITY_FUNCTION = "without a priority function"
 
 
 @dataclass(frozen=True)
@@ -18,6 +41,7 @@ class Setting:
     default: Any
     check_value: ValueCheck
     help: str
+    needs: tuple[Need, ...] = ()  # a run that lacks one of these warns that it has no effect
     is_text: bool = False  # whether its value is taken as written, like a path
     takes_lists: bool = False  # whether it may have several values
 

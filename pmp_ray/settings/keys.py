@@ -3,7 +3,7 @@
 from pmp_ray.errors import check_flag
 from pmp_ray.settings import checks
 from pmp_ray.settings.checks import looked_up, number, one_of, whole
-from pmp_ray.settings.declare import Setting
+from pmp_ray.settings.declare import Need, Setting
 
 LARGEST_SCHEDULE = 30
 MOST_SEEDS = 1_000_000
@@ -22,13 +22,18 @@ UNIVERSITY = Setting(
     "paper",
     looked_up,
     "without input=, a synthetic stand-in: paper, known, tiny or large",
+    needs=(Need.STAND_IN,),
 )
 MODEL = Setting("model", None, checks.path, "the model that `calibrate` fitted", is_text=True)
 OUTPUT = Setting(
     "output", None, checks.path, "a folder or an S3 URI; by default under results/", is_text=True
 )
 MAX_COURSES = Setting(
-    "max_courses", 5, whole(1, LARGEST_SCHEDULE), "for students with no limit of their own"
+    "max_courses",
+    5,
+    whole(1, LARGEST_SCHEDULE),
+    "for students with no limit of their own",
+    needs=(Need.MISSING_LIMIT,),
 )
 
 # Reading tables.
@@ -39,18 +44,28 @@ COLUMNS = Setting(
     checks.nested("TABLE.COLUMN=HEADER"),
     "other headers, as +columns.TABLE.COLUMN=HEADER or +columns.TABLE.ignore=HEADER,HEADER",
     is_text=True,
+    needs=(Need.TABLES,),
 )
 ENCODING = Setting(
-    "encoding", None, checks.encoding, "for text that is not Unicode, such as cp1250"
+    "encoding",
+    None,
+    checks.encoding,
+    "for text that is not Unicode, such as cp1250",
+    needs=(Need.TABLES,),
 )
 DECIMAL = Setting(
-    "decimal", None, one_of("point", "comma"), "point or comma, where a file does not show it"
+    "decimal",
+    None,
+    one_of("point", "comma"),
+    "point or comma, where a file does not show it",
+    needs=(Need.TABLES,),
 )
 DATE_ORDER = Setting(
     "date_order",
     None,
     one_of("day_first", "month_first"),
     "day_first or month_first, where a file does not show it",
+    needs=(Need.TABLES,),
 )
 
 # The axes of a sweep.
@@ -60,7 +75,7 @@ PRIORITY = Setting(
     "year_first",
     looked_up,
     "year_first, department_first, year_only, department_only or none; a priorities table "
-    "replaces those",
+    "replaces those. Or the name of a custom_priority",
 )
 CHOICE_SET_SIZE = Setting(
     "choice_set_size", 80, whole(1, 100_000), "the courses that a student considers"
@@ -74,6 +89,7 @@ BUDGET_SPREAD = Setting(
     None,
     number(0, 100),
     "budgets run from 1 to 1 + this; by default 1/(the largest limit - 1)",
+    needs=(Need.PRICES,),
 )
 REPORT_NOISE = Setting(
     "report_noise",
@@ -87,6 +103,7 @@ REPORT_FORMAT = Setting(
     one_of("utilities", "ranks"),
     "what students report: utilities, or only ranks",
 )
+SCENARIO = Setting("scenario", "base", looked_up, "base, or the name of a custom_scenario")
 
 # What a sweep computes.
 
@@ -95,6 +112,7 @@ ONE_AT_A_TIME = Setting(
     False,
     check_flag,
     "vary the numeric axes in turn, and not in every combination",
+    needs=(Need.SEVERAL_AXES,),
 )
 SEEDS = Setting("seeds", 8, whole(1, MOST_SEEDS), "the random markets in each cell")
 FIRST_SEED = Setting("first_seed", 0, whole(0, 10**15), "the number of the first of them")
@@ -112,12 +130,19 @@ MECHANISMS = Setting(
 BENCHMARK = Setting("benchmark", "rsd_optimal", looked_up, "what the others are measured against")
 INCLUDE = Setting("include", [], looked_up, "experiments to merge, as `paper` does")
 REPORT = Setting("report", True, check_flag, "write the report at the end")
+
+# A user's own functions.
+
+_FUNCTIONS = checks.nested("NAME._target_=module.function")
 CUSTOM = Setting(
     "custom",
     {},
-    checks.nested("NAME._target_=module.function"),
-    "your own mechanism, as +custom.NAME._target_=module.function",
+    _FUNCTIONS,
+    "a mechanism: +custom.NAME._target_=module.function, and any arguments",
 )
+CUSTOM_PRIORITY = Setting("custom_priority", {}, _FUNCTIONS, "likewise, a priority rule")
+CUSTOM_MEASURE = Setting("custom_measure", {}, _FUNCTIONS, "likewise, a measure")
+CUSTOM_SCENARIO = Setting("custom_scenario", {}, _FUNCTIONS, "likewise, a change to the market")
 
 # How mechanisms run.
 
@@ -126,19 +151,37 @@ SOLVER = Setting(
     "exact",
     one_of("exact", "paper"),
     "exact; or paper, for the paper's approximate search",
+    needs=(Need.CHOSEN_SOLVER,),
 )
 MAX_BUDGET_SHIFT = Setting(
     "max_budget_shift",
     0.01,
     number(0, 0.25),  # at most the whole spread of budgets in the paper's simulations
     "how far the exact solver may move a budget",
+    needs=(Need.EXACT_SOLVER,),
 )
-CONTESTED_ENVY = Setting("contested_envy", True, check_flag, "the stricter rule on moving budgets")
+CONTESTED_ENVY = Setting(
+    "contested_envy",
+    True,
+    check_flag,
+    "the stricter rule on moving budgets",
+    needs=(Need.EXACT_SOLVER,),
+)
 TIES = Setting(
     "ties",
     "improve",
     one_of("improve", "lottery"),
     "improve, to seat more students where some are indifferent; or lottery",
+    needs=(Need.TIES,),
+)
+RSD_ORDER = Setting(
+    "rsd_order",
+    "year",
+    checks.header,
+    "who chooses first under RSD and the draft, before the lottery: year; lottery, for nobody; or "
+    "a column of students, the largest first (registration_time: the earliest)",
+    needs=(Need.TURNS,),
+    is_text=True,
 )
 CHOICE_RULE = Setting(
     "choice_rule",
@@ -148,7 +191,11 @@ CHOICE_RULE = Setting(
     "which allows for those who were shut out of a course",
 )
 RESERVE_MARKETS = Setting(
-    "reserve_markets", 100, whole(1, 100_000), "the markets behind the optimal reserves"
+    "reserve_markets",
+    100,
+    whole(1, 100_000),
+    "the markets behind the optimal reserves",
+    needs=(Need.RESERVATIONS,),
 )
 CONVENTIONS = Setting(
     "conventions",
@@ -163,7 +210,11 @@ MISREPORT_STUDENTS = Setting(
     "search for misreports that pay, for so many students in each seed",
 )
 MISREPORT_LOTTERIES = Setting(
-    "misreport_lotteries", 40, whole(2, 100_000), "the lotteries on which a misreport is scored"
+    "misreport_lotteries",
+    40,
+    whole(2, 100_000),
+    "the lotteries on which a misreport is scored",
+    needs=(Need.MISREPORTS,),
 )
 
 # One term.
@@ -192,7 +243,11 @@ KEEP = Setting(
     is_text=True,
 )
 FILL = Setting(
-    "fill", False, check_flag, "then place students who sent no form in the seats that are left"
+    "fill",
+    False,
+    check_flag,
+    "then place students who sent no form in the seats that are left",
+    needs=(Need.MISSING_FORM,),
 )
 COMPARE = Setting("compare", 0, whole(0, 100_000), "also compare mechanisms over so many lotteries")
 
@@ -213,17 +268,32 @@ MAX_ITERATIONS = Setting("max_iterations", 8, whole(1, 1_000), "or after so many
 
 # Running.
 
-WORKERS = Setting("workers", None, whole(1, 100_000), "by default one for each CPU")
+WORKERS = Setting(
+    "workers", None, whole(1, 100_000), "by default one for each CPU", needs=(Need.RAY,)
+)
 RAY_ADDRESS = Setting(
     "ray_address",
     None,
     looked_up,
     "an existing cluster; by default RAY_ADDRESS, or else a private Ray here",
     is_text=True,
+    needs=(Need.RAY,),
 )
 CONNECT_TIMEOUT = Setting(
-    "connect_timeout", 30, number(1, 86_400), "the seconds to wait for that cluster"
+    "connect_timeout",
+    30,
+    number(1, 86_400),
+    "the seconds to wait for that cluster",
+    needs=(Need.RAY, Need.CLUSTER),
 )
 IN_PROCESS = Setting("in_process", False, check_flag, "no Ray, and errors with their tracebacks")
 TRACKING = Setting("tracking", True, check_flag, "log to MLflow")
 MAX_FINDINGS = Setting("max_findings", 20, whole(1), "the failures to print for each check")
+TABLES = Setting(
+    "tables",
+    None,
+    checks.path,
+    "the tables whose columns a priority function reads; by default where they were",
+    needs=(Need.PRIORITY_FUNCTION,),
+    is_text=True,
+)

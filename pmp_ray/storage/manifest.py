@@ -14,7 +14,11 @@ from pmp_ray.errors import InputError, check_format
 from pmp_ray.storage.folder import MANIFEST, Folder
 
 _PACKAGES = ("numpy", "numba", "scipy", "highspy", "pandas", "pyarrow", "ray", "mlflow")
-_FINGERPRINTS = {"input": "the input tables have changed", "keep": "keep= is another round"}
+_FINGERPRINTS = {
+    "input": "the input tables have changed",
+    "keep": "keep= is another round",
+    "rsd_ranks": "the column of rsd_order has changed",
+}
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ columns, but it reads a whole dataset in the types of the file whose name comes 
 is always stored with plain text.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -78,6 +78,16 @@ class Store:
                 self.folder.delete(_name(dataset, part))
         with ThreadPoolExecutor(1 if self.folder.is_local else REMOTE_READERS) as threads:
             return dict(zip(finished, threads.map(self._state, finished), strict=True))
+
+    def abouts(self) -> Iterator[dict[str, Any]]:
+        """What each part is about, unless none of its files can say. Nothing is changed."""
+        for part in self.parts():
+            for dataset in self.schemas:
+                with suppress(Damaged):
+                    data = self.folder.read_if_there(_name(dataset, part))
+                    if data is not None:
+                        yield check(data)
+                        break
 
     def delete(self, part: str) -> None:
         self._first_file = None

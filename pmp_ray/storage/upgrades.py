@@ -19,12 +19,22 @@ MEASURES_OF_VERSION_1 = (
     *("priced_courses_pct", "over_enrolled_N_pct", "paid_for_N_pct"),
     *("cutoff_N_pct", "cutoff_N_price"),
 )
-_IF_NOT_STORED = {"contested_envy": False, "misreport_students": 0}
+_IF_NOT_STORED = {"contested_envy": False, "misreport_students": 0, "rsd_order": "year"}
 
 
 def upgraded_sweep(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
-    """What version 1 took for granted is spelt out."""
-    manifest = {**manifest, "settings": {**_IF_NOT_STORED, **manifest["settings"]}}
+    """The manifest, with what earlier versions took for granted spelt out."""
+    # Before version 3, a user's mechanism had no digest, and nothing checked it as it ran.
+    custom = [
+        key.removeprefix("custom.") for key in manifest["settings"] if key.startswith("custom.")
+    ]
+    manifest = {
+        "functions": {},
+        "unchecked_mechanisms": custom,
+        "against_rsd_order": [],
+        **manifest,
+        "settings": {**_IF_NOT_STORED, **manifest["settings"]},
+    }
     if manifest["format_version"] > 1:
         return manifest
     settings = {
@@ -55,8 +65,9 @@ def _largest_schedule(folder: Folder, max_courses: int) -> int | None:
 
 
 def upgraded_allocation(manifest: dict[str, Any]) -> dict[str, Any]:
-    """What version 1 took for granted is spelt out."""
-    manifest = {**manifest, "settings": {"contested_envy": False, **manifest["settings"]}}
+    """The manifest, with what earlier versions took for granted spelt out."""
+    settings = {"contested_envy": False, "rsd_order": "year", **manifest["settings"]}
+    manifest = {"functions": {}, **manifest, "settings": settings}
     if manifest["format_version"] > 1:
         return manifest
     return {

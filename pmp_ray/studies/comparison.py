@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.rsd_order import BY_YEAR
 from pmp_ray.studies.published import Printed, printed_numbers, printed_range, students_in
 from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.sweeps.summary import Summary
@@ -45,7 +46,7 @@ class Score(NamedTuple):
 
 def is_comparable(summary: Summary) -> bool:
     """The paper's numbers are of a utility model, and against its own benchmark."""
-    return summary.benchmark == BENCHMARK and not summary.is_stated
+    return summary.benchmark == BENCHMARK and summary.rsd_order == BY_YEAR and not summary.is_stated
 
 
 def scored_outcomes() -> dict[Printed, str]:

@@ -43,7 +43,7 @@ class CellNames:
     def _phrases(self, cell: Cell, axes: list[str]) -> str:
         return ", ".join(AXES[name].phrase.format(self.text(cell, name)) for name in axes)
 
-    def rank(self, cell: Cell) -> list[float]:
+    def rank(self, cell: Cell) -> list[tuple[float, str]]:
         return [axis.rank(self.value(cell, name)) for name, axis in AXES.items()]
 
     def main_first(self) -> list[Cell]:

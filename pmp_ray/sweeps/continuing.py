@@ -3,11 +3,13 @@
 import logging
 from dataclasses import fields
 
+from pmp_ray.arrays import Ints
 from pmp_ray.engine.choose_source import (
     choose_source,
     under_fitted_model,
     with_choice_rule_of_model,
 )
+from pmp_ray.engine.rsd_order import stored_ranks
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import Source, StatedSource
 from pmp_ray.errors import InputError
@@ -22,9 +24,8 @@ def settings_for(request: Request, earlier: SweepFolder | None) -> Settings:
     """The folder's settings, but for those that the request names."""
     if earlier is None:
         return with_choice_rule_of_model(request).options(Settings)
-    request = request.inheriting(
-        earlier.flat_settings, [setting.name for setting in fields(Settings)]
-    )
+    names = [setting.name for setting in fields(Settings)]
+    request = request.inheriting(earlier.flat_settings, names)
     benchmark = str(request["benchmark"])
     if earlier.is_custom(benchmark) and benchmark not in request["custom"]:
         raise InputError(
@@ -32,6 +33,15 @@ def settings_for(request: Request, earlier: SweepFolder | None) -> Settings:
             f"code is never run unasked, so add +custom.{benchmark}._target_=… as before."
         )
     return request.options(Settings)
+
+
+def ranks_for(request: Request, settings: Settings, earlier: SweepFolder | None) -> Ints | None:
+    """The ranks of `rsd_order` that the folder stores, unless the request names its data."""
+    if earlier is None or request["input"] is not None or "university" in request.named:
+        return None
+    if settings.rsd_order != earlier.flat_settings["rsd_order"]:
+        return None
+    return stored_ranks(earlier.folder, earlier.flat_settings)
 
 
 def source_for(request: Request, settings: Settings, earlier: SweepFolder | None) -> Source:

@@ -1,9 +1,10 @@
 """Finding which of a folder's results are whole, before a sweep goes on in it."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
-from pmp_ray.engine.engine import Job
+from pmp_ray.engine.custom.kinds import MECHANISM, PRIORITY, SCENARIO
+from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Study, jobs_of
 from pmp_ray.sweeps.records import job_of
@@ -12,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 def survey(
-    output: SweepFolder, studies: Sequence[Study], custom: Collection[str]
+    output: SweepFolder, studies: Sequence[Study], engine: Engine
 ) -> tuple[list[Job], list[Study]]:
     """The jobs that are done, and the damaged ones, which this run computes again.
 
@@ -29,7 +30,7 @@ def survey(
             output.results.delete(part)
             continue
         is_asked = set(job.mechanisms) <= asked.get((job.cell, job.seed), set())
-        can_run = all(name in custom for name in job.mechanisms if output.is_custom(name))
+        can_run = is_given_functions(engine, output, job)
         if not state.is_whole and (is_asked or (state.damaged and can_run)):
             log.warning(f"The result {part} was damaged, and is computed again.")
             output.results.delete(part)
@@ -43,3 +44,10 @@ def survey(
             "restore them."
         )
     return done, repairs
+
+
+def is_given_functions(engine: Engine, output: SweepFolder, job: Job) -> bool:
+    """Whether this run uses each of the user's functions that the job needs."""
+    needed = [MECHANISM.key(name) for name in job.mechanisms]
+    needed += [PRIORITY.key(job.cell.priority), SCENARIO.key(job.cell.scenario)]
+    return all(key in engine.functions.digests() for key in needed if key in output.flat_settings)

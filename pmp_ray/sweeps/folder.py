@@ -3,11 +3,14 @@
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
+from functools import cached_property
 from typing import Any
 
 from pmp_ray.arrays import Ints, ints
+from pmp_ray.engine.cautions import order_disagrees
 from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.custom.kinds import MEASURE, MECHANISM, PRIORITY, SCENARIO
+from pmp_ray.engine.custom.versions import FUNCTIONS, reconciled
 from pmp_ray.engine.engine import Engine
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import ModelSource, Source, StatedSource
@@ -19,12 +22,12 @@ from pmp_ray.storage.manifest import damaged, earlier_manifest, read_manifest, r
 from pmp_ray.storage.store import Store
 from pmp_ray.storage.upgrades import upgraded_sweep
 from pmp_ray.sweeps.plan import Study
-from pmp_ray.sweeps.records import DATASETS, KEY_COLUMNS, RESERVES, Recorder, schemas
+from pmp_ray.sweeps.records import DATASETS, KEY_COLUMNS, RESERVES, Recorder, job_of, schemas
 from pmp_ray.tables.build.stored import INPUT, stored_term
 from pmp_ray.university import snapshot
 
 KIND = "sweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +44,8 @@ class SweepFolder:
             self.conventions = str(self.flat_settings["conventions"])
             self.is_stated = bool(self.flat_settings["source"] == StatedSource.KIND)
             self.largest_schedule: int | None = manifest["largest_schedule"]
+            # The priorities that the benchmark's order of turns does not follow.
+            self.against_rsd_order = list(manifest["against_rsd_order"])
             self._key_columns = list(manifest["key_columns"])
         except InputError:
             raise
@@ -73,24 +78,39 @@ class SweepFolder:
         config: Mapping[str, Any],
     ) -> "SweepFolder":
         """Start a folder, or extend one that was made with the same source and settings."""
-        source, settings = engine.source, engine.settings
-        identity = {"source": source.KIND, **source.identity(), **settings.flat()}
+        source = engine.source
+        identity = {"source": source.KIND, **source.identity(), **engine.identity()}
         if isinstance(source, StatedSource):
             del identity["choice_rule"]
         university, before = source.describe(), cls.earlier(folder)
         kept: dict[str, Any] = {
             "measures": engine.measures,
             "key_columns": list(KEY_COLUMNS),
+            "unchecked_mechanisms": [],
             "fitted_to_prices": university["synthetic"] and university["name"] in FITTED_TO_PRICES,
         }
+        continued, digests = None, engine.digests()
+        disagreeing = [
+            priority
+            for priority in dict.fromkeys(study.cell.priority for study in studies)
+            if order_disagrees(engine, priority, engine.settings.benchmark)
+        ]
         if before is not None:
+            continued = reconciled(
+                str(folder), before.manifest, identity, digests, before.has_results_of
+            )
+            digests = continued[FUNCTIONS] | digests
+            ranked = {study.cell.priority for study in studies}
+            disagreeing += [name for name in before.against_rsd_order if name not in ranked]
             # The same tables under another folder's name are the same university.
             if before.university.get("fingerprint", "") == university.get("fingerprint"):
                 identity["university"] = before.flat_settings.get("university")
             kept, studies = {key: before.manifest[key] for key in kept}, [*before.studies, *studies]
         manifest = {
-            **renewed(folder, before.manifest if before else None, KIND, FORMAT_VERSION, identity),
+            **renewed(folder, continued, KIND, FORMAT_VERSION, identity),
             **kept,
+            FUNCTIONS: digests,
+            "against_rsd_order": sorted(disagreeing),
             "university": university,
             "largest_schedule": source.largest_schedule,
             "has_rules": source.has_rules,
@@ -98,7 +118,7 @@ class SweepFolder:
             "config": dict(config),
         }
         folder.write_json(MANIFEST, manifest)
-        for name, content in source.files().items():
+        for name, content in engine.files().items():
             folder.write(name, content)
         if newer := [name for name in MEASURES if name not in manifest["measures"]]:
             log.warning(
@@ -131,12 +151,27 @@ class SweepFolder:
     def is_custom(self, mechanism: str) -> bool:
         return f"custom.{mechanism}" in self.flat_settings
 
-    def settings(self) -> Settings:
-        """The stored settings, less custom mechanisms: reading a folder never imports its code."""
-        names = {field.name for field in fields(Settings)} & self.flat_settings.keys()
-        if self.is_custom(self.benchmark):
-            names.remove("benchmark")
-        return Settings(**{name: self.flat_settings[name] for name in names})
+    @property
+    def custom_measures(self) -> list[str]:
+        prefix = MEASURE.key("")
+        return [key.removeprefix(prefix) for key in self.flat_settings if key.startswith(prefix)]
+
+    def has_results_of(self, function_key: str) -> bool:
+        """Whether any stored file was made with the user's function of this key."""
+        if function_key.startswith(MEASURE.key("")):
+            return bool(self.results.parts())  # each has all of the folder's measures
+        return function_key in self._functions_with_results
+
+    @cached_property
+    def _functions_with_results(self) -> set[str]:
+        keys, cells = set[str](), list[Cell]()
+        for about in self.results.abouts():
+            job = job_of(about)
+            cells.append(job.cell)
+            keys |= {MECHANISM.key(name) for name in (self.benchmark, *job.mechanisms)}
+        cells += map(Cell.from_json, self.reserves.abouts())
+        keys |= {PRIORITY.key(cell.priority) for cell in cells}
+        return keys | {SCENARIO.key(cell.scenario) for cell in cells}
 
     def source(self, settings: Settings) -> Source:
         """From the folder's own copy."""

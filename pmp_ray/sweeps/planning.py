@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from pmp_ray.engine.cautions import custom_priority_note, need_tests
 from pmp_ray.engine.cell import AXES, DEFAULTS, WITHOUT_MODEL, Cell
 from pmp_ray.engine.choose_source import data_name
 from pmp_ray.engine.conventions import INFERRED
@@ -12,13 +13,15 @@ from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.errors import InputError
+from pmp_ray.market.priorities import STRUCTURES
 from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
 from pmp_ray.mechanisms.registry import ADDED_LATER
+from pmp_ray.settings.declare import Need
 from pmp_ray.settings.effects import warn_of_idle_settings
 from pmp_ray.settings.request import Request
 from pmp_ray.storage.folder import Folder
-from pmp_ray.sweeps.continuing import settings_for, source_for
+from pmp_ray.sweeps.continuing import ranks_for, settings_for, source_for
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Study
 from pmp_ray.sweeps.sweep import Sweep
@@ -43,6 +46,9 @@ def notes(sweep: Sweep) -> Iterator[str]:
     """What the user should know before the work starts."""
     if sweep.engine.settings.conventions == "inferred":
         yield INFERRED
+    for name in dict.fromkeys(study.cell.priority for study in sweep.studies):
+        if name in sweep.engine.settings.custom_priority:
+            yield custom_priority_note(name)
     for spread in dict.fromkeys(study.cell.budget_spread for study in sweep.studies):
         if spread is not None:
             yield from budget_spread_caveat(spread, sweep.engine.source.largest_schedule)
@@ -55,7 +61,8 @@ def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
     earlier = SweepFolder.earlier(Folder(output))
     settings = settings_for(first, earlier)
     source = source_for(first, settings, earlier)
-    engine = Engine(source, settings, MEASURES.keys() if earlier is None else earlier.measures)
+    measures = MEASURES.keys() if earlier is None else earlier.measures
+    engine = Engine(source, settings, measures, ranks_for(first, settings, earlier))
     studies = []
     for request in requests:
         mechanisms = _mechanisms(request, engine)
@@ -63,11 +70,28 @@ def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
             studies.append(Study(cell, mechanisms, request["seeds"], request["first_seed"]))
     if earlier is not None:
         _refuse_namesakes(earlier, settings, studies)
-    warn_of_idle_settings(first)
-    if source.has_own_priorities:
-        log.warning("The priorities table is used in place of priority=.")
+    _warn_of_idle_settings(requests, engine, studies)
     record = {"experiment": first.experiment, **first.with_values(output=output).for_the_record()}
     return Sweep(engine, list(dict.fromkeys(studies)), record, partial(reproduce, first, output))
+
+
+def _warn_of_idle_settings(requests: list[Request], engine: Engine, studies: list[Study]) -> None:
+    """The requests of one folder count as one run."""
+    names = {engine.settings.benchmark, *(name for study in studies for name in study.mechanisms)}
+    tests = need_tests(engine, map(engine.mechanism, names), [study.cell for study in studies])
+    several = {Need.SEVERAL_AXES: lambda: any(map(_varies_several_numbers, requests))}
+    warn_of_idle_settings(requests[0], {**tests, **several})
+    engine.functions.warn_of_unused()
+    is_replaced = any(
+        name in STRUCTURES for request in requests for name in request.listed("priority")
+    )
+    if engine.source.has_own_priorities and is_replaced:
+        log.warning("The priorities table is used in place of priority=.")
+
+
+def _varies_several_numbers(request: Request) -> bool:
+    numeric = [name for name, axis in AXES.items() if axis.words is None]
+    return sum(len(request.listed(name)) > 1 for name in numeric) > 1
 
 
 def _output(request: Request) -> str:

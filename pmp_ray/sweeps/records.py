@@ -26,6 +26,7 @@ RESERVES = "reserves"
 FEWEST_CODED_ROWS = 10_000  # a shorter file has plain text, since coding it would save little
 # The columns that say which cell a row is of, and how it was measured.
 KEY_COLUMNS = (*AXES, "benchmark", "conventions")
+_AFTER_CONVENTIONS = {"scenario"}
 
 
 def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> dict[str, pa.Schema]:
@@ -34,6 +35,8 @@ def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> d
     first = {name: kind for name, kind in axes.items() if AXES[name].of_the_paper}
     last = {name: kind for name, kind in axes.items() if name not in first}
     last |= {"conventions": _TEXT} if "conventions" in key_columns else {}
+    for name in axes.keys() & _AFTER_CONVENTIONS:
+        last[name] = last.pop(name)
     run = {"seed": _WHOLE, "mechanism": _TEXT}
     course = {"course": _TEXT} | ({"section": _TEXT} if has_sections else {})
     benchmark = {"benchmark": _TEXT} if "benchmark" in key_columns else {}

@@ -1,22 +1,29 @@
 """A sweep's results as tidy DataFrames."""
 
 import os
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from pmp_ray.engine.cell import AXES
+from pmp_ray.errors import InputError, check_choice
+from pmp_ray.mechanisms.registry import SHORT_NAMES
+from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.sweeps.folder import SweepFolder
-from pmp_ray.sweeps.records import RESERVES
+from pmp_ray.sweeps.records import RESERVES, seed_of
 
 _FOR_EACH_STUDENT = ("allocations", "budgets", "utilities")
+Name = str | Callable[..., Any]  # the user's own function stands for its name
 
 
 class Results:
-    """Each dataset is read when it is first asked for.
+    """A sweep's results, from `load_results` or `run_sweep`.
 
-    It holds the seeds that were finished when it was made, so a running sweep can be read too.
+    Each table is read when it is first asked for. It holds the seeds that were finished when it was
+    made, so a running sweep can be read too.
     """
 
     def __init__(self, sweep: SweepFolder) -> None:
@@ -24,11 +31,44 @@ class Results:
         self.parts = sweep.results.parts()
 
     def __repr__(self) -> str:
-        return f"<pmp-ray results in {self.sweep.folder}: {len(self.parts)} parts>"
+        seeds = len(set(map(seed_of, self.parts)))
+        return f"<results of {seeds:,} markets in {self.sweep.folder}>"
 
     @property
     def manifest(self) -> dict[str, Any]:
+        """The folder's settings, studies and package versions."""
         return self.sweep.manifest
+
+    def contrast(self, metric: Name, a: Name, b: Name) -> pd.DataFrame:
+        """Mechanism `a`'s metric less `b`'s, over all years: a row for each cell that has both.
+
+        The differences are paired by seed. The columns are the axes, and then their `mean`, its
+        95% interval from `low` to `high`, their `sd` and the number of `seeds`.
+        """
+        overall = self.metrics[self.metrics["year"].isna()]
+        check_choice("metric", _name(metric), overall["metric"].unique())
+        rows = overall[overall["metric"] == _name(metric)]
+        first, second = self._of_mechanism(rows, "a", a), self._of_mechanism(rows, "b", b)
+        paired = first.merge(second, on=[*AXES, "seed"], suffixes=("_a", "_b"))
+        if paired.empty:
+            raise InputError(
+                f"{_name(a)} and {_name(b)} have no seed in common. Sweep them together."
+            )
+        paired["difference"] = paired["value_a"] - paired["value_b"]
+        cells = paired.groupby(list(AXES), dropna=False)["difference"].agg(list).reset_index()
+        estimates = pd.DataFrame([Estimate.of(values) for values in cells.pop("difference")])
+        return cells.join(estimates[["mean", "low", "high", "sd", "seeds"]])
+
+    def _of_mechanism(self, rows: pd.DataFrame, argument: str, mechanism: Name) -> pd.DataFrame:
+        name = _name(mechanism)
+        if not self.sweep.is_custom(name):
+            name = SHORT_NAMES.get(name, name)
+        if name not in set(rows["mechanism"]):
+            raise InputError(
+                f'{argument}: "{name}" has no {rows["metric"].iloc[0]} here. Those that have are '
+                f"{', '.join(rows['mechanism'].unique())}; a sweep stores only its mechanisms=."
+            )
+        return rows[rows["mechanism"] == name]
 
     def _frame(self, dataset: str) -> pd.DataFrame:
         read = (self.sweep.results.read_part(dataset, part) for part in self.parts)
@@ -62,6 +102,10 @@ class Results:
         store = self.sweep.reserves
         tables = [store.read_part(RESERVES, part) for part in store.parts()]
         return _joined(tables, store.schemas[RESERVES])
+
+
+def _name(named: Name) -> str:
+    return str(getattr(named, "__name__", named))
 
 
 def _joined(tables: list[pa.Table], schema: pa.Schema) -> pd.DataFrame:

@@ -29,6 +29,10 @@ class Summary:
         self.results, sweep = results, results.sweep
         self.benchmark, self.is_stated = sweep.benchmark, sweep.is_stated
         self.is_synthetic = sweep.university["synthetic"]
+        self.rsd_order, self.custom_measures = (
+            sweep.flat_settings["rsd_order"],
+            sweep.custom_measures,
+        )
         self.is_inferred = sweep.conventions == "inferred"
         self._series: dict[tuple[Cell, str, str, int | None], BySeed] = {}
         metrics, largest = (

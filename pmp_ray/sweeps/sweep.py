@@ -1,17 +1,19 @@
 """The sweep: estimate each cell's optimal reserves, then run its seeds on the workers."""
 
-from collections.abc import Callable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from pmp_ray.arrays import Ints
 from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.custom.function import FunctionError
 from pmp_ray.engine.engine import Engine, Job, Probe
 from pmp_ray.engine.reserves import estimate_reserves
 from pmp_ray.progress import Progress, silent
 from pmp_ray.storage.folder import Folder
-from pmp_ray.sweeps.damage import survey
+from pmp_ray.sweeps.damage import is_given_functions, survey
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.head_start import compiling_the_solver
 from pmp_ray.sweeps.plan import Study, jobs_of
@@ -19,7 +21,7 @@ from pmp_ray.sweeps.records import Recorder, part_name
 from pmp_ray.sweeps.view import SweepView
 from pmp_ray.tracking.tracker import Tracker
 from pmp_ray.workers.cluster import Cluster
-from pmp_ray.workers.pool import Failure, WorkerPool
+from pmp_ray.workers.pool import Failure
 
 FAILURES = "failures"
 
@@ -52,9 +54,12 @@ class Work(NamedTuple):
     probe: Probe | None = None
 
 
-def run_to_files(recorder: Recorder, work: Work) -> dict[str, bytes]:
+def run_to_files(recorder: Recorder, work: Work) -> dict[str, bytes] | Failure:
     """Run one job on a worker, and give its results as the bytes of their files."""
-    lottery, outcomes = recorder.engine.run(*work)
+    try:
+        lottery, outcomes = recorder.engine.run(*work)
+    except FunctionError as error:
+        return Failure(str(error), error.trace)
     return recorder.seed_files(work.job, lottery, outcomes)
 
 
@@ -67,11 +72,14 @@ def run_sweep(
 ) -> SeedCounts:
     """Compute whatever `output` lacks. The caller holds its folder's claim."""
     engine, recorder = sweep.engine, output.recorder(sweep.engine)
-    done, repairs = survey(output, sweep.studies, engine.settings.custom)
+    done, repairs = survey(output, sweep.studies, engine)
     studies = [*sweep.studies, *repairs]
     jobs, failed = jobs_of(studies, done), []
     view = SweepView(tracker, output, studies, done, remaining=jobs)
-    needs = _reserves_needed(engine, output, [*jobs, *done])
+    drawable = [
+        job for job in done if is_given_functions(engine, output, job._replace(mechanisms=()))
+    ]
+    needs = _reserves_needed(engine, output, [*jobs, *drawable])
     cells = dict.fromkeys(cell for needed in needs.values() for cell in needed)
     reserves = output.whole_reserves(cells)
     unestimated = [cell for cell in cells if cell not in reserves]
@@ -80,16 +88,18 @@ def run_sweep(
         helps = cluster.is_private and _solves_additive_markets(engine, jobs)
         with compiling_the_solver() if helps else nullcontext(), cluster.pool(recorder) as pool:
             progress("Starting workers", 1, 1)
+            spoiled: dict[Cell, Failure] = {}
             for cell, estimate in estimate_reserves(recorder, unestimated, pool, progress):
-                output.reserves.write(cell.key, recorder.reserves_file(cell, estimate))
-                reserves[cell] = estimate.optimal
-            works = [
-                Work(
-                    job, {cell: reserves[cell] for cell in needs[job.cell]}, n % 2 == 1, sweep.probe
-                )
-                for n, job in enumerate(jobs)
-            ]
-            failed = _run_jobs(sweep, works, output, pool, view, progress)
+                if isinstance(estimate, Failure):
+                    spoiled[cell] = estimate
+                else:
+                    output.reserves.write(cell.key, recorder.reserves_file(cell, estimate))
+                    reserves[cell] = estimate.optimal
+            works, hopeless = _works(jobs, needs, reserves, spoiled, sweep.probe)
+            # The cells of one seed share their choice sets, which are slow to draw.
+            results = pool.map(run_to_files, works, family=lambda work: work.job.seed)
+            outcomes = itertools.chain(hopeless, ((work.job, files) for work, files in results))
+            failed = _store(sweep, outcomes, len(jobs), output, view, progress)
     tracker.hurry()
     return SeedCounts(len(jobs) - len(failed), len(jobs_of(studies)) - len(jobs), failed)
 
@@ -113,21 +123,37 @@ def _reserves_needed(
     return needs
 
 
-def _run_jobs(
+def _works(
+    jobs: Sequence[Job],
+    needs: Mapping[Cell, set[Cell]],
+    reserves: Mapping[Cell, Ints],
+    spoiled: Mapping[Cell, Failure],
+    probe: Probe | None,
+) -> tuple[list[Work], list[tuple[Job, Failure]]]:
+    """Each job with the reserves that it needs; and the jobs whose reserves could not be had."""
+    works, hopeless = [], []
+    for number, job in enumerate(jobs):
+        failures = [spoiled[cell] for cell in needs[job.cell] if cell in spoiled]
+        if failures:
+            hopeless.append((job, failures[0]))
+        else:
+            needed = {cell: reserves[cell] for cell in needs[job.cell]}
+            works.append(Work(job, needed, backwards=number % 2 == 1, probe=probe))
+    return works, hopeless
+
+
+def _store(
     sweep: Sweep,
-    works: Sequence[Work],
+    outcomes: Iterable[tuple[Job, dict[str, bytes] | Failure]],
+    n_jobs: int,
     output: SweepFolder,
-    pool: WorkerPool,
     view: SweepView,
     progress: Progress,
 ) -> list[tuple[Job, Failure]]:
     """Store each result as it arrives, and a record of each failure."""
     recorded, failed = set(output.folder.files(FAILURES)), []
-    progress("Seeds", 0, len(works))
-    # The cells of one seed share their choice sets, which are slow to draw.
-    results = pool.map(run_to_files, works, family=lambda work: work.job.seed)
-    for count, (work, files) in enumerate(results, start=1):
-        job = work.job
+    progress("Seeds", 0, n_jobs)
+    for count, (job, files) in enumerate(outcomes, start=1):
         record = f"{part_name(job)}.json"
         if isinstance(files, Failure):
             failed.append((job, files))
@@ -139,5 +165,5 @@ def _run_jobs(
             view.add(job)
             if record in recorded:
                 output.folder.delete(f"{FAILURES}/{record}")
-        progress("Seeds", count, len(works))
+        progress("Seeds", count, n_jobs)
     return failed

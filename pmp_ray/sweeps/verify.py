@@ -2,21 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
-from pmp_ray.audit import Audit, Finding, audit
+from pmp_ray.audit import Audit, Finding, audit, audit_feasibility
+from pmp_ray.engine import auditing
+from pmp_ray.engine.cell import BASE
+from pmp_ray.engine.custom.kinds import MEASURE, MECHANISM, PRIORITY, SCENARIO
 from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.restore import Record, restore
+from pmp_ray.engine.rsd_order import stored_ranks
 from pmp_ray.engine.stored_rows import CHECKSUMS, StoredAllocation
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import Market
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.progress import Progress, silent
 from pmp_ray.randomness import Seed
+from pmp_ray.settings.request import Request
 from pmp_ray.storage.arrow_files import about
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.records import DATASETS, SECOND_STEP, job_of, seed_of
@@ -29,21 +33,38 @@ class PlacedAudit(NamedTuple):
     audit: Audit
 
 
-def audit_sweep(folder: SweepFolder, progress: Progress = silent) -> Iterator[PlacedAudit]:
+def audit_engine(folder: SweepFolder, request: Request) -> tuple[Engine, list[str]]:
+    """The engine that draws the folder's markets again, and what it will be unable to check."""
+    settings = auditing.audit_settings(folder.manifest, request)
+    source = folder.source(settings)
+    source = replace(source, reading=auditing.original_reading(source, folder.manifest, request))
+    ranks = stored_ranks(folder.folder, folder.flat_settings)
+    engine = Engine(source, settings, folder.measures, ranks)
+    used = {
+        MECHANISM: [name for study in folder.studies for name in study.mechanisms],
+        PRIORITY: [study.cell.priority for study in folder.studies],
+        MEASURE: folder.custom_measures,
+        SCENARIO: [study.cell.scenario for study in folder.studies],
+    }
+    auditing.load_given(engine, used, str(folder.folder), folder.manifest)
+    return engine, auditing.not_checked(engine, used)
+
+
+def audit_sweep(
+    folder: SweepFolder, engine: Engine, progress: Progress = silent
+) -> Iterator[PlacedAudit]:
     seeds = defaultdict(list)
     for part in folder.results.parts():
         seeds[seed_of(part)].append(part)
     if not seeds:
         raise InputError(f"{folder.folder} holds no results yet. Run its sweep again to make them.")
-    settings = folder.settings()
-    engine = Engine(folder.source(settings), settings, measures=folder.measures)
     for done, parts in enumerate(seeds.values()):
         progress("Auditing", done, len(seeds))
         job, rows, changed = _read_seed(folder, parts)
         if changed:
             yield PlacedAudit("", Audit({CHECKSUMS: changed}))
         if job is not None:
-            for name, result in _audit_seed(folder, engine, job, rows):
+            for name, result in _audit_as_far_as_possible(folder, engine, job, rows):
                 checks = result.checks if changed else {CHECKSUMS: [], **result.checks}
                 yield PlacedAudit(f"{job.cell.key}, seed {job.seed}, {name}: ", Audit(checks))
     progress("Auditing", len(seeds), len(seeds))
@@ -82,14 +103,21 @@ def _read_seed(
     return job, rows, changed
 
 
+def _audit_as_far_as_possible(
+    folder: SweepFolder, engine: Engine, job: Job, rows: Mapping[str, Rows]
+) -> Iterator[tuple[str, Audit]]:
+    if engine.functions.lacks(SCENARIO, job.cell.scenario):
+        return ((name, _audit_files(rows[name])) for name in rows)
+    if engine.functions.lacks(PRIORITY, job.cell.priority):
+        return _audit_without_priorities(auditing.blind_to_priorities(engine), job, rows)
+    return _audit_seed(folder, engine, job, rows)
+
+
 def _audit_seed(
     folder: SweepFolder, engine: Engine, job: Job, rows: Mapping[str, Rows]
 ) -> Iterator[tuple[str, Audit]]:
-    # A custom mechanism's code is never loaded: it is held to the common promises.
-    mechanisms = {
-        name: Mechanism(name, name, _not_run) if folder.is_custom(name) else engine.mechanism(name)
-        for name in {*rows, folder.benchmark}
-    }
+    mechanisms = {name: engine.mechanism(name) for name in {*rows, folder.benchmark}}
+    runnable = {name for name in mechanisms if not engine.functions.lacks(MECHANISM, name)}
     reserves = folder.optimal_reserves(engine.reserves_cells(job.cell, mechanisms.values()))
     draw = engine.draw(job.cell, Seed(job.seed), reserves)
     stored = {name: StoredAllocation(draw.market_for(mechanisms[name])) for name in rows}
@@ -99,21 +127,52 @@ def _audit_seed(
         for name in rows
     }
     benchmark = allocations.get(folder.benchmark)
-    if benchmark is None and not folder.is_custom(folder.benchmark):
+    if benchmark is None and folder.benchmark in runnable:
         benchmark, _ = draw.run(mechanisms[folder.benchmark])
     benchmark = benchmark and draw.as_wanted(benchmark)
     for name, allocation in allocations.items():
+        mechanism = mechanisms[name]
         if not stored[name].findings:
             wanted = draw.as_wanted(allocation)
             _compare_utilities(stored[name], rows[name]["utilities"], wanted)
-            actual = engine.measure(mechanisms[name], wanted, benchmark)
+            actual = engine.measure(mechanism, wanted, benchmark)
             stored[name].compare_metrics(records[name].metrics, actual)
-        result = audit(allocation, draw.lottery, mechanisms[name], engine.settings.max_budget_shift)
+        if mechanism.is_custom and name in runnable:
+            stored[name].compare_with_rerun(allocation, draw.run(mechanism)[0])
+        result = audit(allocation, draw.lottery, mechanism, engine.settings.max_budget_shift)
         yield name, stored[name].before(result)
 
 
-def _not_run(market: Market, lottery: Lottery) -> Allocation:
-    raise AssertionError("an audit never runs a custom mechanism")
+def _audit_without_priorities(
+    engine: Engine, job: Job, rows: Mapping[str, Rows]
+) -> Iterator[tuple[str, Audit]]:
+    """Check the seats, the utilities and the measures of those, in a market with no priorities."""
+    # A scenario may go by priority, so its market cannot be drawn again either.
+    if job.cell.scenario != BASE:
+        yield from ((name, _audit_files(rows[name])) for name in rows)
+        return
+    draw = engine.draw(replace(job.cell, priority="none"), Seed(job.seed))
+    for name in rows:
+        mechanism, stored = engine.mechanism(name), StoredAllocation(draw.market)
+        record = _record(rows[name], mechanism)
+        allocation = restore(stored, record, None, draw.lottery)
+        if not stored.findings:
+            wanted = draw.as_wanted(allocation)
+            _compare_utilities(stored, rows[name]["utilities"], wanted)
+            stored.compare_metrics(record.metrics, engine.measure(mechanism, wanted))
+        yield name, stored.before(audit_feasibility(allocation, mechanism.promises))
+
+
+def _audit_files(rows: Rows) -> Audit:
+    """Check what needs no market: that the mean utility is that of the students' utilities."""
+    metrics = rows["metrics"]
+    recorded = metrics[(metrics["metric"] == "mean_utility") & metrics["year"].isna()]["value"]
+    actual = rows["utilities"]["utility"].mean()
+    agrees = len(recorded) == 1 and abs(recorded.iloc[0] - actual) <= 1e-7 * max(abs(actual), 1)
+    problem = f"mean_utility is not {actual:.6g}, the mean of the stored utilities"
+    return Audit(
+        {"The files agree with each other": [] if agrees else [Finding(None, None, problem)]}
+    )
 
 
 def _record(rows: Rows, mechanism: Mechanism) -> Record:

@@ -79,6 +79,7 @@ class SweepView:
         self._cells = {cell: _CellState() for cell in sorted(cells, key=self._names.rank)}
         self._left = Counter(job.cell for job in remaining)
         self._asked = Counter(job.cell for job in jobs_of(studies))
+        self._tracked = [*output.custom_measures, *TRACKED]
         self._lock, self._new = threading.Lock(), list[Job]()
         tracker.submit(lambda runs: self._open(runs, done))
 
@@ -135,7 +136,7 @@ class SweepView:
         now = int(1000 * time.time())
         for job in jobs:
             rows = self._output.results.read_part("metrics", part_name(job))
-            rows = rows.filter(pc.field("year").is_null() & pc.field("metric").isin(TRACKED))
+            rows = rows.filter(pc.field("year").is_null() & pc.field("metric").isin(self._tracked))
             runs.still_working()
             (state := self._cells[job.cell]).seeds.add(job.seed)
             for row in rows.select(["mechanism", "metric", "value"]).to_pylist():

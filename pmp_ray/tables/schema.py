@@ -169,6 +169,7 @@ class ReadOptions:
     encoding: str | None = keys.ENCODING.field()
     decimal: str | None = keys.DECIMAL.field()
     date_order: str | None = keys.DATE_ORDER.field()
+    rsd_order: str = keys.RSD_ORDER.field()  # it may name a column of `students`
 
     def __post_init__(self) -> None:
         check_fields(self)

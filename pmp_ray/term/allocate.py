@@ -10,16 +10,20 @@ import pandas as pd
 from pmp_ray.arrays import Ints
 from pmp_ray.audit import Audit, audit
 from pmp_ray.checksums import checksum
-from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.cautions import custom_priority_note, order_disagrees
+from pmp_ray.engine.cell import OWN_PRIORITIES, Cell
+from pmp_ray.engine.custom.kinds import MEASURE, MECHANISM, PRIORITY, Kind
 from pmp_ray.engine.draw import MarketDraw
 from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.reserves import optimal_reserves_here
+from pmp_ray.engine.rsd_order import FINGERPRINT, order_note
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.errors import InputError, RunError, check_choice
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.build_rules import NO_PAIRS
-from pmp_ray.measures.metrics import MEASURES
+from pmp_ray.measures.comparable import empty_envy_note
+from pmp_ray.measures.metrics import MEASURES, Metric
 from pmp_ray.mechanisms.caveats import caveats
 from pmp_ray.mechanisms.registry import LABELS, SHORT_NAMES, Mechanism
 from pmp_ray.progress import Progress, silent
@@ -38,7 +42,7 @@ from pmp_ray.university.university import limits_or
 # Those under which the top priority in a seat is enough to keep it.
 KEEPS_SEATS = ("pmp", "da_stb", "da_mtb", "bidding")
 # The engine's settings on which an allocation depends.
-ENGINE_KEYS = ("max_courses", "solver", "max_budget_shift", "ties", "contested_envy")
+ENGINE_KEYS = ("max_courses", "solver", "max_budget_shift", "ties", "contested_envy", "rsd_order")
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,7 @@ class Allocator:
         synthetic: bool = False,
         earlier: pd.DataFrame | None = None,
         measures: Collection[str] = MEASURES.keys(),
+        ranks: Ints | None = None,
     ) -> None:
         if settings.solver != "exact":
             raise InputError(
@@ -90,10 +95,14 @@ class Allocator:
             choices.lottery,
             n_stated=len(read.term.student),
         )
-        self.engine = Engine(self.source, settings, measures)
-        self.cell = self.engine.cell(priority=choices.priority, budget_spread=choices.budget_spread)
+        self.engine = Engine(self.source, settings, measures, ranks, whole_seats=True)
+        # An audit that lacks the priority function can still check much without priorities.
+        self.knows_priorities = not self.engine.functions.lacks(PRIORITY, choices.priority)
+        priority = choices.priority if self.knows_priorities else "none"
+        self.cell = self.engine.cell(priority=priority, budget_spread=choices.budget_spread)
         self.chosen = self.mechanism(choices.mechanism)
-        if self.earlier is not None and self.chosen.name not in KEEPS_SEATS:
+        keeps_seats = self.chosen.name in KEEPS_SEATS and not self.chosen.is_custom
+        if self.earlier is not None and not keeps_seats:
             raise InputError(
                 f"keep: {self.chosen.label} can take a seat from its holder, whatever her "
                 "priority. For a later round use mechanism=pmp or mechanism=da."
@@ -107,22 +116,42 @@ class Allocator:
                 "schedule rules. Use pmp, aceei, aceei_kludgy, rsd or da."
             )
         usable = [known for known in LABELS if known != "ps_reserves" and "_paper" not in known]
-        check_choice(key, name, [*usable, *SHORT_NAMES])
+        check_choice(key, name, [*usable, *SHORT_NAMES, *self.engine.settings.custom])
         return self.engine.mechanism(name)
 
     def identity(self) -> dict[str, Any]:
         """What must be the same for two runs to share a folder."""
+        kept = [*ENGINE_KEYS, FINGERPRINT, *self.function_keys]
+        if self.engine.settings.custom_measure:
+            kept.append("benchmark")
         return {
             "input": self._stated.fingerprint(),
             "keep": None if self.earlier is None else checksum(to_csv(self.earlier)),
             **asdict(self.choices),
             "mechanism": self.chosen.name,
             "budget_spread": self.cell.budget_spread,
-            **{key: getattr(self.engine.settings, key) for key in ENGINE_KEYS},
+            **{key: value for key, value in self.engine.identity().items() if key in kept},
         }
 
-    def draw(self) -> MarketDraw:
-        return self.engine.draw(self.cell, Seed(self.choices.seed), self._reserves_for(self.chosen))
+    @property
+    def functions_used(self) -> dict[Kind, list[str]]:
+        """The names, ours or the user's, of all that the allocation and its summary rest on."""
+        settings = self.engine.settings
+        benchmark = [settings.benchmark] if settings.custom_measure else []
+        return {
+            MECHANISM: [self.chosen.name, *benchmark],
+            PRIORITY: [self.choices.priority],
+            MEASURE: list(settings.custom_measure),
+        }
+
+    @property
+    def function_keys(self) -> list[str]:
+        return [kind.key(name) for kind, names in self.functions_used.items() for name in names]
+
+    def draw(self, mechanism: Mechanism | None = None) -> MarketDraw:
+        """The round's market and lottery, with any reserves that it or the chosen one needs."""
+        reserves = self._reserves_for(mechanism or self.chosen)
+        return self.engine.draw(self.cell, Seed(self.choices.seed), reserves)
 
     def allocate(self) -> TermTables:
         """Run the chosen mechanism, fill seats if that was asked for, and audit the result."""
@@ -141,16 +170,36 @@ class Allocator:
         seating = Seating(self.chosen, draw, allocation, filled, self.earlier, checked, seconds)
         return self.tables(seating)
 
+    def metrics(self, allocation: Allocation) -> list[Metric]:
+        """Our measures that need no benchmark, and the user's, which get that of the same draw."""
+        metrics = self.engine.built_in_metrics(self.chosen, allocation)
+        name = self.engine.settings.benchmark
+        if self.engine.custom_measures and not self.engine.functions.lacks(MECHANISM, name):
+            benchmark = self.engine.mechanism(name)
+            seats, _ = self.draw(benchmark).run(benchmark)
+            metrics += self.engine.custom_metrics(allocation, seats)
+        return metrics
+
     def audit(self, draw: MarketDraw, allocation: Allocation, filled: Ints) -> Audit:
         shift = self.engine.settings.max_budget_shift
         checked = audit(allocation, draw.lottery, self.chosen, shift)
+        return self.with_outside_seats(checked, allocation, filled)
+
+    def with_outside_seats(self, checked: Audit, allocation: Allocation, filled: Ints) -> Audit:
+        """The audit, extended to the seats that were pinned or filled."""
         term, no_form = self.source.as_read, self.source.sent_no_form
         return with_outside_seats(checked, term, self._limits, no_form, allocation, filled)
 
     def tables(self, seating: Seating) -> TermTables:
         """The tables of what was decided, with its caveats."""
-        structure = None if self.source.has_own_priorities else self.choices.priority
-        notes = caveats(seating.chosen, seating.allocation, structure)
+        settings, metrics = self.engine.settings, self.metrics(seating.allocation)
+        priority = None if self.cell.priority == OWN_PRIORITIES else self.cell.priority
+        notes = caveats(seating.chosen, seating.allocation, priority, settings.rsd_order)
+        if priority in settings.custom_priority:
+            notes.append(custom_priority_note(self.cell.priority))
+        for metric in metrics:
+            if metric.name == "comparable_pairs_pct":
+                notes += empty_envy_note(metric.value)
         if self.earlier is not None:
             notes += later_round.unmatched(self.source.as_read, self.earlier)
         if len(seating.filled):
@@ -158,7 +207,15 @@ class Allocator:
                 "Filled seats obey the tables' rules, but nothing here knows prerequisites: check "
                 "the rows that allocation.csv marks as fill."
             )
-        return TermTables(self.engine, seating, notes)
+        return TermTables(self.engine, seating, metrics, notes)
+
+    def comparison_notes(self, benchmark: str) -> list[str]:
+        """What to know before trusting a comparison with this benchmark."""
+        settings = self.engine.settings
+        is_ours = benchmark in LABELS and benchmark not in settings.custom
+        if not is_ours or not order_disagrees(self.engine, self.cell.priority, benchmark):
+            return []
+        return [order_note(benchmark, settings.rsd_order, self.cell.priority)]
 
     def compare(
         self, rivals: Sequence[Mechanism], n_lotteries: int, progress: Progress = silent

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pmp_ray.checksums import checksum
+from pmp_ray.engine.custom.versions import FUNCTIONS, reconciled
 from pmp_ray.storage.folder import MANIFEST, Folder, json_text
 from pmp_ray.storage.manifest import damaged, earlier_manifest, read_manifest, renewed
 from pmp_ray.storage.upgrades import upgraded_allocation
@@ -18,7 +19,7 @@ from pmp_ray.term.allocate import Allocator
 from pmp_ray.term.tables import TermTables
 
 KIND = "allocation"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SUMMARY = "summary.json"
 EARLIER = "earlier.csv"  # in a later round, the seats that it started from
 SECOND_STEP = "second_step.csv"
@@ -40,9 +41,14 @@ class TermFolder:
         config: Mapping[str, Any],
     ) -> "TermFolder":
         """For a claimed folder, unless it holds a different allocation. Nothing is written yet."""
-        before = earlier.manifest if (earlier := cls.earlier(folder)) else None
+        identity, digests, before = allocator.identity(), allocator.engine.digests(), None
+        earlier = cls.earlier(folder)
+        if earlier is not None:
+            # All that its settings name has a result; one that is only compared does not stay.
+            before = reconciled(str(folder), earlier.manifest, identity, digests, lambda key: True)
         manifest = {
-            **renewed(folder, before, KIND, FORMAT_VERSION, allocator.identity()),
+            **renewed(folder, before, KIND, FORMAT_VERSION, identity),
+            FUNCTIONS: digests,
             "university": allocator.source.describe(),
             "config": dict(config),
             "measures": allocator.engine.measures,
@@ -71,7 +77,7 @@ class TermFolder:
         }
         self.write(
             {
-                **allocator.source.files(),
+                **allocator.engine.files(),
                 **{f"{name}.csv": to_csv(getattr(result, name)) for name in tables},
                 **{name: to_csv(frame) for name, frame in later.items() if frame is not None},
                 SUMMARY: json_text(result.summary),

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pmp_ray.engine.cautions import need_tests
 from pmp_ray.engine.choose_source import data_name
+from pmp_ray.engine.custom.kinds import PRIORITY
 from pmp_ray.engine.settings import Settings
 from pmp_ray.errors import InputError
 from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.settings.effects import warn_of_idle_settings
 from pmp_ray.settings.request import Request
 from pmp_ray.standin import standin
 from pmp_ray.storage.folder import Folder
@@ -46,6 +49,7 @@ def plan_round(request: Request) -> Round:
         request = request.inheriting(existing.manifest["settings"], _KEPT_BY_A_FOLDER)
     if kept is not None:
         request = request.inheriting(kept.manifest["settings"], _KEPT_BY_A_LATER_ROUND)
+        _require_its_priority_function(request, kept)
         earlier_seats = kept.table("allocation.csv").drop(columns="price")
     choices, settings = request.options(TermChoices), request.options(Settings)
     allocator = Allocator(
@@ -57,9 +61,21 @@ def plan_round(request: Request) -> Round:
         earlier=earlier_seats,
         measures=MEASURES.keys() if existing is None else existing.manifest["measures"],
     )
-    allocator.mechanism(request["benchmark"], "benchmark")
     rivals = [allocator.mechanism(name, "mechanisms") for name in request.listed("mechanisms")]
+    warn_of_idle(request, allocator, rivals)
     return Round(request, folder, allocator, rivals)
+
+
+def warn_of_idle(request: Request, allocator: Allocator, rivals: list[Mechanism]) -> None:
+    """Warn of the settings and functions that this round has no use for."""
+    engine, running = allocator.engine, [allocator.chosen]
+    benchmark = allocator.mechanism(request["benchmark"], "benchmark")
+    if request["compare"]:
+        running += [benchmark, *rivals]
+    elif request["custom_measure"]:
+        running.append(benchmark)
+    warn_of_idle_settings(request, need_tests(engine, running, [allocator.cell]))
+    engine.functions.warn_of_unused()
 
 
 def _earlier_round(request: Request) -> TermFolder | None:
@@ -75,6 +91,16 @@ def _earlier_round(request: Request) -> TermFolder | None:
     if request["compare"]:
         raise InputError("compare is for a first round; leave it out beside keep=.")
     return kept
+
+
+def _require_its_priority_function(request: Request, kept: TermFolder) -> None:
+    name = str(request["priority"])
+    key = PRIORITY.key(name)
+    if key in kept.manifest["settings"] and name not in request["custom_priority"]:
+        raise InputError(
+            f"{key} is missing: it gave the priorities in {kept.folder}. A folder's code is never "
+            f"run unasked, so add +{key}._target_=… as before."
+        )
 
 
 def _output(request: Request, kept: TermFolder | None) -> Folder:

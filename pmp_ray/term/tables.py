@@ -20,8 +20,8 @@ from pmp_ray.measures.waitlists import waiting_entries
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.term import later_round
 from pmp_ray.term.fill import market_seats
-from pmp_ray.term.standing import Standings
-from pmp_ray.term.wording import Wording, ruled_out_by_pins
+from pmp_ray.term.standing import Standings, priority_numbers
+from pmp_ray.term.wording import Wording, as_under_any_mechanism, ruled_out_by_pins
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +40,15 @@ class Seating:
 class TermTables:
     """An audited allocation's tables. Each is made when it is first asked for."""
 
-    def __init__(self, engine: Engine, seating: Seating, notes: list[str]) -> None:
+    def __init__(
+        self, engine: Engine, seating: Seating, metrics: list[Metric], notes: list[str]
+    ) -> None:
         assert isinstance(engine.source, StatedSource)
         self._engine, self._source, self.seating = engine, engine.source, seating
         self._term, self._allocation = engine.source.as_read, seating.allocation
         self._market, self._equilibrium = self._allocation.market, self._allocation.equilibrium
         self._standings = Standings(self._source.term, self._market, seating.draw.cell.priority)
+        self._metrics, self.custom_measures = metrics, list(engine.settings.custom_measure)
         self.mechanism, self.caveats = seating.chosen.name, notes
         self.checks = list(seating.checked.checks)  # the claims that the audit confirmed
 
@@ -92,7 +95,7 @@ class TermTables:
             level, frame["cutoff_price"] = self._equilibrium.rule.cutoff(
                 self._equilibrium.parameter
             )
-            numbers = self._source.term.priority_numbers(market)
+            numbers = priority_numbers(self._source.term, market, self.seating.draw.cell.priority)
             frame["cutoff_priority"] = (
                 numbers if (numbers % 1).any() else numbers.astype(np.int64)
             )[level - 1]
@@ -117,7 +120,11 @@ class TermTables:
     def explanations(self) -> pd.DataFrame:
         """student, course, section, preferred, reason, detail: each acceptable course she lacks"""
         found, entries = explain(self._allocation), self._market.entries
-        detail = Wording(self._allocation, self._standings, self.seating.chosen).sentences(found)
+        if self.seating.chosen.is_custom:
+            found = as_under_any_mechanism(found, self._allocation)
+        rsd_order = self._engine.settings.rsd_order
+        wording = Wording(self._allocation, self._standings, self.seating.chosen, rsd_order)
+        detail = wording.sentences(found)
         rows = ruled_out_by_pins(self._term, self._source.term)
         student, offering, reason, sentence = np.array(rows, object).reshape(-1, 4).T
         return self._rows(
@@ -165,8 +172,10 @@ class TermTables:
             "budget_spread": self._market.budget_spread if self._equilibrium else None,
         }
         by_year: dict[str, dict[str, float]] = {str(year): {} for year in self._term.years}
-        metrics = self._engine.measure(self.seating.chosen, self._allocation)
-        for name, year, value in *metrics, Metric("solve_seconds", None, self.seating.seconds):
+        for name, year, value in (
+            *self._metrics,
+            Metric("solve_seconds", None, self.seating.seconds),
+        ):
             (summary if year is None else by_year[str(year)])[name] = (
                 bool(value) if name in ("exact", "converged", "uncontested") else value
             )

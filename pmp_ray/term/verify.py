@@ -1,24 +1,34 @@
 """Auditing an allocation from its folder alone."""
 
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Ints, ints
-from pmp_ray.audit import Audit, Finding
+from pmp_ray.audit import Audit, Finding, audit_feasibility
+from pmp_ray.engine import auditing
+from pmp_ray.engine.custom.kinds import MECHANISM
 from pmp_ray.engine.restore import Record, restore
-from pmp_ray.engine.settings import Settings
+from pmp_ray.engine.rsd_order import stored_ranks
+from pmp_ray.engine.sources import StatedSource
 from pmp_ray.engine.stored_rows import CHECKSUMS, RECORD, StoredAllocation
 from pmp_ray.errors import InputError
+from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.build_rules import NO_PAIRS
 from pmp_ray.market.market import Market
 from pmp_ray.market.sections import course_names
+from pmp_ray.measures.metrics import Metric
+from pmp_ray.randomness import Seed
+from pmp_ray.settings.request import Request
 from pmp_ray.tables.build.stored import INPUT
-from pmp_ray.term.allocate import ENGINE_KEYS, Allocator, TermChoices
+from pmp_ray.term.allocate import Allocator, TermChoices
 from pmp_ray.term.folder import EARLIER, SECOND_STEP, SUMMARY, TermFolder
 from pmp_ray.term.later_round import numbered
+from pmp_ray.term.standing import priority_numbers
 from pmp_ray.term.tables import Seating
 from pmp_ray.university.planner import Planner
 
@@ -30,7 +40,8 @@ _NUMBERS = {
 _AGAIN = "Run the same allocation again"
 
 
-def audit_term(stored: TermFolder) -> Audit:
+def audit_term(stored: TermFolder, request: Request) -> tuple[Audit, list[str]]:
+    """The folder's audit, and what it could not check for want of the user's functions."""
     folder = stored.folder
     if not folder.exists(SUMMARY):
         raise InputError(f"{folder} is unfinished. {_AGAIN}.")
@@ -41,36 +52,48 @@ def audit_term(stored: TermFolder) -> Audit:
     # A folder from before checksums cannot claim that nothing has changed.
     checks = {CHECKSUMS: changed} if stored.manifest["checksums"] else {}
     try:
-        return Audit(checks | _audit(stored).checks)
+        audit, not_checked = _audit(stored, request)
+        return Audit(checks | audit.checks), not_checked
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         if changed:  # that says more than any complaint about what the file now holds
-            return Audit(checks)
+            return Audit(checks), []
         if isinstance(error, InputError):
             raise
         raise InputError(f"{folder} is damaged ({error!r}). {_AGAIN}.") from None
 
 
-def _audit(folder: TermFolder) -> Audit:
+def _audit(folder: TermFolder, request: Request) -> tuple[Audit, list[str]]:
     """The market is rebuilt from the folder's own copy of the input."""
-    recorded = folder.manifest["settings"]
+    recorded, read = folder.manifest["settings"], folder.input
+    settings = auditing.audit_settings(folder.manifest, request)
+    copy = StatedSource.of(read, settings.max_courses, INPUT)
+    reading = auditing.original_reading(copy, folder.manifest, request)
     allocator = Allocator(
-        folder.input,
+        read._replace(reading=reading or read.reading),
         TermChoices(**{choice.name: recorded[choice.name] for choice in fields(TermChoices)}),
-        Settings(**{key: recorded[key] for key in ENGINE_KEYS}),
+        settings,
         earlier=folder.table(EARLIER) if recorded["keep"] else None,
         measures=folder.manifest["measures"],
+        ranks=stored_ranks(folder.folder, recorded),
     )
+    engine, used = allocator.engine, allocator.functions_used
+    auditing.load_given(engine, used, str(folder.folder), folder.manifest)
     checked = stored_seating(folder, allocator).checked
-    if folder.input.term.fingerprint() != recorded["input"]:
+    if read.term.fingerprint() != recorded["input"]:
         problem = f"The tables in {INPUT}/ are not those that were allocated"
         checked.checks[RECORD].insert(0, Finding(None, None, problem))
-    return checked
+    return checked, auditing.not_checked(engine, used)
 
 
 def stored_seating(folder: TermFolder, allocator: Allocator) -> Seating:
     """What the folder's files say was decided, with its audit."""
-    chosen, draw, summary = allocator.chosen, allocator.draw(), folder.summary()
-    market = draw.market_for(chosen)
+    chosen, summary = allocator.chosen, folder.summary()
+    if allocator.knows_priorities:
+        draw = allocator.draw()
+        market = draw.market_for(chosen)
+    else:
+        draw = allocator.engine.draw(allocator.cell, Seed(allocator.choices.seed))
+        market = draw.market
     seats, filled = _apart_from_filled(_read(folder, "allocation"), allocator, market)
     second_step = None
     if SECOND_STEP in folder.manifest["checksums"]:
@@ -82,14 +105,28 @@ def stored_seating(folder: TermFolder, allocator: Allocator) -> Seating:
         prices=_read(folder, "prices"),
         budgets=_read(folder, "budgets"),
         second_step=second_step,
-        priority_numbers=allocator.source.term.priority_numbers(market),
+        priority_numbers=priority_numbers(allocator.source.term, market, allocator.cell.priority),
         filled=ints(np.bincount(filled[:, 1], minlength=market.n_courses)),
     )
     stored = StoredAllocation(market)
-    allocation = restore(stored, record, chosen.pricing, draw.lottery)
+    if allocator.knows_priorities:
+        allocation = restore(stored, record, chosen.pricing, draw.lottery)
+        metrics: Callable[[Allocation], list[Metric]] = allocator.metrics
+        audit = allocator.audit(draw, allocation, filled)
+    else:
+        allocation = restore(stored, record, None, draw.lottery)
+        metrics = partial(auditing.blind_to_priorities(allocator.engine).measure, chosen)
+        audit = allocator.with_outside_seats(
+            audit_feasibility(allocation, chosen.promises), allocation, filled
+        )
     if not stored.findings:
-        stored.compare_metrics(record.metrics, allocator.engine.measure(chosen, allocation))
-    checked = stored.before(allocator.audit(draw, allocation, filled))
+        stored.compare_metrics(record.metrics, metrics(allocation))
+    can_run = allocator.knows_priorities and not allocator.engine.functions.lacks(
+        MECHANISM, chosen.name
+    )
+    if chosen.is_custom and can_run:
+        stored.compare_with_rerun(allocation, draw.run(chosen)[0])
+    checked = stored.before(audit)
     seconds = summary["solve_seconds"]
     return Seating(chosen, draw, allocation, filled, allocator.earlier, checked, seconds)
 

@@ -8,19 +8,24 @@ from pmp_ray.market.allocation import Allocation
 from pmp_ray.measures.explanations import KEPT_OUT, Explanations
 from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.mechanisms.registry import Mechanism, Promise
+from pmp_ray.mechanisms.turns import order_in_words
 from pmp_ray.term.standing import Standings
 from pmp_ray.university.pins import pins_in_the_way
 from pmp_ray.university.planner import NO_SECTION, Planner
 from pmp_ray.university.term import Term
 
 MOST_DECIMALS = 9  # of a price, where fewer would not tell it from her budget
+NOT_GIVEN = "not_given"
 _SUBSTITUTE = "With your pair adjustments, it would not improve your schedule."
 
 
 class Wording:
-    def __init__(self, allocation: Allocation, standings: Standings, chosen: Mechanism) -> None:
+    def __init__(
+        self, allocation: Allocation, standings: Standings, chosen: Mechanism, rsd_order: str
+    ) -> None:
         self._market, self._standings = allocation.market, standings
-        self._promises = chosen.promises
+        self._promises, self._is_custom = chosen.promises, chosen.is_custom
+        self._rsd_order = rsd_order
         self._enrolled = allocation.enrolled.astype(int).tolist()
         self._lowest = lowest_seated(allocation).tolist()
         if (equilibrium := allocation.equilibrium) is not None:
@@ -52,6 +57,8 @@ class Wording:
             if self._market.capacity[section]:
                 return "It shares its seats with other sections, and none were left to give out."
             return "It has no seats for anyone."
+        if reason == NOT_GIVEN:
+            return "It had a seat left, and the mechanism did not give it to you."
         if reason not in KEPT_OUT:
             return self._crowded_out(reason, cause)
         course = entries.course[cause]
@@ -71,10 +78,13 @@ class Wording:
         went = "Its one seat went" if seats == 1 else f"All {seats:,} seats went"
         if self._pinned[course]:
             went = "The seats that were not assigned beforehand went"
+        if self._is_custom:
+            return f"{went} to other students."
         if Promise.SERIAL in self._promises:
-            return f"{went} before your turn, which is set by year and then by lottery."
+            return f"{went} before your turn, which is set by {order_in_words(self._rsd_order)}."
         if Promise.DRAFTED in self._promises:
-            return f"{went} before your turn came to pick it. Each pass goes by year and lottery."
+            order = "lottery" if self._rsd_order == "lottery" else f"{self._rsd_order} and lottery"
+            return f"{went} before your turn came to pick it. Each pass goes by {order}."
         if self._lowest[course] <= level and Promise.HIGHEST_BIDS in self._promises:
             return f"{went} by priority, then bid, then lottery, before one reached you."
         if self._lowest[course] <= level:
@@ -113,6 +123,14 @@ class Wording:
         if reason == "credit_limit":
             return "It would take you past your credit limit, and no exchange would help you."
         return _SUBSTITUTE
+
+
+def as_under_any_mechanism(found: Explanations, allocation: Allocation) -> Explanations:
+    """The reasons for a user's mechanism, of which nothing is known but the seats that it gave."""
+    market = allocation.market
+    has_room = (allocation.enrolled < market.capacity)[market.entries.course[found.cause]]
+    is_unexplained = np.isin(found.reason, KEPT_OUT) & has_room
+    return found._replace(reason=np.where(is_unexplained, NOT_GIVEN, found.reason))
 
 
 def ruled_out_by_pins(as_read: Term, net: Term) -> list[tuple[int, int, str, str]]:

@@ -5,7 +5,7 @@ import numpy as np
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.market import Market, build_market
-from pmp_ray.market.priorities import Priorities, structured_priorities
+from pmp_ray.market.priorities import Priorities
 from pmp_ray.randomness import Seed
 from pmp_ray.settings import keys
 from pmp_ray.university.choice_sets import EMPTY, ChoiceSets, ChoiceSetSampler
@@ -37,28 +37,25 @@ class MarketSampler:
     def draw(
         self,
         seed: Seed | int,
-        priority: str = keys.PRIORITY.default,
+        priority: str | Priorities = keys.PRIORITY.default,
         choice_set_size: int = keys.CHOICE_SET_SIZE.default,
         sigma: float = keys.SIGMA.default,
     ) -> Market:
         """One market. The defaults are the paper's main setting.
 
-        The university's own table of priorities, if it has one, replaces `priority`.
+        The university's own table of priorities, if it has one, replaces a structure's name.
         """
         seed = seed if isinstance(seed, Seed) else Seed(seed)
         university = self.university
-        if priority not in self._priorities:
-            self._priorities[priority] = university.priorities or structured_priorities(
-                priority, university.reservations, university.course_department
-            )
+        priorities = self._named(priority) if isinstance(priority, str) else priority
         if (key := (seed, choice_set_size, sigma)) in self._latest:
-            return self._latest[key].with_priorities(self._priorities[priority])
+            return self._latest[key].with_priorities(priorities)
         sets = self._choice_sets.draw(choice_set_size, seed)
         market = build_market(
             *acceptable_pairs(sets, university.group, self._mean, sigma),
             capacity=university.capacity,
             max_courses=self._limits,
-            priorities=self._priorities[priority],
+            priorities=priorities,
             reservations=university.reservations,
             student_names=university.students,
             course_names=university.courses,
@@ -66,6 +63,12 @@ class MarketSampler:
         )
         self._latest = {key: market}
         return market
+
+    def _named(self, structure: str) -> Priorities:
+        if structure not in self._priorities:
+            university = self.university
+            self._priorities[structure] = university.priorities or university.structured(structure)
+        return self._priorities[structure]
 
 
 def acceptable_pairs(

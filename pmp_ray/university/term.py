@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats
+from pmp_ray.arrays import Bools, Floats, Ints
 from pmp_ray.market.build_rules import NO_NUMBERS, NO_PAIRS, Catalogue, Wishes, with_rules
 from pmp_ray.market.market import Market, build_market
 from pmp_ray.market.priorities import (
@@ -77,14 +77,21 @@ class Term:
         """Which students have no row among the preferences, or among the first `n_stated`."""
         return np.isin(np.arange(len(self.students)), self.student[:n_stated], invert=True)
 
-    def market(self, priority: str, max_courses: int, seed: Seed) -> Market:
+    def priorities(self, structure: str) -> Priorities:
+        """Those of the term's own table if it has one, and else this structure."""
+        return self.own_priorities or self.structured(structure)
+
+    def structured(self, structure: str) -> Priorities:
+        return structured_priorities(
+            structure, self.reservations, self.offering_department, self.seniority
+        )
+
+    def market(self, priority: str | Priorities, max_courses: int, seed: Seed) -> Market:
         """`max_courses` is for students with no limit of their own. `seed` breaks ties.
 
         Pinned seats must have been taken out already, by `net_of_pins`.
         """
-        priorities = self.own_priorities or structured_priorities(
-            priority, self.reservations, self.offering_department, self.seniority
-        )
+        priorities = self.priorities(priority) if isinstance(priority, str) else priority
         if self.n_sections < len(self.offerings):
             priorities = with_shared_pools(priorities, self.catalogue.pool)
         if self.was_held is not None:
@@ -121,13 +128,6 @@ class Term:
             has_holders=self.was_held is not None,
             minimum=self.min_capacity if self.min_capacity.any() else None,
         )
-
-    def priority_numbers(self, market: Market) -> Floats:
-        """Each level as the input numbers it, from level 1. Holders get the next number."""
-        if (numbers := self.own_priority_numbers) is None:
-            return floats(1 + np.arange(market.priorities.n_levels))
-        beyond = numbers[-1] + (1 if numbers[-1] >= numbers[0] else -1)
-        return floats(np.append(numbers, [beyond] * market.has_holders))
 
     def fingerprint(self) -> str:
         """A hash of all that results depend on. Stored folders hold it, so it cannot change.

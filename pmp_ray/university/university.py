@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
-from pmp_ray.market.priorities import Priorities
+from pmp_ray.market.priorities import Priorities, structured_priorities
 from pmp_ray.market.reservations import Reservations
 
 NO_LIMIT_GIVEN = -1
@@ -87,6 +87,9 @@ class University:
             np.bincount(self.course_college, row, len(self.colleges)) for row in seats_by_group
         ]
         return floats(totals).reshape(len(self.colleges), len(self.years), -1)
+
+    def structured(self, structure: str) -> Priorities:
+        return structured_priorities(structure, self.reservations, self.course_department)
 
     def limits(self, default: int) -> Ints:
         return limits_or(self.max_courses, default)

@@ -43,6 +43,7 @@ def test_a_sweep_writes_the_documented_datasets(command):
         "report_noise",
         "report_format",
         "conventions",
+        "scenario",
     ]
     assert set(metrics.mechanism) == TEN
     assert set(zip(metrics.sigma, metrics.seed, strict=True)) == {
@@ -56,7 +57,7 @@ def test_a_sweep_writes_the_documented_datasets(command):
     seats = read("out", "allocations")
     assert set(seats[seats.share != 1].mechanism) == {"ps_reserves"}
     manifest = json.loads(Path("out/manifest.json").read_text())
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     assert manifest["university"]["synthetic"]
     assert manifest["config"]["sigma"] == [1, 1.5]
     assert {"pmp-ray", "numba", "ray"} <= manifest["versions"].keys()

@@ -94,11 +94,15 @@ def test_a_job_runs_again_after_its_actor_dies_and_is_recorded_if_it_always_fail
     assert set(read("out", "metrics").seed) == {0, 2, 3}
     (path,) = Path("out/failures").iterdir()
     record = json.loads(path.read_text())
-    assert (record["seed"], record["error"]) == (1, "ZeroDivisionError: planted")
+    assert (record["seed"], record["error"].endswith("ZeroDivisionError: planted")) == (1, True)
+    assert record["error"].startswith('Your mechanism "raises"')
     assert record["reproduce"] in failed.stdout
     again = shlex.split(record["reproduce"])[3:]
-    with pytest.raises(ZeroDivisionError):
-        command("sweep", *again)
+    reproduced = command("sweep", *again)
+    assert (reproduced.returncode, 'raise ZeroDivisionError("planted")' in reproduced.stdout) == (
+        1,
+        True,
+    )
     fault.unlink()
     assert command("sweep", *again).returncode == 0
     assert not path.exists()

@@ -50,6 +50,7 @@ def pseudo_market(
     pricing: Pricing,
     options: SolverOptions,
     opening_prices: Floats | None = None,
+    budgets: Floats | None = None,
 ) -> Allocation:
     """Definition 5: draw budgets, find an equilibrium, and give everyone her demand.
 
@@ -61,9 +62,10 @@ def pseudo_market(
 
     With `pricing="cutoff"` this is PMP. The other rules give A-CEEI, plain or kludgy.
     The search starts from any `opening_prices`: parameters near which an equilibrium is expected.
+    Any `budgets` replace those of step 2, and must lie in the same range.
     """
     rule = PriceRule.of(pricing, market)
-    drawn = rule.budgets(lottery.among_takers(market))
+    drawn = rule.budgets(lottery.among_takers(market)) if budgets is None else budgets
     solve = partial(_solve, market, lottery, rule, drawn, options)
     improves = options.solver == "exact" and options.improves(market)
     # An additive market is much quicker to solve with its ties fixed, and often loses nothing.

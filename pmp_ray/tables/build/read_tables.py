@@ -104,9 +104,9 @@ class TableReader:
         raw = raw_table(grid, score, MOST_ROWS.get(name, MOST_OTHER_ROWS), self.problems)
         if raw.columns and not len(raw.row):
             return self._typed(name, raw, {}, [])
-        ignored = [own.header for own in raw.columns if options.is_ignored(name, own.header)]
-        raw = replace(raw, columns=[own for own in raw.columns if own.header not in ignored])
-        self.ignored_by_name[name] = ignored
+        ignored = [column for column in raw.columns if options.is_ignored(name, column.header)]
+        raw = replace(raw, columns=[column for column in raw.columns if column not in ignored])
+        self.ignored_by_name[name] = [column.header for column in ignored]
         if name in FORMS and not options.IS_STORED:
             raw = submitted(raw, self.problems)
             if (table := self._read_form(name, raw)) is not None:
@@ -119,7 +119,8 @@ class TableReader:
             sent = Submissions(name, raw, who, when, options, self.problems)
             raw = raw.take(sent.many_rows_each(course, matched.get("rank")))
             matched = self._matched(name, raw)
-        return self._typed(name, raw, matched, raw.columns)
+        table = self._typed(name, raw, matched, raw.columns)
+        return replace(table, ignored=ignored) if name in ("students", "courses") else table
 
     def _typed(
         self, name: str, raw: RawTable, matched: dict[str, RawColumn], columns: list[RawColumn]

@@ -11,6 +11,7 @@ from pmp_ray.market.build_rules import NO_PAIRS, Catalogue, Wishes
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.tables.build import entitlements
 from pmp_ray.tables.build.assigned import Pins
+from pmp_ray.tables.build.attributes import claim_order_column
 from pmp_ray.tables.build.options import Options, drop_mere_flags
 from pmp_ray.tables.build.read_tables import TableReader
 from pmp_ray.tables.build.reading import Reading
@@ -53,6 +54,7 @@ def read_term(
     drop_mere_flags(tables["courses"])
     if "registration_time" in tables["students"].raw:  # a lottery takes its place
         tables["students"].leave_unread("registration_time")
+    claim_order_column(tables["students"])
     for table in tables.values():
         check_unread(table, makes_schedules=True)
     roster, preferences = Roster(tables["students"], tables["courses"]), tables["preferences"]
@@ -111,7 +113,8 @@ def read_term(
         pins = Pins(tables["assigned"], roster, term, max_courses, earlier)
         reader.problems.stop_if_any()
         term, clean["assigned"] = replace(term, pinned=pins.seats()), pins.as_table()
-    return ReadTerm(term, clean, Reading.of(reader, term_rules(term, tables)))
+    reading = Reading.of(reader, term_rules(term, tables), roster.student_row, roster.offering_row)
+    return ReadTerm(term, clean, reading)
 
 
 def _utilities(table: Table, position: Any, student: Ints) -> Floats:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.tables.build import entitlements
+from pmp_ray.tables.build.attributes import claim_order_column
 from pmp_ray.tables.build.entitlements import ReservedRow
 from pmp_ray.tables.build.options import parts_of
 from pmp_ray.tables.build.read_tables import TableReader
@@ -46,6 +47,7 @@ def read_university(
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
     tidy_timetable(tables["courses"])
+    claim_order_column(tables["students"])
     for table in tables.values():
         check_unread(table, makes_schedules=False)
     _rank_registrations(tables["students"])
@@ -113,7 +115,8 @@ def read_university(
     )
     if requests is not None:
         university = university.with_requests(requests)
-    return university, changes, Reading.of(reader, university_rules(tables))
+    rows_read = roster.student_row, roster.offering_row[first]
+    return university, changes, Reading.of(reader, university_rules(tables), *rows_read)
 
 
 def _rank_registrations(students: Table) -> None:

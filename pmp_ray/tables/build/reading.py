@@ -1,9 +1,13 @@
 """What was understood of the input: which column served as what, and the rules that follow."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from pmp_ray.tables.build.attributes import Attributes, TableAttributes
 from pmp_ray.tables.build.read_tables import TableReader
 from pmp_ray.tables.files.grid import is_filled
 from pmp_ray.tables.values.table import Table
@@ -34,17 +38,28 @@ class Reading:
     tables: list[TableReading]
     rules: list[str]
     warnings: list[str]
+    attributes: Attributes = field(repr=False)
 
     @classmethod
-    def of(cls, reader: TableReader, rules: list[str]) -> "Reading":
+    def of(
+        cls,
+        reader: TableReader,
+        rules: list[str],
+        student_rows: NDArray[np.intp],
+        course_rows: NDArray[np.intp],
+    ) -> "Reading":
+        """The last two have the table's row for each of the market's students and courses."""
         tables = [
             _table_reading(table, reader.ignored_by_name[name])
             for name, table in reader.tables.items()
         ]
-        return cls(tables, rules, reader.problems.warnings)
+        rosters = {name: reader.tables[name] for name in ("students", "courses")}
+        attributes = TableAttributes(rosters, {"students": student_rows, "courses": course_rows})
+        return cls(tables, rules, reader.problems.warnings, attributes)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        tables = [asdict(table) for table in self.tables]
+        return {"tables": tables, "rules": self.rules, "warnings": self.warnings}
 
     def lines(self) -> Iterator[str]:
         """For the terminal, where the warnings have been given already."""

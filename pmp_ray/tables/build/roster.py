@@ -51,7 +51,7 @@ class Roster:
         self._read_offerings(courses)
         homes = _or_unnamed(students["department"])
         self.departments = Names.merging([*homes, *courses["department"]], students.place)
-        self.department = self.departments.numbers(homes[self._student_row])
+        self.department = self.departments.numbers(homes[self.student_row])
         self.offering_department = self.departments.numbers(
             courses["department"][self.offering_row]
         )
@@ -60,7 +60,7 @@ class Roster:
         number = self.students.numbers(table["student"])
         repeated = table.refuse_repeats("this student", number, among=number != UNKNOWN)
         usable = np.flatnonzero((number != UNKNOWN) & ~repeated)
-        self._student_row = usable[np.argsort(number[usable])]
+        self.student_row = usable[np.argsort(number[usable])]
         if "year" in table:
             table.require("year", "give every student a year, or leave out the column")
         years, year = np.unique(self.of_students("year", 1), return_inverse=True)
@@ -144,14 +144,14 @@ class Roster:
         )
 
     def of_students(self, column: str, blank: float) -> Floats:
-        return self.student_table.numbers(column, blank)[self._student_row]
+        return self.student_table.numbers(column, blank)[self.student_row]
 
     def of_offerings(self, column: str, blank: float) -> Floats:
         return self.course_table.numbers(column, blank)[self.offering_row]
 
     def colleges(self) -> tuple[Names, Ints, Ints]:
         """The colleges, with each student's and each offering's."""
-        own = _or_unnamed(self.student_table["college"])[self._student_row]
+        own = _or_unnamed(self.student_table["college"])[self.student_row]
         offered = _or_unnamed(self.course_table["college"])[self.offering_row]
         names = Names.merging([*own, *offered], self.student_table.place)
         return names, names.numbers(own), names.numbers(offered)

@@ -51,6 +51,8 @@ class Table:
     problems: Problems
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
     blank: dict[str, Bools] = field(default_factory=dict)
+    ignored: list[RawColumn] = field(default_factory=list)  # by name, in `students` and `courses`
+    delimiter: str | None = None  # of its file
 
     def __len__(self) -> int:
         return len(self.row)
@@ -60,6 +62,9 @@ class Table:
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self.columns[name] if name in self else np.full(len(self), None)
+
+    def is_numeric(self, name: str) -> bool:
+        return TABLES[self.name][name].kind in _NUMERIC
 
     def take(self, keep: Bools) -> "Table":
         if keep.all():
@@ -149,7 +154,9 @@ def typed_table(
     options: ReadOptions,
     problems: Problems,
 ) -> Table:
-    table = Table(name, source.place, source.row, raw, unread, options, problems)
+    table = Table(
+        name, source.place, source.row, raw, unread, options, problems, delimiter=source.delimiter
+    )
     kinds = {column: TABLES[name][column].kind for column in raw}
     plain = {own: cells.plain_decimals(raw[own].distinct) for own in raw if kinds[own] == "number"}
     numeric = [

@@ -1,0 +1,1 @@
+"""A user's own mechanisms, priority rules, measures and scenarios."""

@@ -1,0 +1,46 @@
+"""All of one run's functions of the user's. Each is imported only when the run has a use for it."""
+
+import logging
+
+from pmp_ray.engine.custom.function import UserFunction, load_function
+from pmp_ray.engine.custom.kinds import KINDS, MECHANISM, PRIORITY, SCENARIO, Kind
+from pmp_ray.engine.settings import NOT_GIVEN, TARGET, Settings
+
+_CHOSEN_BY = {MECHANISM: "the mechanisms", PRIORITY: "priority=", SCENARIO: "scenario="}
+
+log = logging.getLogger(__name__)
+
+
+class UserFunctions:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._loaded: dict[str, UserFunction] = {}
+
+    def names(self, kind: Kind) -> list[str]:
+        return list(getattr(self._settings, kind.setting))
+
+    def lacks(self, kind: Kind, name: str) -> bool:
+        """Whether a folder names this function, and its audit was not given it."""
+        spec = getattr(self._settings, kind.setting).get(name, {})
+        return spec.get(TARGET) is NOT_GIVEN
+
+    def get(self, kind: Kind, name: str) -> UserFunction:
+        key = kind.key(name)
+        if key not in self._loaded:
+            self._loaded[key] = load_function(kind, name, self._settings)
+        return self._loaded[key]
+
+    def uses(self, kind: Kind) -> bool:
+        return any(function.kind == kind for function in self._loaded.values())
+
+    def digests(self) -> dict[str, str]:
+        """Those of the functions that are in use, by key."""
+        return {key: function.digest.whole for key, function in self._loaded.items()}
+
+    def warn_of_unused(self) -> None:
+        for kind in KINDS:
+            for name in self.names(kind):
+                if kind.key(name) not in self._loaded:
+                    log.warning(
+                        f"{kind.key(name)} has no effect: add {name} to {_CHOSEN_BY[kind]}."
+                    )

@@ -1,0 +1,81 @@
+"""What `verify` does: it audits the folder of a sweep or of an allocation."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pmp_ray.audit import Audit
+from pmp_ray.engine.conventions import INFERRED
+from pmp_ray.measures.metrics import MEASURES
+from pmp_ray.progress import Progress
+from pmp_ray.reporting.names import in_full
+from pmp_ray.reporting.terminal_tables import describe_university
+from pmp_ray.settings.effects import warn_of_idle_settings
+from pmp_ray.settings.request import Request
+from pmp_ray.storage.folder import Folder
+from pmp_ray.storage.manifest import read_manifest
+from pmp_ray.sweeps import folder as sweep_folder
+from pmp_ray.sweeps.verify import audit_engine, audit_sweep
+from pmp_ray.tables.build.reading import rule_lines
+from pmp_ray.term import folder as term_folder
+from pmp_ray.term.verify import audit_term
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Verdict:
+    """What the audit of one folder found."""
+
+    about: list[str]  # what was audited
+    not_checked: list[str]  # for want of the user's functions
+    n_allocations: int = 0
+    checked: Counter[str] = field(default_factory=Counter)  # by claim: how many allocations
+    failed: Counter[str] = field(default_factory=Counter)  # by claim: how many findings
+    findings: list[str] = field(default_factory=list)  # the first few against each claim
+
+    def add(self, audits: Iterable[tuple[str, Audit]], max_findings: int) -> None:
+        """Count these audits, each of which comes with its place."""
+        for place, audit in audits:
+            self.n_allocations += 1
+            for claim, findings in audit.checks.items():
+                room = max(max_findings - self.failed[claim], 0)
+                self.findings += [f"{place}{finding}" for finding in findings[:room]]
+                self.checked[claim] += 1
+                self.failed[claim] += len(findings)
+
+
+def verify_folder(request: Request, progress: Progress) -> Verdict:
+    folder = Folder(request.required("input"))
+    versions = {kind.KIND: kind.FORMAT_VERSION for kind in (sweep_folder, term_folder)}
+    manifest = read_manifest(folder, versions)
+    unknown = [name for name in manifest.get("measures", []) if name not in MEASURES]
+    if unknown:
+        log.warning(
+            f"This pmp-ray lacks the measures {', '.join(unknown)}, so they are not checked."
+        )
+    warn_of_idle_settings(request)
+    if manifest["kind"] == term_folder.KIND:
+        return _verify_term(term_folder.TermFolder(folder, manifest), request)
+    return _verify_sweep(sweep_folder.SweepFolder(folder, manifest), request, progress)
+
+
+def _verify_term(folder: term_folder.TermFolder, request: Request) -> Verdict:
+    audit, not_checked = audit_term(folder, request)
+    # A pass means little without the rules that it was a pass of.
+    verdict = Verdict(rule_lines(folder.input.reading.rules) if audit.passed else [], not_checked)
+    verdict.add([("", audit)], request["max_findings"])
+    return verdict
+
+
+def _verify_sweep(
+    folder: sweep_folder.SweepFolder, request: Request, progress: Progress
+) -> Verdict:
+    about = [describe_university(folder.university), f"Benchmark: {in_full(folder.benchmark)}."]
+    if folder.conventions == "inferred":
+        about.append(INFERRED)
+    engine, not_checked = audit_engine(folder, request)
+    verdict = Verdict(about, not_checked)
+    verdict.add(audit_sweep(folder, engine, progress), request["max_findings"])
+    return verdict

@@ -1,0 +1,136 @@
+"""`Market.best_schedule`: the demand oracle for a mechanism that is written in plain Python."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmp_ray.arrays import Bools, Floats, Ints, ints
+from pmp_ray.errors import InputError
+from pmp_ray.jit.decorators import kernel
+from pmp_ray.market.build_rules import Wishes, with_rules
+from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.knapsack import Search, new_search
+from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.rules import NO_COMPANION, Rules, excludes
+
+
+def her_best_schedule(market: Market, student: Any, available: Any, keeping: Any) -> Ints:
+    """The entries of her best schedule among the `available` courses, with those in `keeping`."""
+    hers = _her_entries(market, student)
+    is_kept = _which_are_kept(market, student, hers, keeping)
+    is_open = _checked_flags(market, available)[market.entries.course[hers]] | is_kept
+    if market.rules is None:
+        kept_first = np.concatenate([hers[is_kept], hers[is_open & ~is_kept]])
+        chosen = kept_first[: market.entries.max_courses[student]]
+    elif is_kept.any():
+        chosen = hers[_holding(market, market.rules, student, hers, is_open, is_kept)]
+    else:
+        chosen = _ask_the_oracle(market, student, hers[is_open])
+    if is_kept.any() and not np.isin(hers[is_kept], chosen).all():
+        kept = ", ".join(
+            f'"{market.course_names[c]}"' for c in market.entries.course[hers[is_kept]]
+        )
+        raise InputError(
+            f'keeping: student "{market.student_names[student]}" has no schedule that holds '
+            f"{kept}, within her limits, the rules and the available courses."
+        )
+    return ints(np.sort(chosen))
+
+
+def _her_entries(market: Market, student: Any) -> Ints:
+    if not isinstance(student, int | np.integer) or not 0 <= student < market.n_students:
+        raise InputError(
+            f"student is {student!r}; expected her number, from 0 to {market.n_students - 1}."
+        )
+    return np.arange(*market.entries.start[student : student + 2], dtype=np.int32)
+
+
+def _checked_flags(market: Market, available: Any) -> Bools:
+    flags = np.asarray(available)
+    if flags.shape != (market.n_courses,) or flags.dtype != np.bool_:
+        raise InputError(
+            f"available must be true or false for each of the {market.n_courses:,} courses, as "
+            f"`seats_left > 0` is; it is an array of {flags.dtype} with the shape {flags.shape}."
+        )
+    return flags
+
+
+def _which_are_kept(market: Market, student: int, hers: Ints, keeping: Any) -> Bools:
+    """For each of her entries, whether `keeping` has it."""
+    is_kept = np.zeros(len(hers), np.bool_)
+    for entry in keeping:
+        is_number = isinstance(entry, int | np.integer) and not isinstance(entry, bool)
+        if not is_number or not len(hers) or not hers[0] <= entry <= hers[-1]:
+            raise InputError(
+                f'keeping: {entry} is not an entry of student "{market.student_names[student]}". '
+                "Give the numbers of her entries, not of courses."
+            )
+        is_kept[entry - hers[0]] = True
+    return is_kept
+
+
+def _holding(
+    market: Market, rules: Rules, student: int, hers: Ints, is_open: Bools, is_kept: Bools
+) -> Ints:
+    """The places in her list of her best schedule that holds the kept entries, if any does.
+
+    She is put in a market of her own, in which those are required and what they rule out is closed.
+    """
+    kept = hers[is_kept & market.is_section[hers]]
+    is_open = is_open.copy()
+    pools = rules.companion[kept]
+    is_open[pools[pools != NO_COMPANION] - hers[0]] = True
+    _close_excluded(rules, kept, is_open)
+    return _ask_the_oracle(_alone(market, student, hers, kept), 0, ints(np.flatnonzero(is_open)))
+
+
+def _alone(market: Market, student: int, hers: Ints, required: Ints) -> Market:
+    """A market of this student alone, in which these entries outweigh all else that she wants."""
+    assert market.stated_rules is not None
+    catalogue, wishes = market.stated_rules
+    entries = market.entries
+    her_list = entries._replace(
+        start=ints([0, len(hers)]),
+        student=np.zeros(len(hers), np.int32),
+        course=entries.course[hers],
+        priority=entries.priority[hers],
+        score=entries.score[hers],
+        max_courses=entries.max_courses[[student]],
+    )
+    is_her_pair = wishes.pairs[:, 0] == student
+    her_wishes = Wishes(
+        max_credits=wishes.max_credits[[student]],
+        required=ints([(0, course) for course in entries.course[required]]).reshape(-1, 2),
+        pairs=ints(wishes.pairs[is_her_pair] * [0, 1, 1]),
+        adjustment=wishes.adjustment[is_her_pair],
+    )
+    # Her scores hold the bonus for her own required courses, so the new bonus exceeds that too.
+    alone = replace(market, entries=her_list, utility=her_list.score, rules=None)
+    return with_rules(alone, catalogue.in_full(), her_wishes)
+
+
+def _ask_the_oracle(market: Market, student: int, open_entries: Ints) -> Ints:
+    assert market.rules is not None
+    # The oracle reads only her own prices.
+    price, search = np.empty(market.n_entries), new_search(market)
+    price[slice(*market.entries.start[student : student + 2])] = np.inf
+    price[open_entries] = 0.0
+    size = _choose(market.entries, market.rules, search, price, int(student))
+    return ints(search.chosen[:size])
+
+
+@kernel
+def _choose(entries: Entries, rules: Rules, search: Search, price: Floats, student: int) -> int:
+    """Leave in `search.chosen` her best schedule of free entries. Returns its size."""
+    _, size = best_schedule(entries, rules, search, price, student, budget=0.0, without=NO_ENTRY)
+    return size
+
+
+@kernel
+def _close_excluded(rules: Rules, kept: Ints, is_open: Bools) -> None:
+    """Clear `is_open` at each place of her list that one of the `kept` entries rules out."""
+    for entry in kept:
+        for place in range(len(is_open)):
+            if excludes(rules, entry, place):
+                is_open[place] = False

@@ -1,0 +1,113 @@
+"""The tables of a user's own measures, and of her scenarios."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from pmp_ray.engine.cell import AXES, Cell
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting import lines
+from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable, rows_of
+from pmp_ray.reporting.lines import Line
+from pmp_ray.reporting.names import in_short, metric_label
+from pmp_ray.sweeps.cell_names import year_label
+from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.summary import Summary, minus
+
+TOPIC = "custom"
+SIGNIFICANT_DIGITS, MOST_DECIMALS = 4, 8
+OF_A_SCENARIO = ("mean_utility", "seats_filled", "envy_pct")
+
+
+def years_of(summary: Summary, cell: Cell, measure: str) -> list[int | None]:
+    """None, for all years; and each year too, if the measure has a number for each student."""
+    first = summary.mechanisms(cell)[0]
+    return [None, *(year for year in summary.years if summary.by_seed(cell, first, measure, year))]
+
+
+def custom_tables(summary: Summary, cell: Cell) -> Iterator[EstimateTable]:
+    """Each measure by year, and its difference from the benchmark's."""
+    for measure in summary.custom_measures:
+        yield from _tables_of(summary, cell, measure)
+
+
+def overview(summary: Summary, cell: Cell) -> EstimateTable:
+    """All of her measures over all years, for the terminal."""
+    measures = summary.custom_measures
+    rows = rows_of(
+        summary.mechanisms(cell),
+        lambda name: [summary.estimate(cell, name, measure) for measure in measures],
+    )
+    return _table("custom", TOPIC, "Your measures, with 95% intervals", measures, rows)
+
+
+def custom_line_tables(summary: Summary, line: Line) -> Iterator[EstimateTable]:
+    """Her measures along one axis; and along `scenario`, what each scenario changes."""
+    points = list(zip(line.ticks, line.cells, strict=True))
+    along = AXES[line.axis].label.lower()
+    if measures := summary.custom_measures:
+        rows = [
+            EstimateRow(
+                f"{tick}: {label(name)}",
+                [summary.estimate(cell, name, measure) for measure in measures],
+                name,
+            )
+            for tick, cell in points
+            for name in line.mechanisms
+        ]
+        title = f"Your measures by {along} ({line.fixed})"
+        yield _table(f"custom-{line.name}", lines.TOPIC, title, measures, rows)
+    if line.axis == "scenario":
+        metrics = [*OF_A_SCENARIO, *measures]
+        rows = [
+            EstimateRow(
+                f"{tick}: {label(name)}",
+                [_change(summary, line.cells[0], cell, name, metric) for metric in metrics],
+                name,
+            )
+            for tick, cell in points[1:]
+            for name in line.mechanisms
+        ]
+        columns = [metric_label(metric, summary.benchmark) for metric in metrics]
+        title = f"Each scenario less {line.ticks[0]} ({line.fixed})"
+        yield _table(f"change-{line.name}", lines.TOPIC, title, columns, rows, "Paired by seed.")
+
+
+def _tables_of(summary: Summary, cell: Cell, measure: str) -> Iterator[EstimateTable]:
+    years, benchmark = years_of(summary, cell, measure), summary.benchmark
+    columns = [year_label(year) for year in years]
+    rows = rows_of(
+        summary.mechanisms(cell),
+        lambda name: [summary.estimate(cell, name, measure, year) for year in years],
+    )
+    yield _table(f"custom-{measure}", TOPIC, measure, columns, rows)
+
+    def gaps(name: str) -> list[Estimate]:
+        by_year = (summary.gap(cell, name, benchmark, measure, year) for year in years)
+        return [Estimate.of(gap.values()) for gap in by_year]
+
+    title, rows = (
+        f"{measure}: difference from {in_short(benchmark)}",
+        rows_of(summary.rivals(cell), gaps),
+    )
+    yield _table(f"custom-{measure}-gap", TOPIC, title, columns, rows, "Paired by seed.")
+
+
+def _change(summary: Summary, before: Cell, after: Cell, mechanism: str, metric: str) -> Estimate:
+    then, now = (summary.by_seed(cell, mechanism, metric) for cell in (before, after))
+    return Estimate.of(minus(now, then).values())
+
+
+def _table(
+    name: str, topic: str, title: str, columns: list[str], rows: list[EstimateRow], note: str = ""
+) -> EstimateTable:
+    """A table of numbers whose size is not known beforehand."""
+    digits = tuple(
+        decimals_for(row.estimates[column].mean for row in rows) for column in range(len(columns))
+    )
+    return EstimateTable(name, topic, title, columns, rows, digits, note)
+
+
+def decimals_for(means: Iterable[float]) -> int:
+    """Enough to show the largest of these with a few significant digits."""
+    largest = max((abs(mean) for mean in means if not math.isnan(mean)), default=0) or 1
+    return min(max(SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest)), 0), MOST_DECIMALS)

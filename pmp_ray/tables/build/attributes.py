@@ -1,0 +1,207 @@
+"""Every column of `students` and `courses`, for a priority function and for RSD's order.
+
+That includes the columns that nothing else reads. They stay in memory, and no folder stores them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Floats, floats
+from pmp_ray.errors import InputError, did_you_mean
+from pmp_ray.tables.files import cell_text
+from pmp_ray.tables.files.raw import RawColumn
+from pmp_ray.tables.problems import Problems
+from pmp_ray.tables.schema import folded
+from pmp_ray.tables.values import cells, moments
+from pmp_ray.tables.values.table import Table, about_cell
+from pmp_ray.university.university import University
+
+REGISTRATION_TIME, RSD_ORDER = "registration_time", "rsd_order"
+# `pairs` has these under their own names.
+_IDENTIFIERS = ("student", "course", "year")
+_REMEDY = "RSD goes by this column, so every student needs a number"
+
+
+class Attributes(Protocol):
+    """Each frame has a row for each student or course, in the market's order."""
+
+    def students(self) -> pd.DataFrame: ...
+
+    def courses(self) -> pd.DataFrame: ...
+
+    def order(self, column: str) -> Floats:
+        """For each student, a number from this column: the largest goes first."""
+
+
+@dataclass(frozen=True, eq=False)
+class TableAttributes:
+    """The columns of tables that were read. `rows` has each student's and each course's row."""
+
+    tables: Mapping[str, Table]
+    rows: Mapping[str, NDArray[np.intp]]
+
+    def students(self) -> pd.DataFrame:
+        frame = self._frame("students")
+        times = self._registration_times()
+        if times is not None:
+            complaints: list[str] = []
+            ranks = self._earliest_first(times, lambda _, fault: complaints.append(fault))
+            if not complaints:
+                frame[REGISTRATION_TIME] = ranks
+        return frame
+
+    def courses(self) -> pd.DataFrame:
+        return self._frame("courses")
+
+    def order(self, column: str) -> Floats:
+        table, problems = self.tables["students"], Problems()
+        raw = self._find(column)
+
+        def complain(position: int, fault: str) -> None:
+            cell = raw.distinct[raw.code[position]]
+            is_blank = cell_text.text(cell) is None
+            message = (
+                f"{raw.header} is blank; {fault}."
+                if is_blank
+                else about_cell(raw.header, cell, fault)
+            )
+            problems.add(table.place, int(table.row[position]), message, RSD_ORDER)
+
+        if raw is self._registration_times():
+            numbers = -self._earliest_first(raw, complain)
+            faulty = raw.each(lambda cell: cell_text.text(cell) is None, bool)
+        else:
+            values = _numbers(raw, table)
+            numbers, faulty = values[self.rows["students"]], np.isnan(values)
+        for position in np.flatnonzero(faulty).tolist():
+            complain(position, _REMEDY)
+        problems.stop_if_any()
+        return floats(numbers)
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        """Each column under its header, and also under our name for it where we read it."""
+        table, columns = self.tables[name], dict[str, NDArray[Any]]()
+        identifiers = [table.raw[ours] for ours in _IDENTIFIERS if ours in table.raw]
+        for raw in _all_columns(table):
+            if raw not in identifiers:
+                columns[raw.header] = _numeric_if_possible(raw, table)
+        for ours, raw in table.raw.items():
+            if ours in table and raw not in identifiers:
+                is_number = table.is_numeric(ours)
+                columns[ours] = table.numbers(ours) if is_number else columns[raw.header]
+        return pd.DataFrame({key: column[self.rows[name]] for key, column in columns.items()})
+
+    def _registration_times(self) -> RawColumn | None:
+        table = self.tables["students"]
+        headers = table.options.headers("students")[REGISTRATION_TIME]
+        by_header = {folded(raw.header): raw for raw in _all_columns(table)}
+        return next((by_header[header] for header in headers if header in by_header), None)
+
+    def _earliest_first(self, times: RawColumn, complain: moments.Complain) -> Floats:
+        """Each student's place by time of registration, from 1."""
+        date_order = self.tables["students"].options.date_order
+        ranks = moments.settled(
+            times, lambda seconds: floats(pd.Series(seconds).rank()), date_order, complain
+        )
+        return floats(ranks[self.rows["students"]])
+
+    def _find(self, column: str) -> RawColumn:
+        table = self.tables["students"]
+        known = {**table.raw, **{raw.header: raw for raw in _all_columns(table)}}
+        known.pop(RSD_ORDER, None)
+        if (times := self._registration_times()) is not None:
+            known[REGISTRATION_TIME] = times
+        for name, raw in known.items():
+            if folded(name) == folded(column):
+                return raw
+        raise _no_such_column(column, table.place, list(known))
+
+
+@dataclass(frozen=True, eq=False)
+class UniversityAttributes:
+    """The columns that a university knows of itself, where no tables were read."""
+
+    university: University
+
+    def students(self) -> pd.DataFrame:
+        university = self.university
+        departments, colleges = np.array(university.departments), np.array(university.colleges)
+        columns = {
+            "department": departments[university.reservations.department],
+            "college": colleges[university.student_college],
+            REGISTRATION_TIME: university.registration_rank,
+        }
+        return pd.DataFrame(columns)
+
+    def courses(self) -> pd.DataFrame:
+        university = self.university
+        departments = np.array([*university.departments, None], object)  # -1 is for none
+        columns = {
+            "capacity": university.capacity,
+            "department": departments[university.course_department],
+            "college": np.array(university.colleges)[university.course_college],
+        }
+        return pd.DataFrame(columns)
+
+    def order(self, column: str) -> Floats:
+        ranks = self.university.registration_rank
+        known = [] if np.isnan(ranks).any() else [REGISTRATION_TIME]
+        if column not in known:
+            raise _no_such_column(column, f'the university "{self.university.name}"', known)
+        return floats(-ranks)
+
+
+def claim_order_column(students: Table) -> None:
+    """Count the column that RSD goes by as read, so that nothing says that it was ignored."""
+    wanted = students.options.rsd_order
+    headers = [folded(wanted)]
+    if wanted == REGISTRATION_TIME:
+        headers = students.options.headers("students")[REGISTRATION_TIME]
+    for raw in students.unread:
+        if wanted != "lottery" and folded(raw.header) in headers:
+            students.unread.remove(raw)
+            students.raw[RSD_ORDER] = raw
+            return
+
+
+def _all_columns(table: Table) -> list[RawColumn]:
+    return list(dict.fromkeys([*table.raw.values(), *table.unread, *table.ignored]))
+
+
+def _numbers(raw: RawColumn, table: Table) -> Floats:
+    """Each row's number, or NaN where it has none."""
+    mark = {"point": ".", "comma": ","}.get(table.options.decimal or "")
+    mark = mark or cells.decimal_mark(raw.distinct, table.delimiter)
+
+    def number(cell: Any) -> float:
+        if cell_text.text(cell) is None:
+            return np.nan
+        if isinstance(cell, bool | np.bool_):
+            return float(cell)
+        try:
+            return cells.number(cell, mark, table.delimiter)
+        except cells.Unreadable:
+            return np.nan
+
+    return floats(raw.each(number, float))
+
+
+def _numeric_if_possible(raw: RawColumn, table: Table) -> NDArray[Any]:
+    """Numbers if every cell is one or is blank, and else text."""
+    numbers, texts = _numbers(raw, table), raw.each(cell_text.text)
+    if (np.isnan(numbers) & pd.notna(texts)).any():
+        return texts
+    return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
+
+
+def _no_such_column(column: str, place: str, known: list[str]) -> InputError:
+    choices = ["year", "lottery", *(name for name in known if name not in _IDENTIFIERS)]
+    return InputError(
+        f'rsd_order: {place} has no column "{column}".{did_you_mean(column, choices)} Choose from '
+        f"{', '.join(choices)}."
+    )
