@@ -1,6 +1,6 @@
-"""Whole commands beside those of the first release, which is taken from git. `make bench` runs it.
+"""Seeds and whole commands beside those of the last release, which is taken from git.
 
-python -m benchmarks.release [PART …]     parts: start, paper
+python -m benchmarks.release [PART …]     parts: seed, start
 
 The two take turns, in one environment, each with a kernel cache of its own.
 """
@@ -14,9 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from pmp_ray import load_results
-
-RELEASE = "3993552"
+RELEASE = "058a996"
 ROOT = Path(__file__).parent.parent
 LATER_RUNS = 5  # of which the median counts
 
@@ -26,14 +24,19 @@ class Version:
         self.source, self.scratch = source, scratch
         compileall.compile_dir(source / "pmp_ray", quiet=1)
 
-    def run(self, cache, output, command, *arguments):
-        """The seconds that it takes, in a working folder that goes with the cache."""
+    def python(self, cache, *arguments):
+        """What it prints, in a working folder that goes with the cache."""
         (folder := self.scratch / cache).mkdir(parents=True, exist_ok=True)
-        own = {"PYTHONPATH": str(self.source), "PMP_RAY_CACHE_DIR": str(folder / "cache")}
-        line = [sys.executable, "-m", f"pmp_ray.{command}", *arguments, f"output={output}"]
-        began = time.perf_counter()
-        done = subprocess.run(line, cwd=folder, env=os.environ | own, capture_output=True)
+        paths = {"PYTHONPATH": str(self.source), "PMP_RAY_CACHE_DIR": str(folder / "cache")}
+        line = [sys.executable, *arguments]
+        done = subprocess.run(line, cwd=folder, env=os.environ | paths, capture_output=True)
         assert done.returncode == 0, done.stderr.decode()
+        return done.stdout
+
+    def run(self, cache, output, command, *arguments):
+        """The seconds that a command takes."""
+        began = time.perf_counter()
+        self.python(cache, "-m", f"pmp_ray.{command}", *arguments, f"output={output}")
         return time.perf_counter() - began
 
 
@@ -51,19 +54,14 @@ def start(*versions):
         row(f"`{command}`, later", *map(statistics.median, zip(*later, strict=True)))
 
 
-def paper(release, today):
-    """The release's only full-size stand-in is today's `known`."""
-    seconds, gigabytes = [], []
-    for own, university in (release, "paper"), (today, "known"):
-        own.run("sweep", "warm-up", "sweep", "seeds=1", "reserve_markets=1", "report=false")
-        seconds.append(own.run("sweep", "paper", "sweep", "experiment=paper", f"{university=!s}"))
-        files = (own.scratch / "sweep/paper").rglob("*.*")
-        gigabytes.append(sum(path.stat().st_size for path in files) / 1e9)
-    row("`sweep experiment=paper university=known`", *seconds)
-    row("Its folder", *gigabytes, unit="GB")
-    metrics = load_results(today.scratch / "sweep/paper").metrics
-    exact = metrics.query("mechanism == 'pmp' and metric == 'exact'").value
-    print(f"\nPMP cleared {exact.sum():.0f} of its {len(exact)} markets exactly.")
+def seed(*versions):
+    """A warm seed of `paper`, as each version's own `benchmarks.speed` times it."""
+    code = "from benchmarks.speed import _seed; print(_seed('paper', 21)[0])"
+    rounds = [
+        [float(version.python("seed", "-c", code)) for version in versions]
+        for _ in range(1 + LATER_RUNS)
+    ]
+    row("A seed of `paper`", *map(statistics.median, zip(*rounds[1:], strict=True)))
 
 
 def main(parts):
@@ -80,4 +78,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ("start", "paper"))
+    main(sys.argv[1:] or ("seed", "start"))

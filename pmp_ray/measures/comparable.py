@@ -17,7 +17,9 @@ from pmp_ray.market.priorities import Priorities, never_below
 # the share is that among so many students, evenly spaced on the roster.
 MOST_GROUPS = 2_000
 # With fewer comparable pairs than this, a low share of envy says nothing about fairness.
-FEWEST_PAIRS_PCT = 2.0
+FEWEST_PAIRS_PCT = 1.0
+# A table hides envy much sooner, since those who want the same courses then differ in others.
+FEWEST_PAIRS_UNDER_A_TABLE_PCT = 25.0
 _MOST_REMEMBERED = 32
 
 # Every mechanism and seed of a cell has the same answer, so each is remembered.
@@ -41,16 +43,21 @@ def comparable_pairs_pct(market: Market) -> float:
     return _remembered[key]
 
 
-def empty_envy_note(comparable_pct: float) -> list[str]:
-    """Nothing, unless so few students are comparable that envy is bound to be near zero."""
-    if not comparable_pct < FEWEST_PAIRS_PCT:
+def empty_envy_note(comparable_pct: float, is_from_a_table: bool) -> list[str]:
+    """Nothing, unless so few students are comparable that the measure of envy says little."""
+    fewest = FEWEST_PAIRS_UNDER_A_TABLE_PCT if is_from_a_table else FEWEST_PAIRS_PCT
+    if not comparable_pct < fewest:
         return []
-    return [
-        f"Envy is near zero under any mechanism here, because only {comparable_pct:.1f}% of pairs "
-        "of students can be compared: it counts only toward those of no higher priority in every "
-        "course. If a priorities table lists only the courses that she asked for, list the others "
-        "too, or give a priority function."
-    ]
+    note = (
+        f"Envy says little here, because only {comparable_pct:.2g}% of pairs of students can be "
+        "compared: it counts only toward those of no higher priority in every course."
+    )
+    if is_from_a_table:
+        note += (
+            " If the priorities table lists only the courses that each asked for, list the others "
+            "too, or give a priority function."
+        )
+    return [note]
 
 
 def _digest(priorities: Priorities) -> bytes:

@@ -99,6 +99,14 @@ class Facts:
     def pct(self, flags: NDArray[Any]) -> Floats:
         return 100 * self.mean(flags)
 
+    def pct_by_count(self, counts: NDArray[Any]) -> dict[int, Floats]:
+        """For each of `course_counts`, the percentage of students whose count is that."""
+        n_years, width = len(self._students) - 1, len(self.course_counts)
+        cell = counts.astype(np.intp) * n_years + self._year
+        by_year = np.bincount(cell, minlength=width * n_years)[: width * n_years].reshape(width, -1)
+        students = np.column_stack([by_year.sum(axis=1), by_year])
+        return dict(enumerate(100 * (students / self._students)))
+
     def sd(self, numbers: Floats) -> Floats:
         return floats(np.sqrt(np.maximum(self.mean(numbers**2) - self.mean(numbers) ** 2, 0)))
 

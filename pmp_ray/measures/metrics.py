@@ -120,7 +120,7 @@ def _any_envy(facts: Facts) -> Floats:
 
 @_measure("envy_N_pct", "Envy of degree {n} (%)")
 def _envy_by_degree(facts: Facts) -> dict[int, Floats]:
-    return {n: facts.pct(facts.envy_degree == n) for n in facts.course_counts}
+    return facts.pct_by_count(facts.envy_degree)
 
 
 @_measure("comparable_pairs_pct", "Pairs of students that envy compares (%)")
@@ -231,7 +231,7 @@ def _paid_for(facts: Facts) -> dict[int, Floats]:
         )
         > 0
     )
-    return {n: facts.pct(paid_for == n) for n in facts.course_counts}
+    return facts.pct_by_count(paid_for)
 
 
 @_measure("cutoff_N_pct", "Cutoff at level {n} (% of courses)")

@@ -199,7 +199,7 @@ class Allocator:
             notes.append(custom_priority_note(self.cell.priority))
         for metric in metrics:
             if metric.name == "comparable_pairs_pct":
-                notes += empty_envy_note(metric.value)
+                notes += empty_envy_note(metric.value, is_from_a_table=priority is None)
         if self.earlier is not None:
             notes += later_round.unmatched(self.source.as_read, self.earlier)
         if len(seating.filled):

@@ -44,7 +44,7 @@ def test_a_table_of_only_the_requested_courses_empties_envy_and_the_result_says_
     assert short.summary["envy_pct"] < 1 < 10 < whole.summary["envy_pct"]
     assert short.summary["comparable_pairs_pct"] < 0.1
     assert whole.summary["comparable_pairs_pct"] == 100
-    said = ["Envy is near zero" in " ".join(result.caveats) for result in (short, whole)]
+    said = ["Envy says little" in " ".join(result.caveats) for result in (short, whole)]
     assert said == [True, False]
 
 
