@@ -62,6 +62,19 @@ def without_first_course(market, lottery):
     return market.with_utility(market.utility * (market.entries.course != 0))
 
 
+def forgetful(market, lottery, extra):
+    extra += 1
+    return market.with_capacity(market.capacity + extra)
+
+
+class Forgetful:
+    extra = 0
+
+    def __call__(self, market, lottery):
+        self.extra += 1
+        return market.with_capacity(market.capacity + self.extra)
+
+
 def faulty_mechanism(market, lottery, fault):
     if lottery.seed.number != 1:
         return queue(market, lottery)
@@ -115,6 +128,8 @@ def faulty_priority(pairs, fault):
         return pairs.student_gpa.where(pairs.student != "002")
     if fault == "batch":
         return pairs.student_gpa.rank()
+    if fault == "lowest":
+        return pairs.student_gpa == pairs.student_gpa.min()
     if fault == "shape":
         return pairs.groupby("student").student_gpa.mean()
     return pairs[fault]

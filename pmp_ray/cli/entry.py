@@ -18,9 +18,9 @@ def main(command: str) -> NoReturn:
     take_over_process()
     try:
         # Each is imported only when it is needed, so that neither help nor a typo has to wait.
-        from pmp_ray.cli.compose import compose
+        from pmp_ray.library.compose import compose
 
-        requests = compose(command)
+        requests = compose(command, sys.argv[1:])
         sys.exit(resolve_name(f"pmp_ray.cli.{command}_command:run")(requests) if requests else 0)
     except PmpRayError as error:
         print(f"Error: {redact(str(error))}", file=sys.stderr)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -70,8 +70,7 @@ def load_given(
 def blind_to_priorities(engine: Engine) -> Engine:
     """An engine that takes only the measures which hold under any priorities."""
     measures = [name for name in engine.measures if name not in OF_PRIORITIES]
-    settings = replace(engine.settings, custom_measure={})
-    return Engine(engine.source, settings, measures, engine.ranks)
+    return engine.taking(measures, with_custom=False)
 
 
 def original_reading(

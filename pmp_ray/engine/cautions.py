@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from pmp_ray.engine.cell import Cell
-from pmp_ray.engine.custom.kinds import MECHANISM, SCENARIO
+from pmp_ray.engine.cell import BASE, Cell
 from pmp_ray.engine.engine import Engine
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.market.priorities import STRUCTURES
@@ -22,15 +21,14 @@ def need_tests(engine: Engine, mechanisms: Iterable[Mechanism], cells: Sequence[
         mechanism for mechanism in priced if not mechanism.name.endswith("_paper")
     ]
     of_data = {
-        Need.MISREPORTS: lambda: engine.settings.misreport_students > 0,
         Need.RESERVATIONS: lambda: len(source.labels.reservations.seats) > 0,
         Need.MISSING_LIMIT: lambda: source.lacks_a_limit,
         Need.MISSING_FORM: lambda: (
             isinstance(source, StatedSource) and bool(source.sent_no_form.any())
         ),
     }
-    if engine.functions.uses(MECHANISM) or engine.functions.uses(SCENARIO):
-        return of_data  # they may call `solve`, with any mechanism on any market
+    if engine.functions.may_call_solve:
+        return of_data  # with any mechanism, on any market
     return of_data | {
         Need.PRICES: lambda: bool(priced),
         Need.CHOSEN_SOLVER: lambda: bool(with_chosen_solver),
@@ -63,6 +61,8 @@ def order_disagrees(engine: Engine, priority: str, benchmark: str) -> bool:
 
 
 def _may_have_ties(engine: Engine, cells: Sequence[Cell]) -> bool:
+    if any(cell.scenario != BASE for cell in cells):
+        return True
     if isinstance(engine.source, StatedSource):
         return engine.source.has_ties
     return any(cell.sigma == 0 for cell in cells)  # noise makes every utility different

@@ -4,6 +4,7 @@ A sweep, an allocation, its comparison over lotteries and the audit all come thr
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -78,6 +79,13 @@ class Engine:
             for name in settings.custom_measure
             if not self.functions.lacks(MEASURE, name)
         ]
+
+    def taking(self, measures: Iterable[str], with_custom: bool = True) -> "Engine":
+        """The same engine with these built-in measures, and the user's or not."""
+        engine = copy(self)
+        engine.measures = list(measures)
+        engine.custom_measures = self.custom_measures if with_custom else []
+        return engine
 
     def mechanism(self, name: str) -> Mechanism:
         """The mechanism of this name, ours or the user's."""

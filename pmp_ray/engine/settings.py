@@ -19,14 +19,13 @@ TARGET = "_target_"
 NOT_GIVEN = ...  # the target of a function that a folder names, and that its audit may not run
 
 
+@dataclass(frozen=True)
 class GivenFunction:
     """A target that the library was handed, with its digest from the process that defined it."""
 
-    def __init__(self, function: Callable[..., Any], path: str, digest: Digest) -> None:
-        self.function, self.path, self.digest = function, path, digest
-
-    def __deepcopy__(self, memo: object) -> "GivenFunction":
-        return self  # settings are copied as they are composed, and it must stay equal to itself
+    function: Callable[..., Any]
+    path: str
+    digest: Digest
 
     def __str__(self) -> str:
         return self.path

@@ -1,5 +1,6 @@
 """Turning the functions that a caller passes into the settings that the command line names."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -19,6 +20,7 @@ PriorityFunction = Callable[[pd.DataFrame], Any]
 MeasureFunction = Callable[[Allocation, Allocation], Any]
 ScenarioFunction = Callable[[Market, Lottery], Market]
 
+_PLAIN = (str, int, float, type(None))
 # The arguments that take functions.
 _KIND_OF = {
     "mechanism": MECHANISM,
@@ -35,7 +37,12 @@ def with_functions_named(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
     Where an argument takes a list, a dictionary gives its functions other names than their own.
     """
-    settings = dict(arguments)
+    keys = [kind.setting for kind in KINDS]
+    settings = {
+        key.lstrip("+") if key.lstrip("+") in keys else key: value
+        for key, value in arguments.items()
+        if value is not None or key not in keys
+    }
     for kind in KINDS:
         if isinstance(settings.get(kind.setting), Mapping):
             specs = settings[kind.setting].items()
@@ -67,7 +74,10 @@ def given_functions(settings: Mapping[str, Any]) -> list[GivenFunction]:
 def _named(argument: str, kind: Kind, value: Any, settings: dict[str, Any]) -> Any:
     """The argument's value with names for functions, each of which is added to `settings`."""
     if isinstance(value, Mapping):
-        return [_added(kind, name, function, settings) for name, function in value.items()]
+        return [
+            name if chosen == name else _added(kind, name, chosen, settings)
+            for name, chosen in value.items()
+        ]
     if callable(value):
         return _added(kind, _name_of(argument, value), value, settings)
     if pd.api.types.is_list_like(value):
@@ -78,6 +88,7 @@ def _named(argument: str, kind: Kind, value: Any, settings: dict[str, Any]) -> A
 def _added(kind: Kind, name: str, function: Any, settings: dict[str, Any]) -> str:
     if not callable(function):
         raise InputError(f'"{name}" is given as {function!r}; expected a function.')
+    kind.check_name(str(name))
     specs = settings.setdefault(kind.setting, {})
     if name in specs and getattr(specs[name].get(TARGET), "function", None) is not function:
         raise InputError(
@@ -92,10 +103,19 @@ def _spec(value: Any) -> Any:
     """A function's settings. `value` is the function, or a dictionary whose target may be one."""
     if callable(value):
         value = {TARGET: value}
-    if isinstance(value, Mapping) and callable(function := value.get(TARGET)):
+    if isinstance(value, Mapping) and callable(value.get(TARGET)):
+        function: Any = value[TARGET]
         inner = _unwrapped(function)
         path = f"{inner.__module__}.{getattr(inner, '__qualname__', type(inner).__name__)}"
-        return {**value, TARGET: GivenFunction(function, path, digest_of(function))}
+        # A manifest can record only plain arguments. The others count as part of the function.
+        plain = {key: given for key, given in value.items() if isinstance(given, _PLAIN)}
+        others = {key: given for key, given in value.items() if key not in {*plain, TARGET}}
+        if others and inspect.isclass(function):
+            plain = {key: plain[key] for key in plain.keys() & {"optimal_reserves"}}
+            function = function(**{key: value[key] for key in value.keys() - {*plain, TARGET}})
+        elif others:
+            function = partial(function, **others)
+        return {**plain, TARGET: GivenFunction(function, path, digest_of(function))}
     return value
 
 

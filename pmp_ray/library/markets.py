@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Ints
@@ -122,8 +123,8 @@ class DrawnMarket:
         return Mechanism(name, name, partial(run_on_copies, mechanism), is_custom=True)
 
     def _own(self, allocation: Allocation) -> Allocation:
-        if not isinstance(allocation, Allocation) or (
-            allocation.market.utility is not self.market.utility
+        if not isinstance(allocation, Allocation) or not _has_same_lists(
+            allocation.market, self.market
         ):
             raise InputError(
                 "That is not an allocation of this market. Pass what its `run` gave; that also "
@@ -168,6 +169,14 @@ def draw_market(
     engine = Engine(choose_source(request, chosen), chosen)
     warn_of_idle_settings(request)
     return DrawnMarket(engine, engine.draw(engine.cell(**axes), Seed(seed)))
+
+
+def _has_same_lists(one: Market, other: Market) -> bool:
+    return (
+        np.array_equal(one.utility, other.utility)
+        and np.array_equal(one.entries.start, other.entries.start)
+        and np.array_equal(one.entries.course, other.entries.course)
+    )
 
 
 def _as_text(location: Any) -> Any:

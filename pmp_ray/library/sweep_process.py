@@ -98,6 +98,7 @@ def _packed(settings: dict[str, Any]) -> bytes:
 def _run_process(message: bytes, error_file: Path) -> int:
     """Send the settings to a new process, and pass on what it prints, as a notebook needs."""
     hers = [folder for folder in map(os.path.abspath, sys.path) if not is_installed(folder)]
+    hers += filter(None, [os.environ.get("PYTHONPATH")])
     with subprocess.Popen(
         [sys.executable, "-m", __name__, error_file],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(hers)},

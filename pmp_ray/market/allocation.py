@@ -8,6 +8,7 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, ints, owners
 from pmp_ray.errors import InputError
+from pmp_ray.market.given import in_order
 from pmp_ray.market.market import INDIFFERENCE, Market
 from pmp_ray.market.prices import PriceRule
 
@@ -59,7 +60,9 @@ class Allocation:
     cancelled: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
-        share = floats(self.share)
+        if not isinstance(self.market, Market):
+            raise InputError("Allocation takes the market first, and then a share for each entry.")
+        share = floats(in_order(self.share, self.market.each_entry, "share"))
         object.__setattr__(self, "share", share)
         if share.shape != (self.market.n_entries,):
             raise InputError(

@@ -30,10 +30,9 @@ class Subjects(NamedTuple):
 def finite_numbers(values: Any, subjects: Subjects, what: str) -> Floats:
     """A new array with one finite number for each subject. `what` names the values in an error.
 
-    A pandas Series is matched by its index, which may hold names or places.
+    A pandas Series is matched by its index.
     """
-    if hasattr(values, "reindex") and values.ndim == 1:
-        values = _in_order(values, subjects, what)
+    values = in_order(values, subjects, what)
     try:
         array = (
             np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.array(values)
@@ -70,19 +69,33 @@ def counts(values: Any, subjects: Subjects, what: str, most: int = LARGEST_COUNT
     return ints(numbers)
 
 
-def _in_order(series: Any, subjects: Subjects, what: str) -> Any:
-    """The Series' values in the subjects' order."""
-    index = series.index
-    by_place = index.dtype.kind in "iu"
-    labels = range(subjects.size) if by_place else subjects.names
-    if by_place and len(series) != subjects.size:
-        return series.to_numpy()  # its length is the fault to report
-    if not index.is_unique or not index.isin(labels).all():
-        raise InputError(
-            f"{what} is a Series whose index does not name each {subjects.noun} once. If its "
-            "values are in the right order, add .to_numpy()."
+def in_order(values: Any, subjects: Subjects, what: str) -> Any:
+    """A pandas Series' values in the subjects' order, by its index. Anything else is left as it is.
+
+    An index of 0, 1, 2, … could be her table's rows, identifiers, or the market's own numbers.
+    So it is taken only where the subjects have no names, or are named by those numbers in order.
+    """
+    if not hasattr(values, "reindex") or values.ndim != 1:
+        return values
+    index, places = values.index, range(subjects.size)
+    is_numbered = index.dtype.kind in "iu"
+    if is_numbered and not subjects.names and len(values) != subjects.size:
+        return values.to_numpy()  # its length is the fault to report
+    if not subjects.names:
+        labels: Sequence[Any] = places
+    else:
+        labels = list(subjects.names)
+        is_ambiguous = is_numbered and index.isin(places).all() and labels != list(map(str, places))
+        index = index[:0] if is_ambiguous else index.astype(str)
+    if len(index) < len(values) or not index.is_unique or not index.isin(labels).all():
+        by_name = (
+            f"Index it by the {subjects.noun}s' names, as text; or if" if subjects.names else "If"
         )
-    return series.reindex(labels).to_numpy()
+        raise InputError(
+            f"{what} is a Series whose index does not name each {subjects.noun} once. {by_name} it "
+            "is in the market's order, which is not your table's, add .to_numpy()."
+        )
+    return values.set_axis(index).reindex(labels).to_numpy()
 
 
 def _as_number(value: Any) -> float:

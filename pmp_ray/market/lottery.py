@@ -7,6 +7,7 @@ import numpy as np
 from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.market.market import Market
 from pmp_ray.randomness import NamedSeed, Seed
+from pmp_ray.settings import keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,9 @@ class Lottery:
     @classmethod
     def draw(cls, n_students: int, seed: Seed | int) -> "Lottery":
         """A uniformly random order of the students. The same seed gives the same order."""
-        seed = seed if isinstance(seed, Seed) else Seed(seed)
+        if not isinstance(seed, Seed):
+            keys.SEED.check(int(seed) if isinstance(seed, np.integer) else seed)
+            seed = Seed(seed)
         return cls(ints(seed.order(n_students)), seed)
 
     def among_takers(self, market: Market) -> Ints:

@@ -10,6 +10,7 @@ from pmp_ray.errors import InputError
 from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.build_rules import Wishes, with_rules
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.given import in_order
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import NO_COMPANION, Rules, excludes
@@ -47,6 +48,8 @@ def _her_entries(market: Market, student: Any) -> Ints:
 
 
 def _checked_flags(market: Market, available: Any) -> Bools:
+    if not isinstance(available, np.ndarray):
+        available = in_order(available, market.each_course, "available")
     flags = np.asarray(available)
     if flags.shape != (market.n_courses,) or flags.dtype != np.bool_:
         raise InputError(

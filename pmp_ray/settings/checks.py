@@ -45,11 +45,16 @@ def path_or_tables(key: str, value: Any) -> None:
 def header(key: str, value: Any) -> None:
     if not isinstance(value, str) or not value:
         raise InputError(f"{key} is {value!r}; expected one word, or the header of a column.")
+    if value.startswith("-"):
+        raise InputError(
+            f"{key} is {value!r}, but the largest number always goes first. To reverse the order, "
+            "add a column with the numbers negated."
+        )
 
 
 def encoding(key: str, value: Any) -> None:
     try:
-        codecs.lookup(str(value))
+        codecs.lookup(str(value or "utf-8"))
     except LookupError:
         raise InputError(f'{key}: "{value}" is unknown. Try cp1252 or cp1250.') from None
 

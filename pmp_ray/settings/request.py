@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 from pmp_ray.errors import InputError, did_you_mean
 from pmp_ray.redaction import redact
-from pmp_ray.resources import shipped
 from pmp_ray.settings.commands import defaults_of, settings_of
 
 Options = TypeVar("Options")
@@ -85,13 +84,6 @@ def unknown_key(command: str, key: str) -> str:
         known.append("experiment")
     hint = did_you_mean(key, known)
     return f'"{key}" is not a setting.{hint} `python -m pmp_ray.{command} --help` lists them.'
-
-
-def unknown_experiment(name: str) -> str:
-    """The message for an experiment that `conf/experiment/` does not have."""
-    known = sorted(path.stem for path in (shipped("conf") / "experiment").glob("*.yaml"))
-    hint = did_you_mean(name, known)
-    return f'experiment: "{name}" is unknown.{hint} Choose from {", ".join(known)}.'
 
 
 def refuse_shared_outputs(outputs: list[str]) -> None:

@@ -9,6 +9,8 @@ from pmp_ray.engine.choose_source import (
     under_fitted_model,
     with_choice_rule_of_model,
 )
+from pmp_ray.engine.custom.kinds import SCENARIO
+from pmp_ray.engine.engine import Engine
 from pmp_ray.engine.rsd_order import stored_ranks
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import Source, StatedSource
@@ -75,3 +77,15 @@ def source_for(request: Request, settings: Settings, earlier: SweepFolder | None
             "out model=, or choose another output=."
         )
     return under_fitted_model(source.university, request, settings)
+
+
+def load_functions_of(earlier: SweepFolder, engine: Engine) -> None:
+    """Load those of the folder's functions that this run was given, to repair their results."""
+    for study in earlier.studies:
+        for name in study.mechanisms:
+            if name in engine.settings.custom:
+                engine.mechanism(name)
+        if study.cell.priority in engine.settings.custom_priority:
+            engine.priorities(study.cell.priority)
+        if study.cell.scenario in engine.settings.custom_scenario:
+            engine.functions.get(SCENARIO, study.cell.scenario)

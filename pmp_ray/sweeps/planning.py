@@ -21,7 +21,7 @@ from pmp_ray.settings.declare import Need
 from pmp_ray.settings.effects import warn_of_idle_settings
 from pmp_ray.settings.request import Request
 from pmp_ray.storage.folder import Folder
-from pmp_ray.sweeps.continuing import ranks_for, settings_for, source_for
+from pmp_ray.sweeps.continuing import load_functions_of, ranks_for, settings_for, source_for
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Study
 from pmp_ray.sweeps.sweep import Sweep
@@ -70,6 +70,7 @@ def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
             studies.append(Study(cell, mechanisms, request["seeds"], request["first_seed"]))
     if earlier is not None:
         _refuse_namesakes(earlier, settings, studies)
+        load_functions_of(earlier, engine)
     _warn_of_idle_settings(requests, engine, studies)
     record = {"experiment": first.experiment, **first.with_values(output=output).for_the_record()}
     return Sweep(engine, list(dict.fromkeys(studies)), record, partial(reproduce, first, output))
@@ -80,7 +81,9 @@ def _warn_of_idle_settings(requests: list[Request], engine: Engine, studies: lis
     names = {engine.settings.benchmark, *(name for study in studies for name in study.mechanisms)}
     tests = need_tests(engine, map(engine.mechanism, names), [study.cell for study in studies])
     several = {Need.SEVERAL_AXES: lambda: any(map(_varies_several_numbers, requests))}
-    warn_of_idle_settings(requests[0], {**tests, **several})
+    # With the settings that it took over from its folder.
+    request = requests[0].with_values(misreport_students=engine.settings.misreport_students)
+    warn_of_idle_settings(request, {**tests, **several})
     engine.functions.warn_of_unused()
     is_replaced = any(
         name in STRUCTURES for request in requests for name in request.listed("priority")

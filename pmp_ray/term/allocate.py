@@ -224,11 +224,11 @@ class Allocator:
         benchmark = self.engine.mechanism(self.engine.settings.benchmark)
         reserves = self._reserves_for(benchmark, *rivals)
         names = tuple(dict.fromkeys(rival.name for rival in rivals))
-        rows = []
+        engine, rows = self.engine.taking(MEASURES), []
         for done in range(n_lotteries):
             progress("Lotteries", done, n_lotteries)
             seed = self.choices.seed + done
-            _, outcomes = self.engine.run(Job(self.cell, seed, names), reserves)
+            _, outcomes = engine.run(Job(self.cell, seed, names), reserves)
             for outcome in outcomes:
                 rows += [(seed, outcome.mechanism, *metric) for metric in outcome.metrics]
         progress("Lotteries", n_lotteries, n_lotteries)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pmp_ray.engine.cautions import need_tests
 from pmp_ray.engine.choose_source import data_name
-from pmp_ray.engine.custom.kinds import PRIORITY
+from pmp_ray.engine.custom.kinds import MECHANISM, PRIORITY
 from pmp_ray.engine.settings import Settings
 from pmp_ray.errors import InputError
 from pmp_ray.measures.metrics import MEASURES
@@ -24,9 +24,9 @@ from pmp_ray.term.folder import SUMMARY, TermFolder
 from pmp_ray.university.markets import MarketSampler
 
 # A folder keeps the draw and the rules that it was made with.
-_KEPT_BY_A_FOLDER = ("lottery", "ties", "contested_envy")
+_KEPT_BY_A_FOLDER = ("lottery", "ties", "contested_envy", "rsd_order")
 _KEPT_BY_A_LATER_ROUND = (
-    *_KEPT_BY_A_FOLDER,
+    *("lottery", "ties", "contested_envy"),
     *("mechanism", "seed", "priority", "max_courses", "max_budget_shift", "budget_spread"),
 )
 
@@ -49,7 +49,7 @@ def plan_round(request: Request) -> Round:
         request = request.inheriting(existing.manifest["settings"], _KEPT_BY_A_FOLDER)
     if kept is not None:
         request = request.inheriting(kept.manifest["settings"], _KEPT_BY_A_LATER_ROUND)
-        _require_its_priority_function(request, kept)
+        _refuse_what_cannot_be_inherited(request, kept)
         earlier_seats = kept.table("allocation.csv").drop(columns="price")
     choices, settings = request.options(TermChoices), request.options(Settings)
     allocator = Allocator(
@@ -93,7 +93,12 @@ def _earlier_round(request: Request) -> TermFolder | None:
     return kept
 
 
-def _require_its_priority_function(request: Request, kept: TermFolder) -> None:
+def _refuse_what_cannot_be_inherited(request: Request, kept: TermFolder) -> None:
+    if MECHANISM.key(str(request["mechanism"])) in kept.manifest["settings"]:
+        raise InputError(
+            f"keep: {kept.folder} was made by your own mechanism, which might take a seat from its "
+            "holder. For a later round add mechanism=pmp or mechanism=da."
+        )
     name = str(request["priority"])
     key = PRIORITY.key(name)
     if key in kept.manifest["settings"] and name not in request["custom_priority"]:

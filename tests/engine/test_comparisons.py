@@ -82,7 +82,8 @@ def test_the_audit_holds_rsd_to_the_order_that_the_folder_stores(command):
     ("order", "cell", "message"),
     [
         ("clas_rank", "9", 'Did you mean "Class Rank"'),
-        ("class_rank", "high", 'row 4: Class Rank is "high"; RSD goes by this column'),
+        ("-class_rank", "9", "the largest number always goes first"),
+        ("class_rank", "high", 'row 4: Class Rank is "high"; expected a number'),
         ("class_rank", "", "row 4: Class Rank is blank"),
     ],
 )
@@ -196,3 +197,17 @@ def test_a_function_that_nothing_names_has_no_effect_and_what_is_inherited_is_no
     assert "custom_priority.gpa has no effect: add gpa to priority=" in done.stderr
     assert "no effect" not in command("allocate", "input=term", "keep=a").stderr
     assert "tables= has no effect" in command("verify", "input=a", "tables=term").stderr
+
+
+def test_her_mechanism_gives_a_setting_an_effect_only_if_it_calls_solve(command):
+    for name, is_idle in ("queue", True), ("pmp_again", False):
+        mine = f"mechanism={name}", *hers("custom", name)
+        done = command("allocate", "input=term", *mine, "budget_spread=0.1")
+        assert ("budget_spread= has no effect" in done.stderr) == is_idle
+
+
+def test_reserved_seats_are_named_as_what_still_sets_rsd_apart(command):
+    done = command(
+        "sweep", "input=term", *ALONE, *GPA, "rsd_order=gpa", "seeds=1", "mechanisms=[pmp]"
+    )
+    assert "RSD holds reserved seats here" in done.stdout

@@ -3,14 +3,16 @@
 import importlib
 import json
 import sys
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 import pmp_ray
 from tests import study
-from tests.helpers import QUICK, hers, read
+from tests.helpers import QUICK, flip_a_bit, hers, read
 
 ALONE = ("in_process=true", "tracking=false", "report=false", "reserve_markets=2")
 WORK = ("input=term", *ALONE, "priority=year_first", "output=out")
@@ -26,6 +28,16 @@ def test_a_mechanism_that_spoils_its_arrays_changes_nobodys_results(command):
         assert_frame_equal(read("vandal", dataset), read("queue", dataset))
     drawn = pmp_ray.draw_market("tiny")
     assert (drawn.run(study.vandal).share == drawn.run(study.queue).share).all()
+
+
+def test_what_a_call_does_to_its_arguments_or_its_instance_reaches_no_other_seed(tmp_path):
+    scenarios = {"a": partial(study.forgetful, extra=np.zeros(60)), "b": study.Forgetful}
+    how = {"university": "tiny", "in_process": True, "tracking": False, "report": False}
+    results = pmp_ray.run_sweep(
+        tmp_path, scenario=scenarios, mechanisms="pmp", seeds=2, reserve_markets=2, **how
+    )
+    seats = results.prices.groupby(["priority", "scenario", "seed"]).capacity.sum()
+    assert set(seats) == {pmp_ray.draw_market("tiny").market.capacity.sum() + 60}
 
 
 @pytest.mark.parametrize(
@@ -87,6 +99,7 @@ def test_a_real_allocation_takes_no_shares_of_seats():
         ("scenario", "none", "returned a NoneType"),
         ("priority", "blank", 'nan for student "002" in course "A"'),
         ("priority", "batch", "must follow from that row alone"),
+        ("priority", "lowest", "must follow from that row alone"),
         ("priority", "shape", "does not name each row"),
         ("priority", "gpa", "`pairs` has the columns student, course, year, favoured"),
         ("priority", "student_department", 'the text "X" for student "000"'),
@@ -141,7 +154,9 @@ class Tool:
 def measure(allocation, benchmark, weight=1):
     "What it is for."
     import late
-    return helper(weight) + TABLE[0] + Tool().use() + helpers.dotted() + imported() + late.VALUE
+    from kit import part
+    others = helpers.dotted() + imported() + late.VALUE + part.SIZE
+    return helper(weight) + TABLE[0] + Tool().use() + others
 
 def unrelated():
     return 0
@@ -151,17 +166,28 @@ HELPERS = (
 )
 
 
+def as_module(file):
+    return file.removesuffix("/__init__").replace("/", ".")
+
+
 @pytest.fixture
 def edited(command, monkeypatch, tmp_path):
-    """Write her three files, with one text replaced, and extend the sweep with them."""
+    """Write her files, with one text replaced, and extend the sweep with them."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    files = {"mine": FILE, "helpers": HELPERS, "late": "VALUE = 6\n"}
+    files = {
+        "mine": FILE,
+        "helpers": HELPERS,
+        "late": "VALUE = 6\n",
+        "kit/__init__": "",
+        "kit/part": "SIZE = 0\n",
+    }
+    Path("kit").mkdir()
 
     def sweep(old="", new="", *more, name="sweep"):
         for module, text in files.items():
             Path(f"{module}.py").write_text(text.replace(old, new))
-            monkeypatch.delitem(sys.modules, module, raising=False)
+            sys.modules.pop(as_module(module), None)
         importlib.invalidate_caches()
         work = {
             "sweep": (*WORK, "seeds=1", "mechanisms=[da]"),
@@ -172,7 +198,7 @@ def edited(command, monkeypatch, tmp_path):
 
     yield sweep
     for module in files:
-        sys.modules.pop(module, None)
+        sys.modules.pop(as_module(module), None)
 
 
 @pytest.mark.parametrize(
@@ -187,6 +213,7 @@ def edited(command, monkeypatch, tmp_path):
         ("return 3", "return 7"),
         ("return 4", "return 7"),
         ("VALUE = 6", "VALUE = 7"),
+        ("SIZE = 0", "SIZE = 7"),
     ],
 )
 def test_a_change_to_her_function_or_to_what_it_uses_is_refused(edited, old, new):
@@ -203,6 +230,7 @@ def test_a_change_to_her_function_or_to_what_it_uses_is_refused(edited, old, new
     [
         ("What it is for.", "Said better."),
         ("def helper(x):", "\n\n# A comment.\ndef helper( x ):  # another"),
+        ("def helper(x):", "def helper(x: float) -> float:"),
         ("return 0", "return 7"),
         ("return 5", "return 7"),
     ],
@@ -276,3 +304,39 @@ def test_the_report_of_an_earlier_release_does_not_vouch_for_her_mechanism(comma
     assert "has no digest of custom.queue" in done.stderr
     page = Path("out/report/index.html").read_text()
     assert ("Nothing checked queue" in page, "Every schedule obeys" in page) == (True, False)
+
+
+def test_a_cell_that_turns_a_column_of_numbers_into_text_is_named(command):
+    students = Path("term/students.csv")
+    students.write_text(students.read_text().replace(",2.0123\n", ",n/a\n"))
+    done = command(
+        "allocate", "input=term", "priority=gpa", *hers("custom_priority", "gpa", "by_gpa")
+    )
+    assert (done.returncode, 'gpa is "n/a"; expected a number' in done.stderr) == (1, True)
+
+
+TIMED = """
+import time, pmp_ray
+BEGAN, NAME = time.perf_counter_ns(), "da"
+
+def mechanism(market, lottery):
+    print(BEGAN)
+    return pmp_ray.solve(market, lottery, NAME)
+"""
+
+
+def test_a_mechanism_that_reads_the_clock_resumes_and_is_repaired(command, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def sweep(text, *more):
+        Path("timed.py").write_text(text)
+        done = command("sweep", *WORK, "+custom.t._target_=timed.mechanism", *more)
+        del sys.modules["timed"]
+        return done
+
+    sweep(TIMED, "mechanisms=[t]", "seeds=1")
+    flip_a_bit(next(Path("out/metrics").iterdir()))
+    done = sweep(TIMED, "mechanisms=[da]", "seeds=1")
+    assert (done.returncode, "reads a value that is not the same" in done.stderr) == (0, True)
+    assert set(read("out", "metrics").mechanism) == {"t", "da_stb"}
+    assert sweep(TIMED.replace('"da"', '"rsd"'), "mechanisms=[t]", "seeds=2").returncode == 2

@@ -252,6 +252,8 @@ def test_a_later_round_needs_her_priority_rule_again(command):
     assert [command("verify", "input=second", *given).returncode for given in ((), GPA)] == [0, 0]
     refused = command(*later[:3], "output=third", *GPA, "mechanism=queue", *hers("custom", "queue"))
     assert "can take a seat from its holder" in refused.stderr
+    command("allocate", "input=term", "mechanism=queue", *hers("custom", "queue"), "output=hers")
+    assert "add mechanism=pmp" in command("allocate", "input=term", "keep=hers").stderr
 
 
 def test_a_whole_study_of_real_requests_runs_on_ray_into_mlflow_and_the_report(tmp_path, page):

@@ -1,10 +1,10 @@
 """A study from Python: `solve`, functions and DataFrames in `run_sweep`, and `contrast`."""
 
+import os
 import subprocess
 import sys
 import threading
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,6 @@ from scipy import stats
 import pmp_ray
 from pmp_ray import InputError, Lottery, build_market, solve
 from pmp_ray.audit import audit
-from pmp_ray.library.sweep_requests import sweep_requests
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from tests import study
 from tests.helpers import ROOT, hers
@@ -230,12 +229,34 @@ def test_a_notebooks_functions_run_on_ray_and_a_cell_that_is_edited_is_refused(t
     assert tops.to_dict() == results.utilities.groupby("seed").utility.max().to_dict()
 
 
-@pytest.mark.parametrize("name", [path.stem for path in Path(ROOT, "conf/experiment").iterdir()])
-def test_the_library_composes_each_experiment_as_the_command_line_does(name, monkeypatch):
-    from pmp_ray.cli.compose import compose
+def test_a_table_is_an_argument_like_any_other_and_the_environment_is_inherited(
+    tmp_path, monkeypatch
+):
+    def first_cell(allocation, benchmark, table):
+        return table.iloc[0, 0]
 
-    monkeypatch.setattr(sys, "argv", ["sweep", f"experiment={name}", "seeds=3", "+custom.a.b=1e-3"])
-    ours = sweep_requests({"experiment": name, "seeds": "3", "+custom.a.b": "1e-3"})
-    assert [(r.values, r.named, r.experiment) for r in ours] == [
-        (r.values, r.named, r.experiment) for r in compose("sweep")
-    ]
+    (packages := tmp_path / "site-packages").mkdir()
+    (packages / "hers.py").write_text("import pmp_ray\nmechanism = pmp_ray.solve\n")
+    monkeypatch.setenv("PYTHONPATH", str(packages), prepend=os.pathsep)
+    custom = {"+custom": {"hers": {"_target_": "hers.mechanism"}}}
+
+    def sweep(value):
+        measure = {
+            "cell": {"_target_": first_cell, "table": pd.DataFrame({"x": [value, *range(99)]})}
+        }
+        how = {"mechanisms": ["hers", study.queue], "seeds": 1, "model": "null", **custom, **TINY}
+        return pmp_ray.run_sweep(tmp_path / "out", custom_measure=measure, **how)
+
+    assert sweep(5).metrics.query("metric == 'cell'").value.tolist() == [5, 5]
+    with pytest.raises(InputError, match="its code has changed"):
+        sweep(6)
+
+
+def test_a_function_run_on_a_drawn_market_may_use_that_markets_own_methods(drawn):
+    def checked_da(market, lottery):
+        seats = solve(market, lottery, "da")
+        assert len(drawn.measure(seats))
+        return seats
+
+    assert (drawn.run(checked_da).share == drawn.run("da").share).all()
+    assert drawn.audit(drawn.run(lambda market, lottery: drawn.run("pmp")), "pmp").passed.all()

@@ -81,7 +81,12 @@ def test_a_changed_market_keeps_no_hold_on_the_array_that_it_was_given():
 
 def test_a_series_is_matched_by_its_index():
     assert two_by_two().with_capacity(pd.Series({"Y": 7, "X": 2})).capacity.tolist() == [2, 7]
-    assert two_by_two().with_capacity(pd.Series({1: 7, 0: 2})).capacity.tolist() == [2, 7]
+    numbered = build_market(
+        [0], [0], [1], capacity=[1, 1], max_courses=[1], course_names=["10", "9"]
+    )
+    assert numbered.with_capacity(pd.Series({9: 7, 10: 2})).capacity.tolist() == [2, 7]
+    assert two_by_two().best_schedule(0, pd.Series({"Y": False, "X": True})).tolist() == [1]
+    assert Allocation(two_by_two(), pd.Series({2: 1, 0: 0, 1: 0})).share.tolist() == [0, 0, 1]
 
 
 @pytest.mark.parametrize(
@@ -94,6 +99,8 @@ def test_a_series_is_matched_by_its_index():
         (lambda m: m.with_capacity(["1", "2"]), 'the text "1" for course "X"'),
         (lambda m: m.with_capacity(pd.Series({"X": 1})), 'nan for course "Y"'),
         (lambda m: m.with_capacity(pd.Series({"X": 1, "Z": 1})), "does not name each course"),
+        (lambda m: m.with_capacity(pd.Series([1, 2])), "the market's order, which is not your"),
+        (lambda m: Allocation([0, 0, 0], m), "the market first"),
         (lambda m: m.with_utility([1, np.nan, 1]), 'nan for student "a" in course "X"'),
         (lambda m: m.with_utility(np.ones((2, 2))), "one for each entry"),
         (lambda m: m.best_schedule(2, [True, True]), "from 0 to 1"),

@@ -2,13 +2,17 @@
 
 It covers the function's source, that of the user's other functions and classes that it uses, and
 the values that they read from their modules and closures. It leaves out comments, docstrings,
-layout, the rest of the file, installed libraries, and any file that is opened as the function runs.
+annotations, the rest of the file, installed libraries, and files that are opened as it runs.
 """
 
+import copyreg
+import dataclasses
 import hashlib
 import inspect
+import logging
+import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, KeysView, Mapping, ValuesView
 from functools import partial
 from pathlib import PurePath
 from types import FunctionType, MethodType, ModuleType
@@ -19,7 +23,8 @@ import pandas as pd
 
 from pmp_ray.engine.custom import source
 
-_LENGTH = 16
+_LENGTH, _PICKLE_PROTOCOL = 16, 4
+_DEEPEST = 60  # objects within objects; further ones would exhaust Python's stack
 _PLAIN_VALUES = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
 
 
@@ -27,13 +32,15 @@ class Digest(NamedTuple):
     whole: str  # of the code and the values that it reads
     code: str  # of the code alone, which every process that imports it must agree on
     modules: tuple[str, ...]  # the user's own modules that it draws on
+    calls_solve: bool  # whether it may, so that the settings of our mechanisms matter to it
 
 
 def digest_of(function: Any) -> Digest:
     collector = _Collector(_module_of(function))
     collector.visit(function)
     code = _hashed(sorted(set(collector.code)))
-    return Digest(_hashed([code, *collector.values]), code, tuple(sorted(collector.modules)))
+    modules = tuple(sorted(collector.modules))
+    return Digest(_hashed(collector.values), code, modules, collector.calls_solve)
 
 
 def _hashed(texts: list[str]) -> str:
@@ -51,7 +58,8 @@ class _Collector:
 
     def __init__(self, home: str) -> None:
         self._package = home.partition(".")[0]  # hers, even if she has installed it
-        self._seen: dict[int, Any] = {}
+        self._seen: dict[int, tuple[int, Any]] = {}
+        self._depth, self.calls_solve = 0, False
         self.code: list[str] = []
         self.values: list[str] = []
         self.modules: set[str] = set()
@@ -59,9 +67,22 @@ class _Collector:
     def visit(self, value: Any) -> None:
         if isinstance(value, _PLAIN_VALUES):
             self.values.append(repr(value.item() if isinstance(value, np.generic) else value))
-        elif id(value) not in self._seen or isinstance(value, tuple | frozenset):
-            self._seen[id(value)] = value
-            self._visit_object(value)
+        elif type(value) is tuple:  # whether two equal ones are one object is an accident
+            self._visit_all(value)
+        elif id(value) in self._seen:
+            self.values.append(f"as number {self._seen[id(value)][0]}")
+        else:
+            self._seen[id(value)] = len(self._seen), value  # holding it keeps its id its own
+            self._depth += 1
+            if self._depth <= _DEEPEST:
+                self._visit_object(value)
+            self._depth -= 1
+
+    def _visit_all(self, values: Iterable[Any]) -> None:
+        self.values.append("(")
+        for value in values:
+            self.visit(value)
+        self.values.append(")")
 
     def _visit_object(self, value: Any) -> None:
         if isinstance(value, FunctionType):
@@ -71,45 +92,33 @@ class _Collector:
         elif isinstance(value, ModuleType):
             self.values.append(value.__name__)
         elif isinstance(value, partial):
-            self.visit((value.func, value.args, value.keywords))
+            self._visit_all([value.func, value.args, *value.keywords.items()])
         elif isinstance(value, MethodType):
-            self.visit((value.__func__, value.__self__))
+            self._visit_all([value.__func__, value.__self__])
         elif isinstance(value, property):
             self.visit(value.fget)
+        elif isinstance(value, np.vectorize):
+            self.visit(value.pyfunc)
         elif callable(value) and hasattr(value, "__wrapped__"):  # cached or compiled
             self.visit(value.__wrapped__)
         else:
-            self._visit_data(value)
-
-    def _visit_data(self, value: Any) -> None:
-        self.values.append(type(value).__name__)
-        if isinstance(value, pd.DataFrame | pd.Series):
-            self.values.append(_hashed([value.to_csv()]))
-        elif isinstance(value, np.ndarray):
-            is_raw = value.dtype != object
-            self.visit(hashlib.sha256(value.tobytes()).digest() if is_raw else value.tolist())
-        elif isinstance(value, Mapping) and type(value).__module__ != "os":  # not the environment
-            self.visit(list(value.items()))
-        elif isinstance(value, set | frozenset):
-            self.visit(sorted(value, key=repr))
-        elif isinstance(value, list | tuple):
-            self.values.append(str(len(value)))
-            for element in value:
-                self.visit(element)
-        elif isinstance(value, PurePath):
-            self.values.append(value.name)  # its folder differs from machine to machine
-        elif self._is_hers(type(value).__module__) or type(value).__name__ == "SimpleNamespace":
-            self.visit((type(value), getattr(value, "__dict__", None)))
+            self.visit(type(value))
+            self._visit_all(_parts_of(value))
 
     def _visit_function(self, function: FunctionType) -> None:
+        # Its attributes have any function that it wraps, or that it dispatches to.
+        public = {name: value for name, value in vars(function).items() if name[0] != "_"}
+        self._visit_all([*public.items(), getattr(function, "__wrapped__", None)])
         if not self._is_hers(function.__globals__.get("__name__", "")):
             self.values.append(function.__name__)
-            self.visit(getattr(function, "__wrapped__", None))
+            self.calls_solve |= function.__name__ == "solve"
             return
-        self.code.append(source.text_of(function))
-        self.code += source.imported_within(function.__code__)
-        self.visit((function.__defaults__, function.__kwdefaults__))
+        texts = [source.text_of(function), *source.imported_within(function)]
+        self.code += texts
+        self.values.append(_hashed(texts))
+        self._visit_all([function.__defaults__, *(function.__kwdefaults__ or {}).items()])
         names = source.names_used_by(function.__code__)
+        self.calls_solve |= "solve" in names
         for cell in function.__closure__ or ():
             self._visit_named(_contents(cell), names)
         for name in source.globals_used_by(function.__code__):
@@ -146,8 +155,46 @@ class _Collector:
         return True
 
 
+def _parts_of(value: Any) -> Iterable[Any]:
+    """What a value is made of, without what it only remembers or what differs between machines."""
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return [_hashed([value.to_csv()])]
+    if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+        return value.tolist()
+    if isinstance(value, np.ndarray):
+        is_raw = value.dtype != object
+        return [value.shape, hashlib.sha256(value.tobytes()).digest() if is_raw else value.tolist()]
+    if value is os.environ or isinstance(value, logging.Logger):
+        return []
+    if isinstance(value, Mapping):
+        return [*value.items(), getattr(value, "default_factory", None)]
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, list | tuple | KeysView | ValuesView):
+        return value
+    if isinstance(value, PurePath):
+        return [value.name]
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+    try:
+        # Whatever would be needed to make a copy of it: a name, or a function and its arguments.
+        reduce = copyreg.dispatch_table.get(type(value))
+        reduced = reduce(value) if reduce else value.__reduce_ex__(_PICKLE_PROTOCOL)
+    except Exception:  # a lock, a connection or the like, which holds no value of hers
+        return [getattr(value, "__name__", None)]
+    if isinstance(reduced, str):
+        return [reduced]
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+
 def _contents(cell: Any) -> Any:
     try:
         return cell.cell_contents
     except ValueError:  # a variable that has no value yet
         return None
+
+
+def digest_of_text(digest: Digest) -> str:
+    """A digest of the code and of the statements that set its modules' values, but of no value."""
+    assignments = [source.assignments_in(sys.modules.get(name)) for name in digest.modules]
+    return _hashed([digest.code, *assignments])

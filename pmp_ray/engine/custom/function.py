@@ -44,7 +44,8 @@ class UserFunction:
         self._refuse_other_code()
         try:
             with solving_under(self.settings):
-                return self.call(*given, **deepcopy(self.arguments))
+                call, arguments = _fresh((self.call, self.arguments))
+                return call(*given, **arguments)
         except (Exception, SystemExit) as error:
             raise self._raised(error) from error
 
@@ -110,6 +111,14 @@ def load_function(kind: Kind, name: str, settings: Settings) -> UserFunction:
             f"{key}: {named} cannot be called with ({given}): {error}. Check its arguments."
         ) from error
     return UserFunction(kind, name, str(named), target, call, arguments, digest, settings, 0)
+
+
+def _fresh(held: tuple[Callable[..., Any], Mapping[str, Any]]) -> tuple[Any, Any]:
+    """A copy of a callable and its arguments, so that no call changes those of the next."""
+    try:
+        return deepcopy(held)
+    except (TypeError, RuntimeError):  # it holds a lock, a connection or the like
+        return held
 
 
 def _imported(kind: Kind, key: str, path: object) -> Any:

@@ -2,8 +2,10 @@
 
 import logging
 
+from pmp_ray.engine.custom.digest import digest_of_text
 from pmp_ray.engine.custom.function import UserFunction, load_function
 from pmp_ray.engine.custom.kinds import KINDS, MECHANISM, PRIORITY, SCENARIO, Kind
+from pmp_ray.engine.custom.versions import TEXT
 from pmp_ray.engine.settings import NOT_GIVEN, TARGET, Settings
 
 _CHOSEN_BY = {MECHANISM: "the mechanisms", PRIORITY: "priority=", SCENARIO: "scenario="}
@@ -30,12 +32,18 @@ class UserFunctions:
             self._loaded[key] = load_function(kind, name, self._settings)
         return self._loaded[key]
 
-    def uses(self, kind: Kind) -> bool:
-        return any(function.kind == kind for function in self._loaded.values())
+    @property
+    def may_call_solve(self) -> bool:
+        return any(function.digest.calls_solve for function in self._loaded.values())
 
     def digests(self) -> dict[str, str]:
         """Those of the functions that are in use, by key."""
-        return {key: function.digest.whole for key, function in self._loaded.items()}
+        digests = {key: function.digest.whole for key, function in self._loaded.items()}
+        for name, spec in self._settings.custom.items():
+            key = MECHANISM.key(name)
+            if key in self._loaded and isinstance(spec.get(TARGET), str):
+                digests[key + TEXT] = digest_of_text(self._loaded[key].digest)
+        return digests
 
     def warn_of_unused(self) -> None:
         for kind in KINDS:

@@ -33,6 +33,8 @@ def run_on_copies(function: Callable[..., Any], market: Market, lottery: Lottery
         raise InputError(
             f"it returned a {type(answer).__name__}; expected pmp_ray.Allocation(market, share)."
         )
+    if answer.market.utility is market.utility:
+        return answer  # in a notebook she holds the market itself, and may have solved that
     return _seats_in(market, answer)
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pmp_ray.arrays import Floats, Ints, ints, starts
 from pmp_ray.engine.custom.function import FunctionError, UserFunction
@@ -16,7 +17,7 @@ from pmp_ray.market.given import Subjects, finite_numbers
 from pmp_ray.market.priorities import Priorities
 
 PAIRS_AT_ONCE = 500_000
-ASKED_AGAIN = 200  # pairs, in a batch of their own
+ASKED_AGAIN, SMALL_BATCHES = 300, 3  # so many pairs, in so many batches
 
 
 class _Standing(NamedTuple):
@@ -98,7 +99,13 @@ class _Questions:
 
     def _ask_again(self, student: Ints, course: Ints, numbers: Floats) -> None:
         """Refuse a rule whose answer depends on the batch, as a rank or a random number does."""
-        sample = np.unique(np.linspace(0, len(student) // 2, ASKED_AGAIN).astype(np.intp))[::-1]
+        spread = np.unique(np.linspace(0, len(student) - 1, ASKED_AGAIN).astype(np.intp))
+        for sample in np.array_split(spread[::-1], min(SMALL_BATCHES, len(spread))):
+            self._compare(student, course, numbers, sample)
+
+    def _compare(
+        self, student: Ints, course: Ints, numbers: Floats, sample: NDArray[np.intp]
+    ) -> None:
         again = self._ask(student[sample], course[sample])
         differs = np.flatnonzero(~np.isclose(again, numbers[sample], rtol=1e-12, atol=0))
         if len(differs):

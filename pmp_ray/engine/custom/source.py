@@ -7,12 +7,12 @@ import inspect
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 
 def text_of(function: FunctionType) -> str:
-    """The function's source, without comments, docstrings or layout.
+    """The function's source, without comments, docstrings, annotations or layout.
 
     Where that cannot be had, as at Python's prompt, it is the compiled code.
     """
@@ -37,18 +37,45 @@ def names_used_by(code: CodeType) -> list[str]:
     return sorted({name for part in _with_inner_code(code) for name in part.co_names})
 
 
-def imported_within(code: CodeType) -> list[str]:
-    """The source of each of the user's modules that the code imports as it runs."""
+def imported_within(function: FunctionType) -> list[str]:
+    """The source of each module, or whole package, of hers that the function imports as it runs."""
+    steps = [step for step in _all_steps(function.__code__) if step.opname != "EXTENDED_ARG"]
     sources = []
-    for step in _all_steps(code):
-        if step.opname == "IMPORT_NAME" and step.argval.partition(".")[0] not in ("", "pmp_ray"):
-            try:
-                found = importlib.util.find_spec(step.argval)
-                if found and found.origin and not is_installed(found.origin):
-                    sources.append(_without_prose(Path(found.origin).read_text("utf-8")))
-            except (ImportError, OSError, SyntaxError, ValueError):
-                pass  # it is not Python source, or the function will fail on it
+    for place, step in enumerate(steps):
+        if step.opname == "IMPORT_NAME":
+            is_relative = bool(steps[place - 2].argval)  # the number of leading dots
+            name = function.__globals__.get("__package__") if is_relative else step.argval
+            sources += _sources_of(str(name).partition(".")[0])
     return sources
+
+
+def assignments_in(module: ModuleType | None) -> str:
+    """The source of all that a module does as it is imported, but for its definitions."""
+    try:
+        tree = ast.parse(_without_prose(Path(str(module and module.__file__)).read_text("utf-8")))
+    except (AttributeError, OSError, SyntaxError, ValueError):
+        return ""
+    definitions = ast.FunctionDef | ast.ClassDef
+    return "\n".join(ast.unparse(node) for node in tree.body if not isinstance(node, definitions))
+
+
+def _sources_of(package: str) -> list[str]:
+    try:
+        found = None if package == "pmp_ray" else importlib.util.find_spec(package)
+        if found is None:
+            return []
+        folders = map(Path, found.submodule_search_locations or ())
+        files = [
+            file
+            for folder in folders
+            if not is_installed(str(folder))
+            for file in sorted(folder.rglob("*.py"))
+        ]
+        if not files and found.origin and not is_installed(found.origin):
+            files = [Path(found.origin)]
+        return [_without_prose(file.read_text("utf-8")) for file in files]
+    except (ImportError, OSError, SyntaxError, ValueError):
+        return []  # it is not Python source, or the function will fail on it
 
 
 def is_installed(file: str | None) -> bool:
@@ -78,6 +105,10 @@ def _without_prose(text: str) -> str:
         has_body = isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef)
         if has_body and ast.get_docstring(node) is not None:  # type: ignore[arg-type]
             del node.body[0]  # type: ignore[attr-defined]
+        if isinstance(node, ast.arg):
+            node.annotation = None
+        if isinstance(node, ast.FunctionDef):
+            node.returns = None
     return ast.unparse(tree)
 
 

@@ -10,6 +10,9 @@ from pmp_ray.errors import InputError
 
 FUNCTIONS = "functions"  # in a manifest: the digests, by each function's key
 LEVELS = ".levels"  # after a priority rule's key: the digest of what it answered
+# After a mechanism's key, if it was imported by name: the digest of its text alone. Its module may
+# read the clock, say, and so never have the same values twice.
+TEXT = ".text"
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +54,9 @@ def reconciled(
         elif key in digests and has_results_of(key):
             log.warning(f"{place} has no digest of {key}, so its code is taken to be the same.")
     kept = {
-        key: digest for key, digest in stored_digests.items() if key.removesuffix(LEVELS) in stored
+        key: digest
+        for key, digest in stored_digests.items()
+        if key.removesuffix(LEVELS).removesuffix(TEXT) in stored
     }
     return {**manifest, "settings": stored, FUNCTIONS: kept}
 
@@ -77,7 +82,12 @@ def change_in(key: str, stored: Mapping[str, str], digests: Mapping[str, str]) -
     def differs(name: str) -> bool:
         return name in stored and name in digests and stored[name] != digests[name]
 
-    if differs(key):
+    if differs(key) and key + TEXT in stored and stored[key + TEXT] == digests.get(key + TEXT):
+        log.warning(
+            f"{key} has the same code as before, but reads a value that is not the same. If that "
+            "can change its seats, choose another output=."
+        )
+    elif differs(key):
         return "its code has changed, or that of a helper or a value that it uses"
     if differs(key + LEVELS):
         return "it now gives other priorities, so a column that it reads has changed"

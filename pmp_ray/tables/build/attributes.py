@@ -3,6 +3,7 @@
 That includes the columns that nothing else reads. They stay in memory, and no folder stores them.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -24,7 +25,9 @@ from pmp_ray.university.university import University
 REGISTRATION_TIME, RSD_ORDER = "registration_time", "rsd_order"
 # `pairs` has these under their own names.
 _IDENTIFIERS = ("student", "course", "year")
-_REMEDY = "RSD goes by this column, so every student needs a number"
+_REMEDY = "RSD goes by this column, so fill it in"
+
+log = logging.getLogger(__name__)
 
 
 class Attributes(Protocol):
@@ -74,11 +77,12 @@ class TableAttributes:
 
         if raw is self._registration_times():
             numbers = -self._earliest_first(raw, complain)
-            faulty = raw.each(lambda cell: cell_text.text(cell) is None, bool)
         else:
-            values = _numbers(raw, table)
-            numbers, faulty = values[self.rows["students"]], np.isnan(values)
-        for position in np.flatnonzero(faulty).tolist():
+            values, faults = _numbers(raw, table)
+            numbers = values[self.rows["students"]]
+            for position, fault in faults.items():
+                complain(position, fault)
+        for position in np.flatnonzero(pd.isna(raw.each(cell_text.text))).tolist():
             complain(position, _REMEDY)
         problems.stop_if_any()
         return floats(numbers)
@@ -173,30 +177,35 @@ def _all_columns(table: Table) -> list[RawColumn]:
     return list(dict.fromkeys([*table.raw.values(), *table.unread, *table.ignored]))
 
 
-def _numbers(raw: RawColumn, table: Table) -> Floats:
-    """Each row's number, or NaN where it has none."""
+def _numbers(raw: RawColumn, table: Table) -> tuple[Floats, dict[int, str]]:
+    """Each row's number, or NaN; and for each row that has something else, what is wrong."""
     mark = {"point": ".", "comma": ","}.get(table.options.decimal or "")
     mark = mark or cells.decimal_mark(raw.distinct, table.delimiter)
-
-    def number(cell: Any) -> float:
-        if cell_text.text(cell) is None:
-            return np.nan
+    numbers, faults = np.full(len(raw.distinct), np.nan), {}
+    for code, cell in enumerate(raw.distinct):
         if isinstance(cell, bool | np.bool_):
-            return float(cell)
-        try:
-            return cells.number(cell, mark, table.delimiter)
-        except cells.Unreadable:
-            return np.nan
-
-    return floats(raw.each(number, float))
+            numbers[code] = cell
+        elif cell_text.text(cell) is not None:
+            try:
+                numbers[code] = cells.number(cell, mark, table.delimiter)
+            except cells.Unreadable as error:
+                faults[code] = str(error)
+    by_row = {row: faults[code] for row, code in enumerate(raw.code.tolist()) if code in faults}
+    return numbers[raw.code], by_row
 
 
 def _numeric_if_possible(raw: RawColumn, table: Table) -> NDArray[Any]:
     """Numbers if every cell is one or is blank, and else text."""
-    numbers, texts = _numbers(raw, table), raw.each(cell_text.text)
-    if (np.isnan(numbers) & pd.notna(texts)).any():
-        return texts
-    return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
+    numbers, faults = _numbers(raw, table)
+    if not faults:
+        return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
+    is_ours = raw in table.raw.values()
+    if np.isfinite(numbers).sum() > len(faults) and not is_ours:
+        row, fault = next(iter(faults.items()))
+        cell = about_cell(raw.header, raw.distinct[raw.code[row]], fault)
+        place = f"{table.place}, row {table.row[row]}"
+        log.warning(f"{place}: {cell} So a priority rule gets the column as text.")
+    return raw.each(cell_text.text)
 
 
 def _no_such_column(column: str, place: str, known: list[str]) -> InputError:

@@ -1,4 +1,7 @@
-"""From the command line and `conf/` to plain configurations, through Hydra."""
+"""From settings as they are typed, and `conf/`, to requests, through Hydra.
+
+Only a command, or the process that `run_sweep` starts, imports this.
+"""
 
 import os
 import re
@@ -14,21 +17,21 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from pmp_ray.errors import InputError
+from pmp_ray.errors import InputError, did_you_mean
 from pmp_ray.resources import shipped
 from pmp_ray.settings.commands import defaults_of, settings_of
-from pmp_ray.settings.request import Request, unknown_experiment, unknown_key
+from pmp_ray.settings.request import Request, unknown_key
 
 _MULTIRUN = {"-m", "--multirun"}
 
 
-def compose(command: str) -> list[Request]:
-    """None at all after `--cfg` and the like, which Hydra answers itself."""
+def compose(command: str, typed: list[str]) -> list[Request]:
+    """The requests that these arguments make. There are none after `--cfg` and the like."""
     ConfigStore.instance().store(f"{command}_settings", defaults_of(command))
     for key in settings_of(command):
-        if any(own.partition("=")[0] == f"--{key}" for own in sys.argv):
+        if any(own.partition("=")[0] == f"--{key}" for own in typed):
             raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
-    arguments = _for_hydra(command, sys.argv[1:])
+    arguments = _for_hydra(command, typed)
     is_plain = not any(own.lstrip("+~").startswith(("-", "hydra")) for own in arguments)
     try:
         requests = (_compose_once if is_plain else _through_main)(command, arguments)
@@ -134,10 +137,17 @@ def _explain(command: str, message: str) -> str:
     if unknown := re.match(r"Could not override '([^'.]+)'", message):
         return unknown_key(command, unknown[1])
     if missing := re.search(r"Could not find 'experiment/([^']*)'", message):
-        return unknown_experiment(missing[1])
+        return _unknown_experiment(missing[1])
     if ambiguous := re.match(r"Ambiguous value for argument '([^=]+)=(.*)'", message):
         return f"{ambiguous[1]}: write several values as a list, {ambiguous[1]}=[{ambiguous[2]}]."
     return (
         f"Cannot read the command line: {message.strip().splitlines()[0]}. Write each setting as "
         f"key=value in ASCII, and lists as key=[a,b]; see `python -m pmp_ray.{command} --help`."
     )
+
+
+def _unknown_experiment(name: str) -> str:
+    """The message for an experiment that `conf/experiment/` does not have."""
+    known = sorted(path.stem for path in (shipped("conf") / "experiment").glob("*.yaml"))
+    hint = did_you_mean(name, known)
+    return f'experiment: "{name}" is unknown.{hint} Choose from {", ".join(known)}.'
