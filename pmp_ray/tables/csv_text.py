@@ -10,25 +10,27 @@ _NEEDS_GUARD = re.compile(r"'*[=+\-@\t\r]")
 
 
 def guarded(text: str) -> str:
+    """The text, with an apostrophe before it if a spreadsheet would run it as a formula."""
     return f"'{text}" if _NEEDS_GUARD.match(text) else text
 
 
 def unguarded(text: str) -> str:
+    """The text as it was before `guarded`."""
     return text[1:] if text.startswith("'") and _NEEDS_GUARD.match(text) else text
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    """Numbers keep their full precision."""
+    """The frame as CSV, with its text guarded and its numbers at full precision."""
     safe = frame.copy()
     for name in frame.columns:
         if not pd.api.types.is_numeric_dtype(frame[name]):
             values = frame[name].astype(object)
             changed = {
-                v: guarded(v)
-                for v in values.unique()
-                if isinstance(v, str) and _NEEDS_GUARD.match(v)
+                cell: guarded(cell)
+                for cell in values.unique()
+                if isinstance(cell, str) and _NEEDS_GUARD.match(cell)
             }
-            safe[name] = (
-                values.map(lambda v, changed=changed: changed.get(v, v)) if changed else values
-            )
+            if changed:
+                values = values.map(lambda cell, changed=changed: changed.get(cell, cell))
+            safe[name] = values
     return safe.to_csv(index=False, lineterminator="\n")

@@ -52,33 +52,41 @@ class Problems:
         message: str | Callable[[], str],
         column: str | None = None,
     ) -> None:
-        """A message that is costly to make, as a suggestion is, may be given as a function."""
+        """Record a problem, to be reported by `stop_if_any`.
+
+        A message that is costly to make, as a suggestion is, may be given as a function.
+        """
         self._found.append(_Found(place, row, column, message))
 
     def warn(self, message: str) -> None:
-        """Say it now, and keep it for the record of what was understood."""
+        """Log a warning now, and keep it for the record of what was understood."""
         self.warnings.append(message)
         if not self._quiet:
             log.warning(message)
 
     def stop_if_any(self) -> None:
+        """Raise one `InputError` that lists the recorded problems by table and row, if any."""
         if not self._found:
             return
         places = list(dict.fromkeys(found.place for found in self._found))
         self._found.sort(key=lambda found: (places.index(found.place), found.row or 0))
-        lines, counts = [], Counter[tuple[str, str | None]]()
+        lines = []
+        counts = Counter[tuple[str, str | None]]()
         for found in self._found:
-            counts[kind := (found.place, found.column)] += 1
+            kind = (found.place, found.column)
+            counts[kind] += 1
             if counts[kind] <= SHOWN_OF_A_KIND:
                 place, row, _, message = found.record()
-                lines.append(f"{place}{f', row {row}' if row else ''}: {message}")
+                where = f"{place}, row {row}" if row else place
+                lines.append(f"{where}: {message}")
         lines += [
             f"{place}: and {count - SHOWN_OF_A_KIND:,} more problems with {column or 'its rows'}."
             for (place, column), count in counts.items()
             if count > SHOWN_OF_A_KIND
         ]
-        heading = [f"The input has {len(self._found):,} problems."] * (len(lines) > 1)
-        raise _TablesError("\n".join(heading + lines), self._found) from None
+        if len(lines) > 1:
+            lines.insert(0, f"The input has {len(self._found):,} problems.")
+        raise _TablesError("\n".join(lines), self._found) from None
 
 
 def a_few(names: Sequence[object]) -> str:

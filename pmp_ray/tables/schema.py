@@ -145,12 +145,17 @@ IGNORE = "ignore"
 
 
 def folded(header: object) -> str:
-    """`Student ID`, `student_id` and `STUDENTID` are one header."""
+    """A header in lower case, without spaces or punctuation.
+
+    So `Student ID`, `student_id` and `STUDENTID` are one header.
+    """
     return re.sub(r"[\W_]+", "", str(header).casefold())
 
 
 def setting(table: str, key: str, *values: str) -> str:
-    """A remedy that can be pasted into any shell: headers match without their punctuation.
+    """The `columns` setting that a message offers as a remedy.
+
+    It can be pasted into any shell, because headers match without their punctuation.
 
     >>> setting("courses", "ignore", "Room (main)", "Days/Times")
     '+columns.courses.ignore=Room_main,Days_Times'
@@ -173,18 +178,20 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         check_fields(self)
-        for table, own in self.columns.items():
+        for table, table_settings in self.columns.items():
             check_choice("columns", table, TABLES)
             answers = ANSWERS if table in FORMS else {}
-            for key, value in own.items():
+            for key, value in table_settings.items():
                 check_choice(f"columns.{table}", key, [*TABLES[table], IGNORE, *answers])
                 if key in answers:
                     check_choice(f"columns.{table}.{key}", value, answers[key])
 
     def mapped(self, table: str) -> dict[str, str]:
         """The columns whose header the user has named, each with that header, folded."""
-        own = self.columns.get(table, {})
-        return {name: folded(header) for name, header in own.items() if name in TABLES[table]}
+        table_settings = self.columns.get(table, {})
+        return {
+            name: folded(header) for name, header in table_settings.items() if name in TABLES[table]
+        }
 
     def ignored(self, table: str) -> list[str]:
         """The headers to leave out: a list, or text with commas between them."""
@@ -193,8 +200,10 @@ class ReadOptions:
         return [str(header) for header in listed]
 
     def is_ignored(self, table: str, header: str) -> bool:
-        whole = self.columns.get(table, {}).get(IGNORE)  # a header may have commas of its own
-        named = {*map(folded, self.ignored(table)), *([folded(whole)] if whole else [])}
+        unsplit = self.columns.get(table, {}).get(IGNORE)  # a header may have commas of its own
+        named = set(map(folded, self.ignored(table)))
+        if unsplit:
+            named.add(folded(unsplit))
         return folded(header) in named - set(self.mapped(table).values())
 
     def ignoring(self, table: str, *headers: str) -> str:
@@ -202,28 +211,30 @@ class ReadOptions:
         return setting(table, IGNORE, *self.ignored(table), *headers)
 
     def answer(self, table: str, question: str) -> str | None:
+        """The user's answer to one of the questions in `ANSWERS`, or None if none was given."""
         answer: str | None = self.columns.get(table, {}).get(question)
         return answer
 
     def headers(self, table: str) -> dict[str, list[str]]:
         """For each column, the folded headers that mean it, the surest first."""
         mapped = self.mapped(table)
-        return {
-            name: [mapped[name]]
-            if name in mapped
-            else [
-                own
-                for alias in (name, *column.aliases.split(","))
-                if (own := folded(alias)) and own not in mapped.values()
-            ]
-            for name, column in TABLES[table].items()
-        }
+        headers = {}
+        for name, column in TABLES[table].items():
+            if name in mapped:
+                headers[name] = [mapped[name]]
+            else:
+                aliases = map(folded, (name, *column.aliases.split(",")))
+                headers[name] = [
+                    alias for alias in aliases if alias and alias not in mapped.values()
+                ]
+        return headers
 
 
 class StoredOptions(ReadOptions):
-    """For a result folder's own copy, whose doubts were settled when it was first read.
+    """The options for reading a result folder's own copy of the tables.
 
-    Nothing is asked or inferred again, so a later release reads it as the one that wrote it did.
+    Their doubts were settled when they were first read. Nothing is asked or inferred again, so a
+    later release reads the copy as the one that wrote it did.
     """
 
     IS_STORED = True

@@ -37,4 +37,6 @@ def text(value: Any) -> str | None:
         tidy = re.sub("[\u200b\u200e\u200f\ufeff]", "", unicodedata.normalize("NFC", tidy))
     tidy = " ".join(tidy.split())
     # Exports write ="007" to keep Excel from dropping the zeros.
-    return unguarded(tidy[2:-1] if re.fullmatch(r'="[^"]*"', tidy) else tidy) or None
+    if re.fullmatch(r'="[^"]*"', tidy):
+        tidy = tidy[2:-1]
+    return unguarded(tidy) or None

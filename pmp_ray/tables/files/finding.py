@@ -70,9 +70,11 @@ def find_tables(source: TableInput, warn: Callable[[str], None]) -> dict[str, Lo
 def _by_name(
     candidates: Sequence[tuple[str, str, Loader]], path: Path, warn: Callable[[str], None]
 ) -> dict[str, Loader]:
+    """The loaders by table name, from each file's or sheet's (stem, name to show, loader)."""
     found: dict[str, tuple[str, Loader]] = {}
     for stem, shown, loader in candidates:
-        if (name := _NAMES.get(folded(stem))) in found:
+        name = _NAMES.get(folded(stem))
+        if name in found:
             raise InputError(f"{path} has both {found[name][0]} and {shown}. Keep only one.")
         if name is not None:
             found[name] = shown, loader
@@ -83,6 +85,7 @@ def _by_name(
 
 
 def load_file(path: Path, options: ReadOptions, score: HeaderScore) -> Grid:
+    """The cells of one file. Of a workbook, it takes the sheet whose header fits best."""
     suffix = path.suffix.lower()
     try:
         check_size(path.name, path.stat().st_size)
@@ -105,6 +108,7 @@ def _sheet(book: Workbook, name: str, place: str, *_: object) -> Grid:
 
 
 def _frame(place: str, frame: pd.DataFrame, *_: object) -> Grid:
+    """A DataFrame's cells, with its column names as row 0."""
     is_named = any(name is not None and name not in frame.columns for name in frame.index.names)
     # A grid of students by courses has the students as its index, with or without a name.
     if is_named or (frame.index.name is None and frame.index.inferred_type == "string"):

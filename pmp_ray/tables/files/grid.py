@@ -29,15 +29,17 @@ def is_filled(cell: Any) -> bool:
 
 def find_header(rows: Sequence[Sequence[Any]], score: HeaderScore) -> int:
     """The row that names the most columns. If none names any, the first that is nearly full."""
-    scores, filled = list(map(score, rows)), [sum(map(is_filled, row)) for row in rows]
+    scores = list(map(score, rows))
+    filled = [sum(map(is_filled, row)) for row in rows]
     if any(scores):
-        return max(range(len(rows)), key=lambda at: (scores[at], filled[at]))
+        return max(range(len(rows)), key=lambda position: (scores[position], filled[position]))
     # A grid's corner may be blank, and a title has one cell.
     enough = max(max(filled, default=0) - 1, 2)
-    return next((at for at, count in enumerate(filled) if count >= enough), 0)
+    return next((position for position, count in enumerate(filled) if count >= enough), 0)
 
 
 def check_size(name: str, size: int) -> None:
+    """Refuse a file of more than `MOST_BYTES`."""
     if size > MOST_BYTES:
         raise InputError(
             f"{name} holds {size / 1e9:.1f} GB, and the most is {MOST_BYTES / 1e9:g}. Is it "

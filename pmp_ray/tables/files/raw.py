@@ -24,7 +24,10 @@ ROWS_AT_ONCE = 500
 
 @dataclass(frozen=True, eq=False)
 class RawColumn:
-    """Row i holds `distinct[code[i]]`, so that a value is parsed once however many rows have it."""
+    """One column of a file, as its distinct values and a code for each row.
+
+    Row i holds `distinct[code[i]]`, so that a value is parsed once however many rows have it.
+    """
 
     header: str
     code: Positions
@@ -32,19 +35,20 @@ class RawColumn:
 
     @classmethod
     def of(cls, header: str, values: Sequence[Any]) -> "RawColumn":
+        """The column that has these values, one for each row."""
         try:
             code, distinct = pd.factorize(np.fromiter(values, object, len(values)))
         except TypeError:  # a DataFrame's cell may hold a list
             joined = [
-                "; ".join(map(str, own)) if pd.api.types.is_list_like(own) else own
-                for own in values
+                "; ".join(map(str, value)) if pd.api.types.is_list_like(value) else value
+                for value in values
             ]
             return cls.of(header, joined)
         return cls(header, np.where(code < 0, len(distinct), code), [*distinct, None])
 
     def take(self, positions: Positions | Bools) -> "RawColumn":
         code, kept = pd.factorize(self.code[positions])
-        return RawColumn(self.header, code, [self.distinct[own] for own in kept])
+        return RawColumn(self.header, code, [self.distinct[old_code] for old_code in kept])
 
     def each(self, function: Callable[[Any], Any], dtype: type = object) -> NDArray[Any]:
         """The function of each row's cell."""
@@ -57,6 +61,7 @@ class RawColumn:
         return list(dict.fromkeys(filter(None, map(cell_text.text, self.distinct))))
 
     def is_data(self, cell: Any) -> bool:
+        """Whether the cell is neither blank nor a repeat of the header."""
         return is_filled(cell) and cell != self.header
 
     def same_as(self, other: "RawColumn") -> bool:
@@ -73,12 +78,14 @@ class RawTable:
     def take(self, keep: Bools) -> "RawTable":
         if keep.all():
             return self
-        return replace(self, row=self.row[keep], columns=[own.take(keep) for own in self.columns])
+        return replace(
+            self, row=self.row[keep], columns=[column.take(keep) for column in self.columns]
+        )
 
     def headed(self, *headers: str) -> RawColumn | None:
         """The column under the first of these folded headers that it has."""
         for header in headers:
-            if found := [own for own in self.columns if folded(own.header) == header]:
+            if found := [column for column in self.columns if folded(column.header) == header]:
                 # A header that is merged across two columns stands over both.
                 if not all(found[0].same_as(other) for other in found[1:]):
                     raise InputError(f'it has two columns headed "{found[0].header}". Rename one.')
@@ -87,28 +94,33 @@ class RawTable:
 
 
 def raw_table(grid: Grid, score: HeaderScore, most_rows: int, problems: Problems) -> RawTable:
+    """Find a grid's header, and turn the rows below it into columns."""
     rows = iter(grid.rows)
     head = list(itertools.islice(rows, HEADER_WITHIN)) or [(1, [])]
-    at, below = _header_rows([row for _, row in head], score)
-    header = [cell_text.text(cell) for cell in head[at][1]]
-    names = [name if name and folded(name) else f"Column {n}" for n, name in enumerate(header, 1)]
-    is_long = len(head) == HEADER_WITHIN > below
-    if is_long and grid.columns_from and (coded := grid.columns_from(head[below][0], len(names))):
-        numbers = head[below][0] + np.arange(len(coded[0]))
-        columns = [
-            RawColumn(
-                name, own.indices.to_numpy().astype(np.intp), list(own.dictionary.to_numpy(False))
-            )
-            for name, own in zip(names, coded, strict=True)
-        ]
+    header_row, body_start = _header_rows([row for _, row in head], score)
+    header = [cell_text.text(cell) for cell in head[header_row][1]]
+    names = [
+        name if name and folded(name) else f"Column {number}"
+        for number, name in enumerate(header, 1)
+    ]
+    is_long = len(head) == HEADER_WITHIN > body_start
+    coded = None
+    if is_long and grid.columns_from:
+        coded = grid.columns_from(head[body_start][0], len(names))
+    if coded:
+        numbers = head[body_start][0] + np.arange(len(coded[0]))
+        columns = []
+        for name, encoded in zip(names, coded, strict=True):
+            code = encoded.indices.to_numpy().astype(np.intp)
+            columns.append(RawColumn(name, code, list(encoded.dictionary.to_numpy(False))))
     else:
-        listed, values = _transposed(
-            grid, itertools.chain(head[below:], rows), len(names), problems
-        )
-        numbers, columns = np.array(listed, np.int64), list(map(RawColumn.of, names, values))
+        body = itertools.chain(head[body_start:], rows)
+        row_numbers, values = _transposed(grid, body, len(names), problems)
+        numbers = np.array(row_numbers, np.int64)
+        columns = list(map(RawColumn.of, names, values))
     if len(numbers) > most_rows:
         raise InputError(f"it has more than {most_rows:,} rows, the most. Is it the right file?")
-    columns = [own for own, name in zip(columns, header, strict=True) if name or own.texts]
+    columns = [column for column, name in zip(columns, header, strict=True) if name or column.texts]
     # Blank rows go, and so does the header where a paged export repeats it.
     keep = np.zeros(len(numbers), np.bool_)
     for column in columns:
@@ -131,7 +143,8 @@ def _header_rows(head: Sequence[Sequence[Any]], score: HeaderScore) -> tuple[int
         return 0, 2
     if first[:2] == ["StartDate", "Start Date"]:
         return 1, 2
-    return (at := find_header(head, score)), at + 1
+    header_row = find_header(head, score)
+    return header_row, header_row + 1
 
 
 def _transposed(
@@ -141,7 +154,7 @@ def _transposed(
     numbers: list[int] = []
     columns: list[list[Any]] = [[] for _ in range(width)]
     while chunk := list(itertools.islice(rows, ROWS_AT_ONCE)):
-        even = []
+        full_width_rows = []
         for number, row in chunk:
             if len(row) != width:
                 if grid.delimiter and any(map(is_filled, row[width:])):
@@ -152,7 +165,7 @@ def _transposed(
                     continue
                 row = [*row, *[None] * width][:width]
             numbers.append(number)
-            even.append(row)
-        for column, own in zip(columns, zip(*even, strict=True), strict=False):
-            column.extend(own)
+            full_width_rows.append(row)
+        for column, cells in zip(columns, zip(*full_width_rows, strict=True), strict=False):
+            column.extend(cells)
     return numbers, columns

@@ -26,13 +26,15 @@ _SAMPLE = 100_000  # characters from which the delimiter is chosen
 
 
 def text_grid(name: str, data: bytes, encoding: str | None, score: HeaderScore) -> Grid:
+    """The cells of a text file, from its bytes."""
     text, warnings = _decode(name, data, encoding)
     text = text.rstrip("\x1a\0")
 
     def rows(delimiter: str) -> Iterator[tuple[int, list[str]]]:
         # The extra line tells whether the file ends inside a quotation, which swallows rows.
         lines = itertools.chain(io.StringIO(text, newline=None), ["\0"])
-        reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        line = 1
         try:
             for row in reader:
                 if row and row[-1].endswith("\0"):
@@ -49,8 +51,12 @@ def text_grid(name: str, data: bytes, encoding: str | None, score: HeaderScore) 
 
 
 def _columns(text: str, delimiter: str, first: int, width: int) -> list[pa.Array] | None:
-    """The same cells as `csv` gives, many times faster. Anything irregular is left to `csv`."""
-    *_, body = lines = text.replace("\r\n", "\n").split("\n", first - 1)
+    """The columns from line `first` on, or None if anything in them is irregular.
+
+    Arrow gives the same cells as `csv`, many times faster. Irregular files are left to `csv`.
+    """
+    lines = text.replace("\r\n", "\n").split("\n", first - 1)
+    body = lines[-1]
     is_quoted_oddly = body.count('"') % 2 or f'{delimiter} "' in body or '\n "' in body
     if len(lines) < first or is_quoted_oddly or any("\r" in part for part in lines):
         return None
@@ -70,7 +76,7 @@ def _columns(text: str, delimiter: str, first: int, width: int) -> list[pa.Array
 
 
 def _delimiter(sample: str, is_tsv: bool, score: HeaderScore) -> str:
-    """The one under which an early row is the best header, or else the rows are most alike."""
+    """The delimiter that makes an early row the best header, or else the rows most alike."""
     if is_tsv and "\t" in sample:
         return "\t"
 
@@ -86,11 +92,13 @@ def _delimiter(sample: str, is_tsv: bool, score: HeaderScore) -> str:
 
 
 def _decode(name: str, data: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    marked = next((own for mark, own in _MARKS if data.startswith(mark)), None)
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if marked is None and max(even, odd) > min(len(data), 400) / 4:
-        marked = "utf-16-le" if odd > even else "utf-16-be"
-    for attempt in [marked] if marked else ["utf-8", encoding or "cp1252"]:
+    """The file's text, and a warning if its encoding had to be guessed."""
+    marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
+    even_zeros, odd_zeros = data[:400:2].count(0), data[1:400:2].count(0)
+    if marked is None and max(even_zeros, odd_zeros) > min(len(data), 400) / 4:
+        marked = "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    attempts = [marked] if marked else ["utf-8", encoding or "cp1252"]
+    for attempt in attempts:
         try:
             text = data.decode(attempt)
         except UnicodeDecodeError:

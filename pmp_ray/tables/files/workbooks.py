@@ -43,6 +43,7 @@ class Workbook:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Turn any failure to read the workbook into an `InputError`."""
         try:
             yield
         except (InputError, KeyboardInterrupt, SystemExit):
@@ -69,7 +70,7 @@ class Workbook:
         }
 
     def best_sheet(self, score: HeaderScore) -> str:
-        """The one whose header fits the table best."""
+        """The name of the sheet whose header fits the table best."""
         with self._reading():
             fit = {
                 name: max(map(score, self._sheet(name).to_python(nrows=HEADER_WITHIN)), default=0)
@@ -93,11 +94,13 @@ class Workbook:
             rows = sheet.to_python(skip_empty_area=False)
             self._show_hidden(self._parts.read(self.sheets[name]), rows)
             merged = _fill_merged(rows, sheet.merged_cell_ranges or [])
-        warning = (
-            f"{place}: cells are merged down rows {a_few(merged)}. Each of those rows is read as "
-            "having the value for itself, not as sharing it."
-        )
-        return Grid(place, enumerate(rows, 1), warnings=[warning] * bool(merged))
+        warnings = []
+        if merged:
+            warnings.append(
+                f"{place}: cells are merged down rows {a_few(merged)}. Each of those rows is read "
+                "as having the value for itself, not as sharing it."
+            )
+        return Grid(place, enumerate(rows, 1), warnings=warnings)
 
     @cached_property
     def _widths(self) -> dict[str, int]:
@@ -106,14 +109,15 @@ class Workbook:
             return {}
         styles = ElementTree.fromstring(self._parts.read("xl/styles.xml"))
         codes = {
-            own.get("numFmtId"): own.get("formatCode", "")
-            for own in styles.iterfind("{*}numFmts/{*}numFmt")
+            number_format.get("numFmtId"): number_format.get("formatCode", "")
+            for number_format in styles.iterfind("{*}numFmts/{*}numFmt")
         }
-        return {
-            str(number): len(code)
-            for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf"))
-            if re.fullmatch("00+", code := codes.get(style.get("numFmtId"), ""))
-        }
+        widths = {}
+        for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
+            code = codes.get(style.get("numFmtId"), "")
+            if re.fullmatch("00+", code):
+                widths[str(number)] = len(code)
+        return widths
 
     def _show_hidden(self, xml: bytes, rows: list[list[Any]]) -> None:
         """Put into `rows` what calamine leaves out."""
@@ -123,15 +127,17 @@ class Workbook:
         calculation = self._book.find("{*}calcPr")
         is_stale = calculation is not None and calculation.get("fullCalcOnLoad") in ("1", "true")
         for row, column, cell in _cells(xml):
-            kind, stored = cell.get("t", "n"), cell.findtext("{*}v") or ""
+            kind = cell.get("t", "n")
+            stored = cell.findtext("{*}v") or ""
             is_formula = cell.find("{*}f") is not None
             width = self._widths.get(cell.get("s", "0"))
             is_blank_text = kind in ("str", "inlineStr")
+            digits = stored.removesuffix(".0")
             if kind == "e":
                 _put(rows, row, column, NoValue(stored, "it is an error value; correct it"))
             elif is_formula and ((stored == "0" and is_stale) or not (stored or is_blank_text)):
                 _put(rows, row, column, NoValue(f"={cell.findtext('{*}f')}", _UNSAVED))
-            elif kind == "n" and width and (digits := stored.removesuffix(".0")).isdigit():
+            elif kind == "n" and width and digits.isdigit():
                 _put(rows, row, column, digits.zfill(width))
 
 
@@ -140,7 +146,8 @@ def _cells(xml: bytes) -> Iterator[tuple[int, int, ElementTree.Element]]:
     row = -1
     for _, element in ElementTree.iterparse(io.BytesIO(xml)):
         if element.tag.rpartition("}")[2] == "row":
-            row, column = int(element.get("r", row + 2)) - 1, -1
+            row = int(element.get("r", row + 2)) - 1
+            column = -1
             for cell in element.iterfind("{*}c"):
                 letters = cell.get("r", "").rstrip("0123456789")
                 column = _column_number(letters) if letters else column + 1
@@ -149,15 +156,19 @@ def _cells(xml: bytes) -> Iterator[tuple[int, int, ElementTree.Element]]:
 
 
 def _column_number(letters: str) -> int:
-    """From 0.
+    """The number of the column with these letters, from 0.
 
     >>> _column_number("A"), _column_number("AB")
     (0, 27)
     """
-    return sum((ord(own) - ord("A") + 1) * 26**at for at, own in enumerate(letters[::-1])) - 1
+    return (
+        sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
+        - 1
+    )
 
 
 def _put(rows: list[list[Any]], row: int, column: int, value: Any) -> None:
+    """Set one cell, adding rows and cells to reach it if need be."""
     rows += [[] for _ in range(row + 1 - len(rows))]
     rows[row] += [None] * (column + 1 - len(rows[row]))
     rows[row][column] = value
@@ -170,5 +181,6 @@ def _fill_merged(rows: list[list[Any]], ranges: list[Any]) -> list[str]:
         if top < len(rows) and left < len(rows[top]) and rows[top][left] != "":
             for row in rows[top : bottom + 1]:
                 row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
-            merged += [f"{top + 1}–{bottom + 1}"] * (bottom > top)
+            if bottom > top:
+                merged.append(f"{top + 1}–{bottom + 1}")
     return list(dict.fromkeys(merged))

@@ -50,7 +50,7 @@ CREDIT_RANGE = re.compile(r"(?i)(?<=\d) ?(?:-|–|/|to|or) ?(?=\d)")
 
 
 class Unreadable(Exception):
-    """Its text completes the sentence "capacity is "twenty"; …"."""
+    """A cell cannot be parsed. The text completes the sentence "capacity is "twenty"; …"."""
 
 
 def lines(value: Any) -> str | None:
@@ -63,7 +63,10 @@ def decimal_mark(values: Iterable[Any], delimiter: str | None) -> str | None:
     """The mark that these cells show, or that the delimiter implies; None if it is unknown."""
     marks = set()
     for value in values:
-        found = isinstance(value, str) and _WITH_DECIMALS.fullmatch(value := value.strip())
+        if not isinstance(value, str):
+            continue
+        value = value.strip()
+        found = _WITH_DECIMALS.fullmatch(value)
         if not found or found[1] in marks:
             continue
         if value.count(found[1]) == 1 and not _EITHER_WAY.fullmatch(value):
@@ -74,32 +77,33 @@ def decimal_mark(values: Iterable[Any], delimiter: str | None) -> str | None:
 
 
 def plain_decimals(values: list[Any]) -> Floats:
-    """Those that are plainly decimals with a point, all at once, and NaN for the others.
+    """Parse all at once the values that are plainly decimals with a point. Others are NaN.
 
     A table of utilities may have a million different ones. 1.234 is not plain: it may be 1,234.
 
     >>> plain_decimals(["2.5", 0.25, "1.234", "7", None]).tolist()
     [2.5, 0.25, nan, nan, nan]
     """
-    is_float = np.array([type(own) is float for own in values], np.bool_)
-    given = np.where(is_float, np.fromiter(values, object, len(values)), np.nan).astype(np.float64)
+    is_float = np.array([type(value) is float for value in values], np.bool_)
+    numbers = np.where(is_float, np.fromiter(values, object, len(values)), np.nan).astype(
+        np.float64
+    )
     texts = pa.array(
-        [own if type(own) is str and own.isascii() else "" for own in values], pa.string()
+        [value if type(value) is str and value.isascii() else "" for value in values], pa.string()
     )
-    point, length = (
-        compute.find_substring(texts, ".").to_numpy(),
-        compute.binary_length(texts).to_numpy(),
-    )
+    point = compute.find_substring(texts, ".").to_numpy()
+    length = compute.binary_length(texts).to_numpy()
     is_digits = compute.ascii_is_decimal(
         compute.replace_substring(texts, ".", "", max_replacements=1)
     )
     is_plain = is_digits.to_numpy(False) & (point > 0) & (point < 15) & (length > point + 1)
     is_plain &= (length != point + 4) | compute.starts_with(texts, "0.").to_numpy(False)
-    given[is_plain] = texts.filter(is_plain).cast(pa.float64()).to_numpy()
-    return floats(np.where(np.abs(given) < 1e15, given, np.nan))
+    numbers[is_plain] = texts.filter(is_plain).cast(pa.float64()).to_numpy()
+    return floats(np.where(np.abs(numbers) < 1e15, numbers, np.nan))
 
 
 def number(value: Any, mark: str | None, delimiter: str | None = None) -> float:
+    """A finite number. `mark` is the decimal mark, if known, and `delimiter` is the file's."""
     is_plain = isinstance(value, float) or (
         isinstance(value, str) and mark == "." and _PLAIN_DECIMAL.fullmatch(value)
     )
@@ -122,12 +126,14 @@ def number(value: Any, mark: str | None, delimiter: str | None = None) -> float:
 
 
 def amount(value: Any, mark: str | None, delimiter: str | None = None) -> float:
+    """A number, 0 or more."""
     if (result := number(value, mark, delimiter)) < 0:
         raise Unreadable("expected a number, 0 or more")
     return result
 
 
 def whole(value: Any, mark: str | None, delimiter: str | None = None) -> float:
+    """A whole number, 0 or more."""
     try:
         result = number(value, mark, delimiter)
     except Unreadable as error:
@@ -150,6 +156,7 @@ def place(value: Any, mark: str | None, delimiter: str | None = None) -> float:
 
 
 def seats(value: Any, mark: str | None, delimiter: str | None = None) -> float:
+    """A whole number of seats, or UNLIMITED for words such as "No limit"."""
     if _NO_LIMIT.fullmatch(str(text(value)).casefold()):
         return UNLIMITED
     try:
@@ -178,17 +185,22 @@ def credit_range(value: Any, mark: str | None, delimiter: str | None = None) -> 
 
 
 def credits(value: Any, mark: str | None, delimiter: str | None = None) -> float:
-    """A range counts as its upper end, so that no choice within it passes a credit limit."""
+    """A number of credits.
+
+    A range counts as its upper end, so that no choice within it passes a credit limit.
+    """
     return credit_range(value, mark, delimiter)[-1]
 
 
 def flag(value: Any) -> bool:
+    """True for yes and False for no, in any of their usual spellings."""
     if (found := _FLAGS.get(str(text(value)).casefold())) is None:
         raise Unreadable("expected yes or no")
     return found
 
 
 def year(value: Any) -> int:
+    """A year of study, from a number or from a word such as Sophomore."""
     word = re.sub(r"years?|yr|^y(?=\d)|(?<=[a-z])-|-(?=[a-z])| ", "", str(text(value)).casefold())
     if digits := re.fullmatch(r"(\d+)(?:[.,]0*|st|nd|rd|th)?", word):
         if int(digits[1]) > LAST_YEAR:
@@ -208,14 +220,15 @@ def items(listed: str) -> list[str] | None:
 
 
 def years(value: Any) -> frozenset[int] | None:
+    """The years of study in a list such as "1-2, 4", or None if it means all years."""
     found: set[int] = set()
     written = re.sub(r"(?<=\d)[ /](?=\d)", ",", re.sub(r"(?<=\d)\.0+\b", "", str(text(value))))
     if (parts := items(written)) is None:
         return None
     for part in parts:
         span = re.fullmatch(r"(?i)(?:y[a-z]* ?)?(\d+) ?[-–] ?(?:y[a-z]* ?)?(\d+)", part)
-        own = range(year(span[1]), year(span[2]) + 1) if span else [year(part)]
-        if not own or isinstance(value, date):
+        part_years = range(year(span[1]), year(span[2]) + 1) if span else [year(part)]
+        if not part_years or isinstance(value, date):
             raise Unreadable("expected years such as 3, 4 or 1-2, or All")
-        found.update(own)
+        found.update(part_years)
     return frozenset(found)

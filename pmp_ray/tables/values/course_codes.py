@@ -28,10 +28,14 @@ Offering = tuple[str, str | None]  # a course, and one of its sections or None f
 
 
 class CourseCodes:
-    """It gives the catalogue a `course` column, and rewrites the other tables' to match."""
+    """Gives the catalogue a `course` column, and rewrites the other tables' to match.
+
+    A course may have two forms of name: a bare one, such as 101, and a full one, such as MATH 101.
+    """
 
     def __init__(self, catalogue: Table) -> None:
-        self._catalogue, self._is_full_form_used = catalogue, False
+        self._catalogue = catalogue
+        self._is_full_form_used = False
         self._bare = tidy(catalogue["course" if "course" in catalogue else "number"])
         subjects = self._subjects()
         if any(subjects):
@@ -49,18 +53,21 @@ class CourseCodes:
 
     def _warn_of_lookalikes(self) -> None:
         seen: dict[str, str] = {}
-        pairs = [
-            f'"{first}" and "{name}"'
-            for name in self.names.names
-            if (first := seen.setdefault(spelling(name).strip("\0"), name)) != name
-        ]
+        pairs = []
+        for name in self.names.names:
+            first = seen.setdefault(spelling(name).strip("\0"), name)
+            if first != name:
+                pairs.append(f'"{first}" and "{name}"')
         if pairs:
             self._catalogue.warn(
                 f"{a_few(pairs)} are read as different courses. If not, spell them alike."
             )
 
     def _subjects(self) -> NDArray[Any]:
-        """A department stands in for the subject if it is all that tells two 101s apart."""
+        """Each row's subject.
+
+        A department stands in for the subject if it is all that tells two 101s apart.
+        """
         table = self._catalogue
         if "subject" in table or table.options.IS_STORED:
             return table["subject"]
@@ -77,25 +84,30 @@ class CourseCodes:
         """The courses that each folded spelling could mean."""
         spellings = defaultdict(set)
         for course, *forms in zip(self._catalogue["course"], self._bare, self._full, strict=True):
-            for form in filter(None, forms if course else ()):
-                spellings[spelling(form)].add(course)
+            if course:
+                for form in filter(None, forms):
+                    spellings[spelling(form)].add(course)
         return spellings
 
     @cached_property
     def _labels(self) -> dict[str, set[Offering]]:
-        """What else a form may show for a course or a section."""
-        table, labels = self._catalogue, defaultdict[str, set[Offering]](set)
+        """The other labels that a form may show, such as titles, each with what it could mean."""
+        table = self._catalogue
+        labels = defaultdict[str, set[Offering]](set)
         titles = [
-            own.each(cell_text.text) for own in table.unread if _TITLE.fullmatch(folded(own.header))
+            column.each(cell_text.text)
+            for column in table.unread
+            if _TITLE.fullmatch(folded(column.header))
         ]
         columns = table["course"], tidy(table["section"]), self._bare, self._full, *titles
-        for course, section, bare, full, *named in zip(*columns, strict=True):
+        for course, section, bare, full, *row_titles in zip(*columns, strict=True):
             for code in {bare, full} - {None}:
-                for title in filter(None, named):
+                for title in filter(None, row_titles):
                     for label in title, f"{code} {title}", f"{title} {code}":
                         labels[folded(label)].add((course, None))
-                for word in ("", "section", "sec") if section else ():
-                    labels[folded(f"{code} {word} {section}")].add((course, section))
+                if section:
+                    for word in "", "section", "sec":
+                        labels[folded(f"{code} {word} {section}")].add((course, section))
         return labels
 
     def course(self, name: str) -> str | None:
@@ -119,21 +131,23 @@ class CourseCodes:
         # Digits alone would run together: 101 and section 1 is not 1011.
         meant = set() if label.isdigit() else self._labels.get(folded(label), set())
         if course is not None:
-            if sections := [own for own in meant if own[0] != course]:
-                other = offering_name(*min(sections, key=str))
+            of_other_courses = [offering for offering in meant if offering[0] != course]
+            if of_other_courses:
+                other = offering_name(*min(of_other_courses, key=str))
                 raise InputError(f'"{label}" could be {course} or {other}. Write one of those.')
             return course, None
         return next(iter(meant)) if len(meant) == 1 else None
 
     def rewrite(self, table: Table) -> None:
         """Give another table the catalogue's names. Unknown ones stay, to be reported later."""
-        if is_number := "number" in table and "course" not in table:
+        is_number = "number" in table and "course" not in table
+        if is_number:
             table.put("course", tidy(table["number"]))
         if not self._has_two_forms:
             return
         if "subject" in table:
             table.put("course", _joined(table["subject"], tidy(table["course"]), is_number))
-        for column in (own for own in _NAMING if own in table):
+        for column in (name for name in _NAMING if name in table):
             given = list(filter(None, pd.unique(table[column])))
             shared = [name for name in given if self._is_several(name)]
             names = {name: self.course(name) or name for name in given}
@@ -142,31 +156,35 @@ class CourseCodes:
                 table.refuse(self._which_subject(table, column, shared), column)
 
     def _is_several(self, name: str) -> bool:
+        """Whether the name could mean several courses."""
         return self.course(name) is None and len(self._spellings.get(spelling(name), ())) > 1
 
     def _which_subject(self, table: Table, column: str, shared: list[str]) -> str:
+        """The message for course numbers that several subjects use."""
         meant = sorted(self._spellings[spelling(shared[0])])
         subjects = {loose(name).rpartition(" ")[0] for name in self.names.names}
         remedy = f'Write the subject too, as in "{meant[0]}".'
-        for own in table.unread if column == "course" else ():
-            if own.texts and set(map(loose, own.texts)) <= subjects:
-                mapping = setting(table.name, "subject", own.header)
-                remedy = f'If "{own.header}" is the subject, add {mapping}'
+        if column == "course":
+            for unread in table.unread:
+                if unread.texts and set(map(loose, unread.texts)) <= subjects:
+                    mapping = setting(table.name, "subject", unread.header)
+                    remedy = f'If "{unread.header}" is the subject, add {mapping}'
         return (
             f'{column} "{shared[0]}" could be {" or ".join(meant[:3])}; numbers that several '
             f"subjects use are {a_few(shared)}. {remedy}"
         )
 
     def shorten(self, tables: list[Table]) -> None:
-        """Where numbers are enough, and all that the other tables use, the results use them too."""
+        """Rename courses to their bare numbers, if those are unique and no table uses more.
+
+        The results then use the bare numbers too. In any case, the subject and number columns are
+        dropped.
+        """
         bare = dict(zip(self._catalogue["course"], self._bare, strict=True))
-        if (
-            self._has_two_forms
-            and not self._is_full_form_used
-            and len({*bare.values()}) == len(bare)
-        ):
+        are_numbers_enough = len(set(bare.values())) == len(bare)
+        if self._has_two_forms and not self._is_full_form_used and are_numbers_enough:
             for table in tables:
-                for column in (own for own in _NAMING if own in table):
+                for column in (name for name in _NAMING if name in table):
                     _rename(table, column, bare)
         for table in tables:
             for part in "subject", "number":
@@ -180,12 +198,13 @@ def _rename(table: Table, column: str, names: Mapping[str, str | None]) -> None:
 
 
 def _one_spelling(names: NDArray[Any]) -> NDArray[Any]:
-    """`ECON` and `Econ.` are one subject."""
+    """The names with one spelling for each, so that `ECON` and `Econ.` are one subject."""
     known = Names.merging(names, "")
     return np.array([*known.names, None], object)[known.numbers(names)]
 
 
 def spelling(name: str) -> str:
+    """A course's name without case or separators, so that `MATH 101` is `math-101`."""
     return re.sub(r"[\s_:-]+", "", loose(name))
 
 
@@ -208,5 +227,9 @@ def _joined(subjects: NDArray[Any], numbers: NDArray[Any], is_sure: bool = False
 
 def _is_shared(bare: NDArray[Any], full: NDArray[Any]) -> bool:
     """Whether some number belongs to two subjects."""
-    pairs = {(own, loose(whole)) for own, whole in zip(bare, full, strict=True) if own != whole}
-    return len(pairs) > len({own for own, _ in pairs})
+    pairs = {
+        (number, loose(full_name))
+        for number, full_name in zip(bare, full, strict=True)
+        if number != full_name
+    }
+    return len(pairs) > len({number for number, _ in pairs})

@@ -43,14 +43,19 @@ _KIND = re.compile(
 def meetings(
     days: str | None, time: str | None, start: str | None, end: str | None
 ) -> list[tuple[int, int]]:
-    """Several meetings are separated by semicolons, in the same order in each cell."""
+    """Each meeting's start and end, in minutes from the beginning of Monday.
+
+    Several meetings are separated by semicolons, in the same order in each cell.
+    """
     if time is None and (start or end):
-        starts, ends = (re.split(_SEVERAL, own or "") for own in (start, end))
+        starts, ends = (re.split(_SEVERAL, cell or "") for cell in (start, end))
         if len(starts) != len(ends):
             raise Unreadable("expected as many starts as ends")
         time = "; ".join(
-            a if NO_MEETING.fullmatch(a) else f"{_clock_text(a)}-{_clock_text(b)}"
-            for a, b in zip(starts, ends, strict=True)
+            start_text
+            if NO_MEETING.fullmatch(start_text)
+            else f"{_clock_text(start_text)}-{_clock_text(end_text)}"
+            for start_text, end_text in zip(starts, ends, strict=True)
         )
     day_groups = re.split(_SEVERAL, days.casefold()) if days else []
     if all(map(NO_MEETING.fullmatch, day_groups)) and (day_groups or time is None):
@@ -69,17 +74,22 @@ def meetings(
         day_groups = (day_groups or [""]) * len(spans)
     if len(day_groups) != len(spans):
         raise Unreadable("expected one time for each group of days")
-    return [
-        (day * DAY + span[1], day * DAY + span[2])
-        for group, span in zip(day_groups, spans, strict=True)
-        if span is not None and not NO_MEETING.fullmatch(group)
-        if not is_placeholder(*span[1:])
-        for day in days_in(span[0] or group)
-    ]
+    minutes = []
+    for group, span in zip(day_groups, spans, strict=True):
+        if span is None or NO_MEETING.fullmatch(group):
+            continue
+        written_days, start_minute, end_minute = span
+        if not is_placeholder(start_minute, end_minute):
+            for day in days_in(written_days or group):
+                minutes.append((day * DAY + start_minute, day * DAY + end_minute))
+    return minutes
 
 
 def is_placeholder(begin: int, end: int) -> bool:
-    """Systems that demand a time give 01:00 AM - 01:00 AM, or a minute at midnight, for none."""
+    """Whether a range of minutes stands for no meeting at all.
+
+    Systems that demand a time give 01:00 AM - 01:00 AM, or a minute at midnight, for none.
+    """
     return begin == end or (begin, end) == (0, 1)
 
 
@@ -108,20 +118,28 @@ def split_meetings(cell: str, labelled: bool = False) -> tuple[list[str], list[s
         return [] if is_none and not _DATE_OR_TIME.search(cell) else [cell], []
     gaps = TIMES.split(cell)
     is_time_first = not gaps[0].strip(" (")
-    found, rest = [], list[str]()
+    found = []
+    rest: list[str] = []
     for time, gap in zip(times, gaps[1:] if is_time_first else gaps, strict=False):
         fields = _fields(gap)[::-1] if is_time_first else _fields(gap)
         # Only the fields after the last bar or semicolon can be this meeting's days.
-        room = len(_fields(re.split("[;|]", gap.strip(" ;|"))[0 if is_time_first else -1]))
+        nearest = re.split("[;|]", gap.strip(" ;|"))[0 if is_time_first else -1]
+        most_day_fields = len(_fields(nearest))
+        if labelled and most_day_fields > 1:
+            most_day_fields -= 1
         days: list[str] = []
-        while len(days) < room - (labelled and room > 1) and _is_days(fields[-1]):
+        while len(days) < most_day_fields and _is_days(fields[-1]):
             days.insert(0, fields.pop())
         rest += fields
-        found.append(f"{' '.join(days[:: -1 if is_time_first else 1])} {time}".strip())
+        if is_time_first:
+            days.reverse()
+        found.append(f"{' '.join(days)} {time}".strip())
     rest += _fields(gaps[0 if is_time_first else -1])
-    for own in filter(TWO_OR_THREE_DAYS.fullmatch, rest):
-        days_in(own)  # it says how to write them
-    lost = [own for own in rest if _DATE_OR_TIME.search(own) or (_is_days(own) and not labelled)]
+    for field in filter(TWO_OR_THREE_DAYS.fullmatch, rest):
+        days_in(field)  # for T-Th, this raises a message that says how to write the days
+    lost = [
+        field for field in rest if _DATE_OR_TIME.search(field) or (_is_days(field) and not labelled)
+    ]
     if lost:
         raise Unreadable(
             f'"{lost[0]}" belongs to no meeting; write each as MW 9:00-10:15, with semicolons '
@@ -143,8 +161,9 @@ def is_labelled(cell: str) -> bool:
 
 
 def _fields(text: str) -> list[str]:
-    fields = (_KIND.sub("", own.strip(" :@-()")) for own in re.split(r"[,;|]", text))
-    return [re.sub(r" (at|from)$", "", own) for own in fields if own.strip(" ./&")]
+    """The text's fields, without punctuation or words such as "Lecture" and "at"."""
+    fields = (_KIND.sub("", field.strip(" :@-()")) for field in re.split(r"[,;|]", text))
+    return [re.sub(r" (at|from)$", "", field) for field in fields if field.strip(" ./&")]
 
 
 def _is_days(text: str) -> bool:
@@ -155,7 +174,10 @@ def _is_days(text: str) -> bool:
 
 
 def _clock_text(cell: str) -> str:
-    """A spreadsheet's time cell may come as a share of a day, or with a date before it."""
+    """A cell that holds one time of day, rewritten as a clock shows it.
+
+    A spreadsheet's time cell may come as a share of a day, or with a date before it.
+    """
     if re.fullmatch(r"\d{3}", cell):  # 0850, less the zero that a spreadsheet dropped
         return f"0{cell}"
     cell = re.sub(r"(?<=:\d\d:\d\d)\.\d+", "", cell)
@@ -170,7 +192,8 @@ def _spans(text: str) -> list[tuple[str, int, int] | None]:
         return [None]
     spans: list[tuple[str, int, int] | None] = []
     position = 0
-    for found in _RANGE.finditer(text := text.replace("noon", "12:00 pm")):
+    text = text.replace("noon", "12:00 pm")
+    for found in _RANGE.finditer(text):
         spans.append((text[position : found.start()].strip(" ,/&"), *_minutes(found)))
         position = found.end()
     if not spans or text[position:].strip(" ."):
@@ -179,10 +202,15 @@ def _spans(text: str) -> list[tuple[str, int, int] | None]:
 
 
 def _minutes(found: re.Match[str]) -> tuple[int, int]:
+    """The start and end of a matched range of times, in minutes from midnight."""
+
     def read(hour: str, minute: str | None, half: str | None) -> int:
         if int(minute or 0) > 59 or int(hour) > 24 or (half == "a" and int(hour) > 12):
             raise Unreadable("that is not a time of day")
-        return 60 * (int(hour) % 12 + 12 * (half == "p") if half else int(hour)) + int(minute or 0)
+        hours = int(hour) % 12 if half else int(hour)
+        if half == "p":
+            hours += 12
+        return 60 * hours + int(minute or 0)
 
     hour, minute, half, end_hour, end_minute, end_half = found.groups()
     end = read(end_hour, end_minute, end_half or half)
@@ -202,16 +230,22 @@ def _minutes(found: re.Match[str]) -> tuple[int, int]:
 
 
 def days_in(text: str) -> list[int]:
+    """The days that lower-case text such as "mwf" or "tue thu" names. Monday is 0."""
     days: list[int] = []
-    text = "m-f" if text in ("daily", "weekdays") else text
-    text = (
-        text.replace("-", "") if len(text) == 7 and re.search("^-|-$|--", text) else text
-    )  # -M-W---
-    rest, through = re.sub(r"\band\b|[\s.,/&+]", " ", text.replace("days", "day")).strip(), False
+    if text in ("daily", "weekdays"):
+        text = "m-f"
+    if len(text) == 7 and re.search("^-|-$|--", text):  # -M-W---
+        text = text.replace("-", "")
+    rest = re.sub(r"\band\b|[\s.,/&+]", " ", text.replace("days", "day")).strip()
+    through = False  # whether the next day ends a range, as in M-F
     while rest and (found := _DAY.match(rest)):
         day = (found.lastindex or 1) - 1
-        day = 3 if found[0] == "t" and days and days[-1] in (1, 2) else day  # as in MTWTF
-        days += range(days[-1] + 1, day + 1) if through and day > days[-1] else [day]
+        if found[0] == "t" and days and days[-1] in (1, 2):
+            day = 3  # Thursday, as in MTWTF
+        if through and day > days[-1]:
+            days += range(days[-1] + 1, day + 1)
+        else:
+            days.append(day)
         rest = rest[found.end() :].lstrip()
         through = rest[:1] in ("-", "–") and text.count(rest[0]) == 1
         if through and days == [1] and re.match(r"[-–] ?(th|r)", rest):

@@ -62,10 +62,10 @@ def settled(
 
     The outcome has an element for each row. If another reading changes it, that is a problem.
     """
-    shown = _day_first(column.distinct) if date_order is None else date_order == "day_first"
-    moments = _parsed(column, bool(shown), complain)
+    day_first = _day_first(column.distinct) if date_order is None else date_order == "day_first"
+    moments = _parsed(column, bool(day_first), complain)
     result = outcome(_seconds(moments, {})[column.code])
-    for seconds, is_in_doubt, doubt in _other_readings(column, moments, shown):
+    for seconds, is_in_doubt, doubt in _other_readings(column, moments, day_first):
         other = outcome(seconds[column.code])
         if not np.array_equal(floats(result), floats(other), equal_nan=True):
             differs = np.nan_to_num(floats(result) - other) != 0
@@ -77,31 +77,40 @@ def settled(
 def _other_readings(
     column: RawColumn, moments: list[_Moment | None], day_first: bool | None
 ) -> Iterator[tuple[Floats, NDArray[np.bool_], str]]:
-    """Each distinct cell's seconds, whether this reading changes it, and the doubt in words."""
+    """Yield each other way to read the column: day and month swapped, or another zone.
+
+    A reading is each distinct cell's seconds, whether they changed, and the doubt in words.
+    """
     usual = _seconds(moments, {})
     if day_first is None and any(map(_numeric_date, column.distinct)):
         swapped = _seconds(_parsed(column, True, lambda *_: None), {})
         yield swapped, np.abs(swapped - usual) > 0, _DAY_OR_MONTH
-    zones = {own.zone for own in moments if own}
-    for zone in sorted(own for own in zones if isinstance(own, str) and len(zones) > 1):
+    zones = {moment.zone for moment in moments if moment}
+    if len(zones) <= 1:
+        return
+    doubtful_zones = sorted(zone for zone in zones if isinstance(zone, str))
+    for zone in doubtful_zones:
         for offset in -WIDEST_OFFSET, WIDEST_OFFSET:
             moved = _seconds(moments, {zone: offset})
             yield moved, np.abs(moved - usual) > 0, _WHICH_ZONE
 
 
 def _seconds(moments: list[_Moment | None], guesses: dict[str, int]) -> Floats:
-    known = {own.zone for own in moments if own}
+    """The moments as seconds in UTC. `guesses` has offsets for zones in doubt, or else 0."""
+    zones = {moment.zone for moment in moments if moment}
     # Beside another of North America's zones, CST is Chicago's and not China's.
-    if "CST" in known and known & {_OFFSETS[name] * HOUR for name in ("EST", "MST", "PST")}:
+    if "CST" in zones and zones & {_OFFSETS[name] * HOUR for name in ("EST", "MST", "PST")}:
         guesses = {**guesses, "CST": -6 * HOUR}
 
-    def in_utc(own: _Moment) -> float:
-        return own.seconds - (guesses.get(own.zone, 0) if isinstance(own.zone, str) else own.zone)
+    def in_utc(moment: _Moment) -> float:
+        offset = guesses.get(moment.zone, 0) if isinstance(moment.zone, str) else moment.zone
+        return moment.seconds - offset
 
-    return floats([np.nan if own is None else in_utc(own) for own in moments])
+    return floats([np.nan if moment is None else in_utc(moment) for moment in moments])
 
 
 def _parsed(column: RawColumn, day_first: bool, complain: Complain) -> list[_Moment | None]:
+    """Each distinct cell as a moment, or None if it is blank or unreadable."""
     moments: list[_Moment | None] = []
     faults = {}
     for code, value in enumerate(column.distinct):
@@ -110,8 +119,8 @@ def _parsed(column: RawColumn, day_first: bool, complain: Complain) -> list[_Mom
         except Unreadable as error:
             moments.append(None)
             faults[code] = str(error)
-    if any(own and own.is_date for own in moments):
-        plain = (code for code, own in enumerate(moments) if own and not own.is_date)
+    if any(moment and moment.is_date for moment in moments):
+        plain = (code for code, moment in enumerate(moments) if moment and not moment.is_date)
         faults |= dict.fromkeys(plain, "the column mixes dates with plain numbers; use one form")
     for position in np.flatnonzero(np.isin(column.code, list(faults))).tolist():
         complain(position, faults[column.code[position]])
@@ -149,6 +158,7 @@ def _moment(value: Any, day_first: bool) -> _Moment:
 
 
 def _on_its_clock(moment: datetime) -> _Moment:
+    """The moment as its own clock shows it, with that clock's offset from UTC if known."""
     clock = moment.hour * HOUR + moment.minute * 60 + moment.second + moment.microsecond / 1e6
     offset = moment.utcoffset()
     return _Moment(
@@ -157,6 +167,7 @@ def _on_its_clock(moment: datetime) -> _Moment:
 
 
 def _zone(found: re.Match[str], moment: datetime) -> float | str:
+    """The written zone as seconds ahead of UTC, or its name if that is in doubt."""
     if (name := found["name"]) is None:
         ahead = int(found["hours"]) * HOUR + int(found["minutes"] or 0) * 60
         return ahead if found["sign"] == "+" else -ahead
@@ -169,7 +180,9 @@ def _zone(found: re.Match[str], moment: datetime) -> float | str:
 
 
 def _date(written: str, day_first: bool) -> datetime:
-    numeric, expected = _numeric_date(written), "expected a date such as 2026-04-13 09:30 -04:00"
+    """Parse a date and time from which any zone has been taken off."""
+    numeric = _numeric_date(written)
+    expected = "expected a date such as 2026-04-13 09:30 -04:00"
 
     def no_zone(name: str | None, offset: int | None) -> None:
         if name is not None or offset is not None:

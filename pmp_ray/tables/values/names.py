@@ -20,7 +20,10 @@ _SPREADSHEET_WHOLE = re.compile(r"(\d+)[.,]0")
 
 
 def loose(name: str) -> str:
-    """Letter case and width, a final stop, and a spreadsheet's ".0" do not make another name."""
+    """A name in the form in which spellings are compared.
+
+    Letter case and width, a final stop, and a spreadsheet's ".0" do not make another name.
+    """
     if whole := _SPREADSHEET_WHOLE.fullmatch(name):
         return whole[1]
     return unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
@@ -44,12 +47,15 @@ class Names:
 
     @cached_property
     def _loose(self) -> dict[str, int]:
+        """The number for each loose spelling that belongs to only one name."""
         alike = Counter(map(loose, self.names))
-        return {loose(name): n for name, n in self._exact.items() if alike[loose(name)] == 1}
+        return {
+            loose(name): number for name, number in self._exact.items() if alike[loose(name)] == 1
+        }
 
     @classmethod
     def merging(cls, names: Iterable[str | None], defined_in: str) -> "Names":
-        """For labels such as departments, where `ECON` and `Econ` are one."""
+        """Names that keep one spelling of each label, so that `ECON` and `Econ` are one."""
         spellings = sorted({name for name in names if name is not None}, reverse=True)
         return cls({loose(name): name for name in spellings}.values(), defined_in)
 
@@ -57,6 +63,7 @@ class Names:
         return len(self.names)
 
     def number(self, name: str | None) -> int:
+        """The name's place in the sorted names, or UNKNOWN. An exact spelling is tried first."""
         if name is None:
             return UNKNOWN
         return self._exact[name] if name in self._exact else self._loose.get(loose(name), UNKNOWN)
@@ -76,7 +83,7 @@ class Names:
         return numbers
 
     def unknown(self, column: str, name: str) -> str:
-        """The message, which is costly to make and may be wanted for many rows."""
+        """The message for an unknown name. It is costly to make, so it is kept for other rows."""
         if (column, name) not in self._messages:
             self._messages[column, name] = self._suggesting(column, name)
         return self._messages[column, name]
@@ -89,6 +96,5 @@ class Names:
                     f'{message} Did you mean "{known}"? Spreadsheets drop leading zeros unless '
                     "the column is text."
                 )
-        return message + (
-            did_you_mean(name, self.names[:20_000]) or " Correct it, or add it there."
-        )
+        remedy = did_you_mean(name, self.names[:20_000]) or " Correct it, or add it there."
+        return message + remedy

@@ -21,12 +21,17 @@ def _spelt_out(cell: str) -> list[tuple[str, str]]:
     >>> _spelt_out("term 1 & 3-4, summer")
     [('term', '1'), ('term', '3'), ('term', '4'), ('summer', '')]
     """
-    items, words = [], ""
+    items = []
+    words = ""
     for part in filter(None, map(str.strip, _LISTED.split(cell))):
         found = _NUMBERED.fullmatch(part)
-        numbers = range(int(found[2]), int(found[3] or found[2]) + 1) if found else ()
-        words = (found[1] or words) if found and numbers else ""
-        items += [(words, str(number)) for number in numbers] or [(part, "")]
+        numbers = range(int(found[2]), int(found[3] or found[2]) + 1) if found else range(0)
+        if found and numbers:
+            words = found[1] or words
+            items += [(words, str(number)) for number in numbers]
+        else:
+            words = ""
+            items.append((part, ""))
     return items
 
 
@@ -39,15 +44,15 @@ def slots_in(cell: str) -> list[tuple[str, list[int]]]:
     if NO_MEETING.fullmatch(cell):
         return []
     slots = []
-    for words, number in _spelt_out(
-        re.sub(r"\b(period|block|slot)s?\b ?|\bp(?=\d)", "", cell.casefold())
-    ):
+    labels = re.sub(r"\b(period|block|slot)s?\b ?|\bp(?=\d)", "", cell.casefold())
+    for words, number in _spelt_out(labels):
         if re.search(r"[-–(:]", words):
             raise Unreadable("expected periods such as 3, 1-2, Mon 4 or A")
         try:
-            slots.append(
-                (number, days_in(words)) if number and words else (folded(words + number), [])
-            )
+            if number and words:
+                slots.append((number, days_in(words)))
+            else:
+                slots.append((folded(words + number), []))
         except Unreadable:
             slots.append((folded(words + number), []))
     return slots
@@ -62,17 +67,23 @@ def terms_in(cell: str | None) -> list[TermName]:
     names = (
         re.findall(r"[^\W\d_]+|\d+", f"{words} {number}") for words, number in _spelt_out(listed)
     )
-    return [tuple(sorted(own.removesuffix("s") or own for own in name)) for name in names if name]
+    return [
+        tuple(sorted(word.removesuffix("s") or word for word in name)) for name in names if name
+    ]
 
 
 def stand_in_days(terms: list[TermName]) -> dict[TermName, list[int]]:
-    """Numbers that two terms share just if they overlap: if one's words are all in the other.
+    """Made-up day numbers for terms with no dates. Two terms share one just if they overlap.
+
+    Terms overlap if one's words are all in the other.
 
     So "Fall" overlaps "Fall A" and "Fall B", which do not overlap. It is empty if all overlap.
     """
     days = {name: [number] for number, name in enumerate(terms)}
     pairs = list(combinations(terms, 2))
-    overlapping = [own for own in pairs if set(own[0]) <= set(own[1]) or set(own[1]) <= set(own[0])]
+    overlapping = [
+        pair for pair in pairs if set(pair[0]) <= set(pair[1]) or set(pair[1]) <= set(pair[0])
+    ]
     for number, pair in enumerate(overlapping, len(terms)):
         for name in pair:
             days[name].append(number)

@@ -37,7 +37,9 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A blank or unreadable cell is None. A column that is wholly blank is absent.
+    """A table's parsed columns, with the means to report a problem at one of its rows.
+
+    A blank or unreadable cell is None. A column that is wholly blank is absent.
 
     Dates and moments stay in `raw` until something needs them, since most never matter.
     """
@@ -67,30 +69,39 @@ class Table:
         return TABLES[self.name][name].kind in _NUMERIC
 
     def take(self, keep: Bools) -> "Table":
+        """The table with only the rows to `keep`."""
         if keep.all():
             return self
         return replace(
             self,
             row=self.row[keep],
-            raw={name: own.take(keep) for name, own in self.raw.items()},
-            unread=[own.take(keep) for own in self.unread],
-            columns={name: own[keep] for name, own in self.columns.items()},
-            blank={name: own[keep] for name, own in self.blank.items()},
+            raw={name: column.take(keep) for name, column in self.raw.items()},
+            unread=[column.take(keep) for column in self.unread],
+            columns={name: values[keep] for name, values in self.columns.items()},
+            blank={name: is_blank[keep] for name, is_blank in self.blank.items()},
         )
 
     def put(self, name: str, values: NDArray[Any]) -> None:
-        self.columns[name], self.blank[name] = values, pd.isna(values)
+        """Set a column to these parsed values."""
+        self.columns[name] = values
+        self.blank[name] = pd.isna(values)
 
     def leave_unread(self, name: str) -> None:
+        """Stop using a column, and list it among those that were not read."""
         self.columns.pop(name, None)
         self.unread.append(self.raw.pop(name))
 
     def numbers(self, name: str, blank: float = np.nan) -> Floats:
+        """A column as floats, with `blank` where a cell has no value."""
         values = floats(self[name])
         return floats(np.where(np.isnan(values), blank, values))
 
     def moments(self, name: str, outcome: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
-        """What follows from a column of dates and times, under every reading of it."""
+        """The `outcome` of a column of dates and times, which it is given in seconds.
+
+        It is a problem if another reading of the column, such as day before month, changes the
+        outcome.
+        """
         column = self.raw[name]
 
         def complain(position: int, fault: str) -> None:
@@ -103,7 +114,7 @@ class Table:
         self.problems.add(self.place, int(self.row[position]), message, column)
 
     def refuse(self, message: str, column: str | None = None) -> None:
-        """A problem of the whole table."""
+        """Record a problem of the whole table, not of one row."""
         self.problems.add(self.place, None, message, column)
 
     def warn(self, message: str) -> None:
@@ -116,7 +127,9 @@ class Table:
         if name not in self and len(self):
             self.refuse(f"{name} is blank in every row; {remedy}.", name)
         blank = np.flatnonzero(self.blank.get(name, ()))
-        for position in blank if among is None else np.intersect1d(blank, among):
+        if among is not None:
+            blank = np.intersect1d(blank, among)
+        for position in blank:
             self.complain(position, f"{name} is blank; {remedy}.", name)
 
     def refuse_repeats(
@@ -143,6 +156,7 @@ class Table:
 
 
 def about_cell(column: str, cell: Any, fault: object) -> str:
+    """A message that quotes a cell and says what is wrong with it."""
     return f'{column} is "{str(cell).strip()[:60]}"; {fault}.'
 
 
@@ -154,20 +168,24 @@ def typed_table(
     options: ReadOptions,
     problems: Problems,
 ) -> Table:
+    """Parse each column in `raw` as the kind that the schema gives it."""
     table = Table(
         name, source.place, source.row, raw, unread, options, problems, delimiter=source.delimiter
     )
     kinds = {column: TABLES[name][column].kind for column in raw}
-    plain = {own: cells.plain_decimals(raw[own].distinct) for own in raw if kinds[own] == "number"}
-    numeric = [
+    plain = {
+        column: cells.plain_decimals(raw[column].distinct)
+        for column in raw
+        if kinds[column] == "number"
+    }
+    numeric_cells = [
         value
-        for own in raw
-        if kinds[own] in _NUMERIC
-        for value in _worth_a_look(raw[own].distinct, plain.get(own))
+        for column in raw
+        if kinds[column] in _NUMERIC
+        for value in _worth_a_look(raw[column].distinct, plain.get(column))
     ]
-    mark = {"point": ".", "comma": ","}.get(options.decimal or "") or cells.decimal_mark(
-        numeric, source.delimiter
-    )
+    stated_mark = {"point": ".", "comma": ","}.get(options.decimal or "")
+    mark = stated_mark or cells.decimal_mark(numeric_cells, source.delimiter)
     for column, kind in kinds.items():
         if kind in _NUMERIC:
             parse = partial(_NUMERIC[kind], mark=mark, delimiter=source.delimiter)
@@ -181,32 +199,35 @@ def _worth_a_look(distinct: list[Any], plain: Floats | None) -> list[Any]:
     """The cells that could show a decimal mark. Of the plain decimals, one is as good as all."""
     if plain is None:
         return distinct
-    others = [distinct[at] for at in np.flatnonzero(np.isnan(plain))]
-    shown = (distinct[at] for at in np.flatnonzero(~np.isnan(plain)))
-    return others + list(islice((own for own in shown if isinstance(own, str)), 1))
+    others = [distinct[code] for code in np.flatnonzero(np.isnan(plain))]
+    plain_cells = (distinct[code] for code in np.flatnonzero(~np.isnan(plain)))
+    return others + list(islice((cell for cell in plain_cells if isinstance(cell, str)), 1))
 
 
 def _add(
     table: Table, column: str, parse: Callable[[Any], Any], known: Floats | None = None
 ) -> None:
-    """`known` has the distinct values that need no parsing, and NaN for the others."""
+    """Parse one raw column into the table, and complain of each cell that cannot be read.
+
+    `known` has the distinct values that need no parsing, and NaN for the others.
+    """
     code, distinct = table.raw[column].code, table.raw[column].distinct
-    parsed, blank = np.full(len(distinct), None), np.zeros(len(distinct), np.bool_)
+    parsed = np.full(len(distinct), None)
+    blank = np.zeros(len(distinct), np.bool_)
     faults = {}
     known = np.full(len(distinct), np.nan) if known is None else known
     parsed[~np.isnan(known)] = known[~np.isnan(known)]
-    for place in np.flatnonzero(np.isnan(known)).tolist():
-        if (value := distinct[place]) is None or (
-            isinstance(value, str) and cell_text.text(value) is None
-        ):
-            blank[place] = True
+    for value_code in np.flatnonzero(np.isnan(known)).tolist():
+        value = distinct[value_code]
+        if value is None or (isinstance(value, str) and cell_text.text(value) is None):
+            blank[value_code] = True
         elif isinstance(value, cell_text.NoValue):
-            faults[place] = about_cell(column, value, value.complaint)
+            faults[value_code] = about_cell(column, value, value.complaint)
         else:
             try:
-                parsed[place] = parse(value)
+                parsed[value_code] = parse(value)
             except cells.Unreadable as error:
-                faults[place] = about_cell(column, value, error)
+                faults[value_code] = about_cell(column, value, error)
     for position in np.flatnonzero(np.isin(code, list(faults))):
         table.complain(position, faults[code[position]], column)
     if not blank.all():
