@@ -25,7 +25,8 @@ SURELY_RATINGS = 0.25
 
 def stated_by(question: str, name: str) -> str | None:
     """Our column for the answers to a question, if its words settle that."""
-    says_rank, says_rating = bool(RANK_WORD.search(question)), bool(_RATING_WORD.search(question))
+    says_rank = bool(RANK_WORD.search(question))
+    says_rating = bool(_RATING_WORD.search(question))
     if says_rank == says_rating or _OWN_SCALE.search(question):
         return None
     return "rank" if says_rank else FORMS[name]
@@ -54,15 +55,16 @@ def grid_column(
 def _are_no_places(marks: NDArray[Any], last_place: int) -> bool:
     """Whether these cannot be places in an order. Words cannot, and are reported as they are."""
     numbers = pd.to_numeric(pd.Series(marks).astype(str).str.replace(",", "."), errors="coerce")
-    counts = numbers[numbers != 0].value_counts(normalize=True)
-    beyond = [own for own in counts.index if own > last_place or 0 < own < 1]
-    beyond = [own for own in beyond if not _UNRANKED.fullmatch(f"{own:g}")]
-    return bool(counts.empty or counts[beyond].sum() >= SURELY_RATINGS)
+    shares = numbers[numbers != 0].value_counts(normalize=True)
+    beyond = [mark for mark in shares.index if mark > last_place or 0 < mark < 1]
+    beyond = [mark for mark in beyond if not _UNRANKED.fullmatch(f"{mark:g}")]
+    return bool(shares.empty or shares[beyond].sum() >= SURELY_RATINGS)
 
 
 def settle_direction(table: Table) -> Bools:
     """Leave the table with `rank` or its other value, not both. Returns which rows count."""
-    larger, mapped = FORMS[table.name], table.options.mapped(table.name)
+    larger = FORMS[table.name]
+    mapped = table.options.mapped(table.name)
     keep = np.ones(len(table), np.bool_)
     if larger in table and "rank" in table:
         is_rank_named = "rank" in mapped and larger not in mapped
@@ -77,8 +79,11 @@ def settle_direction(table: Table) -> Bools:
         return keep
     if value == larger:
         _doubt_larger_is_better(table, larger)
-    elif (is_zero := table.numbers("rank") == 0).any():
-        if (zero := table.options.answer(table.name, "zero")) is None:
+        return keep
+    is_zero = table.numbers("rank") == 0
+    if is_zero.any():
+        zero = table.options.answer(table.name, "zero")
+        if zero is None:
             message = (
                 "rank is 0, which could be either end. If 0 comes before 1, add "
                 f"{setting(table.name, 'zero', 'best')} and if it means that the course is not "
@@ -90,12 +95,17 @@ def settle_direction(table: Table) -> Bools:
 
 
 def _ask(table: Table) -> None:
+    """Refuse a table that has no column of ranks or values, and suggest the likeliest one."""
     larger = FORMS[table.name]
     numeric = [
-        own.header for own in table.unread if own.texts and all(map(_NUMBER.fullmatch, own.texts))
+        column.header
+        for column in table.unread
+        if column.texts and all(map(_NUMBER.fullmatch, column.texts))
     ]
     likely = [
-        own for own in numeric if re.search("rank|pref|prior|order|weight|interest", folded(own))
+        header
+        for header in numeric
+        if re.search("rank|pref|prior|order|weight|interest", folded(header))
     ]
     header = (likely or numeric or ["HEADER"])[0]
     found = f'"{header}" has numbers, but does not say' if numeric else "Name one, and say"
@@ -109,6 +119,7 @@ def _ask(table: Table) -> None:
 
 
 def _doubt_larger_is_better(table: Table, larger: str) -> None:
+    """Refuse or warn if a column in which larger is better seems to hold ranks."""
     header = table.raw[larger].header
     remedy = setting(table.name, "rank", header)
     if larger in table.options.mapped(table.name) and "rank" in folded(header):

@@ -55,7 +55,7 @@ class Answer(NamedTuple):
 def place_in(text: str | None) -> int | None:
     """The place in an order that a header or a cell names.
 
-    >>> [place_in(own) for own in ("Your 2nd choice?", "choice_3", "First", "First name")]
+    >>> [place_in(text) for text in ("Your 2nd choice?", "choice_3", "First", "First name")]
     [2, 3, 1, None]
     """
     words = (text or "").casefold().replace("_", " ")
@@ -67,9 +67,9 @@ def place_in(text: str | None) -> int | None:
     if found is None:
         return None
     word = found[1] or found[2]
-    return (
-        cells.ORDINALS.index(word) + 1 if word in cells.ORDINALS else int(re.sub(r"\D", "", word))
-    )
+    if word in cells.ORDINALS:
+        return cells.ORDINALS.index(word) + 1
+    return int(re.sub(r"\D", "", word))
 
 
 class Form:
@@ -83,25 +83,32 @@ class Form:
         options: ReadOptions,
         last_place: int,
     ) -> None:
-        """No rank in it could be above `last_place`."""
+        """Find the answers among `columns`. No rank in the form could be above `last_place`."""
         self._name, self._recognise, self._options = name, recognise, options
         self._columns, self._last_place = columns, last_place
         grid = self._grid()
         in_grid = [answer.column for answer in grid]
-        choices = self._choices([own for own in columns if own not in in_grid])
+        choices = self._choices([column for column in columns if column not in in_grid])
         has_choices = any(self._names_any(answer.column) for answer in choices)
         self.answers = choices if has_choices else grid or choices or self._list()
-        self.is_grid, self._in_grid = self.answers is grid, in_grid
+        self.is_grid = self.answers is grid
+        self._in_grid = in_grid
 
     def __bool__(self) -> bool:
         return bool(self.answers)
 
     @property
     def columns(self) -> list[RawColumn]:
-        return [own for answer in self.answers for own in (answer.column, answer.sections) if own]
+        return [
+            column
+            for answer in self.answers
+            for column in (answer.column, answer.sections)
+            if column
+        ]
 
     def _names_any(self, column: RawColumn) -> bool:
-        return any(self._recognise(part) for own in column.texts for part in self._parts(own))
+        """Whether any cell of the column names a course."""
+        return any(self._recognise(part) for text in column.texts for part in self._parts(text))
 
     def _parts(self, cell: str | None) -> list[str]:
         """The courses in one cell. Tick boxes put commas or semicolons between theirs."""
@@ -114,10 +121,16 @@ class Form:
         return [] if _NOTHING.fullmatch(cell.casefold()) else [cell]
 
     def _grid(self) -> list[Answer]:
+        """The answers if the form is a grid: the columns whose headers name a course."""
         answers = filter(None, map(self._about_a_course, self._columns))
-        return [own for own in answers if not self._options.is_ignored(self._name, own.question)]
+        return [
+            answer
+            for answer in answers
+            if not self._options.is_ignored(self._name, answer.question)
+        ]
 
     def _about_a_course(self, column: RawColumn) -> Answer | None:
+        """The column as an answer in a grid, or None if its header names no course."""
         header = column.header
         splits = [("", header)]
         if header.endswith("]") and "[" in header:
@@ -125,8 +138,8 @@ class Form:
             splits.append((question, label))
         elif place_in(header) is None or not self._names_any(column):
             splits += [
-                (header[: own.start()], header[own.end() :])
-                for own in _QUESTION_ENDS.finditer(header)
+                (header[: separator.start()], header[separator.end() :])
+                for separator in _QUESTION_ENDS.finditer(header)
             ]
         for question, label in splits:
             if offering := self._recognise(label.strip()):
@@ -134,18 +147,22 @@ class Form:
         return None
 
     def _choices(self, columns: list[RawColumn]) -> list[Answer]:
+        """The answers if the form has a column for each choice, first choice first."""
         by_place: dict[int, list[RawColumn]] = {}
         for column in columns:
             is_numbered = column.header.isdecimal() and self._names_any(column)
-            if (
-                place := int(column.header) if is_numbered else place_in(column.header)
-            ) is not None:
+            place = int(column.header) if is_numbered else place_in(column.header)
+            if place is not None:
                 by_place.setdefault(place, []).append(column)
         answers = []
-        for place, own in sorted(by_place.items()):
-            sections = next((one for one in own if "section" in folded(one.header)), None)
+        for place, candidates in sorted(by_place.items()):
+            sections = next(
+                (column for column in candidates if "section" in folded(column.header)), None
+            )
             # "Why is this your first choice?" is not a choice.
-            first, *others = [one for one in own if self._names_any(one)] or own[:1]
+            first, *others = [
+                column for column in candidates if self._names_any(column)
+            ] or candidates[:1]
             if others:
                 raise InputError(
                     f'"{first.header}" and "{others[0].header}" are both choice {place}. Number '
@@ -157,9 +174,10 @@ class Form:
         return answers
 
     def _list(self) -> list[Answer]:
+        """The one answer if the form has a column with her courses in order."""
         mapped = self._options.mapped(self._name).get("rank")
         for column in self._columns:
-            if any(len(self._parts(cells.lines(own))) > 1 for own in column.distinct):
+            if any(len(self._parts(cells.lines(cell))) > 1 for cell in column.distinct):
                 if mapped == folded(column.header) or (
                     RANK_WORD.search(column.header) and not mapped
                 ):
@@ -178,7 +196,9 @@ class Form:
     def strays(self, others: list[RawColumn]) -> list[str]:
         """A message for each of the other columns that seems to be an answer too."""
         causes = {}
-        for column in (own for own in others if own.texts and not _is_about_her(own.header)):
+        for column in (
+            other for other in others if other.texts and not _is_about_her(other.header)
+        ):
             if self.is_grid and self._fits_the_grid(column):
                 causes[column.header] = "names no course of the catalogue. Correct it"
             elif column in self._in_grid:
@@ -193,14 +213,15 @@ class Form:
         ]
 
     def _holds_courses(self, column: RawColumn) -> bool:
-        parts = [part for own in column.texts for part in self._parts(own)]
-        return 2 * sum(not own.isdigit() and bool(self._recognise(own)) for own in parts) > len(
-            parts
-        )
+        """Whether most of what the column holds are names of courses."""
+        parts = [part for text in column.texts for part in self._parts(text)]
+        n_courses = sum(not part.isdigit() and bool(self._recognise(part)) for part in parts)
+        return 2 * n_courses > len(parts)
 
     def _fits_the_grid(self, column: RawColumn) -> bool:
+        """Whether the column looks like one of the grid's, by its header or its cells."""
         questions = tuple(answer.question for answer in self.answers if answer.question)
-        is_marks = all(re.fullmatch(r"-?[\d.,]+", str(_mark(own) or 0)) for own in column.texts)
+        is_marks = all(re.fullmatch(r"-?[\d.,]+", str(_mark(text) or 0)) for text in column.texts)
         question = column.header.partition("[")[0]
         if self._options.is_ignored(self._name, question):
             return False
@@ -221,13 +242,18 @@ class Form:
             # One who names a course twice has it at its better place.
             frame = frame.drop_duplicates(["row", "course", "section"])
         names = {"course": "course", "section": "section", value: "value"}
-        columns = {name: RawColumn.of(header, frame[own].tolist()) for name, own in names.items()}
+        columns = {
+            name: RawColumn.of(header, frame[frame_column].tolist())
+            for name, frame_column in names.items()
+        }
         if frame["section"].isna().all():
             del columns["section"]
         return frame["row"].to_numpy(np.intp), columns
 
     def _answered(self, answer: Answer, keep: Positions) -> pd.DataFrame:
-        column, rows = answer.column.take(keep), []
+        """One column's answers in the rows to `keep`, as (row, course, section, value)."""
+        column = answer.column.take(keep)
+        rows = []
         if answer.offering is not None:
             marks = zip(keep.tolist(), column.each(_mark), strict=True)
             rows = [(row, *answer.offering, mark) for row, mark in marks if mark is not None]
@@ -246,15 +272,20 @@ class Form:
         return pd.DataFrame(rows, columns=["row", "course", "section", "value"], dtype=object)
 
     def _offerings(self, cell: Any) -> list[tuple[Any, str | None]]:
-        """What is not recognised stays as it is, to be reported with a suggestion."""
+        """The course and section of each choice in a cell.
+
+        What is not recognised stays as it is, to be reported with a suggestion.
+        """
         if isinstance(cell, cell_text.NoValue):
             return [(cell, None)]
         return [self._recognise(part) or (part, None) for part in self._parts(cells.lines(cell))]
 
     def _refuse_two_questions(self) -> None:
+        """Refuse a grid that has two columns about one course."""
         seen: dict[Offering | None, Answer] = {}
         for answer in self.answers:
-            if (first := seen.setdefault(answer.offering, answer)) is not answer:
+            first = seen.setdefault(answer.offering, answer)
+            if first is not answer:
                 other = answer.question or answer.column.header
                 raise InputError(
                     f'"{first.column.header}" and "{answer.column.header}" are about the same '
@@ -267,12 +298,13 @@ class Form:
         for answer in self.answers:
             texts.setdefault(answer.question, []).extend(answer.column.take(keep).texts)
         stated = {
-            question: "rank" if any(map(place_in, own)) else stated_by(question, self._name)
-            for question, own in texts.items()
-            if own
+            question: "rank" if any(map(place_in, replies)) else stated_by(question, self._name)
+            for question, replies in texts.items()
+            if replies
         }
         first, *others = stated or [""]
-        if other := next((own for own in others if stated[own] != stated[first]), None):
+        other = next((question for question in others if stated[question] != stated[first]), None)
+        if other:
             raise InputError(
                 f'the questions "{first}" and "{other}" are not on one scale. To leave out the '
                 f"second, add {self._ignoring(other)}"
@@ -296,4 +328,4 @@ def _mark(cell: Any) -> Any:
 
 def _is_about_her(header: str) -> bool:
     """Whether it is a header of the students table, such as Year or Major."""
-    return any(folded(header) in own for own in ReadOptions().headers("students").values())
+    return any(folded(header) in headers for headers in ReadOptions().headers("students").values())

@@ -25,7 +25,7 @@ SAME_SITTING = 120  # seconds, within which a second list is unlikely to have be
 
 
 def submitted(raw: RawTable, problems: Problems) -> RawTable:
-    """Without previews, and responses that were begun and never sent."""
+    """The table without previews, and without responses that were begun and never sent."""
     left_out = np.zeros(len(raw.row), np.bool_)
     for header, words in _NOT_SUBMITTED.items():
         if raw.headed("responseid") and (column := raw.headed(header)):
@@ -41,7 +41,10 @@ def submitted(raw: RawTable, problems: Problems) -> RawTable:
 
 
 class Submissions:
-    """`who` is the column that names the sender, and `when` the timestamp if there is one."""
+    """Decides which rows count when a student has sent her list more than once.
+
+    `who` is the column that names the sender, and `when` the timestamp if there is one.
+    """
 
     def __init__(
         self,
@@ -59,7 +62,8 @@ class Submissions:
         # Two spellings of her name are one sender. A row with none is nobody's other submission.
         merged = np.append(pd.factorize(np.array(list(map(loose, distinct)), object))[0], 0)
         self._sender = np.where(code < 0, -1 - np.arange(len(code)), merged[code])
-        self._names, self._seconds = names, np.full(len(names), np.nan)
+        self._names = names
+        self._seconds = np.full(len(names), np.nan)
 
     def one_row_each(self, answers: list[RawColumn]) -> Bools:
         """Which rows count, in a form. Two that cannot be told apart in time must agree."""
@@ -68,7 +72,7 @@ class Submissions:
         for position in np.flatnonzero(keep).tolist():
             earlier = first.setdefault(self._sender[position], position)
             keep[position] = earlier == position
-            if any(own.code[position] != own.code[earlier] for own in answers):
+            if any(column.code[position] != column.code[earlier] for column in answers):
                 remedy = (
                     "with the same timestamp. Delete the one that does not count."
                     if self._when
@@ -88,7 +92,10 @@ class Submissions:
         stamps = pd.Series(self._when.code).groupby(self._sender).transform("nunique").to_numpy()
         keep = self._latest(stamps > 1)
         is_confirmed = "timestamp" in self._options.mapped(self._name)
-        if not is_confirmed and (doubtful := self._stamped_by_row(keep, course, rank)).any():
+        if is_confirmed:
+            return keep
+        doubtful = self._stamped_by_row(keep, course, rank)
+        if doubtful.any():
             header = self._when.header
             raise InputError(
                 f'the rows of "{self._names[doubtful.argmax()]}" have several times in "{header}", '
@@ -119,8 +126,12 @@ class Submissions:
         return np.asarray(is_one_list & (is_row_by_row | (gap < SAME_SITTING)))
 
     def _latest(self, sent_several: Bools) -> Bools:
-        """Only these rows' timestamps matter, so no others are parsed."""
-        keep, positions = np.ones(len(self._sender), np.bool_), np.flatnonzero(sent_several)
+        """Which rows have their sender's latest timestamp.
+
+        Only the timestamps of the rows in `sent_several` matter, so no others are parsed.
+        """
+        keep = np.ones(len(self._sender), np.bool_)
+        positions = np.flatnonzero(sent_several)
         if self._when is None or not len(positions):
             return keep
         when, sender = self._when.take(positions), self._sender[positions]
@@ -129,13 +140,13 @@ class Submissions:
             self._seconds[positions] = seconds
             return ~(seconds < pd.Series(seconds).groupby(sender).transform("max").to_numpy())
 
-        def complain(at: int, fault: str) -> None:
-            message = about_cell("timestamp", when.distinct[when.code[at]] or "", fault)
-            row = int(self._raw.row[positions[at]])
+        def complain(index: int, fault: str) -> None:
+            message = about_cell("timestamp", when.distinct[when.code[index]] or "", fault)
+            row = int(self._raw.row[positions[index]])
             self._problems.add(self._raw.place, row, message, "timestamp")
 
-        for at in np.flatnonzero(pd.isna(when.each(cell_text.text))).tolist():
-            complain(at, f'"{self._names[positions[at]]}" sent several, so fill it in')
+        for index in np.flatnonzero(pd.isna(when.each(cell_text.text))).tolist():
+            complain(index, f'"{self._names[positions[index]]}" sent several, so fill it in')
         keep[positions] = moments.settled(when, is_latest, self._options.date_order, complain)
         if replaced := list(dict.fromkeys(self._names[~keep])):
             self._problems.warn(
