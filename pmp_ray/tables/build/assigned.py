@@ -19,7 +19,7 @@ from pmp_ray.university.university import limits_or
 
 
 class Pins:
-    """A row that cannot hold beside the earlier ones is a problem.
+    """Seats the rows of `assigned`. A row that cannot hold beside the earlier ones is a problem.
 
     Rows that name a section are seated first. Then each course is completed: where a row leaves a
     section open, she gets the one that she values most among those that fit, or else the emptiest.
@@ -39,35 +39,40 @@ class Pins:
             held = under_todays_names(earlier, term)
             for name, holder in zip(course_names(held), held["student"], strict=True):
                 self._holders[name].add(holder)
-        self._table, self._term, self._planner = table, term, Planner(term)
+        self._table = table
+        self._term = term
+        self._planner = Planner(term)
         self._limit = limits_or(term.max_courses, max_courses or LARGEST_SCHEDULE)
-        self._left, self._schedules = term.capacity.tolist(), defaultdict[int, list[int]](list)
+        self._left = term.capacity.tolist()
+        self._schedules = defaultdict[int, list[int]](list)
         position, student, offering = roster.pairs(table)
         is_named = np.bincount(position, minlength=len(table))[position] == 1
-        is_named &= (
-            ~table.blank["section"][position] if "section" in table else not roster.has_sections
-        )
+        if "section" in table:
+            is_named &= ~table.blank["section"][position]
+        else:
+            is_named &= not roster.has_sections
         rows = sorted(
             zip(position.tolist(), student.tolist(), offering.tolist(), is_named, strict=True)
         )
-        courses = {}
-        for row, own, section, named in rows:
-            if not named or self._seat(row, own, section):
-                courses[own, self._planner.family[section]] = row
+        row_of_course = {}
+        for row, assignee, section, named in rows:
+            if not named or self._seat(row, assignee, section):
+                row_of_course[assignee, self._planner.family[section]] = row
         self._values = {
-            (term.student[at], term.offering[at]): term.utility[at]
-            for at in np.flatnonzero(np.isin(term.student, student))
+            (term.student[entry], term.offering[entry]): term.utility[entry]
+            for entry in np.flatnonzero(np.isin(term.student, student))
         }
-        chosen = [
-            table.row[row] for key, row in sorted(courses.items()) if self._complete(row, *key)
-        ]
+        chosen = []
+        for (assignee, family), row in sorted(row_of_course.items()):
+            if self._complete(row, assignee, family):
+                chosen.append(table.row[row])
         if chosen:
             table.warn(
                 f"a section was left open, and has been chosen, in row {a_few(sorted(chosen))}."
             )
 
     def seats(self) -> Ints:
-        """`Term.pinned`, with the seats in shared pools."""
+        """The (student, offering) pairs for `Term.pinned`, including the seats in shared pools."""
         pairs = (
             (student, seat)
             for student, schedule in self._schedules.items()
@@ -77,9 +82,16 @@ class Pins:
         return ints(sorted(pairs)).reshape(-1, 2)
 
     def as_table(self) -> pd.DataFrame:
-        """With every section named, so that reading it again gives the same seats."""
-        seats = [(own, at) for own, at in self.seats().tolist() if at < self._term.n_sections]
-        rows = [(self._term.students[own], *self._term.offerings[at]) for own, at in seats]
+        """The seats as an `assigned` table that names every section, so it reads back the same."""
+        seats = [
+            (student, offering)
+            for student, offering in self.seats().tolist()
+            if offering < self._term.n_sections
+        ]
+        rows = [
+            (self._term.students[student], *self._term.offerings[offering])
+            for student, offering in seats
+        ]
         return pd.DataFrame(rows, columns=["student", "course", "section"])
 
     def _take(self, student: int, section: int) -> None:
@@ -88,9 +100,12 @@ class Pins:
             self._left[seat] -= 1
 
     def _seat(self, row: int, student: int, section: int) -> bool:
-        names, schedule = self._term.offering_names, self._schedules[student]
-        full = [own for own in self._planner.seats(section) if self._left[own] <= 0]
-        if (other := self._planner.in_the_way(schedule, section)) != NO_SECTION:
+        """Give her the section, or complain of why she cannot have it. True if she got it."""
+        names = self._term.offering_names
+        schedule = self._schedules[student]
+        full = [seat for seat in self._planner.seats(section) if self._left[seat] <= 0]
+        other = self._planner.in_the_way(schedule, section)
+        if other != NO_SECTION:
             why = self._planner.why_not_both(section, other)
             fault = f'"{names[section]}" {why} "{names[other]}", which she is assigned too'
         elif full:
@@ -105,6 +120,7 @@ class Pins:
         return not fault
 
     def _over_limit(self, student: int, schedule: list[int]) -> str:
+        """How the schedule passes her limit of courses or credits, or "" if it does not."""
         if self._planner.load(schedule) > self._limit[student]:
             return f"this takes her past her limit of {self._limit[student]} courses"
         most = self._term.wishes.max_credits[student]
@@ -112,33 +128,41 @@ class Pins:
         return f"this takes her past her {most:g} credits" if is_over else ""
 
     def _complete(self, row: int, student: int, family: int) -> bool:
-        """Whether a section had to be chosen from several."""
+        """Give her a section of each part of the course that she still lacks, or complain.
+
+        Returns whether a section had to be chosen from several.
+        """
 
         def offered(sections: list[int]) -> list[int]:
             with_room = [
-                own
-                for own in sections
-                if all(self._left[seat] > 0 for seat in self._planner.seats(own))
+                section
+                for section in sections
+                if all(self._left[seat] > 0 for seat in self._planner.seats(section))
             ]
             return sorted(with_room, key=appeal, reverse=True)
 
         def appeal(section: int) -> tuple[bool, bool, float, int]:
-            holders, left = self._holders[self._term.offering_names[section]], self._left[section]
+            holders = self._holders[self._term.offering_names[section]]
+            left = self._left[section]
             is_hers = self._term.students[student] in holders
             return is_hers, left > len(holders), self._values.get((student, section), 0), left
 
-        schedule, credits = self._schedules[student], self._term.wishes.max_credits[student]
+        schedule = self._schedules[student]
+        credits = self._term.wishes.max_credits[student]
         found = self._planner.complete(list(schedule), family, credits + CREDIT_ROUNDING, offered)
         found = found or self._planner.complete(list(schedule), family, np.inf, offered)
         if found is None:
             fault = (
                 "no sections of this course both have a seat left and fit her other assigned ones"
             )
-        elif not (fault := self._over_limit(student, found)):
-            parts, added = self._planner.parts(family), found[len(schedule) :]
-            for section in added:
-                self._take(student, section)
-            return any(len(parts[self._planner.part[own]]) > 1 for own in added)
+        else:
+            fault = self._over_limit(student, found)
+            if not fault:
+                parts = self._planner.parts(family)
+                added = found[len(schedule) :]
+                for section in added:
+                    self._take(student, section)
+                return any(len(parts[self._planner.part[section]]) > 1 for section in added)
         self._table.complain(
             row, f"{fault}; name the sections, remove a row, or change that rule.", None
         )

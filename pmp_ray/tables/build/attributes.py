@@ -31,7 +31,10 @@ log = logging.getLogger(__name__)
 
 
 class Attributes(Protocol):
-    """Each frame has a row for each student or course, in the market's order."""
+    """What is known of the students and the courses, column by column.
+
+    Each frame has a row for each student or course, in the market's order.
+    """
 
     def students(self) -> pd.DataFrame: ...
 
@@ -62,7 +65,8 @@ class TableAttributes:
         return self._frame("courses")
 
     def order(self, column: str) -> Floats:
-        table, problems = self.tables["students"], Problems()
+        table = self.tables["students"]
+        problems = Problems()
         raw = self._find(column)
 
         def complain(position: int, fault: str) -> None:
@@ -89,7 +93,8 @@ class TableAttributes:
 
     def _frame(self, name: str) -> pd.DataFrame:
         """Each column under its header, and also under our name for it where we read it."""
-        table, columns = self.tables[name], dict[str, NDArray[Any]]()
+        table = self.tables[name]
+        columns: dict[str, NDArray[Any]] = {}
         identifiers = [table.raw[ours] for ours in _IDENTIFIERS if ours in table.raw]
         for raw in _all_columns(table):
             if raw not in identifiers:
@@ -115,6 +120,7 @@ class TableAttributes:
         return floats(ranks[self.rows["students"]])
 
     def _find(self, column: str) -> RawColumn:
+        """The students' column with this name, which may be our name for it or its header."""
         table = self.tables["students"]
         known = {**table.raw, **{raw.header: raw for raw in _all_columns(table)}}
         known.pop(RSD_ORDER, None)
@@ -181,7 +187,8 @@ def _numbers(raw: RawColumn, table: Table) -> tuple[Floats, dict[int, str]]:
     """Each row's number, or NaN; and for each row that has something else, what is wrong."""
     mark = {"point": ".", "comma": ","}.get(table.options.decimal or "")
     mark = mark or cells.decimal_mark(raw.distinct, table.delimiter)
-    numbers, faults = np.full(len(raw.distinct), np.nan), {}
+    numbers = np.full(len(raw.distinct), np.nan)
+    faults = {}
     for code, cell in enumerate(raw.distinct):
         if isinstance(cell, bool | np.bool_):
             numbers[code] = cell

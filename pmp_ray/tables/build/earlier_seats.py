@@ -17,30 +17,32 @@ def under_todays_names(seats: pd.DataFrame, term: Term) -> pd.DataFrame:
     its component; so may a course's only section its name.
     """
     sections: dict[str, dict[str, int]] = defaultdict(dict)
-    for at, (course, section) in enumerate(term.offerings[: term.n_sections]):
-        sections[course][section or ""] = at
+    for offering, (course, section) in enumerate(term.offerings[: term.n_sections]):
+        sections[course][section or ""] = offering
     rows = seats.assign(section=seats["section"].fillna("") if "section" in seats else "")
     for column, names in ("student", term.students), ("course", sections):
         matches = _matches(rows[column].unique(), names, by_last_word=column == "course")
         rows[column] = rows[column].map(
-            {old: own[0] if len(own) == 1 else old for old, own in matches.items()}
+            {old: found[0] if len(found) == 1 else old for old, found in matches.items()}
         )
-    part, renamed = term.catalogue.in_full().part, {}
-    for label, own in rows.groupby("course")["section"]:
+    part = term.catalogue.in_full().part
+    renamed = {}
+    for label, old_sections in rows.groupby("course")["section"]:
         course = str(label)
-        matches = _matches(own.unique(), known := sections.get(course, {}), by_last_word=True)
+        known = sections.get(course, {})
+        matches = _matches(old_sections.unique(), known, by_last_word=True)
         taken = {part[known[found[0]]] for found in matches.values() if len(found) == 1}
         for old, found in matches.items():
             # Of a lecture and a lab with one number, it is the one that no other old name was.
-            found = (
-                found
-                if len(found) == 1
-                else [name for name in found if part[known[name]] not in taken]
-            )
-            is_only = len(known) == len(matches) == 1 and "" in (old, *known)
-            renamed[course, old] = (
-                next(iter(known)) if is_only else found[0] if len(found) == 1 else old
-            )
+            if len(found) != 1:
+                found = [name for name in found if part[known[name]] not in taken]
+            is_only_section = len(known) == len(matches) == 1 and "" in (old, *known)
+            if is_only_section:
+                renamed[course, old] = next(iter(known))
+            elif len(found) == 1:
+                renamed[course, old] = found[0]
+            else:
+                renamed[course, old] = old
     rows["section"] = [renamed[key] for key in zip(rows["course"], rows["section"], strict=True)]
     return rows if term.has_sections or rows["section"].any() else rows.drop(columns="section")
 
@@ -48,17 +50,21 @@ def under_todays_names(seats: pd.DataFrame, term: Term) -> pd.DataFrame:
 def _matches(old: Iterable[str], known: Iterable[str], by_last_word: bool) -> dict[str, list[str]]:
     """For each old name, the known ones that it could be: itself, if that is still one."""
     whole, last = defaultdict(list), defaultdict(list)
-    for name in (exact := dict.fromkeys(known)):
+    exact = dict.fromkeys(known)
+    for name in exact:
         whole[_key(name)].append(name)
         last[_key(name.rpartition(" ")[2])].append(name)
 
     def candidates(name: str) -> list[str]:
-        if name in exact or not by_last_word:
-            return [name] if name in exact else whole[_key(name)]
+        if name in exact:
+            return [name]
+        if not by_last_word:
+            return whole[_key(name)]
         return whole[_key(name)] or last[_key(name)] or whole[_key(name.rpartition(" ")[2])]
 
     return {name: candidates(name) for name in old}
 
 
 def _key(name: str) -> str:
+    """A name without case, separators or leading zeros."""
     return re.sub(r"(?<!\d)0+(?=\d)", "", spelling(name))

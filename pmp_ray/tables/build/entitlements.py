@@ -27,10 +27,11 @@ def reserved_rows(table: Table, roster: Roster) -> list[tuple[ReservedRow, list[
     """Each usable row, for its course, with the offerings that it covers."""
     position, offering, _ = roster.expand(table)
     covered = defaultdict(list)
-    for row, own in zip(position.tolist(), offering.tolist(), strict=True):
-        covered[row].append(own)
+    for row, covered_offering in zip(position.tolist(), offering.tolist(), strict=True):
+        covered[row].append(covered_offering)
     unfillable: list[int] = []
-    rows, seats = [], table.numbers("seats", 0)
+    rows = []
+    seats = table.numbers("seats", 0)
     departments, years = table["departments"], table["years"]
     for row in range(len(table)):
         admitted = _departments(table, row, departments[row], roster)
@@ -58,15 +59,16 @@ def reserved_rows(table: Table, roster: Roster) -> list[tuple[ReservedRow, list[
 
 
 def _departments(table: Table, row: int, listed: str | None, roster: Roster) -> Bools:
+    """Which departments a row's cell admits. A blank admits them all."""
     known = roster.departments
-    # A department's own name may have a comma or an "and" in it.
-    names = (
-        None
-        if listed is None
-        else [listed]
-        if known.number(listed) != UNKNOWN
-        else cells.items(listed)
-    )
+    names: list[str] | None
+    if listed is None:
+        names = None
+    elif known.number(listed) != UNKNOWN:
+        # A department's own name may have a comma or an "and" in it.
+        names = [listed]
+    else:
+        names = cells.items(listed)
     admitted = np.full(len(known), names is None)
     for name in names or ():
         if known.number(name) == UNKNOWN:
@@ -87,6 +89,7 @@ def refuse_over_reserving(table: Table, rows: list[ReservedRow], capacity: Ints)
 
 
 def beyond_capacity(table: Table, row: ReservedRow, reserved: int, capacity: int) -> str:
+    """The message for a row that reserves more seats than there are."""
     return (
         f'seats: this brings the reservations of "{table["course"][row.position]}" to {reserved}, '
         f"beyond its capacity of {capacity}; reserve fewer."
@@ -94,6 +97,7 @@ def beyond_capacity(table: Table, row: ReservedRow, reserved: int, capacity: int
 
 
 def assemble(rows: list[ReservedRow], roster: Roster, n_targets: int) -> Reservations:
+    """The rows as `Reservations`, over `n_targets` courses or offerings."""
     return reserve(
         [row.target for row in rows],
         [row.seats for row in rows],
@@ -115,19 +119,22 @@ def read_priorities(table: Table, roster: Roster, by_course: bool) -> tuple[Prio
     position, student, target = roster.pairs(table)
     sign = 1 if "priority" in table else -1  # the lowest rank is the highest priority
     value = sign * table.numbers("priority" if sign > 0 else "rank", 0)[position]
-    count = len(roster.capacity)
+    n_targets = len(roster.capacity)
     if by_course:
-        target, count = roster.offering_course[target], len(roster.courses)
+        target, n_targets = roster.offering_course[target], len(roster.courses)
         order = np.argsort(-value, kind="stable")
-        keep = order[
-            np.unique((student.astype(np.int64) * count + target)[order], return_index=True)[1]
-        ]
+        pair = student.astype(np.int64) * n_targets + target
+        _, first_of_pair = np.unique(pair[order], return_index=True)
+        keep = order[first_of_pair]
         student, target, value = student[keep], target[keep], value[keep]
     numbers, level = np.unique(value, return_inverse=True)
-    if len(value) < len(roster.students) * count:
+    if len(value) < len(roster.students) * n_targets:
         # Level 1 is for the absent, and needs a number below all the others.
         lowest = numbers.min(initial=1)
-        numbers, level = np.concatenate([[0 if lowest > 0 else lowest - 1], numbers]), level + 1
-    return listed_priorities(student, target, ints(level + 1), len(roster.students), count), floats(
-        sign * numbers
+        absent = 0 if lowest > 0 else lowest - 1
+        numbers = np.concatenate([[absent], numbers])
+        level = level + 1
+    priorities = listed_priorities(
+        student, target, ints(level + 1), len(roster.students), n_targets
     )
+    return priorities, floats(sign * numbers)

@@ -14,17 +14,18 @@ REGISTRATION_OPENS = datetime(2017, 11, 13, 8)
 
 
 def university_tables(university: University, market: Market) -> dict[str, pd.DataFrame]:
-    """Its own tables, with one market's utilities as the stated preferences."""
+    """The university's tables, with one market's utilities as the stated preferences."""
     students, courses, colleges, departments, years = (
         np.array(getattr(university, name), object)
         for name in ("students", "courses", "colleges", "departments", "years")
     )
-    reservations, (student, course) = university.reservations, university.enrollments
+    reservations = university.reservations
+    student, course = university.enrollments
 
     def listed(names: list[object], admitted: Bools) -> str:
-        return (
-            "All" if admitted.all() else "; ".join(str(names[n]) for n in np.flatnonzero(admitted))
-        )
+        if admitted.all():
+            return "All"
+        return "; ".join(str(names[number]) for number in np.flatnonzero(admitted))
 
     tables: dict[str, dict[str, Any]] = {
         "students": {

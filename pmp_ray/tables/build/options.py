@@ -20,15 +20,21 @@ POOL_PREFIX = "shared: "  # before its label, where a pool stands among the cour
 
 
 def drop_mere_flags(table: Table) -> None:
-    """A column that only says whether a section is cross-listed is no label."""
+    """Leave `shared_with` unread if it holds only yes and no.
+
+    A column that only says whether a section is cross-listed is no label.
+    """
     labels = table.raw["shared_with"].texts if "shared_with" in table else []
-    is_flag = all(own.casefold() in ("y", "n", "yes", "no", "true", "false") for own in labels)
+    is_flag = all(label.casefold() in ("y", "n", "yes", "no", "true", "false") for label in labels)
     if labels and is_flag and "shared_capacity" not in table:
         table.leave_unread("shared_with")
 
 
 def parts_of(roster: Roster) -> Ints:
-    """A course's components are numbered from the one with the fewest sections."""
+    """Each offering's part: the number of its component within its course.
+
+    A course's components are numbered from the one with the fewest sections.
+    """
     names = roster.course_table["component"][roster.offering_row]
     frame = pd.DataFrame(
         {"course": roster.offering_course, "kind": Names.merging(names, "").numbers(names)}
@@ -43,17 +49,23 @@ def parts_of(roster: Roster) -> Ints:
 
 
 class Options:
-    """Of each offering: its `part`, its `pool` among the `labels`, and its `credits`."""
+    """How sections combine into a course: components, links between them, and shared seats.
+
+    `part` and `credits` have one element for each offering. An *option* is one way to take a
+    course, with one section of each of its parts.
+    """
 
     def __init__(self, roster: Roster) -> None:
-        self._roster, self._table = roster, roster.course_table
+        self._roster = roster
+        self._table = roster.course_table
         self.part = parts_of(roster)
         self._n_parts = ints(
             pd.Series(self.part).groupby(roster.offering_course).transform("max") + 1
         )
         self._labels = Names.merging(tidy(self._table["shared_with"]), self._table.place)
         self._pool = self._labels.numbers(self._table["shared_with"][roster.offering_row])
-        self._pool_capacity, self._unlinked = self._shared_capacities(), self._links()
+        self._pool_capacity = self._shared_capacities()
+        self._unlinked = self._links()
         self._check_labels()
         self.credits = self._credits()
 
@@ -61,19 +73,24 @@ class Options:
         self._table.complain(self._roster.offering_row[offering], message, column)
 
     def _links(self) -> Ints:
-        """The pairs that links rule out. A list binds only the components that it names."""
-        roster, pairs = self._roster, set[tuple[int, int]]()
+        """The pairs of sections that `linked_to` rules out.
+
+        A section's list binds only the components that it names. Any section of another component
+        may still go with it.
+        """
+        roster = self._roster
+        pairs: set[tuple[int, int]] = set()
         for offering, cell in enumerate(self._table["linked_to"][roster.offering_row]):
             siblings = roster.offerings_of(roster.offering_course[offering]) if cell else range(0)
             others = {
-                roster.offering_section[own]: own
-                for own in siblings
-                if self.part[own] != self.part[offering]
+                roster.offering_section[sibling]: sibling
+                for sibling in siblings
+                if self.part[sibling] != self.part[offering]
             }
             names = [cell] if roster.sections.number(cell) in others else cells.items(cell or "all")
             linked = [others.get(roster.sections.number(name)) for name in names or ()]
             if names and None in linked:
-                known = [roster.sections.names[own] for own in others if own != UNKNOWN]
+                known = [roster.sections.names[section] for section in others if section != UNKNOWN]
                 remedy = f"choose from {a_few(known)}" if known else "it has no other component"
                 message = (
                     f'linked_to names "{names[linked.index(None)]}", which is no section of '
@@ -81,16 +98,18 @@ class Options:
                 )
                 self._complain(offering, message, "linked_to")
                 continue
-            bound = {self.part[own] for own in linked}
+            bound_parts = {self.part[sibling] for sibling in linked}
             pairs |= {
-                (min(offering, own), max(offering, own))
-                for own in siblings
-                if self.part[own] in bound and own not in linked
+                (min(offering, sibling), max(offering, sibling))
+                for sibling in siblings
+                if self.part[sibling] in bound_parts and sibling not in linked
             }
         return ints(sorted(pairs)) if pairs else NO_PAIRS
 
     def _shared_capacities(self) -> Ints:
-        table, stated = self._table, self._roster.of_offerings("shared_capacity", np.nan)
+        """The seats of each shared pool, on which its sections' rows must agree."""
+        table = self._table
+        stated = self._roster.of_offerings("shared_capacity", np.nan)
         if len(self._labels) and "shared_capacity" not in table:
             ignoring = table.options.ignoring(table.name, table.raw["shared_with"].header)
             table.refuse(
@@ -102,31 +121,41 @@ class Options:
         for offering in np.flatnonzero((stated > 0) & (self._pool == UNKNOWN)).tolist():
             self._complain(offering, "shared_capacity needs a label in shared_with.", "shared_with")
         capacity = np.zeros(len(self._labels), np.int32)
-        for pool, own in pd.Series(stated)[self._pool != UNKNOWN].groupby(
-            self._pool[self._pool != UNKNOWN]
-        ):
-            if len(numbers := own.dropna().unique()) != 1:
+        is_pooled = self._pool != UNKNOWN
+        for pool, stated_in_pool in pd.Series(stated)[is_pooled].groupby(self._pool[is_pooled]):
+            numbers = stated_in_pool.dropna().unique()
+            if len(numbers) != 1:
                 found = " and ".join(f"{number:g}" for number in numbers) or "none"
                 message = (
                     f'shared_capacity for "{self._labels.names[pool]}" is {found}; give the one '
                     "number of seats that its sections have together."
                 )
-                self._complain(own.index[-1], message, "shared_capacity")
+                self._complain(stated_in_pool.index[-1], message, "shared_capacity")
             capacity[pool] = numbers.max(initial=0)
         return capacity
 
     def _check_labels(self) -> None:
-        roster, seen = self._roster, dict[tuple[int, int], int]()
+        """Complain of labels in `shared_with` that cannot be meant as they stand."""
+        roster = self._roster
+        part_with_label: dict[tuple[int, int], int] = {}
         for offering in np.flatnonzero(self._pool != UNKNOWN).tolist():
-            pool, course = self._pool[offering], roster.offering_course[offering]
-            label, other = self._labels.names[pool], roster.courses.number(self._labels.names[pool])
-            if other != UNKNOWN and pool not in self._pool[roster.offerings_of(other)]:
+            pool = self._pool[offering]
+            course = roster.offering_course[offering]
+            label = self._labels.names[pool]
+            named_course = roster.courses.number(label)
+            if (
+                named_course != UNKNOWN
+                and pool not in self._pool[roster.offerings_of(named_course)]
+            ):
                 message = (
                     f'shared_with is "{label}", a course that does not have this label. Give all '
                     "the sections that share seats the same label."
                 )
                 self._complain(offering, message, "shared_with")
-            if seen.setdefault((pool, course), self.part[offering]) != self.part[offering]:
+            if (
+                part_with_label.setdefault((pool, course), self.part[offering])
+                != self.part[offering]
+            ):
                 message = (
                     f'two components of this course have the label "{label}", and nobody takes '
                     "two sections with one label. Give each component its own."
@@ -134,12 +163,18 @@ class Options:
                 self._complain(offering, message, "shared_with")
 
     def _credits(self) -> Floats:
-        """Where every component shows the same credits, they are the course's, and count once."""
-        credits, course = self._roster.of_offerings("credits", 0), self._roster.offering_course
+        """Each offering's credits.
+
+        Where every component shows the same credits, they are the course's, and count once.
+        """
+        credits = self._roster.of_offerings("credits", 0)
+        course = self._roster.offering_course
         is_same = pd.Series(credits).groupby(course).transform("nunique").to_numpy() == 1
         is_repeated = is_same & (self.part > 0) & (credits > 0)
         if is_repeated.any() and "max_credits" in self._roster.student_table:
-            names = [self._roster.courses.names[own] for own in np.unique(course[is_repeated])]
+            names = [
+                self._roster.courses.names[number] for number in np.unique(course[is_repeated])
+            ]
             self._table.warn(
                 f"all components of {a_few(names)} show the same credits, which count once. To "
                 "count more, put the course's total on one component and 0 on the others."
@@ -160,16 +195,19 @@ class Options:
             {"student": student, "course": course[offering], "part": self.part[offering]}
         )
         rows = rows.assign(positive=np.where(utility > 0, utility, np.nan))[is_multiple]
-        own, n_parts = rows.groupby(["student", "course"]), self._n_parts[offering][is_multiple]
-        named = own["part"].transform("nunique").to_numpy()
-        rows["share"] = (own["positive"].transform("min") / n_parts).fillna(0)
+        by_student_and_course = rows.groupby(["student", "course"])
+        n_parts = self._n_parts[offering][is_multiple]
+        n_named_parts = by_student_and_course["part"].transform("nunique").to_numpy()
+        rows["share"] = (by_student_and_course["positive"].transform("min") / n_parts).fillna(0)
         utility = utility.copy()
-        utility[is_multiple] = (utility[is_multiple] - (n_parts - named) * rows["share"]) / named
+        utility[is_multiple] = (
+            utility[is_multiple] - (n_parts - n_named_parts) * rows["share"]
+        ) / n_named_parts
         catalogue = pd.DataFrame(
             {"course": course, "part": self.part, "offering": np.arange(len(course))}
         )
         keys = ["student", "course", "part"]
-        partial = rows[named < n_parts]
+        partial = rows[n_named_parts < n_parts]
         added = partial.drop_duplicates(keys[:2]).drop(columns="part").merge(catalogue, on="course")
         added = added[~added.set_index(keys).index.isin(partial.set_index(keys).index)]
         return (
@@ -182,30 +220,36 @@ class Options:
         """The term with these parts and links, and with each shared pool as one more offering."""
         if not self.part.any() and not len(self._labels):
             return term
-        catalogue, count, first = term.catalogue, len(self._labels), len(term.offerings)
+        catalogue = term.catalogue
+        n_pools = len(self._labels)
+        first_pool = len(term.offerings)
 
         def longer(array: Ints, value: int) -> Ints:
-            return np.append(array, np.full(count, value, array.dtype))
+            return np.append(array, np.full(n_pools, value, array.dtype))
 
         catalogue = catalogue._replace(
-            family=ints(np.append(catalogue.family, len(self._roster.courses) + np.arange(count))),
-            credits=floats(np.append(catalogue.credits, np.zeros(count))),
+            family=ints(
+                np.append(catalogue.family, len(self._roster.courses) + np.arange(n_pools))
+            ),
+            credits=floats(np.append(catalogue.credits, np.zeros(n_pools))),
             meeting_start=longer(catalogue.meeting_start, catalogue.meeting_start[-1]),
             part=longer(self.part, SHARED),
             pool=longer(
-                ints(np.where(self._pool == UNKNOWN, NO_POOL, first + self._pool)), NO_POOL
+                ints(np.where(self._pool == UNKNOWN, NO_POOL, first_pool + self._pool)), NO_POOL
             ),
             unlinked=self._unlinked,
         )
         start = term.reservations.start
+        min_capacity = longer(term.min_capacity, 0) if len(term.min_capacity) else term.min_capacity
         return replace(
             term,
-            offerings=(*term.offerings, *((POOL_PREFIX + own, None) for own in self._labels.names)),
+            offerings=(
+                *term.offerings,
+                *((POOL_PREFIX + label, None) for label in self._labels.names),
+            ),
             capacity=np.append(term.capacity, self._pool_capacity),
             offering_department=longer(term.offering_department, UNKNOWN),
             reservations=term.reservations._replace(start=longer(start, start[-1])),
-            min_capacity=longer(term.min_capacity, 0)
-            if len(term.min_capacity)
-            else term.min_capacity,
+            min_capacity=min_capacity,
             catalogue=catalogue,
         )

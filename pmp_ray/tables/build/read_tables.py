@@ -35,7 +35,9 @@ _ASKS_WHO = re.compile(r"student|email|username|id$|name|^column1$|^unnamed0$|^i
 
 
 class TableReader:
-    """`tables` are those read, `students` and `courses` first. `present` names all in the source.
+    """Reads the needed and the optional tables of a source.
+
+    `tables` are those read, `students` and `courses` first. `present` names all in the source.
 
     It stops only where a table cannot be read at all; faults in cells are left in `problems`.
     """
@@ -47,9 +49,12 @@ class TableReader:
         optional: Sequence[str],
         options: ReadOptions,
     ) -> None:
-        self._options, self.problems = options, Problems(quiet=options.IS_STORED)
-        loaders, is_fatal = find_tables(source, self.problems.warn), False
-        self.present, self.tables = set(loaders), dict[str, Table]()
+        self._options = options
+        self.problems = Problems(quiet=options.IS_STORED)
+        loaders = find_tables(source, self.problems.warn)
+        is_fatal = False
+        self.present = set(loaders)
+        self.tables: dict[str, Table] = {}
         self.ignored_by_name: dict[str, list[str]] = {}
         self._codes: CourseCodes | None = None
         for name in (*needed, *optional):
@@ -58,8 +63,9 @@ class TableReader:
                 if name in loaders:
                     self._add(self._read(name, loaders[name]), name in needed)
                 elif name in needed:
-                    columns = [key for key, own in TABLES[name].items() if own.required]
-                    columns += ["rank"] * (name in FORMS)
+                    columns = [key for key, column in TABLES[name].items() if column.required]
+                    if name in FORMS:
+                        columns.append("rank")
                     raise InputError(
                         f"there is no such table. Add {name}.csv, with the columns "
                         f"{', '.join(columns)}."
@@ -75,6 +81,7 @@ class TableReader:
             self._codes.shorten(list(self.tables.values()))
 
     def _add(self, table: Table, is_needed: bool) -> None:
+        """Keep a table, with the catalogue's course names, and check its required columns."""
         if not len(table):
             if is_needed:
                 raise InputError("it has a header but no rows. Add them.")
@@ -88,16 +95,17 @@ class TableReader:
             # The roster sees to capacity, which a section's further rows may leave blank.
             if column.required and name != "capacity" and (name != "course" or self._codes):
                 table.require(name)
-        self.tables[table.name] = (
-            table.take(settle_direction(table)) if table.name in FORMS else table
-        )
+        if table.name in FORMS:
+            table = table.take(settle_direction(table))
+        self.tables[table.name] = table
 
     def _read(self, name: str, load: Loader) -> Table:
+        """Load one table, find which of its columns is which of ours, and parse them."""
         options, headers = self._options, self._options.headers(name)
 
         def score(row: Sequence[Any]) -> int:
             present = set(map(folded, row))
-            return sum(not present.isdisjoint(own) for own in headers.values())
+            return sum(not present.isdisjoint(aliases) for aliases in headers.values())
 
         grid = load(options, score)
         self._place = grid.place
@@ -125,25 +133,33 @@ class TableReader:
     def _typed(
         self, name: str, raw: RawTable, matched: dict[str, RawColumn], columns: list[RawColumn]
     ) -> Table:
-        used = {own.header for own in matched.values()}
-        unread = [own for own in columns if own.header not in used]
+        """Parse the `matched` columns. The rest of `columns` are kept as unread."""
+        used = {column.header for column in matched.values()}
+        unread = [column for column in columns if column.header not in used]
         return typed_table(name, raw, matched, unread, self._options, self.problems)
 
     def _matched(self, name: str, raw: RawTable) -> dict[str, RawColumn]:
-        found = {own: raw.headed(*headers) for own, headers in self._options.headers(name).items()}
-        return {own: column for own, column in found.items() if column is not None}
+        """The file's column for each of ours that it has."""
+        found = {
+            our_name: raw.headed(*headers)
+            for our_name, headers in self._options.headers(name).items()
+        }
+        return {our_name: column for our_name, column in found.items() if column is not None}
 
     def _refuse_missing(self, name: str, raw: RawTable, matched: dict[str, RawColumn]) -> None:
+        """Refuse a table that lacks a required or mapped column, or has a grid's setting."""
         mapped = self._options.mapped(name)
-        has = {*matched, *(["course"] if "number" in matched and "course" not in mapped else [])}
+        present = set(matched)
+        if "number" in matched and "course" not in mapped:
+            present.add("course")
         missing = [
-            own
-            for own, column in TABLES[name].items()
-            if own not in has and (column.required or own in mapped)
+            our_name
+            for our_name, column in TABLES[name].items()
+            if our_name not in present and (column.required or our_name in mapped)
         ]
         if missing:
-            shown = [f'"{own.header[:40]}"' for own in raw.columns[:HEADERS_LISTED]]
-            remedy = " ".join(setting(name, own, "HEADER") for own in missing)
+            shown = [f'"{column.header[:40]}"' for column in raw.columns[:HEADERS_LISTED]]
+            remedy = " ".join(setting(name, our_name, "HEADER") for our_name in missing)
             form = ' A form needs headers such as "1st choice", or ones that name courses.'
             raise InputError(
                 f"it has no column for {' or '.join(missing)}; its headers are "
@@ -157,7 +173,10 @@ class TableReader:
             )
 
     def _read_form(self, name: str, raw: RawTable) -> Table | None:
-        """None unless it has one row for each student, or in `priorities` for each course."""
+        """Read the table as a form, or return None if it is not one.
+
+        A form has one row for each student or, in `priorities`, one for each course.
+        """
         matched = self._matched(name, raw)
         has_course = bool({"course", "number"} & matched.keys())
         is_by_course = name == "priorities" and has_course and "student" not in matched
@@ -168,23 +187,26 @@ class TableReader:
                 return None
             raise _AwaitsRoster
         keys = ("course", "subject", "number", "section") if is_by_course else ("student",)
-        kept = {own: matched[own] for own in (*keys, "timestamp") if own in matched}
-        others = [own for own in raw.columns if own not in kept.values()]
+        kept = {key: matched[key] for key in (*keys, "timestamp") if key in matched}
+        others = [column for column in raw.columns if column not in kept.values()]
         # Priorities may rank the students in each column, and an ignored column had a place too.
         last_place = len(raw.columns) + len(self.ignored_by_name[name])
-        last_place = max(last_place, len(self._students) * (name == "priorities"))
+        if name == "priorities":
+            last_place = max(last_place, len(self._students))
         recognise = self._student if is_by_course else self._codes.offering
-        if not (form := Form(name, others, recognise, self._options, last_place)):
+        form = Form(name, others, recognise, self._options, last_place)
+        if not form:
             return None
-        others = [own for own in others if own not in form.columns]
+        others = [column for column in others if column not in form.columns]
         if is_by_course:
-            names = zip(
-                *(kept[own].each(cell_text.text) for own in keys if own in kept), strict=True
-            )
-            who = RawColumn.of("", [" ".join(filter(None, own)) for own in names])
+            key_columns = [kept[key].each(cell_text.text) for key in keys if key in kept]
+            names = [" ".join(filter(None, words)) for words in zip(*key_columns, strict=True)]
+            who = RawColumn.of("", names)
         else:
             kept["student"] = who = self._sender(name, raw, matched.get("student"), others)
-            others = [own for own in raw.columns if own not in (*kept.values(), *form.columns)]
+            others = [
+                column for column in raw.columns if column not in (*kept.values(), *form.columns)
+            ]
         sent = Submissions(name, raw, who, kept.get("timestamp"), self._options, self.problems)
         rows = np.flatnonzero(sent.one_row_each(form.columns))
         for message in form.strays(others):
@@ -192,8 +214,8 @@ class TableReader:
         position, answers = form.rows(rows)
         if is_by_course:
             answers["student"] = answers.pop("course")
-        matched = {own: column.take(position) for own, column in kept.items()} | answers
-        unread = [own.take(position) for own in others]
+        matched = {key: column.take(position) for key, column in kept.items()} | answers
+        unread = [column.take(position) for column in others]
         return self._typed(name, replace(raw, row=raw.row[position]), matched, unread)
 
     @cached_property
@@ -201,6 +223,7 @@ class TableReader:
         return Names(tidy(self.tables["students"]["student"]), "")
 
     def _student(self, label: str | None) -> Offering | None:
+        """Recognise a student's name, in the shape in which `Form` expects a course."""
         number = self._students.number(label)
         return None if number == UNKNOWN else (self._students.names[number], None)
 
@@ -210,20 +233,23 @@ class TableReader:
         """The column that says whose form each row is."""
         is_mapped = "student" in self._options.mapped(name)
         # Forms number their responses in a column headed ID.
-        asks_again = any("student" in folded(own.header) for own in others)
+        asks_again = any("student" in folded(column.header) for column in others)
         counter = raw.headed("id") if asks_again or raw.headed("completiontime") else None
         if headed is not None and (headed is not counter or is_mapped):
             return headed
         fitting = [
-            own
-            for own in others
-            if _ASKS_WHO.search(folded(own.header))
-            and own is not counter
-            and 2 * sum(self._student(text) is not None for text in own.texts) > len(own.texts)
+            column
+            for column in others
+            if _ASKS_WHO.search(folded(column.header))
+            and column is not counter
+            and 2 * sum(self._student(text) is not None for text in column.texts)
+            > len(column.texts)
         ]
         if len(fitting) == 1 and not is_mapped:
             return fitting[0]
-        headers = ", ".join(f'"{own.header[:40]}"' for own in (fitting or others)[:HEADERS_LISTED])
+        headers = ", ".join(
+            f'"{column.header[:40]}"' for column in (fitting or others)[:HEADERS_LISTED]
+        )
         raise InputError(
             "no one column clearly holds the identifiers of the students table; it has "
             f"{headers or 'no other'}. Name it with {setting(name, 'student', 'HEADER')}"

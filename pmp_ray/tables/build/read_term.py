@@ -40,14 +40,14 @@ def read_term(
     max_courses: int | None = None,
     earlier: pd.DataFrame | None = None,
 ) -> ReadTerm:
-    """`max_courses` is the limit for those with none of their own, which pins may not pass.
+    """Read a term, with clean copies of its tables and a record of what was understood.
+
+    `max_courses` is the limit for those with none of their own, which pins may not pass.
 
     `earlier` has the seats of the round before, which pins that leave a section open respect.
     """
-    needed, optional = (
-        ("students", "courses", "preferences"),
-        ("reservations", "priorities", "adjustments", "conflicts", "assigned"),
-    )
+    needed = ("students", "courses", "preferences")
+    optional = ("reservations", "priorities", "adjustments", "conflicts", "assigned")
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
     tidy_timetable(tables["courses"])
@@ -57,7 +57,8 @@ def read_term(
     claim_order_column(tables["students"])
     for table in tables.values():
         check_unread(table, makes_schedules=True)
-    roster, preferences = Roster(tables["students"], tables["courses"]), tables["preferences"]
+    roster = Roster(tables["students"], tables["courses"])
+    preferences = tables["preferences"]
     position, student, offering = roster.pairs(preferences)
     utility = _utilities(preferences, position, student)
     is_required = preferences["required"][position].astype(np.bool_)
@@ -79,9 +80,9 @@ def read_term(
         *_adjustments(tables.get("adjustments"), roster, parts.part),
     )
     reservations = _reservations(tables.get("reservations"), roster, parts.part)
-    priorities = numbers = None
+    priorities = priority_numbers = None
     if "priorities" in tables:
-        priorities, numbers = entitlements.read_priorities(
+        priorities, priority_numbers = entitlements.read_priorities(
             tables["priorities"], roster, by_course=False
         )
     min_capacity, min_courses = _minimums(roster)
@@ -102,7 +103,7 @@ def read_term(
         catalogue=catalogue,
         wishes=wishes,
         own_priorities=priorities,
-        own_priority_numbers=numbers,
+        own_priority_numbers=priority_numbers,
         departments=roster.departments.names,
         min_capacity=min_capacity,
         min_courses=min_courses,
@@ -112,13 +113,17 @@ def read_term(
     if "assigned" in tables:
         pins = Pins(tables["assigned"], roster, term, max_courses, earlier)
         reader.problems.stop_if_any()
-        term, clean["assigned"] = replace(term, pinned=pins.seats()), pins.as_table()
+        term = replace(term, pinned=pins.seats())
+        clean["assigned"] = pins.as_table()
     reading = Reading.of(reader, term_rules(term, tables), roster.student_row, roster.offering_row)
     return ReadTerm(term, clean, reading)
 
 
 def _utilities(table: Table, position: Any, student: Ints) -> Floats:
-    """Ranks become points: her last choice is worth 1, and each rank above it 1 more."""
+    """The utility of each listed pair, as stated or from her ranks.
+
+    Ranks become points: her last choice is worth 1, and each rank above it 1 more.
+    """
     if "utility" in table:
         return floats(table.numbers("utility", 0)[position])
     ranks = pd.Series(table.numbers("rank", 0)[position])
@@ -126,7 +131,7 @@ def _utilities(table: Table, position: Any, student: Ints) -> Floats:
 
 
 def _minimums(roster: Roster) -> tuple[Ints, Ints]:
-    """Of each offering and of each student; either is empty if none is stated."""
+    """Each offering's `min_capacity` and student's `min_courses`. Either is empty if all 0."""
     courses, students = roster.course_table, roster.student_table
     for table, least, most in (
         (courses, "min_capacity", "capacity"),
@@ -137,11 +142,12 @@ def _minimums(roster: Roster) -> tuple[Ints, Ints]:
         for position in np.flatnonzero(is_above):
             table.complain(position, f"{least} is above {most}; lower it.", least)
     found = roster.of_offerings("min_capacity", 0), roster.of_students("min_courses", 0)
-    min_capacity, min_courses = (ints(own if own.any() else []) for own in found)
+    min_capacity, min_courses = (ints(minimums if minimums.any() else []) for minimums in found)
     return min_capacity, min_courses
 
 
 def _check_credits(roster: Roster, part: Ints) -> None:
+    """Require credits wherever a credit limit needs them, and warn of ranges of credits."""
     courses, students = roster.course_table, roster.student_table
     if "max_credits" in students:
         remedy = f"fill it in, since {students.place} has max_credits"
@@ -154,16 +160,17 @@ def _check_credits(roster: Roster, part: Ints) -> None:
             courses.blank.get("credits", np.zeros(len(courses), bool))[roster.offering_row]
         )
         is_lacking = is_blank.groupby([roster.offering_course, part]).transform("any")
-        for position in roster.offering_row[
-            is_blank & is_lacking.groupby(roster.offering_course).transform("all")
-        ]:
+        lacks_in_every_part = is_lacking.groupby(roster.offering_course).transform("all")
+        for position in roster.offering_row[is_blank & lacks_in_every_part]:
             courses.complain(position, f"credits is blank; {remedy}.", "credits")
     texts = courses.raw["credits"].texts if "credits" in courses else []
-    if ranges := [f'"{own}"' for own in texts if cells.CREDIT_RANGE.search(own)]:
+    ranges = [f'"{text}"' for text in texts if cells.CREDIT_RANGE.search(text)]
+    if ranges:
         courses.warn(f"credits such as {a_few(ranges)} are ranges, and count as their upper end.")
 
 
 def _course_pairs(table: Table, roster: Roster) -> Ints:
+    """Each row's two courses, by number. They must differ."""
     pairs = ints(
         np.column_stack([roster.courses.look_up(table, name) for name in ("course_a", "course_b")])
     )
@@ -175,44 +182,42 @@ def _course_pairs(table: Table, roster: Roster) -> Ints:
 
 
 def _adjustments(table: Table | None, roster: Roster, part: Ints) -> tuple[Ints, Floats]:
-    """An adjustment for two courses applies to every pair of sections of their first parts."""
+    """The (student, offering, offering) of each pair adjustment, and its size.
+
+    An adjustment for two courses applies to every pair of sections of their first parts.
+    """
     rows: list[tuple[int, int, int, float]] = []
     if table is not None:
-        student, pairs = (
-            roster.students.look_up(table, "student"),
-            np.sort(_course_pairs(table, roster)),
-        )
+        student = roster.students.look_up(table, "student")
+        pairs = np.sort(_course_pairs(table, roster))
         known = (student != UNKNOWN) & (pairs[:, 0] != UNKNOWN)
         table.refuse_repeats("this student and pair of courses", student, *pairs.T, among=known)
         values = table.numbers("adjustment", 0)
         rows = sorted(
-            (student[row], one, other, values[row])
+            (student[row], offering_a, offering_b, values[row])
             for row in np.flatnonzero(known)
-            for one in roster.offerings_of(pairs[row, 0])
-            for other in roster.offerings_of(pairs[row, 1])
-            if part[one] == part[other] == 0
+            for offering_a in roster.offerings_of(pairs[row, 0])
+            for offering_b in roster.offerings_of(pairs[row, 1])
+            if part[offering_a] == part[offering_b] == 0
         )
     return ints([row[:3] for row in rows]).reshape(-1, 3), floats([row[3] for row in rows])
 
 
 def _reservations(table: Table | None, roster: Roster, part: Ints) -> Reservations:
-    """A whole course's reserved seats are shared among a part's sections, by the room in each."""
-    rows, left = [], roster.capacity.astype(np.int64)
+    """Each offering's reserved seats.
+
+    A whole course's reserved seats are shared among a part's sections, by the room in each.
+    """
+    rows = []
+    left = roster.capacity.astype(np.int64)
     if table is not None:
         listed = [
-            (row, [own for own in offerings if part[own] == each])
+            (row, [offering for offering in offerings if part[offering] == part_number])
             for row, offerings in entitlements.reserved_rows(table, roster)
-            for each in np.unique(part[offerings])
+            for part_number in np.unique(part[offerings])
         ]
         # Named sections go first, and otherwise the order is by content, not by row.
-        listed.sort(
-            key=lambda own: (
-                len(own[1]),
-                own[0].seats,
-                own[0].years.tobytes(),
-                own[0].departments.tobytes(),
-            )
-        )
+        listed.sort(key=_sharing_order)
         for row, offerings in listed:
             room = np.maximum(left[offerings], 0)
             if row.seats > room.sum():
@@ -226,13 +231,22 @@ def _reservations(table: Table | None, roster: Roster, part: Ints) -> Reservatio
             seats = np.diff(bounds, prepend=0)
             left[offerings] -= seats
             rows += [
-                row._replace(target=own, seats=int(n))
-                for own, n in zip(offerings, seats, strict=True)
+                row._replace(target=offering, seats=int(n_seats))
+                for offering, n_seats in zip(offerings, seats, strict=True)
             ]
     return entitlements.assemble(rows, roster, len(roster.capacity))
 
 
+def _sharing_order(
+    reservation: tuple[entitlements.ReservedRow, list[int]],
+) -> tuple[int, int, bytes, bytes]:
+    """A sort key: reservations over fewer sections go first, and their content breaks ties."""
+    row, offerings = reservation
+    return len(offerings), row.seats, row.years.tobytes(), row.departments.tobytes()
+
+
 def _clean(table: Table) -> pd.DataFrame:
+    """The table's parsed columns, in a form that can be written and read again."""
     frame = pd.DataFrame(table.columns)
     if "years" in frame:
         frame["years"] = [years and ", ".join(map(str, sorted(years))) for years in table["years"]]

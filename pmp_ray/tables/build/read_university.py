@@ -38,11 +38,15 @@ class Change(NamedTuple):
 def read_university(
     source: TableInput, options: ReadOptions | None = None, is_enrolled: bool = True
 ) -> tuple[University, list[Change], Reading]:
-    """Sections are summed, capacity is raised to enrolment, and reservations are merged.
+    """Read a university, with what preparing its data changed and what was understood.
+
+    Sections are summed, capacity is raised to enrolment, and reservations are merged.
 
     Unless it `is_enrolled`, no enrolments are read, and every seat is empty.
     """
-    needed = ("students", "courses", *["enrollments"] * is_enrolled)
+    needed = ["students", "courses"]
+    if is_enrolled:
+        needed.append("enrollments")
     optional = ("reservations", "priorities", "choice_weights", "requests")
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
@@ -64,8 +68,10 @@ def read_university(
         .groupby([roster.offering_course, parts_of(roster)])
         .sum()
     )
-    listed = ints(by_part.groupby(level=0).min().clip(upper=UNLIMITED))
-    capacity = ints(np.maximum(listed, np.bincount(enrollments.course, minlength=n_courses)))
+    listed_capacity = ints(by_part.groupby(level=0).min().clip(upper=UNLIMITED))
+    capacity = ints(
+        np.maximum(listed_capacity, np.bincount(enrollments.course, minlength=n_courses))
+    )
     rows: list[ReservedRow] = []
     if "reservations" in tables:
         rows = [row for row, _ in entitlements.reserved_rows(tables["reservations"], roster)]
@@ -81,19 +87,17 @@ def read_university(
 
     _warn_of_unused_rules(reader)
     merged = _merge(rows)
-    before, after = (
-        np.bincount(ints([row.target for row in own]), minlength=n_courses)
-        for own in (rows, merged)
-    )
+    before = np.bincount(ints([row.target for row in rows]), minlength=n_courses)
+    after = np.bincount(ints([row.target for row in merged]), minlength=n_courses)
     changes = [
         Change(courses[course], change, int(old[course]), int(new[course]))
         for change, old, new in (
-            ("capacity raised", listed, capacity),
+            ("capacity raised", listed_capacity, capacity),
             ("reservations merged", before, after),
         )
         for course in np.flatnonzero(old != new)
     ]
-    first = [roster.offerings_of(course).start for course in range(n_courses)]
+    first_offering = [roster.offerings_of(course).start for course in range(n_courses)]
     university = University(
         name="tables" if isinstance(source, Mapping) else Path(source).absolute().stem,
         synthetic=False,
@@ -105,8 +109,8 @@ def read_university(
         student_college=student_college,
         max_courses=roster.max_courses,
         registration_rank=floats(pd.Series(roster.of_students("registration_time", np.nan)).rank()),
-        course_college=offering_college[first],
-        course_department=roster.offering_department[first],
+        course_college=offering_college[first_offering],
+        course_department=roster.offering_department[first_offering],
         capacity=capacity,
         reservations=entitlements.assemble(merged, roster, n_courses),
         enrollments=enrollments,
@@ -115,19 +119,21 @@ def read_university(
     )
     if requests is not None:
         university = university.with_requests(requests)
-    rows_read = roster.student_row, roster.offering_row[first]
+    rows_read = roster.student_row, roster.offering_row[first_offering]
     return university, changes, Reading.of(reader, university_rules(tables), *rows_read)
 
 
 def _rank_registrations(students: Table) -> None:
-    """Only the order of registration times matters, so the column becomes their ranks."""
+    """Replace the registration times by their ranks, since only their order matters."""
     if "registration_time" in students.raw and students.raw["registration_time"].texts:
-        ranks = students.moments("registration_time", lambda own: floats(pd.Series(own).rank()))
+        ranks = students.moments(
+            "registration_time", lambda seconds: floats(pd.Series(seconds).rank())
+        )
         students.put("registration_time", ranks)
 
 
 def _merge(rows: list[ReservedRow]) -> list[ReservedRow]:
-    """Reservations of one course for the same years unite their departments and add their seats."""
+    """Merge a course's reservations for the same years: unite departments, and add seats."""
     merged: dict[tuple[int, bytes], ReservedRow] = {}
     for row in rows:
         key = (row.target, row.years.tobytes())
@@ -140,7 +146,10 @@ def _merge(rows: list[ReservedRow]) -> list[ReservedRow]:
 
 
 def _requests(reader: TableReader, roster: Roster) -> Enrollments | None:
-    """Only the course counts, so she may have asked for it several times, or for any section."""
+    """The students and courses in the `requests` table, or None if there is no such table.
+
+    Only the course counts, so she may have asked for it several times, or for any section.
+    """
     if (table := reader.tables.get("requests")) is None:
         return None
     if "choice_weights" in reader.tables:
@@ -154,7 +163,10 @@ def _requests(reader: TableReader, roster: Roster) -> Enrollments | None:
 
 
 def _choice_weights(table: Table, roster: Roster, colleges: Names) -> Floats:
-    """A row with no college or no year applies to them all."""
+    """The weights, with a row for each college and year, and a column for each course.
+
+    A row with no college or no year applies to them all.
+    """
     course, college = roster.courses.look_up(table, "course"), colleges.look_up(table, "college")
     year: Ints = ints(pd.Index(roster.years).get_indexer(pd.Index(table.numbers("year"))))
     for position in np.flatnonzero((year == UNKNOWN) & ~np.isnan(table.numbers("year"))):
@@ -165,8 +177,10 @@ def _choice_weights(table: Table, roster: Roster, colleges: Names) -> Floats:
         "this college, year and course", course, college, table["year"], among=course != UNKNOWN
     )
     weights = np.zeros((len(colleges), len(roster.years), len(roster.courses)))
-    for a, y, c, weight in zip(college, year, course, table.numbers("weight", 0), strict=True):
-        weights[slice(None) if a == UNKNOWN else a, slice(None) if y == UNKNOWN else y, c] += weight
+    for row, weight in enumerate(table.numbers("weight", 0)):
+        in_colleges = slice(None) if college[row] == UNKNOWN else college[row]
+        in_years = slice(None) if year[row] == UNKNOWN else year[row]
+        weights[in_colleges, in_years, course[row]] += weight
     return weights.reshape(-1, len(roster.courses))
 
 
@@ -178,7 +192,8 @@ def _warn_of_unused_rules(reader: TableReader) -> None:
         for name in ("days", "time", "start", "meetings", "slot", "shared_with", "min_capacity")
         if name in tables["courses"]
     ]
-    unused += ["max_credits"] * ("max_credits" in tables["students"])
+    if "max_credits" in tables["students"]:
+        unused.append("max_credits")
     if unused:
         reader.problems.warn(
             "The utility model is additive over whole courses, so only stated preferences use "

@@ -23,7 +23,7 @@ class TableReading:
 
     @property
     def served(self) -> str:
-        """Such as `"Student ID" as student, year`."""
+        """Which header served as which column, such as `"Student ID" as student, year`."""
         by_header: dict[str, list[str]] = {}
         for name, header in self.columns.items():
             by_header.setdefault(header, []).append(name)
@@ -48,7 +48,11 @@ class Reading:
         student_rows: NDArray[np.intp],
         course_rows: NDArray[np.intp],
     ) -> "Reading":
-        """The last two have the table's row for each of the market's students and courses."""
+        """What a reader understood.
+
+        `student_rows` and `course_rows` have the table's row for each of the market's students and
+        courses.
+        """
         tables = [
             _table_reading(table, reader.ignored_by_name[name])
             for name, table in reader.tables.items()
@@ -62,12 +66,13 @@ class Reading:
         return {"tables": tables, "rules": self.rules, "warnings": self.warnings}
 
     def lines(self) -> Iterator[str]:
-        """For the terminal, where the warnings have been given already."""
+        """The reading as lines for the terminal, without the warnings, which were given already."""
         yield "Read:"
-        for own in self.tables:
-            yield f"  {own.place}, {own.rows:,} row{'s' * (own.rows != 1)}: {own.served}"
-            if own.ignored:
-                yield "    Ignored: " + ", ".join(f'"{header}"' for header in own.ignored)
+        for table in self.tables:
+            rows = "row" if table.rows == 1 else "rows"
+            yield f"  {table.place}, {table.rows:,} {rows}: {table.served}"
+            if table.ignored:
+                yield "    Ignored: " + ", ".join(f'"{header}"' for header in table.ignored)
         yield from rule_lines(self.rules)
 
 
@@ -76,8 +81,10 @@ def rule_lines(rules: list[str]) -> list[str]:
 
 
 def _table_reading(table: Table, ignored_by_name: list[str]) -> TableReading:
-    is_blank = {name: not any(map(is_filled, own.distinct)) for name, own in table.raw.items()}
-    used = {name: own.header for name, own in table.raw.items() if not is_blank[name]}
-    blank = [own.header for name, own in table.raw.items() if is_blank[name]]
-    ignored = [*(own.header for own in table.unread), *blank, *ignored_by_name]
+    is_blank = {
+        name: not any(map(is_filled, column.distinct)) for name, column in table.raw.items()
+    }
+    used = {name: column.header for name, column in table.raw.items() if not is_blank[name]}
+    blank = [column.header for name, column in table.raw.items() if is_blank[name]]
+    ignored = [*(column.header for column in table.unread), *blank, *ignored_by_name]
     return TableReading(table.name, table.place, len(set(table.row.tolist())), used, ignored)

@@ -27,7 +27,9 @@ _TELLS_APART = re.compile(r"crn|(class|section|sect|call|index)(id|nbr|num|numbe
 
 
 class Roster:
-    """An *offering* is a section, or a course that has none. All arrays follow the sorted names.
+    """The students and the offerings, numbered, with the row of the table that each came from.
+
+    An *offering* is a section, or a course that has none. All arrays follow the sorted names.
 
     A row that cannot be used is left out, once its problem is recorded.
     """
@@ -40,10 +42,8 @@ class Roster:
         self.sections = Names.merging(tidy(courses["section"]), courses.place)
         self.has_sections = len(self.sections) > 0
         for table, column in (students, "student"), (courses, "course"):
-            if (
-                _TOTAL.fullmatch(loose(last := table[column][-1] or ""))
-                and not table.options.IS_STORED
-            ):
+            last = table[column][-1] or ""
+            if _TOTAL.fullmatch(loose(last)) and not table.options.IS_STORED:
                 table.complain(
                     -1, f'{column} "{last}" looks like a row of totals; remove it.', column
                 )
@@ -64,7 +64,8 @@ class Roster:
         if "year" in table:
             table.require("year", "give every student a year, or leave out the column")
         years, year = np.unique(self.of_students("year", 1), return_inverse=True)
-        self.years, self.year = tuple(map(int, years)), ints(year)
+        self.years = tuple(map(int, years))
+        self.year = ints(year)
         self.max_courses = ints(self.of_students("max_courses", NO_LIMIT_GIVEN))
         for position in np.flatnonzero(table.numbers("max_courses") > LARGEST_SCHEDULE):
             message = (
@@ -74,10 +75,8 @@ class Roster:
             table.complain(position, message, "max_courses")
 
     def _read_offerings(self, table: Table) -> None:
-        course, section = (
-            self.courses.numbers(table["course"]),
-            self.sections.numbers(table["section"]),
-        )
+        course = self.courses.numbers(table["course"])
+        section = self.sections.numbers(table["section"])
         known = course != UNKNOWN
         key = course.astype(np.int64) * (len(self.sections) + 1) + section + 1
         usable = np.flatnonzero(known)
@@ -86,39 +85,45 @@ class Roster:
         self.meeting_rows = list(zip(usable.tolist(), offering.tolist(), strict=True))
         self._check_repeated_rows(table)
         table.require("capacity", "write a number, or Unlimited", among=self.offering_row)
-        self.offering_course, self.offering_section = (
-            course[self.offering_row],
-            section[self.offering_row],
-        )
+        self.offering_course = course[self.offering_row]
+        self.offering_section = section[self.offering_row]
         self.capacity = ints(self.of_offerings("capacity", 0))
         self._course_start, _ = group_by(self.offering_course, len(self.courses))
 
     def _check_repeated_rows(self, table: Table) -> None:
-        """A section may have a row for each of its meetings. Any other repeat may be more seats."""
+        """Complain of rows that repeat an offering, unless they only add a meeting.
+
+        A section may have a row for each of its meetings. Any other repeat may be more seats.
+        """
         columns = {name: table[name] for name in (*WEEKLY, *DATES, *_ONE_FOR_A_SECTION)}
         labels = {
-            own.header: own.each(cell_text.text)
-            for own in table.unread
-            if _TELLS_APART.fullmatch(folded(own.header)) and not self.has_sections
+            column.header: column.each(cell_text.text)
+            for column in table.unread
+            if _TELLS_APART.fullmatch(folded(column.header)) and not self.has_sections
         }
         seen: dict[tuple[Any, ...], int] = {}
         for position, offering in self.meeting_rows:
             when = (offering, *(columns[name][position] for name in (*WEEKLY, *DATES)))
-            twin, first = seen.setdefault(when, position), self.offering_row[offering]
-            others = [
+            twin = seen.setdefault(when, position)
+            first = self.offering_row[offering]
+            differing = [
                 name
                 for name in _ONE_FOR_A_SECTION
                 if columns[name][position] not in (None, columns[name][first])
             ]
-            apart = [header for header, own in labels.items() if own[position] != own[first]]
+            telling_apart = [
+                header for header, values in labels.items() if values[position] != values[first]
+            ]
             # A named section may be listed again for each of its instructors or rooms.
             is_listed_again = self.has_sections and (
                 table.options.IS_STORED
-                or any(own.code[position] != own.code[twin] for own in table.unread)
+                or any(column.code[position] != column.code[twin] for column in table.unread)
             )
-            if others or apart or (twin != position and not is_listed_again):
-                earlier = first if others or apart else twin
-                table.complain(position, self._repeat(position, earlier, others, apart), None)
+            if differing or telling_apart or (twin != position and not is_listed_again):
+                earlier = first if differing or telling_apart else twin
+                table.complain(
+                    position, self._repeat(position, earlier, differing, telling_apart), None
+                )
         if extra := len(seen) - len(self.offering_row):
             table.warn(
                 f"{extra} rows repeat an earlier course or section at another time, and are read "
@@ -126,16 +131,22 @@ class Roster:
                 "column."
             )
 
-    def _repeat(self, position: int, earlier: int, others: list[str], apart: list[str]) -> str:
-        """No remedy here may lose a seat."""
+    def _repeat(
+        self, position: int, earlier: int, differing: list[str], telling_apart: list[str]
+    ) -> str:
+        """The message for a repeated row. None of its remedies may lose a seat.
+
+        `differing` has our columns in which the two rows differ. `telling_apart` has the headers of
+        unread columns that could name their sections.
+        """
         table = self.course_table
-        message = (
-            f"this {'section' if self.has_sections else 'course'} is also in row "
-            f"{table.row[earlier]}{f', with another {others[0]}' if others else ''}. If they are "
-            "different sections, "
-        )
-        if apart:
-            return f"{message}add {setting(table.name, 'section', apart[0])}"
+        kind = "section" if self.has_sections else "course"
+        message = f"this {kind} is also in row {table.row[earlier]}"
+        if differing:
+            message += f", with another {differing[0]}"
+        message += ". If they are different sections, "
+        if telling_apart:
+            return f"{message}add {setting(table.name, 'section', telling_apart[0])}"
         seats = table.numbers("capacity", 0)[[earlier, position]]
         return (
             f"{message}give each its own name in a section column. If they are one class, write it "
@@ -144,17 +155,19 @@ class Roster:
         )
 
     def of_students(self, column: str, blank: float) -> Floats:
+        """A numeric column, with one element for each student."""
         return self.student_table.numbers(column, blank)[self.student_row]
 
     def of_offerings(self, column: str, blank: float) -> Floats:
+        """A numeric column, with one element for each offering."""
         return self.course_table.numbers(column, blank)[self.offering_row]
 
     def colleges(self) -> tuple[Names, Ints, Ints]:
         """The colleges, with each student's and each offering's."""
-        own = _or_unnamed(self.student_table["college"])[self.student_row]
-        offered = _or_unnamed(self.course_table["college"])[self.offering_row]
-        names = Names.merging([*own, *offered], self.student_table.place)
-        return names, names.numbers(own), names.numbers(offered)
+        of_student = _or_unnamed(self.student_table["college"])[self.student_row]
+        of_offering = _or_unnamed(self.course_table["college"])[self.offering_row]
+        names = Names.merging([*of_student, *of_offering], self.student_table.place)
+        return names, names.numbers(of_student), names.numbers(of_offering)
 
     def offerings_of(self, course: int) -> range:
         return range(self._course_start[course], self._course_start[course + 1])
@@ -178,11 +191,9 @@ class Roster:
         exact = np.searchsorted(self._keys, key)
         found = (section != UNKNOWN) & np.isin(key, self._keys)
         for row in np.flatnonzero(named & ~found & (course != UNKNOWN)).tolist():
-            own = self.offering_section[self.offerings_of(course[row])]
-            known, name = (
-                [self.sections.names[n] for n in own if n != UNKNOWN],
-                table["section"][row],
-            )
+            its_sections = self.offering_section[self.offerings_of(course[row])]
+            known = [self.sections.names[number] for number in its_sections if number != UNKNOWN]
+            name = table["section"][row]
             listed = (
                 f"Its sections are {', '.join(known[:12])}." if known else "It has no sections."
             )
@@ -198,7 +209,11 @@ class Roster:
         return position, ints(first[position] + within), named[position]
 
     def pairs(self, table: Table) -> tuple[NDArray[np.intp], Ints, Ints]:
-        """The (position, student, offering) of a table by student. A named section beats "all"."""
+        """The (row's position, student, offering) of each pair that a table lists.
+
+        A row that names no section stands for all of the course's. Where another row names one of
+        them, that row counts for it.
+        """
         student = self.students.look_up(table, "student")
         position, offering, named = self.expand(table)
         keys = (
@@ -211,9 +226,9 @@ class Roster:
         def what(row: int) -> str:
             return f'student "{table["student"][row]}" with course "{table["course"][row]}"'
 
-        remedy = "keep one of them" + ", or add a timestamp if she sent two lists" * (
-            table.name in FORMS
-        )
+        remedy = "keep one of them"
+        if table.name in FORMS:
+            remedy += ", or add a timestamp if she sent two lists"
         usable &= ~table.refuse_repeats(what, *keys, among=usable, remedy=remedy)
         keep = np.flatnonzero(usable[position])
         keep = keep[np.argsort(~named[keep], kind="stable")]
@@ -223,17 +238,21 @@ class Roster:
 
 
 def _name_sections_by_component(table: Table) -> None:
-    """Where a lecture and its lab are both section 01, they become `LEC 01` and `LAB 01`."""
+    """Put the component before section names that a course uses twice.
+
+    Where a lecture and its lab are both section 01, they become `LEC 01` and `LAB 01`.
+    """
     if "component" not in table:
         return
-    rows = pd.DataFrame({name: table[name] for name in ("course", "section", "component")}).fillna(
-        ""
-    )
+    rows = pd.DataFrame({name: table[name] for name in ("course", "section", "component")})
+    rows = rows.fillna("")
     shared = rows.groupby(["course", "section"])["component"].transform("nunique") > 1
-    if (is_renamed := shared.groupby(rows["course"]).transform("any").to_numpy()).any():
+    is_renamed = shared.groupby(rows["course"]).transform("any").to_numpy()
+    if is_renamed.any():
         renamed = (rows["component"] + " " + rows["section"]).str.strip().to_numpy(object)
         table.put("section", np.where(is_renamed & (renamed != ""), renamed, table["section"]))
 
 
 def _or_unnamed(names: NDArray[Any]) -> NDArray[Any]:
+    """The names, with UNNAMED for each blank."""
     return np.array([name or UNNAMED for name in tidy(names)], object)

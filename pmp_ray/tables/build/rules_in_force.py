@@ -11,6 +11,7 @@ from pmp_ray.university.term import Term
 
 
 def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
+    """The rules for allocating a term by its stated preferences, one sentence or two each."""
     best = "The largest utility" if "utility" in tables["preferences"] else "The lowest rank"
     wanting = len(np.unique(term.student[term.utility > 0]))
     rules = [
@@ -45,23 +46,26 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
 
 
 def university_rules(tables: Mapping[str, Table]) -> list[str]:
+    """The rules for a university whose preferences come from the utility model."""
     order = (
         "Registration times give the order in which courses filled."
         if "registration_time" in tables["students"]
         else "No registration times were read, so the order in which courses filled is not used."
     )
-    return [
+    rules = [
         "The utility model is over whole courses: sections are summed, and clashes and credits are "
         "not checked.",
         next(_of_limits(tables)),
         *_of_standing(tables),
         order,
-        *["Choice sets are drawn by the requests and enrolments together."]
-        * ("requests" in tables),
     ]
+    if "requests" in tables:
+        rules.append("Choice sets are drawn by the requests and enrolments together.")
+    return rules
 
 
 def _of_time(term: Term, courses: Table) -> Iterator[str]:
+    """The rules about clashes."""
     timed = np.count_nonzero(np.diff(term.catalogue.meeting_start))
     if not timed:
         yield "No meeting times were read, so clashes are not checked."
@@ -78,6 +82,7 @@ def _of_time(term: Term, courses: Table) -> Iterator[str]:
 
 
 def _of_limits(tables: Mapping[str, Table]) -> Iterator[str]:
+    """The rule about course limits, and then the one about credit limits."""
     students = tables["students"]
 
     def given(column: str) -> str:
@@ -94,6 +99,7 @@ def _of_limits(tables: Mapping[str, Table]) -> Iterator[str]:
 
 
 def _of_standing(tables: Mapping[str, Table]) -> Iterator[str]:
+    """The rules about priority and reserved seats."""
     if "priorities" in tables:
         highest = "largest number" if "priority" in tables["priorities"] else "lowest rank"
         yield f"Priority comes from the priorities table, where the {highest} goes first."

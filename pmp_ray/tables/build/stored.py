@@ -13,11 +13,12 @@ INPUT = "input"  # the subfolder that holds it
 
 
 def stored_files(tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    """Each table as CSV text, under its path in the result folder."""
     return {f"{INPUT}/{name}.csv": to_csv(frame) for name, frame in tables.items()}
 
 
 def stored_term(files: Mapping[str, bytes]) -> ReadTerm:
-    """From the subfolder's files, by name."""
+    """Read the term again from the stored subfolder's files, which are given by name."""
     tables = {name: data for name, data in files.items() if name.endswith(".csv")}
     frames = {name.removesuffix(".csv"): as_text(data) for name, data in tables.items()}
     return read_term(frames, StoredOptions())

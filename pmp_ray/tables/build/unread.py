@@ -51,18 +51,27 @@ _ANY_RULE = r"\bmin|\bmax|limit|section|year|level|depart|major|college|until|te
 
 
 def check_unread(table: Table, makes_schedules: bool) -> None:
-    """Only stated preferences are turned into schedules, so only they can be stopped."""
+    """Refuse or warn of a table's unread columns that seem to hold a rule.
+
+    Only stated preferences are turned into schedules, so a column stops the run only if it
+    `makes_schedules`.
+    """
     if table.options.IS_STORED:
         return
-    filled = [own for own in table.unread if own.texts]
-    is_catalogue = makes_schedules and table.name == "courses"
-    stops = {own: why for own in filled if is_catalogue and (why := _why_needed(table, own))}
-    ignoring = table.options.ignoring(table.name, *(own.header for own in stops))
+    filled = [column for column in table.unread if column.texts]
+    stops = {}
+    if makes_schedules and table.name == "courses":
+        for column in filled:
+            if why := _why_needed(table, column):
+                stops[column] = why
+    ignoring = table.options.ignoring(table.name, *(column.header for column in stops))
     for column, why in stops.items():
         table.refuse(f'the column "{column.header}" {why} or, to leave it out, add {ignoring}')
     absent = {folded(name): name for name in TABLES[table.name] if name not in table.raw}
-    # One that has our own header was left out for a reason, such as dates that never differ.
-    for column in (own for own in filled if own not in stops and folded(own.header) not in absent):
+    for column in filled:
+        # One that has our own header was left out for a reason, such as dates that never differ.
+        if column in stops or folded(column.header) in absent:
+            continue
         near = difflib.get_close_matches(folded(column.header), absent, 1, NEAR_HEADER)
         if near and absent[near[0]] not in ("subject", "number", "start_date", "end_date"):
             table.warn(
@@ -76,13 +85,14 @@ def check_unread(table: Table, makes_schedules: bool) -> None:
 
 
 def _words(header: str) -> str:
-    """`PartOfTerm` and `part_of_term` become `part of term`."""
+    """A header as lower-case words: `PartOfTerm` and `part_of_term` become `part of term`."""
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z0-9])", " ", header).casefold()
 
 
 def _mostly(column: RawColumn, test: Callable[[str], object]) -> bool:
-    stated = [own for own in column.texts if not NO_MEETING.fullmatch(own)]
-    return bool(stated) and 2 * sum(bool(test(own)) for own in stated) >= len(stated)
+    """Whether at least half of the column's different texts pass the test, TBA aside."""
+    stated = [text for text in column.texts if not NO_MEETING.fullmatch(text)]
+    return bool(stated) and 2 * sum(bool(test(text)) for text in stated) >= len(stated)
 
 
 def _why_needed(table: Table, column: RawColumn) -> str | None:
@@ -96,35 +106,34 @@ def _why_needed(table: Table, column: RawColumn) -> str | None:
         if name not in table and not (name == "time" and "start" in table):
             what = "days" if name == "days" else "times"
             return f"holds meeting {what}. To check clashes, add {_as(table, name, column)}"
-        if any(column.same_as(own) for own in table.raw.values()):
+        if any(column.same_as(read_column) for read_column in table.raw.values()):
             return None
         return "holds further meetings. Give each its own row, or join them with semicolons;"
-    is_timed = [table[name] for name in WEEKLY if name != "days" and name in table]
-    fills_a_gap = pd.isna(pd.DataFrame([*is_timed, [None] * len(table)])).all() & pd.notna(
-        column.each(cell_text.text)
-    )
+    time_columns = [table[name] for name in WEEKLY if name != "days" and name in table]
+    has_no_time = pd.isna(pd.DataFrame([*time_columns, [None] * len(table)])).all()
+    fills_a_gap = has_no_time & pd.notna(column.each(cell_text.text))
     why: str | None
     if _SLOT.search(words) and not _A_COUNT.search(words) and fills_a_gap.any():
         mapping = _as(table, "slot", column)
         why = f"may say when sections meet. If those with the same value clash, add {mapping}"
+    elif time_columns and len(column.texts) > 1:
+        why = _why_it_divides_the_year(table, column, words)
     else:
-        why = (
-            _why_it_divides_the_year(table, column, words)
-            if is_timed and len(column.texts) > 1
-            else None
-        )
+        why = None
     return why or _why_seats_are_tied(table, column, words)
 
 
 def _as(table: Table, name: str, column: RawColumn) -> str:
+    """The setting that reads the file's `column` as our column `name`."""
     return setting(table.name, name, column.header)
 
 
 def _why_it_divides_the_year(table: Table, column: RawColumn, words: str) -> str | None:
+    """Why the column is needed, if it seems to hold sections' dates or terms."""
     if "start_date" in table and "end_date" in table:
         return None
     if _mostly(column, _DATE.search) and re.search(f"{_BEGINS}|{_ENDS}|date", words):
-        if any(len(_DATE.findall(own)) > 1 for own in column.texts):
+        if any(len(_DATE.findall(text)) > 1 for text in column.texts):
             return "holds the dates of a section. Split it into start_date and end_date;"
         name = "end_date" if re.search(_ENDS, words) else "start_date"
         return (
@@ -148,12 +157,12 @@ def _part_of_a_meeting(column: RawColumn, words: str) -> str | None:
     if _mostly(column, TIME_OF_DAY.fullmatch) or (is_edge and _mostly(column, _is_four_digit_time)):
         return "end" if is_end else "start"
     # F and S alone may be fall and spring, and MUS is no Monday, Sunday and Saturday.
-    is_clear = "day" in words or any(len(own) > 1 for own in column.texts)
+    is_clear = "day" in words or any(len(text) > 1 for text in column.texts)
     return "days" if is_clear and _mostly(column, _is_week) else None
 
 
 def _has_times(text: str) -> bool:
-    """A range such as 100-200 is a time only beside days."""
+    """Whether the text has a range of times. One such as 100-200 counts only beside days."""
     found = TIMES.search(text)
     is_sure = found and re.search(r"(?i)[:hm]", found[0])
     return bool(is_sure or (found and (_is_week(text[: found.start()]) or found[0][0] == "0")))
@@ -164,6 +173,7 @@ def _is_four_digit_time(text: str) -> bool:
 
 
 def _is_week(text: str) -> bool:
+    """Whether the text names days in their order, beginning with one from Monday to Friday."""
     try:
         days = days_in(text.casefold())
     except cells.Unreadable:
@@ -172,6 +182,7 @@ def _is_week(text: str) -> bool:
 
 
 def _why_seats_are_tied(table: Table, column: RawColumn, words: str) -> str | None:
+    """Why the column is needed, if it seems to hold components, links or shared seats."""
     values = pd.Series(column.each(cell_text.text))
     is_kind = _mostly(column, _COMPONENT.fullmatch) or "component" in words
     if (
@@ -183,7 +194,7 @@ def _why_seats_are_tied(table: Table, column: RawColumn, words: str) -> str | No
             "shows courses with several parts, such as a lecture and a lab. If she takes one "
             f"section of each, add {_as(table, 'component', column)}"
         )
-    if _mostly(column, lambda own: own.casefold() in ("y", "n", "yes", "no")):
+    if _mostly(column, lambda text: text.casefold() in ("y", "n", "yes", "no")):
         return None
     if re.search(r"\blink|assoc", words) and "component" in table and "linked_to" not in table:
         return (
