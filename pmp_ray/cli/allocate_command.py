@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pmp_ray.library.allocating import PAGE, allocate_round, plan_rounds
+from pmp_ray.library.allocating import allocate_round, plan_rounds
 from pmp_ray.mechanisms.caveats import beyond_the_bound
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.allocation_page import comparison_table, headlines
@@ -13,6 +13,7 @@ from pmp_ray.reporting.terminal import command_line, progress_display, show, sol
 from pmp_ray.reporting.terminal_tables import describe_source, means_table
 from pmp_ray.settings.request import Request
 from pmp_ray.storage.folder import Folder
+from pmp_ray.term.folder import PAGE
 from pmp_ray.term.tables import TermTables
 
 _CHECKED = "\nThe tables can be allocated. Nothing was written; to go on, leave out check=true."

@@ -21,8 +21,8 @@ from pmp_ray.tables.schema import ReadOptions
 
 _WITHOUT = {
     MECHANISM: 'that your mechanism "{name}" gives these seats',
-    PRIORITY: 'under your priorities "{name}": prices, envy, violations, and what each mechanism '
-    "promises beyond capacities and schedule rules",
+    PRIORITY: 'under your priorities "{name}": prices, envy, violations, reasons, waiting lists, '
+    "and what each mechanism promises beyond capacities and schedule rules",
     MEASURE: 'the values of your measure "{name}"',
     SCENARIO: 'in your scenario "{name}": anything but that its files are whole and consistent',
 }

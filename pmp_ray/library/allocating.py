@@ -14,12 +14,10 @@ from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.settings.request import Request, refuse_shared_outputs
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.term.allocate import Allocator
-from pmp_ray.term.folder import TermFolder
+from pmp_ray.term.folder import BY_LOTTERY, COMPARISON, PAGE, TermFolder
 from pmp_ray.term.planning import Round, plan_round
 from pmp_ray.term.tables import TermTables
 from pmp_ray.term.verify import stored_seating
-
-PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +54,8 @@ def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
             comparison: EstimateTable | None = _write_comparison(output, compared, allocator)
         else:
             comparison = _stored_comparison(output, allocator)
-        folder.write(PAGE, allocation_page(allocator.source, tables, comparison, output.manifest))
+        output.forget(*output.missing_files())  # only a comparison that was deleted
+        output.write({PAGE: allocation_page(allocator.source, tables, comparison, output.manifest)})
     return FinishedRound(tables, compared)
 
 

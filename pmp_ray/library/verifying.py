@@ -14,7 +14,7 @@ from pmp_ray.reporting.terminal_tables import describe_university
 from pmp_ray.settings.effects import warn_of_idle_settings
 from pmp_ray.settings.request import Request
 from pmp_ray.storage.folder import Folder
-from pmp_ray.storage.manifest import read_manifest
+from pmp_ray.storage.manifest import read_manifest, warn_of_other_libraries
 from pmp_ray.sweeps import folder as sweep_folder
 from pmp_ray.sweeps.verify import audit_engine, audit_sweep
 from pmp_ray.tables.build.reading import rule_lines
@@ -57,8 +57,12 @@ def verify_folder(request: Request, progress: Progress) -> Verdict:
         )
     warn_of_idle_settings(request)
     if manifest["kind"] == term_folder.KIND:
-        return _verify_term(term_folder.TermFolder(folder, manifest), request)
-    return _verify_sweep(sweep_folder.SweepFolder(folder, manifest), request, progress)
+        verdict = _verify_term(term_folder.TermFolder(folder, manifest), request)
+    else:
+        verdict = _verify_sweep(sweep_folder.SweepFolder(folder, manifest), request, progress)
+    if verdict.failed.total():
+        warn_of_other_libraries(folder, manifest)
+    return verdict
 
 
 def _verify_term(folder: term_folder.TermFolder, request: Request) -> Verdict:

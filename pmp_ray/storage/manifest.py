@@ -14,6 +14,8 @@ from pmp_ray.errors import InputError, check_format
 from pmp_ray.storage.folder import MANIFEST, Folder
 
 _PACKAGES = ("numpy", "numba", "scipy", "highspy", "pandas", "pyarrow", "ray", "mlflow")
+# Those whose version can change a result: the random draws, the arithmetic, and the solvers.
+_DECIDING = ("numpy", "numba", "scipy", "highspy")
 _FINGERPRINTS = {
     "input": "the input tables have changed",
     "keep": "keep= is another round",
@@ -46,7 +48,7 @@ def read_manifest(folder: Folder, versions: dict[str, int]) -> dict[str, Any]:
 
 
 def earlier_manifest(folder: Folder, kind: str, format_version: int) -> dict[str, Any] | None:
-    """For a writer that has claimed the folder: its manifest, or None if it is new."""
+    """The manifest of a folder that a writer has claimed, or None if the folder is new."""
     return read_manifest(folder, {kind: format_version}) if folder.exists(MANIFEST) else None
 
 
@@ -66,6 +68,7 @@ def renewed(
             earlier, settings = [*earlier, before["versions"]], before["settings"] | settings
             if (last := earlier[-1]["pmp-ray"]) != now["pmp-ray"]:
                 log.warning(f"{folder} was last written by pmp-ray {last}.")
+            warn_of_other_libraries(folder, before)
         except (KeyError, TypeError, AttributeError):
             raise damaged(folder) from None
     return {
@@ -75,8 +78,26 @@ def renewed(
         "settings": settings,
         "updated": datetime.now(UTC).isoformat(timespec="seconds"),
         "versions": now,
-        "earlier_versions": [own for own in earlier if own != now],
+        "earlier_versions": [versions for versions in earlier if versions != now],
     }
+
+
+def warn_of_other_libraries(folder: Folder, manifest: dict[str, Any]) -> None:
+    """Warn if any run that wrote to the folder had another version of a library that decides."""
+    now = _versions()
+    runs = [*manifest.get("earlier_versions", []), manifest.get("versions", {})]
+    others = {
+        f"{package} {versions[package]} ({now[package]} here)"
+        for versions in runs
+        for package in _DECIDING
+        if package in versions and package in now and versions[package] != now[package]
+    }
+    if others:
+        log.warning(
+            f"{folder} was made with {', '.join(sorted(others))}. Under other versions, a seed can "
+            "give another equilibrium, or another draw. To repeat its results exactly, install "
+            "the versions in its manifest.json."
+        )
 
 
 def refuse_other_settings(folder: Folder, stored: dict[str, Any], wanted: dict[str, Any]) -> None:

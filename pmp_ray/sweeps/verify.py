@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pmp_ray.audit import Audit, Finding, audit, audit_feasibility
@@ -14,10 +15,13 @@ from pmp_ray.engine.custom.kinds import MEASURE, MECHANISM, PRIORITY, SCENARIO
 from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.restore import Record, restore
 from pmp_ray.engine.rsd_order import stored_ranks
+from pmp_ray.engine.sources import StatedSource
 from pmp_ray.engine.stored_rows import CHECKSUMS, StoredAllocation
+from pmp_ray.engine.table_audit import TableAudit
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.mechanisms.registry import Mechanism
+from pmp_ray.market.build_rules import NO_PAIRS
+from pmp_ray.mechanisms.registry import Mechanism, Promise
 from pmp_ray.progress import Progress, silent
 from pmp_ray.randomness import Seed
 from pmp_ray.settings.request import Request
@@ -58,16 +62,25 @@ def audit_sweep(
         seeds[seed_of(part)].append(part)
     if not seeds:
         raise InputError(f"{folder.folder} holds no results yet. Run its sweep again to make them.")
+    tables = _table_audit(engine)
     for done, parts in enumerate(seeds.values()):
         progress("Auditing", done, len(seeds))
         job, rows, changed = _read_seed(folder, parts)
         if changed:
             yield PlacedAudit("", Audit({CHECKSUMS: changed}))
         if job is not None:
-            for name, result in _audit_as_far_as_possible(folder, engine, job, rows):
+            for name, result in _audit_as_far_as_possible(folder, engine, tables, job, rows):
                 checks = result.checks if changed else {CHECKSUMS: [], **result.checks}
                 yield PlacedAudit(f"{job.cell.key}, seed {job.seed}, {name}: ", Audit(checks))
     progress("Auditing", len(seeds), len(seeds))
+
+
+def _table_audit(engine: Engine) -> TableAudit | None:
+    """The checks against the tables, if the markets come from stated preferences."""
+    source = engine.source
+    if not isinstance(source, StatedSource):
+        return None
+    return TableAudit(source.tables, source.as_read, source.max_courses)
 
 
 def _read_seed(
@@ -79,42 +92,51 @@ def _read_seed(
     """
     job, rows, changed = None, dict[str, Rows](), []
     for part in parts:
-        frames, own, steps = {}, None, dict[str, list[list[str]]]()
+        frames, part_job = {}, None
+        steps: dict[str, list[list[str]]] = {}
         for dataset in DATASETS:
             table, is_whole = folder.results.inspect_part(dataset, part)
             if table is not None and table.schema.equals(folder.results.schemas[dataset]):
                 frames[dataset] = table.to_pandas(ignore_metadata=True)
-                own = job_of(about(table.schema)) if is_whole else own
-                steps |= about(table.schema).get(SECOND_STEP, {}) if is_whole else {}
+                if is_whole:
+                    part_job = job_of(about(table.schema))
+                    steps |= about(table.schema).get(SECOND_STEP, {})
             if not is_whole or dataset not in frames:
                 place = folder.results.place(dataset, part)
                 problem = f"{place} has changed. The same sweep computes it again"
                 changed.append(Finding(None, None, problem))
-        if own is not None and len(frames) == len(DATASETS):
-            job = own
-            for name in own.mechanisms:
-                rows[name] = {
-                    key: frame[frame["mechanism"] == name] for key, frame in frames.items()
-                } | (
-                    {SECOND_STEP: pd.DataFrame(steps[name], index=["student", "course"]).T}
-                    if name in steps
-                    else {}
-                )
+        if part_job is None or len(frames) < len(DATASETS):
+            continue
+        job = part_job
+        for name in job.mechanisms:
+            found = {key: frame[frame["mechanism"] == name] for key, frame in frames.items()}
+            if name in steps:
+                found[SECOND_STEP] = pd.DataFrame(steps[name], index=["student", "course"]).T
+            rows[name] = found
     return job, rows, changed
 
 
 def _audit_as_far_as_possible(
-    folder: SweepFolder, engine: Engine, job: Job, rows: Mapping[str, Rows]
+    folder: SweepFolder,
+    engine: Engine,
+    tables: TableAudit | None,
+    job: Job,
+    rows: Mapping[str, Rows],
 ) -> Iterator[tuple[str, Audit]]:
     if engine.functions.lacks(SCENARIO, job.cell.scenario):
         return ((name, _audit_files(rows[name])) for name in rows)
     if engine.functions.lacks(PRIORITY, job.cell.priority):
         return _audit_without_priorities(auditing.blind_to_priorities(engine), job, rows)
-    return _audit_seed(folder, engine, job, rows)
+    # A scenario changes the market on purpose, so the tables no longer describe it.
+    return _audit_seed(folder, engine, tables if job.cell.scenario == BASE else None, job, rows)
 
 
 def _audit_seed(
-    folder: SweepFolder, engine: Engine, job: Job, rows: Mapping[str, Rows]
+    folder: SweepFolder,
+    engine: Engine,
+    tables: TableAudit | None,
+    job: Job,
+    rows: Mapping[str, Rows],
 ) -> Iterator[tuple[str, Audit]]:
     mechanisms = {name: engine.mechanism(name) for name in {*rows, folder.benchmark}}
     runnable = {name for name in mechanisms if not engine.functions.lacks(MECHANISM, name)}
@@ -130,6 +152,13 @@ def _audit_seed(
     if benchmark is None and folder.benchmark in runnable:
         benchmark, _ = draw.run(mechanisms[folder.benchmark])
     benchmark = benchmark and draw.as_wanted(benchmark)
+    is_as_built = job.cell.capacity_scale == 1
+    of_market = {}
+    if tables is not None:
+        priority = (
+            None if job.cell.priority in engine.settings.custom_priority else job.cell.priority
+        )
+        of_market = tables.of_market(draw.truth or draw.market, priority, is_as_built)
     for name, allocation in allocations.items():
         mechanism = mechanisms[name]
         if not stored[name].findings:
@@ -140,6 +169,13 @@ def _audit_seed(
         if mechanism.is_custom and name in runnable:
             stored[name].compare_with_rerun(allocation, draw.run(mechanism)[0])
         result = audit(allocation, draw.lottery, mechanism, engine.settings.max_budget_shift)
+        if tables is not None and not (allocation.share % 1).any():
+            checks_capacity = is_as_built and Promise.CAPACITY in mechanism.promises
+            entries, held = allocation.market.entries, allocation.share > 0
+            chosen = np.column_stack([entries.student[held], entries.course[held]])
+            seats = chosen, allocation.market.pinned, NO_PAIRS
+            result.checks.update(tables.of_seats(*seats, checks_capacity))
+        result.checks.update(of_market)
         yield name, stored[name].before(result)
 
 

@@ -19,9 +19,11 @@ from pmp_ray.engine.reserves import optimal_reserves_here
 from pmp_ray.engine.rsd_order import FINGERPRINT, order_note
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import StatedSource
+from pmp_ray.engine.table_audit import TableAudit
 from pmp_ray.errors import InputError, RunError, check_choice
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.build_rules import NO_PAIRS
+from pmp_ray.market.market import Market
 from pmp_ray.measures.comparable import empty_envy_note
 from pmp_ray.measures.metrics import MEASURES, Metric
 from pmp_ray.mechanisms.caveats import caveats
@@ -34,9 +36,8 @@ from pmp_ray.tables.build.earlier_seats import under_todays_names
 from pmp_ray.tables.build.read_term import ReadTerm
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.term import later_round
-from pmp_ray.term.fill import fill_seats
+from pmp_ray.term.fill import fill_seats, market_seats
 from pmp_ray.term.tables import Seating, TermTables
-from pmp_ray.term.whole_audit import with_outside_seats
 from pmp_ray.university.university import limits_or
 
 # Those under which the top priority in a seat is enough to keep it.
@@ -183,12 +184,20 @@ class Allocator:
     def audit(self, draw: MarketDraw, allocation: Allocation, filled: Ints) -> Audit:
         shift = self.engine.settings.max_budget_shift
         checked = audit(allocation, draw.lottery, self.chosen, shift)
-        return self.with_outside_seats(checked, allocation, filled)
+        return self.with_table_checks(checked, draw.market, allocation, filled)
 
-    def with_outside_seats(self, checked: Audit, allocation: Allocation, filled: Ints) -> Audit:
-        """The audit, extended to the seats that were pinned or filled."""
-        term, no_form = self.source.as_read, self.source.sent_no_form
-        return with_outside_seats(checked, term, self._limits, no_form, allocation, filled)
+    def with_table_checks(
+        self, checked: Audit, market: Market, allocation: Allocation, filled: Ints
+    ) -> Audit:
+        """The audit, with the market and all seats held against the tables as they were read."""
+        term, settings = self.source.as_read, self.engine.settings
+        tables = TableAudit(self.source.tables, term, settings.max_courses, self.earlier)
+        is_custom = self.choices.priority in settings.custom_priority
+        return Audit(
+            checked.checks
+            | tables.of_seats(market_seats(allocation), term.pinned, filled)
+            | tables.of_market(market, None if is_custom else self.cell.priority)
+        )
 
     def tables(self, seating: Seating) -> TermTables:
         """The tables of what was decided, with its caveats."""

@@ -16,13 +16,13 @@ from pmp_ray.tables.build.read_term import ReadTerm
 from pmp_ray.tables.build.stored import INPUT, as_text, stored_term
 from pmp_ray.tables.csv_text import to_csv, unguarded
 from pmp_ray.term.allocate import Allocator
-from pmp_ray.term.tables import TermTables
+from pmp_ray.term.tables import SECOND_STEP, TermTables
 
 KIND = "allocation"
 FORMAT_VERSION = 3
 SUMMARY = "summary.json"
 EARLIER = "earlier.csv"  # in a later round, the seats that it started from
-SECOND_STEP = "second_step.csv"
+PAGE, COMPARISON, BY_LOTTERY = "index.html", "comparison.csv", "comparison_by_lottery.csv"
 
 
 class TermFolder:
@@ -40,7 +40,7 @@ class TermFolder:
         allocator: Allocator,
         config: Mapping[str, Any],
     ) -> "TermFolder":
-        """For a claimed folder, unless it holds a different allocation. Nothing is written yet."""
+        """Make the manifest for a claimed folder, or refuse one that holds another allocation."""
         identity, digests, before = allocator.identity(), allocator.engine.digests(), None
         earlier = cls.earlier(folder)
         if earlier is not None:
@@ -67,22 +67,13 @@ class TermFolder:
         return None if manifest is None else cls(folder, manifest)
 
     def write_allocation(self, allocator: Allocator, result: TermTables) -> None:
-        """`summary.json` comes last, so a folder that has it is whole."""
-        self._checksums.pop(SECOND_STEP, None)  # a damaged folder's may not be this result's
-        tables = ("allocation", "prices", "budgets", "explanations", "waitlists")
-        later = {
-            EARLIER: allocator.earlier,
-            "changes.csv": result.changes,
-            SECOND_STEP: result.second_step(),
-        }
-        self.write(
-            {
-                **allocator.engine.files(),
-                **{f"{name}.csv": to_csv(getattr(result, name)) for name in tables},
-                **{name: to_csv(frame) for name, frame in later.items() if frame is not None},
-                SUMMARY: json_text(result.summary),
-            }
-        )
+        """Write the input and the results. The summary comes last, so it marks a whole folder."""
+        self.forget(SECOND_STEP)  # a damaged folder's may not be this result's
+        frames = result.files()
+        if allocator.earlier is not None:
+            frames[EARLIER] = allocator.earlier
+        tables = {name: to_csv(frame) for name, frame in frames.items()}
+        self.write({**allocator.engine.files(), **tables, SUMMARY: json_text(result.summary)})
 
     def write(self, files: Mapping[str, bytes | str]) -> None:
         self._checksums |= {name: checksum(content) for name, content in files.items()}
@@ -91,25 +82,37 @@ class TermFolder:
             self.folder.write(name, content)
 
     def changed_files(self) -> list[str]:
-        """Those that are there, and are not as they were written."""
+        """The files that are there, and are not as they were written."""
         return [
             name
             for name, expected in self._checksums.items()
             if (data := self.folder.read_if_there(name)) is not None and checksum(data) != expected
         ]
 
+    def missing_files(self) -> list[str]:
+        """The files that were written, and are gone."""
+        return [name for name in self._checksums if not self.folder.exists(name)]
+
     def is_whole(self) -> bool:
-        """Whether the allocation was finished, and all its files are as they were written."""
-        own = [name for name in {SUMMARY, *self._checksums} if not name.startswith("comparison")]
-        return all(map(self.folder.exists, own)) and not set(own) & set(self.changed_files())
+        """Whether the allocation was finished, and all its files are as they were written.
+
+        The page and the comparison do not count: they can be made again without a new allocation.
+        """
+        faulty = {*self.changed_files(), *self.missing_files()} - {PAGE, COMPARISON, BY_LOTTERY}
+        return self.folder.exists(SUMMARY) and not faulty
+
+    def forget(self, *names: str) -> None:
+        """Stop expecting these files, from the next `write` on."""
+        for name in names:
+            self._checksums.pop(name, None)
 
     @cached_property
     def input(self) -> ReadTerm:
-        """From the folder's own copy of the tables."""
+        """The term, read from the folder's own copy of the tables."""
         return stored_term(self.folder.read_all(INPUT))
 
     def table(self, file: str) -> pd.DataFrame:
-        """With every cell as text."""
+        """One of the folder's CSV files, with every cell as text."""
         return as_text(self.folder.read(file)).map(unguarded)
 
     def summary(self) -> dict[str, Any]:

@@ -23,6 +23,8 @@ from pmp_ray.term.fill import market_seats
 from pmp_ray.term.standing import Standings, priority_numbers
 from pmp_ray.term.wording import Wording, as_under_any_mechanism, ruled_out_by_pins
 
+SECOND_STEP = "second_step.csv"
+
 
 @dataclass(frozen=True, eq=False)
 class Seating:
@@ -52,9 +54,22 @@ class TermTables:
         self.mechanism, self.caveats = seating.chosen.name, notes
         self.checks = list(seating.checked.checks)  # the claims that the audit confirmed
 
+    def files(self) -> dict[str, pd.DataFrame]:
+        """Each table that this allocation has, by the name of its file."""
+        frames = {
+            "allocation.csv": self.allocation,
+            "prices.csv": self.prices,
+            "budgets.csv": self.budgets,
+            "explanations.csv": self.explanations,
+            "waitlists.csv": self.waitlists,
+            "changes.csv": self.changes,
+            SECOND_STEP: self.second_step(),
+        }
+        return {name: frame for name, frame in frames.items() if frame is not None}
+
     def _offerings(self, offering: Any) -> dict[str, Any]:
         columns = self._source.course_columns
-        return {name: np.array(own, object)[offering] for name, own in columns.items()}
+        return {name: np.array(cells, object)[offering] for name, cells in columns.items()}
 
     def _rows(self, student: Ints, offering: Ints, **columns: Any) -> pd.DataFrame:
         names = np.array(self._term.students, object)[student]
@@ -96,17 +111,17 @@ class TermTables:
                 self._equilibrium.parameter
             )
             numbers = priority_numbers(self._source.term, market, self.seating.draw.cell.priority)
-            frame["cutoff_priority"] = (
-                numbers if (numbers % 1).any() else numbers.astype(np.int64)
-            )[level - 1]
+            are_whole = not (numbers % 1).any()
+            shown = numbers.astype(np.int64) if are_whole else numbers
+            frame["cutoff_priority"] = shown[level - 1]
         return frame
 
     def cutoffs_in_words(self) -> list[str]:
         """For each course, the lowest priority with a seat."""
         lowest, enrolled = lowest_seated(self._allocation).tolist(), self._allocation.enrolled
         return [
-            self._standings.of(level, at) if enrolled[at] else "–"
-            for at, level in enumerate(lowest)
+            self._standings.of(level, course) if enrolled[course] else "–"
+            for course, level in enumerate(lowest)
         ]
 
     @cached_property
@@ -139,10 +154,8 @@ class TermTables:
     def waitlists(self) -> pd.DataFrame:
         """course, section, position (from 1), student"""
         waiting = waiting_entries(self._allocation, self.seating.draw.lottery)
-        student, offering = (
-            self._market.entries.student[waiting],
-            self._market.entries.course[waiting],
-        )
+        student = self._market.entries.student[waiting]
+        offering = self._market.entries.course[waiting]
         position = 1 + np.arange(len(waiting)) - np.searchsorted(offering, offering)
         names = np.array(self._term.students, object)[student]
         return pd.DataFrame({**self._offerings(offering), "position": position, "student": names})
@@ -172,13 +185,11 @@ class TermTables:
             "budget_spread": self._market.budget_spread if self._equilibrium else None,
         }
         by_year: dict[str, dict[str, float]] = {str(year): {} for year in self._term.years}
-        for name, year, value in (
-            *self._metrics,
-            Metric("solve_seconds", None, self.seating.seconds),
-        ):
-            (summary if year is None else by_year[str(year)])[name] = (
-                bool(value) if name in ("exact", "converged", "uncontested") else value
-            )
+        seconds = Metric("solve_seconds", None, self.seating.seconds)
+        for name, year, value in (*self._metrics, seconds):
+            values = summary if year is None else by_year[str(year)]
+            is_flag = name in ("exact", "converged", "uncontested")
+            values[name] = bool(value) if is_flag else value
         summary |= {**self._left_out(), "by_year": by_year, "caveats": self.caveats}
         reading = self._source.reading
         return summary | ({"input": reading.to_json()} if reading else {})
@@ -188,6 +199,7 @@ class TermTables:
         term, seats = self._term, self._seats[self._seats[:, 1] < self._term.n_sections]
 
         def courses(pairs: Ints) -> Any:
+            """One number for each distinct student and course among (student, section) pairs."""
             return np.unique(
                 pairs[:, 0].astype(np.int64) * len(term.offerings)
                 + term.catalogue.family[pairs[:, 1]]
@@ -204,20 +216,20 @@ class TermTables:
         }
         if len(term.min_courses):
             found["below_min_courses"] = [
-                term.students[at] for at in np.flatnonzero(load < term.min_courses)
+                term.students[student] for student in np.flatnonzero(load < term.min_courses)
             ]
         if len(term.min_capacity):
             found["cancelled"] = [
                 {
-                    "course": term.offerings[at][0],
-                    "section": term.offerings[at][1],
+                    "course": term.offerings[closed][0],
+                    "section": term.offerings[closed][1],
                     "enrolled": count,
                 }
-                for at, count in self._allocation.cancelled
+                for closed, count in self._allocation.cancelled
             ]
             enrolled = self.prices["enrolled"].to_numpy()
             is_short = (enrolled > 0) & (enrolled < term.min_capacity)
             found["running_below_min_capacity"] = [
-                term.offering_names[at] for at in np.flatnonzero(is_short)
+                term.offering_names[short] for short in np.flatnonzero(is_short)
             ]
         return found

@@ -26,10 +26,11 @@ from pmp_ray.randomness import Seed
 from pmp_ray.settings.request import Request
 from pmp_ray.tables.build.stored import INPUT
 from pmp_ray.term.allocate import Allocator, TermChoices
-from pmp_ray.term.folder import EARLIER, SECOND_STEP, SUMMARY, TermFolder
+from pmp_ray.term.derived_files import DERIVED_AGAIN, differences
+from pmp_ray.term.folder import EARLIER, SUMMARY, TermFolder
 from pmp_ray.term.later_round import numbered
 from pmp_ray.term.standing import priority_numbers
-from pmp_ray.term.tables import Seating
+from pmp_ray.term.tables import SECOND_STEP, Seating
 from pmp_ray.university.planner import Planner
 
 _NUMBERS = {
@@ -49,6 +50,10 @@ def audit_term(stored: TermFolder, request: Request) -> tuple[Audit, list[str]]:
         Finding(None, None, f"{folder.place(name)} has changed. {_AGAIN} to restore it")
         for name in stored.changed_files()
     ]
+    changed += [
+        Finding(None, None, f"{folder.place(name)} is missing. {_AGAIN} to restore it")
+        for name in stored.missing_files()
+    ]
     # A folder from before checksums cannot claim that nothing has changed.
     checks = {CHECKSUMS: changed} if stored.manifest["checksums"] else {}
     try:
@@ -63,7 +68,7 @@ def audit_term(stored: TermFolder, request: Request) -> tuple[Audit, list[str]]:
 
 
 def _audit(folder: TermFolder, request: Request) -> tuple[Audit, list[str]]:
-    """The market is rebuilt from the folder's own copy of the input."""
+    """Build the market again from the folder's copy of the input, and audit its result."""
     recorded, read = folder.manifest["settings"], folder.input
     settings = auditing.audit_settings(folder.manifest, request)
     copy = StatedSource.of(read, settings.max_courses, INPUT)
@@ -116,9 +121,8 @@ def stored_seating(folder: TermFolder, allocator: Allocator) -> Seating:
     else:
         allocation = restore(stored, record, None, draw.lottery)
         metrics = partial(auditing.blind_to_priorities(allocator.engine).measure, chosen)
-        audit = allocator.with_outside_seats(
-            audit_feasibility(allocation, chosen.promises), allocation, filled
-        )
+        audit = audit_feasibility(allocation, chosen.promises)
+        audit = allocator.with_table_checks(audit, draw.market, allocation, filled)
     if not stored.findings:
         stored.compare_metrics(record.metrics, metrics(allocation))
     can_run = allocator.knows_priorities and not allocator.engine.functions.lacks(
@@ -128,7 +132,11 @@ def stored_seating(folder: TermFolder, allocator: Allocator) -> Seating:
         stored.compare_with_rerun(allocation, draw.run(chosen)[0])
     checked = stored.before(audit)
     seconds = summary["solve_seconds"]
-    return Seating(chosen, draw, allocation, filled, allocator.earlier, checked, seconds)
+    seating = Seating(chosen, draw, allocation, filled, allocator.earlier, checked, seconds)
+    # The other files can be derived only from a sound allocation, and with its priorities.
+    if checked.passed and allocator.knows_priorities:
+        checked.checks[DERIVED_AGAIN] = list(differences(folder, allocator.tables(seating)))
+    return seating
 
 
 def _apart_from_filled(
@@ -144,18 +152,23 @@ def _apart_from_filled(
     is_filled &= market.find(student, offering) < 0
     planner = Planner(term)
     pairs = zip(student[is_filled], offering[is_filled], strict=True)
-    filled = [(own, seat) for own, section in pairs for seat in planner.seats(section)]
+    filled = [(holder, seat) for holder, section in pairs for seat in planner.seats(section)]
     return seats[~is_filled], ints(filled).reshape(-1, 2)
 
 
-def _read(own: TermFolder, name: str) -> pd.DataFrame:
-    frame = own.table(f"{name}.csv")
+def _read(folder: TermFolder, name: str) -> pd.DataFrame:
+    """One of the folder's tables, with its columns of numbers as numbers."""
+    frame = folder.table(f"{name}.csv")
     for column in _NUMBERS[name]:
         frame[column] = [float(cell or "nan") for cell in frame[column]]
     return frame
 
 
 def _metrics_in(summary: dict[str, Any]) -> dict[tuple[str, int | None], Any]:
-    by_year: dict[int | None, Any] = {int(year): own for year, own in summary["by_year"].items()}
+    by_year: dict[int | None, Any] = {
+        int(year): values for year, values in summary["by_year"].items()
+    }
     by_year[None] = summary
-    return {(name, year): value for year, own in by_year.items() for name, value in own.items()}
+    return {
+        (name, year): value for year, values in by_year.items() for name, value in values.items()
+    }

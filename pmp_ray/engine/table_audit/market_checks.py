@@ -1,0 +1,251 @@
+"""A market against the tables that it was built from.
+
+A rule that the market lacks shows in the seats. One that it has wrongly does not: it only keeps
+students from schedules that they could have had. Nor does a wrong value. These checks find both.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from math import isclose
+
+import numpy as np
+import pandas as pd
+
+from pmp_ray.audit import Finding
+from pmp_ray.engine.table_audit.stated_tables import StatedStudent, StatedTables, label_of
+from pmp_ray.engine.table_audit.stated_times import Clash
+from pmp_ray.engine.table_audit.stated_values import acceptable_sections, adjustment_beside_pins
+from pmp_ray.market.market import Market
+from pmp_ray.market.rules import BITS_PER_WORD, NO_COMPANION, Rules
+from pmp_ray.tables.build.options import POOL_PREFIX
+
+ROUNDING = 1e-9  # in a sum of values or credits, relative to the largest of them
+
+
+def disagreements(tables: StatedTables, market: Market) -> Iterator[Finding]:
+    """Where the market's lists, values, limits or rules are not those of the tables."""
+    start, course = market.entries.start.tolist(), market.entries.course.tolist()
+    for number, student in enumerate(tables.students):
+        entry_of = {
+            course[entry]: entry
+            for entry in range(start[number], start[number + 1])
+            if course[entry] < len(tables.sections)
+        }
+        if entry_of:
+            yield from _wrong_limits(tables, student, market, number)
+        # One who sent no form can only be in the market to keep what `fill` gave her.
+        if student.ratings:
+            adds = acceptable_sections(tables, student)
+            yield from _wrong_list(tables, student, adds, entry_of)
+            yield from _wrong_values(tables, student, adds, market, entry_of)
+            yield from _wrong_wishes(tables, student, market, entry_of)
+    if market.rules is not None:
+        yield from _wrong_exclusions(tables, market, market.rules)
+        yield from _wrong_sections(tables, market, market.rules)
+
+
+def pool_label(market: Market, offering: int) -> str:
+    """The label of one of the market's shared pools."""
+    return label_of(market.course_names[offering].removeprefix(POOL_PREFIX))
+
+
+def wrong_capacities(tables: StatedTables, market: Market) -> Iterator[Finding]:
+    """The sections and pools that do not offer the seats which their pins leave."""
+    n_sections = len(tables.sections)
+    pins = [section for student in tables.students for section in student.pinned]
+    pinned = np.bincount(np.array(pins, int), minlength=n_sections)
+    for offering, offered in enumerate(market.capacity.tolist()):
+        if offering < n_sections:
+            left = tables.sections[offering].capacity - pinned[offering]
+        else:
+            pool = pool_label(market, offering)
+            left = tables.pool_capacity[pool] - pinned[tables.sections_of_pool[pool]].sum()
+        if offered != left:
+            problem = f"the market has {offered} seats in it, and the tables leave {left}"
+            yield Finding(None, market.course_names[offering], problem)
+
+
+def _wrong_limits(
+    tables: StatedTables, student: StatedStudent, market: Market, number: int
+) -> Iterator[Finding]:
+    courses_left = max(student.max_courses - len(tables.courses_in(student.pinned)), 0)
+    if market.entries.max_courses[number] != courses_left:
+        problem = f"the market does not leave her the {courses_left} courses that the tables do"
+        yield Finding(student.name, None, problem)
+    if market.rules is None:
+        return
+    pinned_credits = sum(tables.credits[section] for section in student.pinned)
+    credits_left = max(student.max_credits - pinned_credits, 0)
+    if not isclose(market.rules.max_credits[number], credits_left, abs_tol=ROUNDING):
+        problem = f"the market does not leave her the {credits_left:g} credits that the tables do"
+        yield Finding(student.name, None, problem)
+
+
+def _wrong_list(
+    tables: StatedTables,
+    student: StatedStudent,
+    adds: Mapping[int, float],
+    entry_of: Mapping[int, int],
+) -> Iterator[Finding]:
+    """The sections that are wrongly on her list in the market, or wrongly left off it."""
+    for section in entry_of.keys() - adds.keys():
+        problem = "the market lists it for her, but her preferences do not accept it"
+        yield Finding(student.name, tables.sections[section].name, problem)
+    for section in adds.keys() - entry_of.keys():
+        if not _pins_may_rule_out(tables, student, section, adds):
+            problem = "her preferences accept it, but the market does not list it for her"
+            yield Finding(student.name, tables.sections[section].name, problem)
+
+
+def _pins_may_rule_out(
+    tables: StatedTables, student: StatedStudent, section: int, adds: Mapping[int, float]
+) -> bool:
+    """Whether it, or all of a component that it needs, cannot go with her pins or loses by them."""
+    course = tables.sections[section].course
+    if course in tables.courses_in(student.pinned):
+        return True
+    adjustment = adjustment_beside_pins(tables, student, course)
+    if adjustment < 0 and len(tables.components(course)) > 1:
+        return True  # the whole loss falls on one of its components
+    if adjustment < 0 and adds[section] + adjustment <= 0:
+        return True
+    components_rated, components_left = set(), set()
+    for sibling in tables.sections_of_course[course]:
+        if sibling not in adds and sibling not in student.ratings:
+            continue
+        components_rated.add(tables.sections[sibling].component)
+        if not any(tables.why_not_both(sibling, pin, Clash.PERHAPS) for pin in student.pinned):
+            components_left.add(tables.sections[sibling].component)
+        elif sibling == section:
+            return True
+    return components_left != components_rated
+
+
+def _wrong_values(
+    tables: StatedTables,
+    student: StatedStudent,
+    adds: Mapping[int, float],
+    market: Market,
+    entry_of: Mapping[int, int],
+) -> Iterator[Finding]:
+    """The courses that are not worth in the market what her ratings and her pins make them."""
+    surplus_by_course: dict[int, dict[int, float]] = defaultdict(dict)
+    for section, entry in entry_of.items():
+        if section in adds:
+            surplus = market.utility[entry] - adds[section]
+            surplus_by_course[tables.sections[section].course][section] = surplus
+    scale = max(map(abs, [*student.ratings.values(), *student.adjustments.values()]))
+    for course, surpluses in surplus_by_course.items():
+        adjustment = adjustment_beside_pins(tables, student, course)
+        if not _every_option_sums_to(tables, course, surpluses, adjustment, scale):
+            problem = "its value in the market is not what her preferences and pins make it"
+            yield Finding(student.name, tables.sections[min(surpluses)].name, problem)
+
+
+def _every_option_sums_to(
+    tables: StatedTables, course: int, amounts: Mapping[int, float], total: float, scale: float
+) -> bool:
+    """Whether the amounts add up to `total` over any choice of a section in each component.
+
+    The market is free to move value or credits between the components of a course.
+    """
+    by_component = defaultdict(list)
+    for section, amount in amounts.items():
+        by_component[tables.sections[section].component].append(amount)
+    if len(by_component) < len(tables.components(course)):
+        return True  # there is no such choice
+    least = sum(map(min, by_component.values()))
+    most = sum(map(max, by_component.values()))
+    return bool(max(total - least, most - total) <= ROUNDING * scale)
+
+
+def _wrong_wishes(
+    tables: StatedTables, student: StatedStudent, market: Market, entry_of: Mapping[int, int]
+) -> Iterator[Finding]:
+    """The required sections and pair adjustments on which the market and the tables disagree."""
+    rules, sections = market.rules, tables.sections
+    for section, entry in entry_of.items():
+        has_bonus = rules is not None and rules.value[entry] > market.utility[entry]
+        is_required = section in student.required
+        # With no course left to choose, a bonus can change nothing.
+        if has_bonus != is_required and market.entries.max_courses[market.entries.student[entry]]:
+            problem = "the market and her preferences disagree on whether it is required"
+            yield Finding(student.name, sections[section].name, problem)
+    applied: dict[frozenset[int], set[float]] = defaultdict(set)
+    if rules is not None:
+        for section, entry in entry_of.items():
+            for pair in range(rules.pair_start[entry], rules.pair_start[entry + 1]):
+                partner = market.entries.course[rules.pair_entry[pair]]
+                courses = frozenset((sections[section].course, sections[partner].course))
+                applied[courses].add(rules.pair_adjustment[pair])
+    listed_components = {
+        (sections[number].course, sections[number].component) for number in entry_of
+    }
+    for courses in applied.keys() | student.adjustments.keys():
+        stated = student.adjustments.get(courses, 0.0)
+        can_take_both = all(
+            (course, component) in listed_components
+            for course in courses
+            for component in tables.components(course)
+        )
+        if can_take_both and (applied[courses] or {0.0}) != {stated}:
+            one, other = (sections[tables.sections_of_course[course][0]].name for course in courses)
+            problem = f'the market does not add {stated:g} for taking it with "{other}"'
+            yield Finding(student.name, one, problem)
+
+
+def _wrong_exclusions(tables: StatedTables, market: Market, rules: Rules) -> Iterator[Finding]:
+    """The pairs of sections that the market rules out and the tables allow, or the reverse."""
+    for one, other, is_excluded in _listed_pairs(market, rules, len(tables.sections)):
+        name, other_name = tables.sections[one].name, tables.sections[other].name
+        if is_excluded and not tables.why_not_both(one, other, Clash.PERHAPS):
+            problem = f'the market rules it out beside "{other_name}", and the tables do not'
+            yield Finding(None, name, problem)
+        elif not is_excluded and (why := tables.why_not_both(one, other)):
+            yield Finding(None, name, f'it {why} "{other_name}", but the market allows both')
+
+
+def _listed_pairs(market: Market, rules: Rules, n_sections: int) -> Iterator[tuple[int, int, int]]:
+    """Each two sections on one student's list, with 1 if the market excludes them and else 0.
+
+    A pair comes once, however many students list it, unless the market treats them differently.
+    """
+    entries = market.entries
+    course = entries.course.astype(np.int64)
+    place = np.arange(market.n_entries) - entries.start[entries.student]
+    list_length = np.diff(entries.start)[entries.student]
+    keys = [np.zeros(0, np.int64)]
+    for gap in range(1, list_length.max(initial=0)):
+        earlier = np.flatnonzero(place + gap < list_length)
+        later = earlier + gap
+        pair = np.minimum(course[earlier], course[later]) * market.n_courses
+        pair += np.maximum(course[earlier], course[later])
+        for entry, rival in (earlier, later), (later, earlier):
+            word, bit = np.divmod(place[rival], BITS_PER_WORD)
+            is_excluded = (rules.excludes[rules.row[entry] + word] >> bit) & 1
+            keys.append(pd.unique(2 * pair + is_excluded))
+    pair, is_excluded = np.divmod(np.sort(pd.unique(np.concatenate(keys))), 2)
+    one, other = np.divmod(pair, market.n_courses)
+    kept = other < n_sections  # a shared pool is no choice of its own
+    return zip(one[kept].tolist(), other[kept].tolist(), is_excluded[kept].tolist(), strict=True)
+
+
+def _wrong_sections(tables: StatedTables, market: Market, rules: Rules) -> Iterator[Finding]:
+    """The sections whose credits, components or shared pool are not those of the tables."""
+    for course, numbers in tables.sections_of_course.items():
+        name = tables.sections[numbers[0]].name
+        surpluses = {number: rules.credits[number] - tables.credits[number] for number in numbers}
+        scale = max(tables.credits[number] for number in numbers)
+        if not _every_option_sums_to(tables, course, surpluses, 0.0, scale):
+            yield Finding(None, name, "its credits in the market are not those of the tables")
+        if (rules.n_parts[numbers] != len(tables.components(course))).any():
+            yield Finding(None, name, "its components in the market are not those of the tables")
+    pool = np.where(
+        rules.companion == NO_COMPANION, NO_COMPANION, market.entries.course[rules.companion]
+    )
+    drawn_on = pd.DataFrame({"section": market.entries.course, "pool": pool}).drop_duplicates()
+    for section, offering in drawn_on[drawn_on["section"] < len(tables.sections)].to_numpy():
+        label = "" if offering == NO_COMPANION else pool_label(market, offering)
+        if label != tables.sections[section].pool:
+            problem = "the market and the tables disagree on which seats it shares"
+            yield Finding(None, tables.sections[section].name, problem)

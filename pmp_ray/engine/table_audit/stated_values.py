@@ -1,0 +1,33 @@
+"""What a student accepts and what it is worth to her, by the tables."""
+
+from collections import defaultdict
+
+from pmp_ray.engine.table_audit.stated_tables import StatedStudent, StatedTables
+
+
+def acceptable_sections(tables: StatedTables, student: StatedStudent) -> dict[int, float]:
+    """The sections that she accepts, each with what it adds to the value of its course.
+
+    A course is worth the mean of her ratings of the sections that she takes in it. In a component
+    where she rates nothing, she accepts any section, and it adds nothing.
+    """
+    rated_by_course = defaultdict(list)
+    for section in student.ratings:
+        rated_by_course[tables.sections[section].course].append(section)
+    adds = {}
+    for course, rated in rated_by_course.items():
+        rated_components = {tables.sections[section].component for section in rated}
+        wanted = [section for section in rated if student.ratings[section] > 0]
+        for section in wanted:
+            adds[section] = student.ratings[section] / len(rated_components)
+        if wanted and rated_components != tables.components(course):
+            for section in tables.sections_of_course[course]:
+                if tables.sections[section].component not in rated_components:
+                    adds[section] = 0.0
+    return adds
+
+
+def adjustment_beside_pins(tables: StatedTables, student: StatedStudent, course: int) -> float:
+    """What the course gains or loses in value, given the courses that are assigned to her."""
+    pairs = (frozenset((course, pinned)) for pinned in tables.courses_in(student.pinned))
+    return sum(student.adjustments.get(pair, 0.0) for pair in pairs)
