@@ -38,6 +38,7 @@ _COMPARED = (
 
 
 def comparison_table(metrics: pd.DataFrame, allocator: Allocator) -> EstimateTable:
+    """Each mechanism's main measures and the user's own, as means over the lotteries."""
     overall = metrics[metrics["year"].isna()]
     custom = list(allocator.engine.settings.custom_measure)
     compared = [*_COMPARED, *custom]
@@ -57,7 +58,7 @@ def comparison_table(metrics: pd.DataFrame, allocator: Allocator) -> EstimateTab
 
 
 def headlines(result: TermTables) -> list[str]:
-    """What a registrar will hear about first."""
+    """Sentences on what a registrar will hear about first, such as students with no seat."""
     summary, seats = result.summary, result.allocation
     lines = [
         f"Students with no seat: {summary['students_with_no_seat']:,}. Students who listed no "
@@ -66,29 +67,34 @@ def headlines(result: TermTables) -> list[str]:
     ]
     counts = seats["how"].value_counts().to_dict() if "how" in seats else {}
     lines += [
-        f"{what}: {counts[how]:,}." for how, what in _OUTSIDE_THE_MARKET.items() if how in counts
+        f"{heading}: {counts[how]:,}."
+        for how, heading in _OUTSIDE_THE_MARKET.items()
+        if how in counts
     ]
     named = {
         "Cancelled, under their minimum": [
-            offering_name(own["course"], own["section"]) for own in summary.get("cancelled", ())
+            offering_name(offering["course"], offering["section"])
+            for offering in summary.get("cancelled", ())
         ],
         "Under their minimum, but running for assigned students": summary.get(
             "running_below_min_capacity"
         ),
         "Students below their min_courses": summary.get("below_min_courses"),
     }
-    for what, names in named.items():
+    for heading, names in named.items():
         if names:
-            more = f"; and {len(names) - MOST_NAMED:,} more in summary.json" * (
-                len(names) > MOST_NAMED
-            )
-            lines.append(f"{what}: {'; '.join(names[:MOST_NAMED])}{more}.")
+            listed = "; ".join(names[:MOST_NAMED])
+            if len(names) > MOST_NAMED:
+                listed += f"; and {len(names) - MOST_NAMED:,} more in summary.json"
+            lines.append(f"{heading}: {listed}.")
     for name in result.custom_measures:
         lines.append(
             f"Your measure {name}: {number(summary[name], decimals_for([summary[name]]))}."
         )
-    if (changes := result.changes) is not None:
-        gained, lost = ((changes["change"] == own).sum() for own in ("gained", "lost"))
+    changes = result.changes
+    if changes is not None:
+        gained = (changes["change"] == "gained").sum()
+        lost = (changes["change"] == "lost").sum()
         lines.append(
             f"Students whose schedule changed: {changes['student'].nunique():,}. Seats gained: "
             f"{gained:,}, and lost: {lost:,}. changes.csv says why."
@@ -120,6 +126,7 @@ def allocation_page(
 
 
 def _most_wanted(result: TermTables) -> list[list[str]]:
+    """The page's rows for the courses that the most students were kept out of."""
     refused = result.explanations[result.explanations["reason"].isin(KEPT_OUT)]
     counts = pd.Series(course_names(refused), dtype=object).value_counts()
     courses = result.prices.assign(
@@ -139,15 +146,16 @@ def _most_wanted(result: TermTables) -> list[list[str]]:
 
 
 def _by_year(term: Term, result: TermTables) -> list[list[str]]:
+    """The page's row for each year: its students, their mean seats and utility, and fairness."""
     sizes = np.bincount(term.reservations.year)
     return [
         [
             f"Year {year}",
             number(int(size), 0),
-            number(own["seats_filled"] / size, 2),
-            number(own["mean_utility"], 2),
-            number(own["envy_pct"], 1),
-            number(own["priority_violation_pct"], 1),
+            number(metrics["seats_filled"] / size, 2),
+            number(metrics["mean_utility"], 2),
+            number(metrics["envy_pct"], 1),
+            number(metrics["priority_violation_pct"], 1),
         ]
-        for size, (year, own) in zip(sizes, result.summary["by_year"].items(), strict=True)
+        for size, (year, metrics) in zip(sizes, result.summary["by_year"].items(), strict=True)
     ]

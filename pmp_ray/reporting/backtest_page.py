@@ -43,24 +43,32 @@ SCORED = 4  # the first so many outcomes make up the mean gap
 
 
 def outcome_table(metrics: pd.DataFrame) -> EstimateTable:
-    by_key = metrics.groupby(["source", "mechanism", "metric"])["value"]
-    rows = [
-        EstimateRow(
-            text, [Estimate.of(by_key.get_group((name, *own))) for own in OUTCOMES.values()], name
-        )
-        for name, text in SOURCES.items()
-        if name in set(metrics["source"])
-    ]
+    """A row for the truth and for each forecast, and a column for each outcome."""
+    values = metrics.groupby(["source", "mechanism", "metric"])["value"]
+    rows = []
+    for source, label in SOURCES.items():
+        if source in set(metrics["source"]):
+            estimates = [
+                Estimate.of(values.get_group((source, mechanism, metric)))
+                for mechanism, metric in OUTCOMES.values()
+            ]
+            rows.append(EstimateRow(label, estimates, source))
     return EstimateTable("backtest", "", "Students (%)", list(OUTCOMES), rows)
 
 
 def mean_gaps(table: EstimateTable) -> dict[str, float]:
-    """For each forecast, in points: over who prefers PMP, who prefers RSD, and envy under each."""
-    means = {row.mechanism: np.array([own.mean for own in row.estimates]) for row in table.rows}
+    """Each forecast's mean distance from the truth, in percentage points.
+
+    The mean is over four outcomes: who prefers PMP, who prefers RSD, and envy under each.
+    """
+    means = {
+        row.mechanism: np.array([estimate.mean for estimate in row.estimates]) for row in table.rows
+    }
     return {name: float(np.abs(means[name] - means[TRUTH])[:SCORED].mean()) for name in FORECASTS}
 
 
 def verdicts(metrics: pd.DataFrame) -> list[str]:
+    """Sentences on how far each forecast missed, and on any fit that did not converge."""
     gaps = {name: number(gap, 1) for name, gap in mean_gaps(outcome_table(metrics)).items()}
     return [
         f"Over who prefers PMP, who prefers RSD and envy under each, the forecast misses the truth "
@@ -93,14 +101,15 @@ def backtest_page(
 
 
 def _figure(table: EstimateTable) -> Picture:
+    """A panel for each outcome, with a bar for the truth and for each forecast."""
     rows = [row for row in table.rows if row.mechanism != AS_STATED]
     labels = [row.label for row in rows]
     figure, axes = panels(2, SCORED, 3.9, labels, bottom=0.35)
-    for place, (own, outcome) in enumerate(zip(axes.flat, table.columns, strict=False)):
+    for place, (panel, outcome) in enumerate(zip(axes.flat, table.columns, strict=False)):
         colours = [colour(OUTCOMES[outcome][0]), *[GREY] * len(FORECASTS)]
-        bars(own, [row.estimates[place] for row in rows], colours)
-        own.axvline(rows[0].estimates[place].mean, color=INK, linestyle=":", linewidth=1)
-        own.set_title(outcome)
+        bars(panel, [row.estimates[place] for row in rows], colours)
+        panel.axvline(rows[0].estimates[place].mean, color=INK, linestyle=":", linewidth=1)
+        panel.set_title(outcome)
     axes[-1, -1].set_visible(False)
     for row in axes:
         name_rows(row[0], labels)

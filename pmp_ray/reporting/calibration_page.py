@@ -28,18 +28,22 @@ class TextTable(NamedTuple):
 
 def verdicts(fit: Fit) -> list[str]:
     """The fit in a few sentences, for the terminal and the page."""
-    test, loose = fit.inference.j_test, int((~fit.inference.identified).sum())
+    test = fit.inference.j_test
+    n_unidentified = int((~fit.inference.identified).sum())
     last = fit.history[-1]
     if test.p_value is None:
         tested = f"There is no p-value, because {test.no_p_value_because}."
     else:
         outcome = "rejects" if test.p_value < 0.05 else "does not reject"
         tested = f"With p = {test.p_value:.3f}, the test {outcome} the model at the 5% level."
-    settled = (
-        "The fit converged"
-        if fit.converged
-        else "The fit DID NOT CONVERGE (raise max_iterations= to go on)"
-    )
+    if fit.converged:
+        settled = "The fit converged"
+    else:
+        settled = "The fit DID NOT CONVERGE (raise max_iterations= to go on)"
+    if n_unidentified:
+        pinned_down = f"The data does not pin down {n_unidentified:,} parameters."
+    else:
+        pinned_down = "The data pins down every parameter."
     return [
         f"{settled}: the largest change in its last iteration was {last['largest_change']:.3f}, "
         f"and the {test.moments:,} moments are {last['mean_gap_pct']:.1f}% from the data on "
@@ -47,14 +51,13 @@ def verdicts(fit: Fit) -> list[str]:
         f"J = {test.statistic:.2f}. Its degrees of freedom are {test.degrees_of_freedom}, from a "
         f"covariance of rank {test.rank:,}; the paper would count "
         f"{test.papers_degrees_of_freedom}. {tested}",
-        f"The data does not pin down {loose:,} parameters."
-        if loose
-        else "The data pins down every parameter.",
+        pinned_down,
         *_misfit(fit),
     ]
 
 
 def _misfit(fit: Fit) -> list[str]:
+    """A sentence on the moments that the model cannot match, if there are any."""
     rows = moment_frame(fit)[fit.inference.unmatched]
     if rows.empty:
         return []
@@ -98,11 +101,11 @@ def calibration_page(
 
 
 def recovery_grid(fit: Fit, truth: UtilityModel) -> TextTable:
+    """The table of how near the estimates came to the true parameters."""
+    by_kind = recovery(parameter_frame(fit, truth))
     rows = [
         [name, str(count), number(bias, 3, "+"), number(rmse, 3), number(covered, 1)]
-        for name, count, bias, rmse, covered in recovery(parameter_frame(fit, truth)).itertuples(
-            index=False
-        )
+        for name, count, bias, rmse, covered in by_kind.itertuples(index=False)
     ]
     columns = ["Parameters", "Identified", "Bias", "RMSE", "95% intervals covering (%)"]
     return TextTable("Recovery of the true parameters", columns, rows)
@@ -111,6 +114,7 @@ def recovery_grid(fit: Fit, truth: UtilityModel) -> TextTable:
 def _grid(
     title: str, columns: Iterable[str], labels: Iterable[str], values: Any, digits: int
 ) -> TextTable:
+    """A table of a matrix of numbers, with a label for each row."""
     rows = [
         [label, *(number(value, digits) for value in row)]
         for label, row in zip(labels, values, strict=True)
@@ -119,56 +123,58 @@ def _grid(
 
 
 def _data_tables(fit: Fit, changes: Sequence[Change]) -> list[TextTable]:
-    own, seats = fit.university, fit.university.by_college(fit.university.seats_by_group())
-    listed: Ints = own.capacity.copy()
+    """The paper's tables 1–3, C.1 and C.2, which describe the data."""
+    university = fit.university
+    seats = university.by_college(university.seats_by_group())
+    listed_capacity: Ints = university.capacity.copy()
     for change in changes:
         if change.change == "capacity raised":
-            listed[own.courses.index(change.course)] = change.before
+            listed_capacity[university.courses.index(change.course)] = change.before
     counts = [
-        own.group_sizes.sum(axis=1),
-        np.bincount(own.course_college, minlength=len(own.colleges)),
+        university.group_sizes.sum(axis=1),
+        np.bincount(university.course_college, minlength=len(university.colleges)),
     ]
-    over = [[100 * np.mean(own.enrolled - listed >= least) for least in range(6)]]
-    totals = own.capacity, own.enrolled, own.reservations.per_course()
-    spread = [[*np.quantile(values, QUANTILES), values.sum()] for values in totals]
+    over_capacity = [
+        [100 * np.mean(university.enrolled - listed_capacity >= least) for least in range(6)]
+    ]
+    per_course = university.capacity, university.enrolled, university.reservations.per_course()
+    quantiles = [[*np.quantile(values, QUANTILES), values.sum()] for values in per_course]
     with np.errstate(invalid="ignore"):
-        loads, shares = (
-            seats.sum(axis=2) / own.group_sizes,
-            seats.sum(axis=1) / seats.sum(axis=(1, 2))[:, None],
-        )
+        loads = seats.sum(axis=2) / university.group_sizes
+        shares = seats.sum(axis=1) / seats.sum(axis=(1, 2))[:, None]
     return [
         _grid(
             "Table 1. Students and courses in each college",
-            own.colleges,
+            university.colleges,
             ["Students", "Courses"],
             counts,
             0,
         ),
         _grid(
             "Table 2. Courses by seats taken above capacity",
-            (f"≥ {n}" for n in range(6)),
+            (f"≥ {least}" for least in range(6)),
             ["Courses (%)"],
-            over,
+            over_capacity,
             1,
         ),
         _grid(
             "Table 3. Quantiles over courses",
             [*(f"{rank:.0%}" for rank in QUANTILES), "Total"],
             ["Capacity", "Enrolment", "Reserved seats"],
-            spread,
+            quantiles,
             0,
         ),
         _grid(
             "Table C.1. Mean number of courses taken",
-            map(year_label, own.years),
-            own.colleges,
+            map(year_label, university.years),
+            university.colleges,
             loads,
             1,
         ),
         _grid(
             "Table C.2. A college's seats (row) by the course's college (%)",
-            own.colleges,
-            own.colleges,
+            university.colleges,
+            university.colleges,
             100 * shares,
             1,
         ),
@@ -176,38 +182,40 @@ def _data_tables(fit: Fit, changes: Sequence[Change]) -> list[TextTable]:
 
 
 def _estimates(fit: Fit) -> list[TextTable]:
-    own, model = fit.university, fit.model
-    errors = np.split(fit.inference.std_error, np.cumsum([model.theta.size, model.gamma.size]))
+    """The paper's table C.3: θ and γ with their standard errors, and the quantiles of z."""
+    university, model = fit.university, fit.model
+    ends = np.cumsum([model.theta.size, model.gamma.size])
+    theta_error, gamma_error, _ = np.split(fit.inference.std_error, ends)
 
-    def with_errors(title: str, columns: Iterable[str], values: Floats, error: Floats) -> TextTable:
-        rows = [
-            [
-                name,
-                *(
-                    f"{number(value, 2)} ({number(own_error, 2)})"
-                    for value, own_error in zip(row, errors_of_row, strict=True)
-                ),
+    def with_errors(
+        title: str, columns: Iterable[str], values: Floats, errors: Floats
+    ) -> TextTable:
+        rows = []
+        by_college = zip(university.colleges, values, errors.reshape(values.shape), strict=True)
+        for college, row_values, row_errors in by_college:
+            texts = [
+                f"{number(value, 2)} ({number(error, 2)})"
+                for value, error in zip(row_values, row_errors, strict=True)
             ]
-            for name, row, errors_of_row in zip(
-                own.colleges, values, error.reshape(values.shape), strict=True
-            )
-        ]
+            rows.append([college, *texts])
         return TextTable(f"Table C.3{title}, with standard errors", ["", *columns], rows)
 
     ranks = ["Least", *(f"{rank:.0%}" for rank in QUANTILES), "Greatest"]
     return [
-        with_errors("a. θ by college and year", map(year_label, own.years), model.theta, errors[0]),
+        with_errors(
+            "a. θ by college and year", map(year_label, university.years), model.theta, theta_error
+        ),
         with_errors(
             "b. γ by the student's college (row) and the course's",
-            own.colleges,
+            university.colleges,
             model.gamma,
-            errors[1],
+            gamma_error,
         ),
         _grid(
             "Table C.3c. Quantiles of z, over courses with students",
             ranks,
             ["z"],
-            [np.quantile(model.z[own.enrolled > 0], (0, *QUANTILES, 1))],
+            [np.quantile(model.z[university.enrolled > 0], (0, *QUANTILES, 1))],
             2,
         ),
     ]
@@ -216,14 +224,14 @@ def _estimates(fit: Fit) -> list[TextTable]:
 def _fitted_against_observed(fit: Fit) -> Picture:
     kinds = list(moment_frame(fit).groupby("kind", sort=False))
     figure, axes = panels(1, len(kinds), 2.7, ["10,000  "], gap=0.4)
-    for own, (kind, rows) in zip(axes[0], kinds, strict=True):
+    for panel, (kind, rows) in zip(axes[0], kinds, strict=True):
         top = 1.05 * max(rows["observed"].max(), rows["fitted"].max(), 1)
-        own.plot([0, top], [0, top], color="#999999", linewidth=0.8)
-        own.plot(
+        panel.plot([0, top], [0, top], color="#999999", linewidth=0.8)
+        panel.plot(
             rows["observed"], rows["fitted"], "o", markersize=3, alpha=0.6, color=colour("pmp")
         )
         unit = "rank" if kind == "mean rank" else "seats"
-        own.set(
+        panel.set(
             title=str(kind).capitalize(), xlabel=f"Observed ({unit})", xlim=(0, top), ylim=(0, top)
         )
     axes[0, 0].set_ylabel("Fitted")

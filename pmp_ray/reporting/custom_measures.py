@@ -19,7 +19,10 @@ OF_A_SCENARIO = ("mean_utility", "seats_filled", "envy_pct")
 
 
 def years_of(summary: Summary, cell: Cell, measure: str) -> list[int | None]:
-    """None, for all years; and each year too, if the measure has a number for each student."""
+    """The years to show a measure for. None comes first, and stands for all years.
+
+    Single years follow only if the measure has a number for each student.
+    """
     first = summary.mechanisms(cell)[0]
     return [None, *(year for year in summary.years if summary.by_seed(cell, first, measure, year))]
 
@@ -31,7 +34,7 @@ def custom_tables(summary: Summary, cell: Cell) -> Iterator[EstimateTable]:
 
 
 def overview(summary: Summary, cell: Cell) -> EstimateTable:
-    """All of her measures over all years, for the terminal."""
+    """One table of all the user's measures over all years, for the terminal."""
     measures = summary.custom_measures
     rows = rows_of(
         summary.mechanisms(cell),
@@ -41,10 +44,11 @@ def overview(summary: Summary, cell: Cell) -> EstimateTable:
 
 
 def custom_line_tables(summary: Summary, line: Line) -> Iterator[EstimateTable]:
-    """Her measures along one axis; and along `scenario`, what each scenario changes."""
+    """The user's measures along one axis; and along `scenario`, what each scenario changes."""
     points = list(zip(line.ticks, line.cells, strict=True))
     along = AXES[line.axis].label.lower()
-    if measures := summary.custom_measures:
+    measures = summary.custom_measures
+    if measures:
         rows = [
             EstimateRow(
                 f"{tick}: {label(name)}",
@@ -85,22 +89,22 @@ def _tables_of(summary: Summary, cell: Cell, measure: str) -> Iterator[EstimateT
         by_year = (summary.gap(cell, name, benchmark, measure, year) for year in years)
         return [Estimate.of(gap.values()) for gap in by_year]
 
-    title, rows = (
-        f"{measure}: difference from {in_short(benchmark)}",
-        rows_of(summary.rivals(cell), gaps),
-    )
+    title = f"{measure}: difference from {in_short(benchmark)}"
+    rows = rows_of(summary.rivals(cell), gaps)
     yield _table(f"custom-{measure}-gap", TOPIC, title, columns, rows, "Paired by seed.")
 
 
 def _change(summary: Summary, before: Cell, after: Cell, mechanism: str, metric: str) -> Estimate:
-    then, now = (summary.by_seed(cell, mechanism, metric) for cell in (before, after))
-    return Estimate.of(minus(now, then).values())
+    """The metric in the cell `after` less that in the cell `before`, paired by seed."""
+    values_before = summary.by_seed(before, mechanism, metric)
+    values_after = summary.by_seed(after, mechanism, metric)
+    return Estimate.of(minus(values_after, values_before).values())
 
 
 def _table(
     name: str, topic: str, title: str, columns: list[str], rows: list[EstimateRow], note: str = ""
 ) -> EstimateTable:
-    """A table of numbers whose size is not known beforehand."""
+    """A table in which each column has as many decimals as the size of its numbers needs."""
     digits = tuple(
         decimals_for(row.estimates[column].mean for row in rows) for column in range(len(columns))
     )
@@ -108,6 +112,7 @@ def _table(
 
 
 def decimals_for(means: Iterable[float]) -> int:
-    """Enough to show the largest of these with a few significant digits."""
+    """The decimals that show the largest of these means with a few significant digits."""
     largest = max((abs(mean) for mean in means if not math.isnan(mean)), default=0) or 1
-    return min(max(SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest)), 0), MOST_DECIMALS)
+    decimals = SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(largest))
+    return min(max(decimals, 0), MOST_DECIMALS)

@@ -40,7 +40,10 @@ PAPERS = "#EE7733"  # the colour of the paper's own values
 
 @contextmanager
 def house_style(stamp: str = "") -> Iterator[None]:
-    """`stamp` is printed in the corner of every picture, so that it travels with the file."""
+    """Draw in the shared style within this block.
+
+    `stamp` is printed in the corner of every picture, so that it travels with the file.
+    """
     token = _STAMP.set(stamp)
     try:
         with mpl.rc_context(_STYLE):
@@ -79,6 +82,7 @@ def panels(
 
 
 def picture(figure: Figure, name: str, topic: str, caption: str) -> Picture:
+    """Save the figure as PNG and PDF, with the stamp and a key to any of the paper's values."""
     if has_printed(figure):
         figure.text(0.995, 0.01, "◆ ▬  the paper", color=PAPERS, ha="right", va="bottom")
         caption += " Orange marks the paper's value, or its range."
@@ -99,7 +103,8 @@ def bars(
     shapes = PolyCollection(outlines, facecolors=colours, linewidths=0)  # far quicker than `barh`
     shapes.sticky_edges.x.append(0)
     axes.add_collection(shapes)
-    low, high = ([sign * getattr(own, end) for own in estimates] for end in ("low", "high"))
+    low = [sign * estimate.low for estimate in estimates]
+    high = [sign * estimate.high for estimate in estimates]
     axes.hlines(places, low, high, color="black", linewidth=1.1)
     axes.axvline(0, color=INK, linewidth=0.7)
     axes.set_ylim(len(estimates) - 0.4, -0.6)
@@ -114,26 +119,30 @@ def bars(
 
 
 def _bar(place: int, length: float) -> list[tuple[float, float]]:
-    """Its four corners."""
+    """The four corners of the bar in this row."""
     low, high = place - BAR_WIDTH / 2, place + BAR_WIDTH / 2
     return [(0, low), (length, low), (length, high), (0, high)]
 
 
-def curve(axes: Axes, x: list[float], estimates: Sequence[Estimate], **style: Any) -> None:
+def curve(axes: Axes, positions: list[float], estimates: Sequence[Estimate], **style: Any) -> None:
     """A line, with its 95% intervals as a band."""
     mean, _, low, high, _ = zip(*estimates, strict=True)
-    axes.plot(x, mean, **style)
-    axes.fill_between(x, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    axes.plot(positions, mean, **style)
+    axes.fill_between(positions, low, high, color=style["color"], alpha=0.18, linewidth=0)
 
 
 def name_rows(axes: Axes, labels: Iterable[str]) -> None:
+    """Write a label to the left of each bar."""
     names = list(labels)
     axes.set_yticks(range(len(names)), names)
     axes.tick_params(axis="y", length=0)
 
 
 def mark_printed(axes: Axes, x: Sequence[float], y: Sequence[float]) -> None:
-    """The paper's own value, given as the two ends of a line: a diamond, or a band for a range."""
+    """Mark a value that the paper prints: a diamond for a number, or a band for a range.
+
+    `x` and `y` each hold the two ends of the mark. For a single number the ends are the same.
+    """
     if x[0] == x[1] and y[0] == y[1]:
         style: dict[str, Any] = {
             "marker": "D",
@@ -147,4 +156,5 @@ def mark_printed(axes: Axes, x: Sequence[float], y: Sequence[float]) -> None:
 
 
 def has_printed(figure: Figure) -> bool:
+    """Whether `mark_printed` has drawn anything on the figure."""
     return any(line.get_gid() == PAPERS for axes in figure.axes for line in axes.lines)

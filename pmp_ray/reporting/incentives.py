@@ -13,12 +13,13 @@ TOPIC = "incentives"
 COLUMNS = ["Mean gain (% of utility)", "Students who can gain (%)"]
 # The two metrics at each size of the market, in percent.
 METRICS = {
-    size: [f"{name}{f'_at_{size}' * (size < 100)}_pct" for name in ("misreport_gain", "can_gain")]
-    for size in (*SMALLER_SIZES, 100)
+    size: [f"misreport_gain_at_{size}_pct", f"can_gain_at_{size}_pct"] for size in SMALLER_SIZES
 }
+METRICS[100] = ["misreport_gain_pct", "can_gain_pct"]
 
 
 def incentive_tables(summary: Summary, cell: Cell) -> Iterator[EstimateTable]:
+    """The gains from misreporting: first in the whole market, and then by its size."""
     rows = rows_of(
         summary.mechanisms(cell),
         lambda name: [summary.estimate(cell, name, metric) for metric in METRICS[100]],
@@ -39,10 +40,17 @@ def incentive_tables(summary: Summary, cell: Cell) -> Iterator[EstimateTable]:
 
 
 def incentive_sentences(summary: Summary, cell: Cell) -> Iterator[str]:
-    """A gain counts as found only if its 95% interval lies above zero."""
+    """Say under which mechanisms misreporting pays.
+
+    A gain counts as found only if its 95% interval lies above zero.
+    """
     metric = METRICS[100][0]
     gains = {name: summary.estimate(cell, name, metric) for name in summary.having(cell, metric)}
-    if found := [f"{label(n)} ({number(own.mean, 1)}%)" for n, own in gains.items() if own.low > 0]:
-        yield f"Misreporting raises a student's mean utility under {'; '.join(found)}."
-    if others := [label(name) for name, own in gains.items() if own.low <= 0]:
-        yield f"The search found no clear gain from it under {'; '.join(others)}."
+    clear = [
+        f"{label(name)} ({number(gain.mean, 1)}%)" for name, gain in gains.items() if gain.low > 0
+    ]
+    unclear = [label(name) for name, gain in gains.items() if gain.low <= 0]
+    if clear:
+        yield f"Misreporting raises a student's mean utility under {'; '.join(clear)}."
+    if unclear:
+        yield f"The search found no clear gain from it under {'; '.join(unclear)}."

@@ -17,23 +17,26 @@ class Lead(NamedTuple):
 
 
 def lead_of(summary: Summary, cell: Cell) -> Lead:
-    """About PMP, or else the first other mechanism that is not the benchmark."""
+    """The headline and opening sentences for one cell.
+
+    They are about PMP, or else the first other mechanism that is not the benchmark.
+    """
     benchmark = summary.benchmark
     name = next(iter(summary.rivals(cell)), benchmark)
 
-    def pct(metric: str, mechanism: str = name) -> str:
+    def percent(metric: str, mechanism: str = name) -> str:
         return f"{number(summary.estimate(cell, mechanism, metric).mean, 1)}%"
 
     fairness = (
-        f"Under {label(name)}, {pct('envy_pct')} envy someone of no higher priority and "
-        f"{pct('priority_violation_pct')} have a priority violation"
+        f"Under {label(name)}, {percent('envy_pct')} envy someone of no higher priority and "
+        f"{percent('priority_violation_pct')} have a priority violation"
     )
     if name == benchmark:
         return Lead("Only the benchmark was run", [f"{fairness}."])
     if benchmark in summary.mechanisms(cell):
         fairness += (
-            f", against {pct('envy_pct', benchmark)} and "
-            f"{pct('priority_violation_pct', benchmark)} under {in_short(benchmark)}"
+            f", against {percent('envy_pct', benchmark)} and "
+            f"{percent('priority_violation_pct', benchmark)} under {in_short(benchmark)}"
         )
     net = summary.estimate(cell, name, "net_preference_pct")
     other = label(benchmark)
@@ -51,9 +54,9 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
         else "from one seed"
     )
     sentences = [
-        f"{pct('prefer_mechanism_pct')} of students prefer {_spelt_out(name)} and "
-        f"{pct('prefer_benchmark_pct')} prefer the benchmark, {_spelt_out(benchmark)}: a margin of "
-        f"{number(net.mean, 1)} points ({certainty}).",
+        f"{percent('prefer_mechanism_pct')} of students prefer {_spelt_out(name)} and "
+        f"{percent('prefer_benchmark_pct')} prefer the benchmark, {_spelt_out(benchmark)}: "
+        f"a margin of {number(net.mean, 1)} points ({certainty}).",
         f"{fairness}.",
     ]
     if exact := summary.by_seed(cell, name, "exact"):
@@ -61,11 +64,14 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
     sentences += incentive_sentences(summary, cell)
     largest = summary.results.sweep.largest_schedule
     if cell.budget_spread is not None and largest is not None:
-        sentences += [f"Note: {own}" for own in budget_spread_caveat(cell.budget_spread, largest)]
+        sentences += [
+            f"Note: {caveat}" for caveat in budget_spread_caveat(cell.budget_spread, largest)
+        ]
     return Lead(headline, sentences)
 
 
 def _spelt_out(mechanism: str) -> str:
+    """The mechanism's name as it is first mentioned, with PMP and RSD in words."""
     if mechanism == "pmp":
         return "the pseudo-market with priorities (PMP)"
     return in_full(mechanism).replace("RSD with", "random serial dictatorship (RSD) with")

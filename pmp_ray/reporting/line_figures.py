@@ -1,5 +1,6 @@
 """The figures that span cells: what happens as one axis varies."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -34,38 +35,42 @@ LEGEND_COLUMNS = 5
 
 
 def line_figures(summary: Summary, lines: list[Line]) -> Iterator[Picture]:
-    """By year, the lines through the first cell share a figure, as in the paper."""
-    by_year = [line for line in lines if line.is_numeric and line.subject]
-    first = [line for line in by_year if summary.cells[0] in line.cells]
-    first = [line for line in first if line.subject == first[0].subject]
+    """Each line's figures: the main measures, and then its subject against the benchmark.
+
+    A numeric line is shown year by year. Those through the first cell share one such figure, as in
+    the paper's figure D.7.
+    """
+    numeric = [line for line in lines if line.is_numeric and line.subject]
+    sharing = [line for line in numeric if summary.cells[0] in line.cells]
+    sharing = [line for line in sharing if line.subject == sharing[0].subject]
     for line in lines:
         yield _measures(summary, line, MAIN_MEASURES, "The main measures", f"measures-{line.name}")
         if summary.custom_measures:
             yield _measures(
                 summary, line, summary.custom_measures, "Your measures", f"custom-{line.name}"
             )
-        if first and line is first[-1]:
-            yield _by_year(summary, first, "robustness")
-        elif line in by_year and line not in first:
+        if sharing and line is sharing[-1]:
+            yield _by_year(summary, sharing, "robustness")
+        elif line in numeric and line not in sharing:
             yield _by_year(summary, [line], line.name)
         elif line.subject and not line.is_numeric:
             yield _gains(summary, line, line.subject)
 
 
 def _measures(
-    summary: Summary, line: Line, metrics: Sequence[str], what: str, file: str
+    summary: Summary, line: Line, metrics: Sequence[str], title: str, file_name: str
 ) -> Picture:
     """A panel for each of these metrics, with every mechanism along the line."""
     columns = min(len(metrics), MOST_PANELS_ACROSS)
-    rows = -(-len(metrics) // columns)
-    legend_rows = -(-len(line.mechanisms) // LEGEND_COLUMNS)
+    rows = math.ceil(len(metrics) / columns)
+    legend_rows = math.ceil(len(line.mechanisms) / LEGEND_COLUMNS)
     top = 0.4 + 0.2 * legend_rows
     figure, axes = panels(
         rows, columns, 2.3 * rows + top, ["10,000 "], top=top, bottom=0.7, gap=0.28
     )
     for unused in axes.flat[len(metrics) :]:
         unused.set_visible(False)
-    for own, metric in zip(axes.flat, metrics, strict=False):
+    for panel, metric in zip(axes.flat, metrics, strict=False):
         for place, name in enumerate(line.mechanisms):
             estimates = [main_measure(summary, cell, name, metric) for cell in line.cells]
             style = {
@@ -75,44 +80,45 @@ def _measures(
                 "label": label(name),
             }
             if line.is_numeric:
-                curve(own, _positions(summary, line), estimates, **style)
+                curve(panel, _positions(summary, line), estimates, **style)
                 if name == line.subject:
-                    _mark(own, summary, line, name, metric, None)
+                    _mark(panel, summary, line, name, metric, None)
             else:
-                aside = 0.6 * ((place + 0.5) / len(line.mechanisms) - 0.5)
-                _dots(own, np.arange(len(line.cells)) + aside, estimates, **style)
-        own.set_title(metric_label(metric, summary.benchmark))
+                offset = 0.6 * ((place + 0.5) / len(line.mechanisms) - 0.5)
+                _dots(panel, np.arange(len(line.cells)) + offset, estimates, **style)
+        panel.set_title(metric_label(metric, summary.benchmark))
         if metric in ("prefer_mechanism_pct", "prefer_benchmark_pct", "envy_pct"):
-            own.set_ylim(bottom=0)
-        _mark_axis(own, summary, line)
+            panel.set_ylim(bottom=0)
+        _mark_axis(panel, summary, line)
     handles = axes.flat[0].get_legend_handles_labels()
     figure.legend(*handles, loc="upper center", ncols=LEGEND_COLUMNS)
     caption = (
-        f"{what} as one setting varies (held fixed: {line.fixed}). The benchmark is "
+        f"{title} as one setting varies (held fixed: {line.fixed}). The benchmark is "
         f"{in_full(summary.benchmark)}."
     )
-    return picture(figure, file, TOPIC, caption)
+    return picture(figure, file_name, TOPIC, caption)
 
 
 def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
     """Figure D.7: a row for each line, a column for each year."""
     subject = str(lines[0].subject)
-    height, years = 0.6 + 2.2 * len(lines), [None, *summary.years]
+    height = 0.6 + 2.2 * len(lines)
+    years = [None, *summary.years]
     figure, axes = panels(
         len(lines), len(years), height, ["100 %  "], top=0.65, bottom=0.7, sharey=True
     )
     styles = ("-", INK), ("--", colour(subject)), (":", GREY)
     for row, line in zip(axes, lines, strict=True):
-        for own, year in zip(row, years, strict=True):
+        for panel, year in zip(row, years, strict=True):
             for (metric, text), (dashes, ink) in zip(
                 shares(summary, subject).items(), styles, strict=True
             ):
                 estimates = [summary.estimate(cell, subject, metric, year) for cell in line.cells]
                 style = {"linestyle": dashes, "marker": "o", "markersize": 3, "label": text}
-                curve(own, _positions(summary, line), estimates, color=ink, **style)
-                _mark(own, summary, line, subject, metric, year)
-            own.set(title=year_label(year), ylim=(0, 100))
-            _mark_axis(own, summary, line)
+                curve(panel, _positions(summary, line), estimates, color=ink, **style)
+                _mark(panel, summary, line, subject, metric, year)
+            panel.set(title=year_label(year), ylim=(0, 100))
+            _mark_axis(panel, summary, line)
         row[0].set_ylabel("Students (%)")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="upper center", ncols=3)
     caption = (
@@ -123,11 +129,12 @@ def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
 
 
 def _gains(summary: Summary, line: Line, subject: str) -> Picture:
+    """A panel for each way to gain on the benchmark, with a bar for each cell of the line."""
     by_cell = [gains(summary, cell, subject) for cell in line.cells]
     figure, axes = panels(1, len(by_cell[0]), 1.05 + 0.3 * len(line.ticks), line.ticks)
-    for own, measure in zip(axes[0], by_cell[0], strict=True):
-        bars(own, [estimates[measure] for estimates in by_cell], colour(subject))
-        own.set_xlabel(measure)
+    for panel, measure in zip(axes[0], by_cell[0], strict=True):
+        bars(panel, [estimates[measure] for estimates in by_cell], colour(subject))
+        panel.set_xlabel(measure)
     name_rows(axes[0, 0], line.ticks)
     caption = (
         f"{label(subject)} against {in_full(summary.benchmark)}, by "
@@ -139,22 +146,26 @@ def _gains(summary: Summary, line: Line, subject: str) -> Picture:
 def _mark(
     axes: Axes, summary: Summary, line: Line, mechanism: str, metric: str, year: int | None
 ) -> None:
-    for x, cell in zip(_positions(summary, line), line.cells, strict=True):
+    """Mark the paper's value at each cell of the line for which it prints one."""
+    for position, cell in zip(_positions(summary, line), line.cells, strict=True):
         if ends := printed_for(summary, cell, mechanism, metric, year):
-            mark_printed(axes, [x, x], ends)
+            mark_printed(axes, [position, position], ends)
 
 
 def _positions(summary: Summary, line: Line) -> list[float]:
+    """Where each cell lies on a numeric line's axis."""
     return [summary.names.value(cell, line.axis) for cell in line.cells]
 
 
-def _dots(axes: Axes, x: Any, estimates: Sequence[Estimate], **style: Any) -> None:
+def _dots(axes: Axes, positions: Any, estimates: Sequence[Estimate], **style: Any) -> None:
+    """Draw each mean as a dot, with its 95% interval as a vertical line."""
     mean, _, low, high, _ = zip(*estimates, strict=True)
-    axes.plot(x, mean, linestyle="", **style)
-    axes.vlines(x, low, high, color=style["color"], linewidth=1)
+    axes.plot(positions, mean, linestyle="", **style)
+    axes.vlines(positions, low, high, color=style["color"], linewidth=1)
 
 
 def _mark_axis(axes: Axes, summary: Summary, line: Line) -> None:
+    """Label the horizontal axis with the line's values."""
     axes.grid(axis="y")
     if not line.is_numeric:
         words = [
@@ -165,7 +176,10 @@ def _mark_axis(axes: Axes, summary: Summary, line: Line) -> None:
         axes.set_xlim(-0.5, len(words) - 0.5)
         return
     axes.set_xlabel(AXES[line.axis].label)
-    x = _positions(summary, line)
+    positions = _positions(summary, line)
     # Values that lie close together would print over each other.
-    if len(x) <= MOST_TICKS and min(np.diff(x)) >= (x[-1] - x[0]) / MOST_TICKS:
-        axes.set_xticks(x, [f"{value:.3g}" for value in x])
+    if (
+        len(positions) <= MOST_TICKS
+        and min(np.diff(positions)) >= (positions[-1] - positions[0]) / MOST_TICKS
+    ):
+        axes.set_xticks(positions, [f"{value:.3g}" for value in positions])

@@ -26,6 +26,8 @@ MAIN_MEASURES = (
 
 @dataclass(frozen=True)
 class Line:
+    """Cells that differ in one axis alone, in the order of that axis."""
+
     axis: str
     cells: list[Cell]
     ticks: list[str]  # the axis's value in each cell
@@ -43,13 +45,15 @@ class Line:
 
 
 def lines_of(summary: Summary) -> list[Line]:
-    found, names = [], summary.names
+    """Every line of two or more cells that have a mechanism in common. Numeric axes come first."""
+    names = summary.names
+    lines = []
     for axis in sorted(names.varying, key=lambda axis: AXES[axis].words is not None):
-        by_others: dict[Cell, list[Cell]] = defaultdict(list)
+        by_other_axes: dict[Cell, list[Cell]] = defaultdict(list)
         for cell in sorted(summary.cells, key=names.rank):
-            by_others[replace(cell, **{axis: DEFAULTS[axis]})].append(cell)
+            by_other_axes[replace(cell, **{axis: DEFAULTS[axis]})].append(cell)
         # The line through the main cell comes first.
-        for cells in sorted(by_others.values(), key=lambda own: summary.cells[0] not in own):
+        for cells in sorted(by_other_axes.values(), key=lambda line: summary.cells[0] not in line):
             common = [
                 name
                 for name in summary.mechanisms(cells[0])
@@ -61,13 +65,15 @@ def lines_of(summary: Summary) -> list[Line]:
                 ticks = [names.text(cell, axis) for cell in cells]
                 fixed = names.label(cells[0], without=axis) or "all else"
                 subject = next((name for name in common if name != summary.benchmark), None)
-                if cells[0].priority in PRIORITIES or axis == "priority":  # and no name of hers
+                # The label may begin with the name of a user's priority, which keeps its case.
+                if cells[0].priority in PRIORITIES or axis == "priority":
                     fixed = fixed[0].lower() + fixed[1:]
-                found.append(Line(axis, cells, ticks, fixed, common, subject))
-    return found
+                lines.append(Line(axis, cells, ticks, fixed, common, subject))
+    return lines
 
 
 def main_measure(summary: Summary, cell: Cell, mechanism: str, metric: str) -> Estimate:
+    """The metric's estimate. It is empty where it would compare the benchmark with itself."""
     if mechanism == summary.benchmark and metric in MAIN_MEASURES[:3]:
         return Estimate.of([])
     return summary.estimate(cell, mechanism, metric)
@@ -93,8 +99,14 @@ def gains(summary: Summary, cell: Cell, mechanism: str) -> dict[str, Estimate]:
 
 
 def line_tables(summary: Summary, line: Line) -> Iterator[EstimateTable]:
-    points, along = list(zip(line.ticks, line.cells, strict=True)), AXES[line.axis].label
-    along, subject = along[0].lower() + along[1:], line.subject
+    """The main measures along the line, and then a table of its subject against the benchmark.
+
+    Along a numeric axis that table is figure D.7's shares of students. Otherwise it is the gains.
+    """
+    points = list(zip(line.ticks, line.cells, strict=True))
+    axis_label = AXES[line.axis].label
+    along = axis_label[0].lower() + axis_label[1:]
+    subject = line.subject
     rows = [
         EstimateRow(
             f"{tick}: {label(name)}",
@@ -111,7 +123,10 @@ def line_tables(summary: Summary, line: Line) -> Iterator[EstimateTable]:
         return
     if not line.is_numeric:
         by_tick = {tick: gains(summary, cell, subject) for tick, cell in points}
-        rows = [EstimateRow(tick, list(own.values()), subject) for tick, own in by_tick.items()]
+        rows = [
+            EstimateRow(tick, list(tick_gains.values()), subject)
+            for tick, tick_gains in by_tick.items()
+        ]
         title = (
             f"{label(subject)}'s gains on {in_short(summary.benchmark)} by {along} ({line.fixed})"
         )
@@ -128,6 +143,7 @@ def line_tables(summary: Summary, line: Line) -> Iterator[EstimateTable]:
         for tick, cell in points
         for metric, text in shares(summary, subject).items()
     ]
-    title, columns = f"Students (%) by {along} ({line.fixed})", list(map(year_label, years))
-    note = "Figure D.7 of the paper." * AXES[line.axis].of_the_paper
+    title = f"Students (%) by {along} ({line.fixed})"
+    columns = [year_label(year) for year in years]
+    note = "Figure D.7 of the paper." if AXES[line.axis].of_the_paper else ""
     yield EstimateTable(line.name, TOPIC, title, columns, rows, note=note)

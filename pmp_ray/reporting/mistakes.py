@@ -25,6 +25,7 @@ class Advantage(NamedTuple):
 
 
 def noise_lines(lines: Sequence[Line]) -> list[Line]:
+    """The lines along `report_noise` that have a mechanism to compare with the benchmark."""
     return [line for line in lines if line.axis == "report_noise" and line.subject]
 
 
@@ -34,23 +35,32 @@ def flawless(cell: Cell) -> Cell:
 
 
 def change_pct(summary: Summary, cell: Cell, mechanism: str, against: str) -> Estimate:
-    """Of mean true utility, from what `against` gives on flawless reports, paired by seed."""
+    """The percentage change in mean true utility, paired by seed.
+
+    It is from what the mechanism `against` gives on flawless reports, to what `mechanism` gives on
+    this cell's reports.
+    """
     before = summary.by_seed(flawless(cell), against, "mean_utility")
     after = summary.by_seed(cell, mechanism, "mean_utility")
-    return Estimate.of(100 * (after[own] / before[own] - 1) for own in after if before.get(own))
+    return Estimate.of(100 * (after[seed] / before[seed] - 1) for seed in after if before.get(seed))
 
 
 def advantages(summary: Summary, line: Line) -> list[Advantage]:
+    """The subject's lead over the benchmark along the line, by three yardsticks.
+
+    In the first two, students make the same mistakes under both mechanisms. In the third, they make
+    none under the benchmark.
+    """
     subject, benchmark = str(line.subject), summary.benchmark
-    found = [
+    same_mistakes = [
         Advantage(text, [summary.estimate(cell, subject, metric) for cell in line.cells])
         for metric, text in (
             ("utility_gain_pct", "Utility gain (%)"),
             ("net_preference_pct", "Net preference (points)"),
         )
     ]
-    unequal = [change_pct(summary, cell, subject, benchmark) for cell in line.cells]
-    return [*found, Advantage(f"Gain on a flawless {in_short(benchmark)} (%)", unequal)]
+    on_flawless = [change_pct(summary, cell, subject, benchmark) for cell in line.cells]
+    return [*same_mistakes, Advantage(f"Gain on a flawless {in_short(benchmark)} (%)", on_flawless)]
 
 
 def break_even(noises: Sequence[float], leads: Sequence[float]) -> float:
@@ -60,44 +70,64 @@ def break_even(noises: Sequence[float], leads: Sequence[float]) -> float:
     0.2
     """
     gone = next((place for place, lead in enumerate(leads) if lead <= 0), None)
-    if gone is None or gone == 0:
-        return np.inf if gone is None else noises[0]
+    if gone is None:
+        return np.inf
+    if gone == 0:
+        return noises[0]
     return float(np.interp(0, [leads[gone], leads[gone - 1]], [noises[gone], noises[gone - 1]]))
 
 
 def mistake_sentences(summary: Summary, lines: Sequence[Line]) -> Iterator[str]:
+    """For each line along `report_noise`, say how many mistakes the subject's lead survives."""
     for line in noise_lines(lines):
         noises = [cell.report_noise for cell in line.cells]
-        gain, net, unequal = (_ending(noises, own) for own in advantages(summary, line))
-        subject, benchmark = label(str(line.subject)), in_short(summary.benchmark)
-        yield (
+        gain, net, on_flawless = (
+            _ending(noises, advantage) for advantage in advantages(summary, line)
+        )
+        subject = label(str(line.subject))
+        benchmark = in_short(summary.benchmark)
+        text = (
             f"With {line.fixed}, and the same mistakes under both, {subject}'s gain in utility "
             f"over {benchmark} {gain}. The net preference for it {net}."
-        ) + f" Against {benchmark} on flawless reports, its gain {unequal}." * bool(unequal)
+        )
+        if on_flawless:
+            text += f" Against {benchmark} on flawless reports, its gain {on_flawless}."
+        yield text
 
 
 def _ending(noises: Sequence[float], advantage: Advantage) -> str:
+    """The end of a sentence on where the advantage runs out; empty if a cell has no seeds."""
     mean, _, low, high, seeds = zip(*advantage.estimates, strict=True)
     if not min(seeds):
         return ""
 
     def share(leads: Sequence[float]) -> str:
+        """The percentage of pairs in the wrong order at which these leads are gone."""
         noise = break_even(noises, leads)
-        return f"{number(100 * min(noise, noises[-1]), 1)}%{' or more' * bool(np.isinf(noise))}"
+        percentage = f"{number(100 * min(noise, noises[-1]), 1)}%"
+        return f"{percentage} or more" if np.isinf(noise) else percentage
 
     if mean[0] <= 0:
         return f"is already gone at {100 * noises[0]:g}% of pairs in the wrong order"
     if min(mean) > 0:
-        doubt = f", though from {share(low)} its 95% interval covers zero" * bool(min(low) <= 0)
-        return f"lasts to the most that was tried, {100 * noises[-1]:g}% of pairs wrong{doubt}"
-    interval = f" (95% interval {share(low)} to {share(high)})" * (min(seeds) > 1)
-    return f"ends at {share(mean)} of pairs in the wrong order{interval}"
+        text = f"lasts to the most that was tried, {100 * noises[-1]:g}% of pairs wrong"
+        if min(low) <= 0:
+            text += f", though from {share(low)} its 95% interval covers zero"
+        return text
+    text = f"ends at {share(mean)} of pairs in the wrong order"
+    if min(seeds) > 1:
+        text += f" (95% interval {share(low)} to {share(high)})"
+    return text
 
 
 def mistake_tables(summary: Summary, lines: Sequence[Line]) -> Iterator[EstimateTable]:
+    """Tables of the lead and of the utility lost at each noise, and of the cost of ranks."""
     for line in noise_lines(lines):
-        subject, noises = str(line.subject), [f"{100 * own.report_noise:g}%" for own in line.cells]
-        rows = [EstimateRow(*own, subject) for own in advantages(summary, line)]
+        subject = str(line.subject)
+        noises = [f"{100 * cell.report_noise:g}%" for cell in line.cells]
+        rows = [
+            EstimateRow(name, estimates, subject) for name, estimates in advantages(summary, line)
+        ]
         title = f"{label(subject)}'s advantage, by pairs in the wrong order ({line.fixed})"
         yield EstimateTable(f"advantage-{line.name}", TOPIC, title, noises, rows, (2,))
         title = f"Change in true utility from flawless reports (%; {line.fixed})"
@@ -114,4 +144,7 @@ def mistake_tables(summary: Summary, lines: Sequence[Line]) -> Iterator[Estimate
 
 
 def _losses(summary: Summary, cells: list[Cell], mechanisms: list[str]) -> list[EstimateRow]:
-    return rows_of(mechanisms, lambda name: [change_pct(summary, own, name, name) for own in cells])
+    """A row for each mechanism: its change in true utility from flawless reports, by cell."""
+    return rows_of(
+        mechanisms, lambda name: [change_pct(summary, cell, name, name) for cell in cells]
+    )

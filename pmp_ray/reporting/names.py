@@ -1,5 +1,6 @@
 """What reports call things, and the colour that each mechanism keeps."""
 
+import math
 import zlib
 
 from pmp_ray.measures.metrics import MEASURES
@@ -36,20 +37,22 @@ _OTHER_METRICS = {
 
 
 def colour(mechanism: str) -> str:
+    """The mechanism's colour. A user's mechanism gets one by a hash of its name."""
     return COLOURS.get(mechanism) or _FOR_CUSTOM[zlib.crc32(mechanism.encode()) % len(_FOR_CUSTOM)]
 
 
 def in_full(mechanism: str) -> str:
-    """As a sentence names a benchmark."""
+    """The benchmark's name for a sentence, such as "RSD with optimal reserves"."""
     return _RSD.get(mechanism) or label(mechanism)
 
 
 def in_short(mechanism: str) -> str:
-    """As a heading names a benchmark that the caption names in full."""
+    """The benchmark's name for a heading, in which either kind of RSD is just RSD."""
     return "RSD" if mechanism in _RSD else label(mechanism)
 
 
 def metric_label(metric: str, benchmark: str) -> str:
+    """The metric's heading in a table. One that has no label keeps its name."""
     if metric not in _OTHER_METRICS:
         for measure in MEASURES.values():
             if found := measure.member(metric):
@@ -58,5 +61,10 @@ def metric_label(metric: str, benchmark: str) -> str:
 
 
 def number(value: float, digits: int, sign: str = "") -> str:
-    """A dash for what is undefined, a true minus sign, and no negative zero."""
-    return "–" if value != value else f"{value:{sign}z,.{digits}f}".replace("-", "−")
+    """Format a number for people. With `sign="+"`, a positive one shows its sign too.
+
+    A dash for what is undefined, a true minus sign, and no negative zero.
+    """
+    if math.isnan(value):
+        return "–"
+    return f"{value:{sign}z,.{digits}f}".replace("-", "−")

@@ -23,7 +23,7 @@ class Picture(NamedTuple):
 
 
 def render(template: str, **context: Any) -> str:
-    """Everything in the context is escaped, so a user's text stays text."""
+    """Fill in a template. All of the context is escaped, so a user's text stays text."""
     return _environment().get_template(template).render(**context)
 
 

@@ -25,7 +25,13 @@ from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.storage.folder import MANIFEST, Folder
 from pmp_ray.storage.manifest import earlier_manifest, refuse_other_settings
 from pmp_ray.studies.claims import Claim, claims
-from pmp_ray.studies.comparison import comparison_frame, comparisons, is_comparable, scores
+from pmp_ray.studies.comparison import (
+    Comparison,
+    comparison_frame,
+    comparisons,
+    is_comparable,
+    scores,
+)
 from pmp_ray.sweeps.plan import jobs_of
 from pmp_ray.sweeps.summary import Summary
 from pmp_ray.tables.csv_text import to_csv
@@ -45,24 +51,25 @@ def make_report(
         raise InputError(f"{sweep.folder} holds no results yet. Let its sweep finish a seed first.")
     lines = lines_of(summary)
     # The workers would otherwise stand idle while the tables are made.
-    with ThreadPoolExecutor(1) as aside:
-        tabulating = aside.submit(_tables, summary, lines)
+    with ThreadPoolExecutor(1) as thread:
+        tabulating = thread.submit(_tables, summary, lines)
         figures = _all_figures(summary, progress, pool or InProcessPool(summary))
     tables = tabulating.result()
-    common = "Synthetic data. " * sweep.university["synthetic"]
-    common += f"Benchmark: {in_full(summary.benchmark)}."
-    if summary.rsd_order != BY_YEAR:
-        common += f" RSD and the draft go by {order_in_words(summary.rsd_order)}."
-    common += " Inferred conventions, not the paper's text." * summary.is_inferred
-    contexts = {cell.key: f"{summary.names.label(cell)}. {common}" for cell in summary.cells}
+    common_context = _common_context(summary)
+    contexts = {
+        cell.key: f"{summary.names.label(cell)}. {common_context}" for cell in summary.cells
+    }
     how = {"benchmark": summary.benchmark, "conventions": sweep.conventions}
-    files = dict(_exhibits(tables, figures, contexts | {ACROSS: common}, how))
-    compared, judged = (
-        (comparisons(summary), claims(summary)) if is_comparable(summary) else ([], [])
-    )
+    files = dict(_exhibits(tables, figures, contexts | {ACROSS: common_context}, how))
+    compared: list[Comparison] = []
+    judged: list[Claim] = []
+    if is_comparable(summary):
+        compared = comparisons(summary)
+        judged = claims(summary)
     if compared:
         files["comparison.csv"] = to_csv(comparison_frame(compared).assign(**how))
-    if scored := scores(compared):
+    scored = scores(compared)
+    if scored:
         files["scores.csv"] = to_csv(pd.DataFrame(scored).assign(**how))
     if judged:
         files["claims.csv"] = to_csv(_claims_frame(judged).assign(**how))
@@ -80,7 +87,7 @@ def make_report(
         mistakes=list(mistake_sentences(summary, lines)),
         is_stated=sweep.is_stated,
         has_reserves=not summary.results.reserves.empty,
-        topics={table.topic for own in tables.values() for table in own},
+        topics={table.topic for section_tables in tables.values() for table in section_tables},
         tables=tables,
         figures=figures,
         comparisons=compared,
@@ -94,7 +101,21 @@ def make_report(
     return files
 
 
+def _common_context(summary: Summary) -> str:
+    """What every caption says, so that a table or figure can be read apart from the report."""
+    sentences = []
+    if summary.results.sweep.university["synthetic"]:
+        sentences.append("Synthetic data.")
+    sentences.append(f"Benchmark: {in_full(summary.benchmark)}.")
+    if summary.rsd_order != BY_YEAR:
+        sentences.append(f"RSD and the draft go by {order_in_words(summary.rsd_order)}.")
+    if summary.is_inferred:
+        sentences.append("Inferred conventions, not the paper's text.")
+    return " ".join(sentences)
+
+
 def _tables(summary: Summary, lines: list[Line]) -> dict[str, list[EstimateTable]]:
+    """Each cell's tables under its key, and under `ACROSS` those that span cells."""
     across = [table for line in lines for table in line_tables(summary, line)]
     across += [table for line in lines for table in custom_line_tables(summary, line)]
     across += [table for table in mistake_tables(summary, lines) if table.rows]
@@ -111,9 +132,11 @@ class _Sheet(NamedTuple):
 def _all_figures(
     summary: Summary, progress: Progress, pool: WorkerPool
 ) -> dict[str, list[Picture]]:
+    """Draw every figure on the pool. They are returned under the same keys as the tables."""
     # Those that span cells can take the longest, so they are begun first.
     sheets = [_Sheet(None), *map(_Sheet, summary.cells)]
-    sheets += [_Sheet(Cell(), of_alternatives=True)] * (Cell() in summary.cells)
+    if Cell() in summary.cells:
+        sheets.append(_Sheet(Cell(), of_alternatives=True))
     drawn = {}
     progress("Report", 0, len(sheets))
     for sheet, pictures in pool.map(_figures, sheets):
@@ -126,22 +149,26 @@ def _all_figures(
 
 
 def _figures(summary: Summary, sheet: _Sheet) -> list[Picture]:
+    """Draw one sheet's figures."""
     # Only a process that draws waits for matplotlib.
     from pmp_ray.reporting.drawing import house_style
     from pmp_ray.reporting.figures import cell_figures
     from pmp_ray.reporting.line_figures import line_figures
     from pmp_ray.reporting.study_figures import incentive_figures, mistake_figures
 
-    with house_style(stamp="Inferred conventions" * summary.is_inferred):
-        if (cell := sheet.cell) is not None:
-            studies = [] if sheet.of_alternatives else incentive_figures(summary, cell)
-            return [*cell_figures(summary, cell, sheet.of_alternatives), *studies]
-        lines = lines_of(summary)
-        return [*line_figures(summary, lines), *mistake_figures(summary, lines)]
+    stamp = "Inferred conventions" if summary.is_inferred else ""
+    with house_style(stamp):
+        if sheet.cell is None:
+            lines = lines_of(summary)
+            return [*line_figures(summary, lines), *mistake_figures(summary, lines)]
+        pictures = list(cell_figures(summary, sheet.cell, sheet.of_alternatives))
+        if not sheet.of_alternatives:
+            pictures += incentive_figures(summary, sheet.cell)
+        return pictures
 
 
 def write_report(files: dict[str, str | bytes], sweep_id: str, folder: Folder) -> None:
-    """Replace this sweep's earlier report, but never another's."""
+    """Write the files. They replace this sweep's earlier report, but never another's."""
     with folder.claimed():
         if earlier := earlier_manifest(folder, "report", FORMAT_VERSION):
             refuse_other_settings(folder, earlier, {"sweep": sweep_id})
@@ -157,6 +184,7 @@ def _exhibits(
     contexts: dict[str, str],
     how: dict[str, str],
 ) -> Iterator[tuple[str, str | bytes]]:
+    """The path and content of each table's and figure's files, and then of `report.tex`."""
     inputs, captions = [], {}
     for key, context in contexts.items():
         for table in tables[key]:
@@ -173,6 +201,7 @@ def _exhibits(
 
 
 def _claims_frame(judged: list[Claim]) -> pd.DataFrame:
+    """A row for each part of each claim."""
     return pd.DataFrame(
         {
             "source": claim.source,

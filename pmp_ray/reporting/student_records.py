@@ -37,27 +37,33 @@ _HOW = {"assigned": "Assigned to you", "fill": "Chosen for you, as you sent no f
 
 
 def student_records(source: StatedSource, result: TermTables) -> dict[str, Any]:
-    term, texts = source.as_read, dict[str, int]()
-    known = pd.Index(term.students, dtype=object)
+    """The data behind the page's look-up of one student: her seats, refusals and waitlists."""
+    term = source.as_read
+    text_numbers: dict[str, int] = {}
+    students = pd.Index(term.students, dtype=object)
 
     def coded(column: Any) -> list[int]:
+        """Replace each text by its number in `text_numbers`, which gains any that are new."""
         code, distinct = pd.factorize(np.asarray(column, object))
-        numbers = np.array([texts.setdefault(own, len(texts)) for own in distinct], np.int64)
-        return list(numbers[code].tolist())
+        numbers = [text_numbers.setdefault(text, len(text_numbers)) for text in distinct]
+        return list(np.array(numbers, np.int64)[code].tolist())
 
     def table(frame: pd.DataFrame, *columns: Any) -> dict[str, Any]:
-        student = known.get_indexer(pd.Index(frame["student"], dtype=object))
-        start, order = group_by(student[student >= 0], len(known))
+        """The frame's course names and these columns, with the rows grouped by student."""
+        student = students.get_indexer(pd.Index(frame["student"], dtype=object))
+        is_known = student >= 0
+        start, order = group_by(student[is_known], len(students))
         shown = (course_names(frame), *columns)
         return {
             "start": start.tolist(),
-            "columns": [coded(np.asarray(own, object)[student >= 0][order]) for own in shown],
+            "columns": [coded(np.asarray(column, object)[is_known][order]) for column in shown],
         }
 
     seats, waiting, changes = result.allocation, result.waitlists, result.changes
     lacks = result.explanations.sort_values("preferred", ascending=False, kind="stable")
     paid = _decimals(seats["price"])
-    paid = seats["how"].map(_HOW).fillna(paid) if "how" in seats else paid
+    if "how" in seats:
+        paid = seats["how"].map(_HOW).fillna(paid)
     tables = {
         "holds": table(seats, paid),
         "lacks": table(lacks, lacks["reason"].map(REASONS), lacks["detail"]),
@@ -65,45 +71,48 @@ def student_records(source: StatedSource, result: TermTables) -> dict[str, Any]:
     }
     if changes is not None:
         tables["changes"] = table(changes, changes["change"].str.capitalize(), changes["detail"])
-    seed, has_tickets = NamedSeed(result.summary["seed"]), source.lottery == "identifier"
+    seed = NamedSeed(result.summary["seed"])
+    tickets = []
+    if source.lottery == "identifier":
+        tickets = [seed.ticket(student)[:TICKET_SHOWN] for student in term.students]
     return {
         "names": term.students,
         "years": np.array(term.years)[term.reservations.year].tolist(),
         "lottery": result.budgets["lottery"].tolist(),
-        "tickets": [seed.ticket(own)[:TICKET_SHOWN] for own in term.students if has_tickets],
+        "tickets": tickets,
         "budgets": coded(_decimals(result.budgets["budget"])),
         "tables": tables,
         "meetings": _meetings(term),
-        "texts": list(texts),
+        "texts": list(text_numbers),
     }
 
 
 def _decimals(numbers: "pd.Series[float]") -> "pd.Series[str]":
-    return numbers.map(lambda own: "–" if np.isnan(own) else f"{own:.2f}")
+    """Each number as text with two decimals, or a dash if it is missing."""
+    return numbers.map(lambda number: "–" if np.isnan(number) else f"{number:.2f}")
 
 
 def _meetings(term: Term) -> list[list[Any]]:
     """Each timed section's name, and its meetings: (begin, end) in the week, and any dates."""
-    catalogue, sections = term.catalogue, []
+    catalogue = term.catalogue
+    sections = []
     for section, name in enumerate(term.offering_names):
-        own = range(*catalogue.meeting_start[section : section + 2])
-        meetings = {
-            (
-                *catalogue.meetings[at].tolist(),
-                _dates(*catalogue.running[at]) if len(catalogue.running) else "",
-            )
-            for at in own
-            if catalogue.meetings[at, 0] < WEEK
-        }
-        sections += [[name, sorted(meetings)]] if meetings else []
+        meetings = set()
+        for meeting in range(*catalogue.meeting_start[section : section + 2]):
+            begin, end = catalogue.meetings[meeting].tolist()
+            if begin < WEEK:
+                dates = _dates(*catalogue.running[meeting]) if len(catalogue.running) else ""
+                meetings.add((begin, end, dates))
+        if meetings:
+            sections.append([name, sorted(meetings)])
     return sections
 
 
 def _dates(first: int, last: int) -> str:
+    """When a meeting runs, such as "3 Sep – 19 Oct". It is empty if it runs throughout."""
     if (first, last) == THROUGHOUT:
         return ""
     if first < EARLIEST_DATE or last == THROUGHOUT[1]:
         return "part of the year"
-    return " – ".join(
-        f"{date.fromordinal(own).day} {date.fromordinal(own):%b}" for own in (first, last)
-    )
+    days = date.fromordinal(first), date.fromordinal(last)
+    return " – ".join(f"{day.day} {day:%b}" for day in days)

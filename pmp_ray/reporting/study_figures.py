@@ -15,31 +15,38 @@ from pmp_ray.sweeps.summary import Summary
 
 
 def incentive_figures(summary: Summary, cell: Cell) -> Iterator[Picture]:
+    """The figure of gains from misreporting, if the sweep searched for misreports."""
     table = next(incentives.incentive_tables(summary, cell))
     if not table.rows:
         return
-    labels, colours = zip(*((row.label, colour(row.mechanism)) for row in table.rows), strict=True)
+    labels = [row.label for row in table.rows]
+    colours = [colour(row.mechanism) for row in table.rows]
     figure, axes = panels(1, len(table.columns), 1.05 + 0.3 * len(labels), labels)
-    for place, own in enumerate(axes[0]):
-        bars(own, [row.estimates[place] for row in table.rows], colours)
-        own.set_xlabel(table.columns[place])
+    for place, panel in enumerate(axes[0]):
+        bars(panel, [row.estimates[place] for row in table.rows], colours)
+        panel.set_xlabel(table.columns[place])
     name_rows(axes[0, 0], labels)
     caption = "What one student gains by misreporting, while all the others tell the truth."
     yield picture(figure, "incentives", incentives.TOPIC, caption)
 
 
 def mistake_figures(summary: Summary, lines: Sequence[Line]) -> Iterator[Picture]:
+    """For each line along `report_noise`, the lead over the benchmark as mistakes grow."""
     for line in mistakes.noise_lines(lines):
-        subject, found = str(line.subject), mistakes.advantages(summary, line)
-        found = [own for own in found if own.estimates[0].seeds]
-        figure, axes = panels(1, len(found), 2.8, ["−10.0 "], gap=0.25)
-        for own, (name, estimates) in zip(axes[0], found, strict=False):
+        subject = str(line.subject)
+        advantages = [
+            advantage
+            for advantage in mistakes.advantages(summary, line)
+            if advantage.estimates[0].seeds
+        ]
+        figure, axes = panels(1, len(advantages), 2.8, ["−10.0 "], gap=0.25)
+        for panel, (name, estimates) in zip(axes[0], advantages, strict=False):
             noises = [cell.report_noise for cell in line.cells]
-            curve(own, noises, estimates, color=colour(subject), marker="o", markersize=4)
-            own.axhline(0, color=INK, linewidth=0.7)
-            own.set(title=name, xlabel="Pairs of courses in the wrong order")
-            own.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-            own.grid(axis="y")
+            curve(panel, noises, estimates, color=colour(subject), marker="o", markersize=4)
+            panel.axhline(0, color=INK, linewidth=0.7)
+            panel.set(title=name, xlabel="Pairs of courses in the wrong order")
+            panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            panel.grid(axis="y")
         caption = (
             f"{label(subject)} against {in_full(summary.benchmark)}, by what students truly want "
             f"({line.fixed})."

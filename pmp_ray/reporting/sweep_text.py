@@ -22,6 +22,7 @@ FAILURES_SHOWN = 3
 def conclusion(
     sweep: Sweep, summary: Summary, counts: SeedCounts, seconds: float, with_traceback: bool
 ) -> Iterator[RenderableType]:
+    """What is printed when a sweep ends: each cell's means, any notes, and the failures."""
     folder = summary.results.sweep.folder
     cautions: list[str] = []
     yield ""
@@ -66,6 +67,7 @@ def _against_the_benchmark(summary: Summary, cell: Cell) -> Table:
 
 
 def _unconverged(summary: Summary) -> Iterator[str]:
+    """A note for each cell and mechanism whose solver gave up on some seeds."""
     for cell in summary.cells:
         for name in summary.having(cell, "converged"):
             gave_up = list(summary.by_seed(cell, name, "converged").values()).count(0)

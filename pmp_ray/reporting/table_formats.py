@@ -32,7 +32,9 @@ _LATEX = str.maketrans(
 
 
 def latex_text(text: str) -> str:
-    return "".join(c if c.isascii() else "?" for c in text.translate(_LATEX))
+    """Escape the text for LaTeX. A character that has no ASCII spelling becomes "?"."""
+    escaped = text.translate(_LATEX)
+    return "".join(character if character.isascii() else "?" for character in escaped)
 
 
 def mean_and_sd(estimate: Estimate, digits: int) -> str:
@@ -41,6 +43,7 @@ def mean_and_sd(estimate: Estimate, digits: int) -> str:
 
 
 def interval(estimate: Estimate, digits: int) -> str:
+    """The 95% interval in brackets. It is empty with fewer than two seeds."""
     if estimate.seeds < 2:
         return ""
     return f"[{number(estimate.low, digits)}, {number(estimate.high, digits)}]"
@@ -91,15 +94,17 @@ def as_latex(table: EstimateTable, context: str) -> str:
 
 
 def latex_document(tables: list[str], figures: dict[str, str]) -> str:
-    """A document of all the report's tables and figures (path -> caption)."""
-    body = [
-        rf"\input{{{path}}}\clearpage" if n % 2 else rf"\input{{{path}}}"
-        for n, path in enumerate(tables)
-    ]
-    body += [
-        rf"\begin{{figure}}[htbp]\centering\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{{{path}}}"
-        rf"\caption{{{latex_text(caption)}}}\end{{figure}}" + r"\clearpage" * (n % 2)
-        for n, (path, caption) in enumerate(figures.items())
-    ]
+    """A document of all the report's tables and figures (path -> caption), two to a page."""
+    body = []
+    for place, path in enumerate(tables):
+        page_break = r"\clearpage" if place % 2 else ""
+        body.append(rf"\input{{{path}}}{page_break}")
+    for place, (path, caption) in enumerate(figures.items()):
+        page_break = r"\clearpage" if place % 2 else ""
+        body.append(
+            r"\begin{figure}[htbp]\centering"
+            rf"\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{{{path}}}"
+            rf"\caption{{{latex_text(caption)}}}\end{{figure}}{page_break}"
+        )
     preamble = [r"\documentclass{article}", r"\usepackage{booktabs,graphicx}", r"\begin{document}"]
     return "\n".join([*preamble, *body, r"\end{document}", ""])

@@ -14,24 +14,37 @@ from pmp_ray.sweeps.summary import Summary
 
 
 def cell_tables(summary: Summary, cell: Cell) -> list[EstimateTable]:
+    """All of the cell's tables that have a row, in the order of the page."""
     tables = _CellTables(summary, cell)
-    every = [*tables.preferences(), *tables.utility(), *tables.fairness(), *tables.prices()]
-    every += [*tables.solver(), *incentive_tables(summary, cell), *custom_tables(summary, cell)]
-    return [table for table in [*every, tables.others()] if table.rows]
+    every = [
+        *tables.preferences(),
+        *tables.utility(),
+        *tables.fairness(),
+        *tables.prices(),
+        *tables.solver(),
+        *incentive_tables(summary, cell),
+        *custom_tables(summary, cell),
+        tables.others(),  # last, since it has what the tables above have left out
+    ]
+    return [table for table in every if table.rows]
 
 
 class _CellTables:
+    """Makes one cell's tables, topic by topic, and remembers which metrics they have shown."""
+
     def __init__(self, summary: Summary, cell: Cell) -> None:
         self.summary, self.cell = summary, cell
-        self.all, self.rivals = summary.mechanisms(cell), summary.rivals(cell)
+        self.all = summary.mechanisms(cell)
+        self.rivals = summary.rivals(cell)
         self.benchmark = in_short(summary.benchmark)
         # The metrics that some table has.
-        self._shown = {metric for own in METRICS.values() for metric in own}
+        self._shown = {metric for metrics in METRICS.values() for metric in metrics}
         self._shown.update(summary.custom_measures)
         self.years = [None, *summary.years]
         self.year_labels = [year_label(year) for year in self.years]
 
     def _estimate(self, mechanism: str, metric: str, year: int | None = None) -> Estimate:
+        """The metric's estimate. The metric then counts as shown."""
         self._shown.add(metric)
         return self.summary.estimate(self.cell, mechanism, metric, year)
 
@@ -50,12 +63,14 @@ class _CellTables:
         digits: int = 1,
         note: str = "",
     ) -> EstimateTable:
+        """A table of one metric, with a row for each mechanism and a column for each year."""
         rows = rows_of(mechanisms, lambda name: self._years(name, metric))
         return EstimateTable(
             metric.removesuffix("_pct"), topic, title, self.year_labels, rows, (digits,), note
         )
 
     def _by_metric(self, mechanisms: list[str], metrics: list[str]) -> list[EstimateRow]:
+        """A row for each mechanism, with a column for each metric over all years."""
         return rows_of(
             mechanisms,
             lambda name: [self._estimate(name, metric) for metric in metrics],
@@ -120,13 +135,14 @@ class _CellTables:
             "envy",
             "fairness",
             "Students by their degree of schedule envy (%)",
-            [f"{degree} course{'s' * (degree != 1)}" for degree in degrees],
+            [_courses(degree) for degree in degrees],
             self._by_metric(self.all, [f"envy_{degree}_pct" for degree in degrees]),
             (1, 1, 2, 2, 3),
             "Toward students of weakly lower priority in every course. Tables 5, D.3 and D.5 "
             "of the paper.",
         )
-        title, note = "Students with a priority violation (%)", "Tables D.4 and D.6 of the paper."
+        title = "Students with a priority violation (%)"
+        note = "Tables D.4 and D.6 of the paper."
         yield self._by_year("priority_violation_pct", "fairness", title, self.all, note=note)
         metrics = ["envy_pct", "priority_violation_pct"]
         rows = rows_of(
@@ -138,10 +154,8 @@ class _CellTables:
                 for metric in metrics
             ],
         )
-        title, columns = (
-            f"Difference from {self.benchmark} (percentage points)",
-            ["Any envy", "Priority violation"],
-        )
+        title = f"Difference from {self.benchmark} (percentage points)"
+        columns = ["Any envy", "Priority violation"]
         yield EstimateTable(
             "fairness_gap", "fairness", title, columns, rows, note="Paired by seed."
         )
@@ -157,12 +171,13 @@ class _CellTables:
                 )
                 for level in summary.numbered(cell, name, "cutoff_{}_pct", 1)
             ]
-            columns, note = ["Courses (%)", "Mean price at the cutoff"], "Table D.1 of the paper."
+            columns = ["Courses (%)", "Mean price at the cutoff"]
+            note = "Table D.1 of the paper."
             title = f"{label(name)}: cutoff levels of priority and their prices"
             yield EstimateTable(f"cutoffs_{name}", "prices", title, columns, rows, (1, 2), note)
             rows = [
                 EstimateRow(
-                    f"{count} course{'s' * (count != 1)}",
+                    _courses(count),
                     self._years(name, f"paid_for_{count}_pct"),
                     name,
                 )
@@ -184,18 +199,14 @@ class _CellTables:
             "budget_shift",
             "solve_seconds",
         ]
-        columns, rows = (
-            self._labels(metrics),
-            self._by_metric(markets, metrics),
-        )
+        columns = self._labels(metrics)
+        rows = self._by_metric(markets, metrics)
         yield EstimateTable(
             "solver", "solver", "How the markets cleared", columns, rows, (2, 2, 2, 1, 0, 4, 3)
         )
         rows = self._by_metric(markets, [f"over_enrolled_{seats}_pct" for seats in range(1, 6)])
-        title, columns = (
-            "Courses by seats above capacity (%)",
-            [f"≥ {seats}" for seats in range(1, 6)],
-        )
+        title = "Courses by seats above capacity (%)"
+        columns = [f"≥ {seats}" for seats in range(1, 6)]
         yield EstimateTable(
             "over_enrolment", "solver", title, columns, rows, (2,), "Table D.2 of the paper."
         )
@@ -207,10 +218,8 @@ class _CellTables:
                 for metric in metrics
             ],
         )
-        title, columns = (
-            "The exact solver less the paper's",
-            self._labels(metrics),
-        )
+        title = "The exact solver less the paper's"
+        columns = self._labels(metrics)
         yield EstimateTable(
             "solver_gap", "solver", title, columns, rows, (2, 2, 2, 0), "Paired by seed."
         )
@@ -218,5 +227,10 @@ class _CellTables:
     def others(self) -> EstimateTable:
         """Whatever no table so far has shown. A new measure appears here."""
         metrics = sorted(self.summary.metrics(self.cell) - self._shown)
-        rows, title = self._by_metric(self.all, metrics), "Over all students"
+        rows = self._by_metric(self.all, metrics)
+        title = "Over all students"
         return EstimateTable("other_measures", "others", title, self._labels(metrics), rows, (2,))
+
+
+def _courses(count: int) -> str:
+    return "1 course" if count == 1 else f"{count} courses"

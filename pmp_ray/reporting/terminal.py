@@ -17,18 +17,21 @@ LINE_EVERY = 10.0  # seconds between lines of progress, where there is no termin
 SOLVER_EVERY = 5.0
 
 
-def show(*items: RenderableType) -> None:
+def show(*renderables: RenderableType) -> None:
     """Print to standard output. A user's text is never read as markup."""
     console = Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 110)
-    for item in items:
-        console.print(item, soft_wrap=isinstance(item, str))
+    for renderable in renderables:
+        console.print(renderable, soft_wrap=isinstance(renderable, str))
 
 
 def command_line(command: str, *arguments: str) -> str:
+    """The shell command that runs `command` with these arguments, without any password."""
     return redact(shlex.join(["python", "-m", f"pmp_ray.{command}", *arguments]))
 
 
 class _NowAndThen(logging.Handler):
+    """Prints a log record to standard error, at most once in `SOLVER_EVERY` seconds."""
+
     def __init__(self) -> None:
         super().__init__()
         self._printed_at: float | None = None
@@ -42,9 +45,10 @@ class _NowAndThen(logging.Handler):
 
 @contextmanager
 def solver_progress() -> Iterator[None]:
-    """A long search says how it is going."""
+    """Print the exact solver's progress now and then, so that a long search is not silent."""
     logger = logging.getLogger("pmp_ray.mechanisms.pseudo_market.exact")
-    logger.addHandler(handler := _NowAndThen())
+    handler = _NowAndThen()
+    logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
         yield
@@ -78,9 +82,13 @@ def progress_display() -> Iterator[Progress]:
         display.update(tasks[stage], completed=done, total=total)
         is_due = is_new or time.monotonic() - printed_at > LINE_EVERY or done == total
         if not console.is_terminal and is_due and (is_new or total > 1):
-            left = display.tasks[tasks[stage]].time_remaining
-            count = f": {done}/{total}" if total > 1 else ""
-            console.print(f"{stage}{count}" + (f", about {left:.0f} s left" if left else ""))
+            seconds_left = display.tasks[tasks[stage]].time_remaining
+            line = stage
+            if total > 1:
+                line += f": {done}/{total}"
+            if seconds_left:
+                line += f", about {seconds_left:.0f} s left"
+            console.print(line)
             printed_at = time.monotonic()
 
     if console.is_terminal:

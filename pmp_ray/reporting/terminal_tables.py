@@ -1,5 +1,6 @@
 """Results as the terminal shows them."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -42,6 +43,7 @@ def describe_source(source: Source) -> list[str]:
 
 
 def plain_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """A table of text, with its first column to the left and the others to the right."""
     table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD)
     table.pad_edge, table.collapse_padding = False, True
     for place, heading in enumerate(columns):
@@ -53,9 +55,12 @@ def plain_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
 
 def estimates_table(table: EstimateTable, with_intervals: bool = False) -> Table:
     def cells(estimates: list[Estimate]) -> Iterable[str]:
-        for column, own in enumerate(estimates):
+        for column, estimate in enumerate(estimates):
             digits = table.digits_of(column)
-            yield f"{number(own.mean, digits)} {interval(own, digits) * with_intervals}".strip()
+            text = number(estimate.mean, digits)
+            if with_intervals:
+                text += f" {interval(estimate, digits)}"
+            yield text.strip()
 
     rows = ([row.label, *cells(row.estimates)] for row in table.rows)
     return plain_table(table.title, ["", *table.columns], rows)
@@ -65,11 +70,12 @@ def means_table(title: str, means: Mapping[str, Mapping[str, float]], benchmark:
     """One row for each mechanism, from its metrics' means."""
     headings = [heading.format(in_short(benchmark)) for heading, _ in COLUMNS.values()]
     table = plain_table(title, ["Mechanism", *headings], [])
-    for mechanism, own in means.items():
+    for mechanism, metric_means in means.items():
         shown = {
             metric: value
-            for metric, value in own.items()
-            if value == value and not (mechanism == benchmark and metric in _AGAINST_BENCHMARK)
+            for metric, value in metric_means.items()
+            if not math.isnan(value)
+            and not (mechanism == benchmark and metric in _AGAINST_BENCHMARK)
         }
         cells = [
             f"{shown[key]:{form}}" if key in shown else "–" for key, (_, form) in COLUMNS.items()
