@@ -13,15 +13,18 @@ NOTABLY_CENSORED = 0.05  # hidden demand, as a share of the seats taken
 def data_warnings(
     university: University, max_courses: int, choice_rule: str = keys.CHOICE_RULE.default
 ) -> list[str]:
-    warnings, n_students = [], len(university.students)
-    if untimed := int(np.isnan(university.registration_rank).sum()):
+    warnings = []
+    n_students = len(university.students)
+    n_untimed = int(np.isnan(university.registration_rank).sum())
+    if n_untimed:
         warnings.append(
-            f"{untimed:,} of {n_students:,} students have no registration time. Each is ranked in "
-            "the middle of her year, so the popularity of full courses is less certain."
+            f"{n_untimed:,} of {n_students:,} students have no registration time. Each is ranked "
+            "in the middle of her year, so the popularity of full courses is less certain."
         )
     if len(university.colleges) == 1:
         warnings.append("There is a single college, so γ is zero and only θ and z are fitted.")
-    if (empty := university.enrolled == 0).any():
+    empty = university.enrolled == 0
+    if empty.any():
         warnings.append(
             f"{_some(university, empty)} have no students. "
             "The data says only that their z is low, and they get no standard error."
@@ -36,23 +39,27 @@ def data_warnings(
     elif choice_rule != "uncensored":
         warnings += _of_censoring(university)
     seats = university.by_college(university.seats_by_group())
-    if zero := int((seats.sum(axis=2) == 0).sum() + (seats.sum(axis=1) == 0).sum()):
+    n_zero_moments = int((seats.sum(axis=2) == 0).sum() + (seats.sum(axis=1) == 0).sum())
+    if n_zero_moments:
         warnings.append(
-            f"{zero} moments by college and year, or by pair of colleges, are zero. "
+            f"{n_zero_moments} moments by college and year, or by pair of colleges, are zero. "
             "Their parameters are not pinned down, and get no standard error."
         )
     load = np.bincount(university.enrollments.student, minlength=n_students)
-    if over := int((load > university.limits(max_courses)).sum()):
+    n_overloaded = int((load > university.limits(max_courses)).sum())
+    if n_overloaded:
         warnings.append(
-            f"{over:,} students took more courses than the model allows them. "
+            f"{n_overloaded:,} students took more courses than the model allows them. "
             f"If they are many, set max_courses above {max_courses}."
         )
     return warnings
 
 
 def _of_censoring(university: University) -> list[str]:
+    """A warning, if courses that closed early seem to hide much demand."""
     hidden = (uncensored_seats(university) - university.seats_by_group()).sum(axis=0)
-    if (share := hidden.sum() / len(university.enrollments.course)) < NOTABLY_CENSORED:
+    share = hidden.sum() / len(university.enrollments.course)
+    if share < NOTABLY_CENSORED:
         return []
     return [
         f"The enrolments look censored: {_some(university, hidden >= 1)} closed before all could "
@@ -63,5 +70,9 @@ def _of_censoring(university: University) -> list[str]:
 
 
 def _some(university: University, chosen: Bools) -> str:
+    """Count the chosen courses in words, and name the first three."""
     names = [university.courses[course] for course in np.flatnonzero(chosen)]
-    return f"{len(names)} of the courses ({', '.join(names[:3])}{', …' * (len(names) > 3)})"
+    examples = ", ".join(names[:3])
+    if len(names) > 3:
+        examples += ", …"
+    return f"{len(names)} of the courses ({examples})"

@@ -55,14 +55,18 @@ class Checkpoint:
     weights_at: list[float] = field(default_factory=list)  # where the last weights were estimated
 
     def iterations(self, stage: int) -> list[dict[str, Any]]:
-        return [entry for entry in self.history if entry["stage"] == stage]
+        return [iteration for iteration in self.history if iteration["stage"] == stage]
 
     def converged(self, tolerance: float) -> bool:
-        return any(entry["largest_change"] < tolerance for entry in self.iterations(2)[-1:])
+        """Whether the last iteration of stage 2 moved every parameter by less than `tolerance`."""
+        iterations = self.iterations(2)
+        return bool(iterations and iterations[-1]["largest_change"] < tolerance)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A fitted model, with its inference and the moments that it was fitted to."""
+
     university: University
     model: UtilityModel
     inference: Inference
@@ -74,7 +78,9 @@ class Fit:
 
 
 def check_size(university: University) -> None:
-    if (size := Layout(university).size) > MOST_MOMENTS:
+    """Refuse a university with too many moments for their weights to fit in memory."""
+    size = Layout(university).size
+    if size > MOST_MOMENTS:
         raise InputError(
             f"This university has {size:,} moments, and the most is {MOST_MOMENTS:,}. Fit "
             "fewer courses or colleges at a time."
@@ -89,7 +95,10 @@ def calibrate(
     on_iteration: Callable[[Checkpoint], None] = lambda _: None,
     progress: Progress = silent,
 ) -> Fit:
-    """Given the checkpoint of an interrupted fit, it ends exactly as that fit would have."""
+    """Fit the utility model to the university's enrolments, in the two stages of appendix C.4.
+
+    Given the checkpoint of an interrupted fit, it ends exactly as that fit would have.
+    """
     seats = adjusted_reserves(university)
     rounds = Rounds(
         university,
@@ -107,10 +116,8 @@ def calibrate(
         run = _Run(university, settings, simulation, checkpoint or Checkpoint(), on_iteration)
         run.first_stage(progress)
         draws, weights = run.second_stage()
-        parameters, converged = (
-            floats(run.state.parameters),
-            run.state.converged(settings.tolerance),
-        )
+        parameters = floats(run.state.parameters)
+        converged = run.state.converged(settings.tolerance)
         simulated = simulation.mean(parameters)
         jacobian = simulation.jacobian(parameters, settings.rounds, "Standard errors")
     inference = infer(
@@ -123,6 +130,8 @@ def calibrate(
 
 
 class _Run:
+    """One fit under way. Each iteration updates `state`, and passes it to `on_iteration`."""
+
     def __init__(
         self,
         university: University,
@@ -132,13 +141,16 @@ class _Run:
         on_iteration: Callable[[Checkpoint], None],
     ) -> None:
         self.settings, self.simulation, self.state = settings, simulation, state
-        self.layout, self.observed = Layout(university), observed_moments(university)
+        self.layout = Layout(university)
+        self.observed = observed_moments(university)
         self._university, self._on_iteration = university, on_iteration
         self._slopes: Floats | None = None
 
     def first_stage(self, progress: Progress) -> None:
-        state, weights = self.state, percentage_weights(self.observed)
-        if state.slopes_at:
+        """Match the moments one by one, and then descend under percentage weights."""
+        state = self.state
+        weights = percentage_weights(self.observed)
+        if state.slopes_at:  # set when this stage ends, so the checkpoint is past it
             return
         # This stage is short, so an interrupted one starts again.
         state.history, state.parameters = [], []
@@ -152,13 +164,18 @@ class _Run:
         self._record(1, weights, point)
 
     def second_stage(self) -> tuple[Floats, Weights]:
-        """Returns the draws and weights of its last iteration."""
+        """Estimate covariance weights and descend under them, until the estimates settle.
+
+        Returns the draws and weights of the last iteration. If the checkpoint is of a finished fit,
+        it only computes those again.
+        """
         state, settings = self.state, self.settings
         while True:
             done = state.iterations(2)
             finished = state.converged(settings.tolerance) or len(done) >= settings.max_iterations
             start = floats(state.weights_at if finished else state.parameters)
-            stage = f"Stage 2, weights {len(done) + (not finished)}"
+            iteration = len(done) if finished else len(done) + 1
+            stage = f"Stage 2, weights {iteration}"
             draws = self.simulation.draws(start, settings.covariance_draws, stage)
             allowed = allowances(self._university, self.simulation.empty_seats(start))
             weights = covariance_weights(draws, allowed, settings.shrinkage)
@@ -166,7 +183,8 @@ class _Run:
                 point = self._descend(weights, floats(state.slopes_at), start)
                 if weights.objective(self.observed - point.simulated) > POOR_FIT:
                     # Slopes from elsewhere could stall the search, and pass for convergence.
-                    state.slopes_at, self._slopes = point.parameters.tolist(), None
+                    state.slopes_at = point.parameters.tolist()
+                    self._slopes = None
                     point = self._descend(weights, point.parameters, point.parameters)
                 state.weights_at = start.tolist()
                 self._record(2, weights, point)
@@ -174,13 +192,17 @@ class _Run:
                 return draws, weights
 
     def _descend(self, weights: Weights, slopes_at: Floats, start: Floats) -> Point:
+        """Descend from `start`. Slopes are taken at `slopes_at`, unless some are already kept."""
         if self._slopes is None:
             self._slopes = self.simulation.jacobian(slopes_at, SEARCH_SLOPE_ROUNDS, "Slopes")
         return descend(self.simulation, self.layout, self.observed, weights, self._slopes, start)
 
     def _record(self, stage: int, weights: Weights, point: Point) -> None:
-        (parameters, simulated), state = point, self.state
-        gap, before = self.observed - simulated, floats(state.parameters or self.layout.neutral())
+        """Add an iteration that ended at `point` to the checkpoint."""
+        state = self.state
+        parameters, simulated = point
+        gap = self.observed - simulated
+        before = floats(state.parameters or self.layout.neutral())
         state.parameters = parameters.tolist()
         state.history.append(
             {

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 class FitFolder:
-    """The caller holds the folder's claim."""
+    """Reads and writes a calibration's files. The caller must have claimed the folder."""
 
     def __init__(
         self,
@@ -55,9 +55,9 @@ class FitFolder:
             stored = dict(json.loads(self.folder.read_if_there(CHECKPOINT) or "{}"))
             if has_changed(stored):
                 raise ValueError
-            return Checkpoint(
-                **{own.name: stored[own.name] for own in fields(Checkpoint) if stored}
-            )
+            if not stored:
+                return Checkpoint()
+            return Checkpoint(**{field.name: stored[field.name] for field in fields(Checkpoint)})
         except InputError:
             raise  # it could not be fetched, which says nothing against it
         except (ValueError, TypeError, KeyError):
@@ -65,11 +65,13 @@ class FitFolder:
             return Checkpoint()
 
     def save(self, checkpoint: Checkpoint) -> None:
+        """Store the checkpoint with a checksum, so that damage to it is noticed."""
         self.folder.write_json(CHECKPOINT, sealed(asdict(checkpoint)))
 
     def write(
         self, fit: Fit, changes: list[Change], truth: UtilityModel | None, reading: Reading | None
     ) -> None:
+        """Write the finished fit: its tables, its summary and the model."""
         fitted_with = {
             key: getattr(self._settings, key)
             for key in ("choice_set_size", "choice_rule", "max_courses")
@@ -83,7 +85,8 @@ class FitFolder:
             "converged": fit.converged,
             "j_test": asdict(fit.inference.j_test),
         }
-        summary |= {"input": reading.to_json()} if reading else {}
+        if reading:
+            summary["input"] = reading.to_json()
         self.folder.write_json("summary.json", {**summary, "history": fit.history})
         self.folder.write_json(
             MODEL_FILE, model_json(fit.university, fit.model, fitted_with, fit.converged)

@@ -11,8 +11,10 @@ from pmp_ray.university.registration.moments import tally_for
 
 
 def reserve_changes(fit: Fit) -> list[Change]:
+    """The courses whose reserved seats the fit lowered, with the numbers before and after."""
     announced = fit.university.reservations
-    before, after = announced.per_course(), announced.with_seats(fit.adjusted_seats).per_course()
+    before = announced.per_course()
+    after = announced.with_seats(fit.adjusted_seats).per_course()
     return [
         Change(
             fit.university.courses[course],
@@ -25,7 +27,10 @@ def reserve_changes(fit: Fit) -> list[Change]:
 
 
 def parameter_frame(fit: Fit, truth: UtilityModel | None) -> pd.DataFrame:
-    """The truth is put under the same normalisation as the estimates."""
+    """A row for each parameter, with its estimate, its standard error and any true value.
+
+    The truth is put under the same normalisation as the estimates.
+    """
     layout = Layout(fit.university)
     frame = pd.DataFrame({"parameter": layout.names(), "estimate": layout.vector(fit.model)})
     frame["std_error"] = fit.inference.std_error
@@ -35,9 +40,11 @@ def parameter_frame(fit: Fit, truth: UtilityModel | None) -> pd.DataFrame:
 
 
 def moment_frame(fit: Fit) -> pd.DataFrame:
+    """A row for each moment, with its kind and its observed and fitted values."""
     layout = Layout(fit.university)
     kind = np.full(layout.size, "enrolment", object)
-    kind[layout.theta], kind[layout.gamma] = "seats by year", "seats by college"
+    kind[layout.theta] = "seats by year"
+    kind[layout.gamma] = "seats by college"
     kind[layout.z][tally_for(fit.university).by_rank] = "mean rank"
     names = layout.names(("seats", "seats", "course"))
     return pd.DataFrame(

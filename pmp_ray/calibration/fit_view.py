@@ -9,18 +9,24 @@ from pmp_ray.tracking.tracker import MetricPoint, Runs, Tracker, order_tag
 
 
 class FitView:
+    """Logs a calibration to MLflow as it goes. A resumed fit continues its earlier run."""
+
     def __init__(self, tracker: Tracker, output: FitFolder) -> None:
         self._tracker, self._output, self._key = tracker, output, output.manifest["id"]
         self._logged: set[int] = set()
         tracker.submit(self._open)
 
     def update(self, checkpoint: Checkpoint) -> None:
-        history, now = list(checkpoint.history), int(1000 * time.time())
+        """Log the iterations that MLflow does not have yet."""
+        history = list(checkpoint.history)
+        now = int(1000 * time.time())
 
         def log_new(runs: Runs) -> None:
             new = [step for step in range(len(history)) if step not in self._logged]
             points = [
-                MetricPoint(*item, step, now) for step in new for item in history[step].items()
+                MetricPoint(name, value, step, now)
+                for step in new
+                for name, value in history[step].items()
             ]
             runs.log(self._key, points)
             self._logged.update(new)

@@ -25,6 +25,8 @@ TOO_FAR = 4.0
 
 @dataclass(frozen=True)
 class JTest:
+    """The test of the over-identifying restrictions: is the gap to the data more than chance?"""
+
     statistic: float
     moments: int
     rank: int  # of the moments' covariance
@@ -56,6 +58,11 @@ def infer(
     rounds: int,
     converged: bool,
 ) -> Inference:
+    """Compute the standard errors and the J-test at the estimates.
+
+    `jacobian` is moments × parameters, and `draws` is simulated terms × moments. `rounds` is the
+    number of fixed rounds whose mean is `simulated`.
+    """
     basis = layout.basis()
     slopes = weights.root @ (jacobian @ basis)
     inverse = np.linalg.inv(slopes.T @ slopes + np.eye(slopes.shape[1]) / PRIOR_SD**2)
@@ -73,16 +80,18 @@ def infer(
     # A parameter that is not pinned down has gone as far as its moment would follow. That moment
     # is spent on it, however flat the slope has become.
     spent = weights.root @ (np.where(identified, jacobian, np.diag(draws.std(axis=0))) @ basis)
-    freedom = weights.rank - int(np.linalg.matrix_rank(spent, tol=FLAT))
+    degrees_of_freedom = weights.rank - int(np.linalg.matrix_rank(spent, tol=FLAT))
     statistic = rounds / (rounds + 1) * weights.objective(observed - simulated)
     reasons = {
         "the fit did not converge": not converged,
         "shrunk weights do not give a χ² statistic": weights.shrinkage > 0,
         "there are too few draws to estimate the covariance": len(draws) <= weights.rank + 1,
-        "the model has no moments to spare": freedom <= 0,
+        "the model has no moments to spare": degrees_of_freedom <= 0,
     }
     reason = next((text for text, applies in reasons.items() if applies), None)
-    p_value = None if reason else float(special.chdtrc(freedom, statistic))
-    test = JTest(statistic, layout.size, weights.rank, basis.shape[1], freedom, p_value, reason)
+    p_value = None if reason else float(special.chdtrc(degrees_of_freedom, statistic))
+    test = JTest(
+        statistic, layout.size, weights.rank, basis.shape[1], degrees_of_freedom, p_value, reason
+    )
     unmatched = np.abs(observed - simulated) > TOO_FAR * np.maximum(draws.std(axis=0), 1)
     return Inference(floats(np.where(identified, std_error, np.nan)), identified, unmatched, test)

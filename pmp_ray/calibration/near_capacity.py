@@ -13,10 +13,11 @@ from pmp_ray.university.university import University
 
 
 def simulated_capacity(university: University, reserved_seats: Ints) -> Ints:
-    """No limit for a course that, to the end of the term, had a seat for anyone who came.
+    """The capacities to simulate with. A course that never closed to anyone gets no limit.
 
-    Its capacity played no part in the data. Left in, it would cut off the simulated terms with
-    more demand, and the fit would make up for them with too high a z.
+    To the end of the term it had a seat for anyone who came, so its capacity played no part in the
+    data. Left in, it would cut off the simulated terms with more demand, and the fit would make up
+    for them with too high a z.
     """
     spare = capacities_needed(university, reserved_seats) < university.capacity
     return ints(university.capacity + len(university.students) * spare)
@@ -29,11 +30,12 @@ def allowances(university: University, empty_seats: Floats) -> Floats:
     at its true z. With q seats and a Poisson demand of mean q, that is √(q/2π). Empty seats beyond
     that number get no allowance, and count against the model.
     """
-    own, tally = university, tally_for(university)
-    allowed = np.minimum(empty_seats, np.sqrt(own.capacity / (2 * np.pi))) * tally.by_rank
-    student, course = own.enrollments
-    college, share = own.course_college[course], allowed[course] / own.enrolled[course]
-    gap = np.zeros((len(own.colleges), tally.first_course + len(own.courses)))
+    tally = tally_for(university)
+    allowed = np.minimum(empty_seats, np.sqrt(university.capacity / (2 * np.pi))) * tally.by_rank
+    student, course = university.enrollments
+    college = university.course_college[course]
+    share = allowed[course] / university.enrolled[course]
+    gap = np.zeros((len(university.colleges), tally.first_course + len(university.courses)))
     for moment in tally.group[student], tally.pair[student] + college:
         np.add.at(gap, (college, moment), share)
     return floats(gap)

@@ -12,16 +12,22 @@ NEUTRAL_Z = -1.5
 
 
 class Layout:
-    """Moments have the same layout: each parameter stands where the moment that it moves does."""
+    """Says where θ, γ and z lie in the vector of parameters.
+
+    Moments have the same layout: each parameter stands where the moment that it moves does.
+    """
 
     def __init__(self, university: University) -> None:
-        self._university, self._sizes = university, university.group_sizes
-        n_groups, n_pairs = university.n_groups, len(university.colleges) ** 2
+        self._university = university
+        self._sizes = university.group_sizes
+        n_groups = university.n_groups
+        n_pairs = len(university.colleges) ** 2
         self.theta = slice(0, n_groups)
         self.gamma = slice(n_groups, n_groups + n_pairs)
         self.z = slice(n_groups + n_pairs, n_groups + n_pairs + len(university.courses))
         self.size: int = self.z.stop
-        # Whose γ for each college is zero: its own, or the largest's if it has no students.
+        # For each college, the college whose students have a γ of zero for its courses. That is
+        # the college itself, or the largest one if it has no students.
         students = self._sizes.sum(axis=1)
         self._anchor = np.where(students > 0, np.arange(len(students)), students.argmax())
 
@@ -32,35 +38,51 @@ class Layout:
         return vector
 
     def names(self, kinds: tuple[str, str, str] = ("theta", "gamma", "z")) -> list[str]:
-        own, (theta, gamma, z) = self._university, kinds
+        """A name for each place in the vector, such as `z[ECON 101]`. `kinds` are the prefixes."""
+        university = self._university
+        theta, gamma, z = kinds
         return [
-            *(f"{theta}[{college},{year}]" for college in own.colleges for year in own.years),
-            *(f"{gamma}[{college},{other}]" for college in own.colleges for other in own.colleges),
-            *(f"{z}[{course}]" for course in own.courses),
+            *(
+                f"{theta}[{college},{year}]"
+                for college in university.colleges
+                for year in university.years
+            ),
+            *(
+                f"{gamma}[{college},{other}]"
+                for college in university.colleges
+                for other in university.colleges
+            ),
+            *(f"{z}[{course}]" for course in university.courses),
         ]
 
     def model(self, vector: Floats) -> UtilityModel:
-        rows = len(self._sizes)
-        theta, gamma = vector[self.theta].reshape(rows, -1), vector[self.gamma].reshape(rows, -1)
+        """Split a vector into the model's θ, γ and z."""
+        n_colleges = len(self._sizes)
+        theta = vector[self.theta].reshape(n_colleges, -1)
+        gamma = vector[self.gamma].reshape(n_colleges, -1)
         return UtilityModel(theta, gamma, vector[self.z])
 
     def vector(self, model: UtilityModel) -> Floats:
+        """Join the model's θ, γ and z into one vector."""
         return floats(np.concatenate([model.theta.ravel(), model.gamma.ravel(), model.z]))
 
     def normalised(self, vector: Floats) -> Floats:
         """The same utilities, with each college's mean θ and its own γ at zero."""
-        model, sizes = self.model(vector), self._sizes
-        mean = (model.theta * sizes).sum(axis=1, keepdims=True) / np.maximum(
-            sizes.sum(axis=1, keepdims=True), 1
-        )
-        gamma = model.gamma + mean
-        own = gamma[self._anchor, np.arange(len(gamma))]
-        z = model.z + own[self._university.course_college]
-        return self.vector(UtilityModel((model.theta - mean) * (sizes > 0), gamma - own, z))
+        model = self.model(vector)
+        sizes = self._sizes
+        students = np.maximum(sizes.sum(axis=1, keepdims=True), 1)
+        mean_theta = (model.theta * sizes).sum(axis=1, keepdims=True) / students
+        # What is taken out of θ goes into γ, and what is taken out of γ goes into z.
+        theta = (model.theta - mean_theta) * (sizes > 0)
+        gamma = model.gamma + mean_theta
+        anchor_gamma = gamma[self._anchor, np.arange(len(gamma))]
+        z = model.z + anchor_gamma[self._university.course_college]
+        return self.vector(UtilityModel(theta, gamma - anchor_gamma, z))
 
     def basis(self) -> sparse.csc_array:
-        """Parameters × free directions. Moving along these keeps the normalisation."""
-        basis, free = sparse.eye_array(self.size, format="lil"), np.ones(self.size, np.bool_)
+        """The directions of movement that keep the normalisation: parameters × directions."""
+        basis = sparse.eye_array(self.size, format="lil")
+        free = np.ones(self.size, np.bool_)
         n_colleges, n_years = self._sizes.shape
         for college, sizes in enumerate(self._sizes):
             groups = college * n_years + np.arange(n_years)

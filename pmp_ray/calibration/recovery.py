@@ -6,12 +6,16 @@ import pandas as pd
 
 def recovery(parameters: pd.DataFrame) -> pd.DataFrame:
     """Bias, RMSE and the coverage of 95% intervals, over the identified and free parameters."""
-    own = parameters[parameters["std_error"] > 0]
-    error = own["estimate"] - own["truth"]
+    estimated = parameters[parameters["std_error"] > 0]
+    error = estimated["estimate"] - estimated["truth"]
     frame = pd.DataFrame(
-        {"error": error, "square": error**2, "covered": error.abs() <= 1.96 * own["std_error"]}
+        {
+            "error": error,
+            "square": error**2,
+            "covered": error.abs() <= 1.96 * estimated["std_error"],
+        }
     )
-    kind = own["parameter"].str.replace(r"\[.*", "", regex=True)
+    kind = estimated["parameter"].str.replace(r"\[.*", "", regex=True)
     groups = {**{name: frame[kind == name] for name in kind.unique()}, "all": frame}
     return pd.DataFrame(
         {

@@ -27,6 +27,8 @@ GROUP_STEP, COURSE_STEP = 0.04, 0.12
 
 
 class Batch(NamedTuple):
+    """Some rounds to simulate at one vector of parameters. A round is one simulated term."""
+
     parameters: Floats
     family: str  # "fit" for the fixed rounds, "covariance" for the draws behind the weights
     rounds: range
@@ -34,7 +36,10 @@ class Batch(NamedTuple):
 
 @dataclass(eq=False)
 class Rounds:
-    """Each worker holds one of these for the whole calibration."""
+    """Simulates registration in batches of rounds.
+
+    Each worker holds one of these for the whole calibration.
+    """
 
     university: University
     capacity: Ints
@@ -53,18 +58,18 @@ class Rounds:
 
     @cached_property
     def _registration(self) -> Registration:
-        own = self.university
-        reservations = own.reservations.with_seats(self.reserved_seats)
+        university = self.university
+        reservations = university.reservations.with_seats(self.reserved_seats)
         return Registration(
-            self.capacity, reservations, own.limits(self.max_courses), tally_for(own)
+            self.capacity, reservations, university.limits(self.max_courses), tally_for(university)
         )
 
     def moments(self, batch: Batch) -> Floats:
-        """Rounds × moments."""
+        """The moments of each round: rounds × moments."""
         return floats([self._registration.moments(lists) for lists in self._lists(batch)])
 
     def empty_seats(self, batch: Batch) -> Floats:
-        """Rounds × courses."""
+        """The seats that each round leaves empty: rounds × courses."""
         return floats([self._registration.empty_seats(lists) for lists in self._lists(batch)])
 
     def slopes(self, batch: Batch) -> sparse.csr_array:
@@ -74,7 +79,8 @@ class Rounds:
         """
         total = sparse.csr_array((len(batch.parameters),) * 2)
         for number, lists in zip(batch.rounds, self._lists(batch, margin=COURSE_STEP), strict=True):
-            reruns, rows = Reruns(self._registration, lists), []
+            reruns = Reruns(self._registration, lists)
+            rows = []
             for turns, courses, size in self._reach(lists):
                 step = size if number % 2 else -size
                 change = reruns.change(turns, courses, step)
@@ -87,29 +93,35 @@ class Rounds:
 
     def _reach(self, lists: WishLists) -> Iterator[tuple[Ints, Bools, float]]:
         """For each parameter, the turns and the courses whose utility it enters, and its step."""
-        own, courses = self.university, np.arange(len(self.capacity))
-        for turns in _each(own.group[lists.student], own.n_groups):
+        university = self.university
+        courses = np.arange(len(self.capacity))
+        for turns in _positions_by_key(university.group[lists.student], university.n_groups):
             yield turns, courses >= 0, GROUP_STEP
-        for turns in _each(own.student_college[lists.student], len(own.colleges)):
-            for college in range(len(own.colleges)):
-                yield turns, own.course_college == college, GROUP_STEP
+        for turns in _positions_by_key(
+            university.student_college[lists.student], len(university.colleges)
+        ):
+            for college in range(len(university.colleges)):
+                yield turns, university.course_college == college, GROUP_STEP
         turn = owners(lists.start)
-        for course, wishes in enumerate(_each(lists.course, len(courses))):
+        for course, wishes in enumerate(_positions_by_key(lists.course, len(courses))):
             yield ints(turn[wishes]), courses == course, COURSE_STEP
 
     def _lists(self, batch: Batch, margin: float = 0.0) -> Iterator[WishLists]:
-        own, fixed = self.university, batch.family == "fit"
-        mean = Layout(own).model(batch.parameters).mean_utility(own)
+        """Each round's wish lists at the batch's parameters. Fixed draws are kept, if they fit."""
+        university = self.university
+        is_fixed = batch.family == "fit"
+        mean_utility = Layout(university).model(batch.parameters).mean_utility(university)
         for number in batch.rounds:
-            if (draw := self._kept.get(number) if fixed else None) is None:
+            draw = self._kept.get(number) if is_fixed else None
+            if draw is None:
                 seed = Seed(number, f"calibration {self.seed} {batch.family}")
-                draw = line_up(own, self._sampler.draw(self.choice_set_size, seed), seed)
-            if fixed and BYTES_PER_PAIR * len(draw.course) * len(self._kept) < KEPT_BYTES:
+                draw = line_up(university, self._sampler.draw(self.choice_set_size, seed), seed)
+            if is_fixed and BYTES_PER_PAIR * len(draw.course) * len(self._kept) < KEPT_BYTES:
                 self._kept[number] = draw
-            yield wish_lists(draw, own.group, mean, margin)
+            yield wish_lists(draw, university.group, mean_utility, margin)
 
 
-def _each(key: Ints, n_keys: int) -> list[Ints]:
-    """The positions of each key."""
+def _positions_by_key(key: Ints, n_keys: int) -> list[Ints]:
+    """For each of the `n_keys` values, the positions at which `key` has it."""
     start, order = group_by(key, n_keys)
     return np.split(order, start[1:-1])

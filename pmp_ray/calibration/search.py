@@ -48,17 +48,20 @@ def match_one_by_one(
     # More seats need a higher parameter, but a later rank needs a lower one.
     direction = np.ones(layout.size)
     direction[layout.z][by_rank] = -1
-    gain, last = np.full(layout.size, FIRST_GAIN), np.zeros(layout.size)
-    simulated, is_taken = simulation.mean(parameters), observed[layout.z] > 0
+    gain = np.full(layout.size, FIRST_GAIN)
+    last_gap = np.zeros(layout.size)
+    simulated = simulation.mean(parameters)
+    is_taken = observed[layout.z] > 0
     for _ in range(SWEEPS):
         for block in layout.z, layout.gamma, layout.theta:
             gap = (direction * np.log((observed + SMOOTHING) / (simulated + SMOOTHING)))[block]
             # Slopes differ widely, so each parameter finds its own gain.
-            factor = np.where(gap * last[block] > 0, GAIN_GROWTH, GAIN_DECAY)
+            factor = np.where(gap * last_gap[block] > 0, GAIN_GROWTH, GAIN_DECAY)
             gain[block] = np.clip(gain[block] * factor, LOWEST_GAIN, HIGHEST_GAIN)
             if block is not layout.z:
                 gain[block] = np.minimum(gain[block], HIGHEST_GROUP_GAIN)
-            parameters, last[block] = parameters.copy(), gap
+            last_gap[block] = gap
+            parameters = parameters.copy()
             parameters[block] += np.clip(gain[block] * gap, -LONGEST_MOVE, LONGEST_MOVE)
             parameters = layout.normalised(parameters)
             z = parameters[layout.z]
@@ -76,25 +79,32 @@ def descend(
     jacobian: Floats,
     start: Floats,
 ) -> Point:
-    """Levenberg–Marquardt steps on fixed slopes. A step is kept only if the simulation agrees."""
+    """Lower the objective from `start`, by Levenberg–Marquardt steps on fixed slopes.
+
+    The slopes only predict a fall, so a step is kept only if the simulation confirms it.
+    """
     basis = layout.basis()
     slopes = weights.root @ (jacobian @ basis)
     curvature, directions = linalg.eigh(slopes.T @ slopes)
     point = Point(start, simulation.mean(start))
-    objective, damping = weights.objective(observed - point.simulated), FIRST_DAMPING
+    objective = weights.objective(observed - point.simulated)
+    damping = FIRST_DAMPING
     for _ in range(MOST_TRIES):
         residual = weights.root @ (observed - point.simulated)
-        step = directions @ (
-            directions.T @ (slopes.T @ residual) / (np.maximum(curvature, 0) + damping)
-        )
+        downhill = directions.T @ (slopes.T @ residual)
+        step = directions @ (downhill / (np.maximum(curvature, 0) + damping))
         worthwhile = objective - max(LEAST_FALL, LEAST_SHARE * objective)
-        if np.square(residual - slopes @ step).sum() > worthwhile:
+        predicted = np.square(residual - slopes @ step).sum()
+        if predicted > worthwhile:
             break
-        if np.abs(move := basis @ step).max() <= LONGEST_MOVE:
+        move = basis @ step
+        if np.abs(move).max() <= LONGEST_MOVE:
             trial = floats(point.parameters + move)
             simulated = simulation.mean(trial)
-            if (reached := weights.objective(observed - simulated)) < worthwhile:
-                point, objective = Point(trial, simulated), reached
+            reached = weights.objective(observed - simulated)
+            if reached < worthwhile:
+                point = Point(trial, simulated)
+                objective = reached
                 damping = max(damping / DAMPING_FALL, LEAST_DAMPING)
                 continue
         damping *= DAMPING_RISE

@@ -16,6 +16,8 @@ TERMS_PER_JOB, SLOPES_PER_JOB = 25, 5
 
 
 class Simulation:
+    """Simulates terms at given parameters, by sharing the rounds out among the workers."""
+
     def __init__(self, pool: WorkerPool, rounds: int, progress: Progress) -> None:
         self._pool, self._rounds, self._progress = pool, rounds, progress
 
@@ -24,16 +26,16 @@ class Simulation:
         return self._fixed_mean(Rounds.moments, parameters)
 
     def empty_seats(self, parameters: Floats) -> Floats:
-        """Each course's mean over the fixed rounds."""
+        """Each course's empty seats, as a mean over the fixed rounds."""
         return self._fixed_mean(Rounds.empty_seats, parameters)
 
     def draws(self, parameters: Floats, count: int, stage: str) -> Floats:
-        """Terms × moments, from draws that the fit does not use."""
+        """The moments of `count` terms, on draws that the fit does not use: terms × moments."""
         whole = Batch(parameters, "covariance", range(count))
         return floats(np.vstack(self._gather(Rounds.moments, whole, TERMS_PER_JOB, stage)))
 
     def jacobian(self, parameters: Floats, most_rounds: int, stage: str) -> Floats:
-        """Moments × parameters."""
+        """The moments' slopes, over at most `most_rounds` fixed rounds: moments × parameters."""
         whole = Batch(parameters, "fit", range(min(self._rounds, most_rounds)))
         first, *others = self._gather(Rounds.slopes, whole, SLOPES_PER_JOB, stage)
         return floats(sum(others, first).toarray().T / len(whole.rounds))
@@ -47,11 +49,16 @@ class Simulation:
     def _gather(
         self, function: Callable[[Rounds, Batch], T], whole: Batch, size: int, stage: str
     ) -> list[T]:
+        """Run `function` on the rounds in batches of `size`, and return the results in order.
+
+        Progress is shown under the name `stage`, unless that is empty.
+        """
         batches = [
             whole._replace(rounds=whole.rounds[first : first + size])
             for first in whole.rounds[::size]
         ]
-        results, progress = {}, self._progress if stage else silent
+        results = {}
+        progress = self._progress if stage else silent
         progress(stage, 0, len(batches))
         for batch, result in self._pool.map(function, batches):
             results[batch.rounds.start] = require(result, "Simulating a term")

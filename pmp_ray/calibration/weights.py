@@ -18,6 +18,8 @@ PERCENTAGE_SCALE = 10  # under percentage weights, a gap of one part in this man
 
 
 class Weights(NamedTuple):
+    """A weight matrix W, kept as a root: W = root.T @ root."""
+
     root: Floats  # rank × moments
     shrinkage: float = 0.0
 
@@ -43,29 +45,31 @@ def covariance_weights(draws: Floats, allowances: Floats, shrinkage: float | Non
     """
     sd = draws.std(axis=0, ddof=1)
     varies = sd > CONSTANT
-    standard = (draws - draws.mean(axis=0))[:, varies] / sd[varies]
-    count, size = standard.shape
-    correlation = standard.T @ standard / (count - 1)
+    standardised = (draws - draws.mean(axis=0))[:, varies] / sd[varies]
+    n_draws, n_moments = standardised.shape
+    correlation = standardised.T @ standardised / (n_draws - 1)
     if shrinkage is None:
-        shrinkage = (
-            0.0 if count >= DRAWS_PER_MOMENT * size else _best_shrinkage(standard, correlation)
-        )
+        has_enough_draws = n_draws >= DRAWS_PER_MOMENT * n_moments
+        shrinkage = 0.0 if has_enough_draws else _best_shrinkage(standardised, correlation)
     allowed = allowances[:, varies] / sd[varies]
-    values, vectors = np.linalg.eigh(correlation + allowed.T @ allowed)
-    # With too few draws, the sample's null space is not the moments' own.
-    kept = values > NULL if count > size or shrinkage == 0 else np.ones(size, np.bool_)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation + allowed.T @ allowed)
+    if n_draws > n_moments or shrinkage == 0:
+        kept = eigenvalues > NULL
+    else:
+        # With too few draws, an eigenvalue can be zero without any identity among the moments.
+        kept = np.ones(n_moments, np.bool_)
     root = np.zeros((kept.sum(), len(sd)))
-    root[:, varies] = (
-        vectors[:, kept] / np.sqrt((1 - shrinkage) * values[kept] + shrinkage)
-    ).T / sd[varies]
+    shrunk = (1 - shrinkage) * eigenvalues[kept] + shrinkage
+    root[:, varies] = (eigenvectors[:, kept] / np.sqrt(shrunk)).T / sd[varies]
     return Weights(root, shrinkage)
 
 
-def _best_shrinkage(standard: Floats, correlation: Floats) -> float:
+def _best_shrinkage(standardised: Floats, correlation: Floats) -> float:
     """The sampling variance of the correlations, as a share of their sum of squares."""
-    count, apart = len(standard), ~np.eye(len(correlation), dtype=np.bool_)
-    squares = np.square(standard)
-    noise = (squares.T @ squares / count - np.square(correlation * (count - 1) / count)) / count
-    return float(
-        np.clip(noise[apart].sum() / np.square(correlation[apart]).sum(), LEAST_SHRINKAGE, 1)
-    )
+    n_draws = len(standardised)
+    off_diagonal = ~np.eye(len(correlation), dtype=np.bool_)
+    squares = np.square(standardised)
+    mean_product = correlation * (n_draws - 1) / n_draws
+    noise = (squares.T @ squares / n_draws - np.square(mean_product)) / n_draws
+    share = noise[off_diagonal].sum() / np.square(correlation[off_diagonal]).sum()
+    return float(np.clip(share, LEAST_SHRINKAGE, 1))

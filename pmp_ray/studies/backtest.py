@@ -34,6 +34,8 @@ FORECASTS = {"course_shares": "course_shares", "uncensored": "uncensored", "requ
 
 @dataclass(frozen=True)
 class Backtest:
+    """One term's stated preferences, and the settings with which they are forecast."""
+
     stated: StatedSource
     fit: FitSettings  # its `seed` is also that of the registration
     priority: str
@@ -51,8 +53,8 @@ class Backtest:
             jobs = [Job(cell, seed, MECHANISMS) for seed in range(self.seeds)]
             with cluster.pool(engine) as pool:
                 for done, (job, result) in enumerate(pool.map(_metrics, jobs), start=1):
-                    found = require(result, f"Seed {job.seed} of {name}")
-                    rows += [(name, converged, job.seed, *own) for own in found]
+                    metrics = require(result, f"Seed {job.seed} of {name}")
+                    rows += [(name, converged, job.seed, *metric) for metric in metrics]
                     progress(f"{name}: markets", done, len(jobs))
         columns = ["source", "converged", "seed", "mechanism", "metric", "value"]
         return pd.DataFrame(rows, columns=columns).sort_values(columns[:5], ignore_index=True)
@@ -77,22 +79,23 @@ class Backtest:
             def of_this_fit(stage: str, done: int, total: int, name: str = name) -> None:
                 progress(f"{name}: {stage}", done, total)
 
-            fit = calibrate(
-                seen, replace(self.fit, choice_rule=rule), cluster, progress=of_this_fit
-            )
+            settings = replace(self.fit, choice_rule=rule)
+            fit = calibrate(seen, settings, cluster, progress=of_this_fit)
             yield name, ModelSource(seen, fit.model, self.fit.max_courses, rule), fit.converged
 
     def _registered(self, truth: StatedSource, empty: University) -> University:
         """What a registrar would have after RSD: who holds which seat, and who came when."""
         engine = Engine(truth, self._settings)
         draw = engine.draw(engine.cell(priority=self.priority), Seed(self.fit.seed, "backtest"))
-        held = draw.run(engine.mechanism(BENCHMARK))[0].share > 0
+        allocation, _ = draw.run(engine.mechanism(BENCHMARK))
+        held = allocation.share > 0
         if not held.any():
             raise InputError(
                 "input: nobody gets a seat under RSD, so there are no enrolments to fit. Check the "
                 "capacities and the preferences."
             )
-        entries, order = draw.market.entries, draw.lottery.seniority_order(draw.market.year)
+        entries = draw.market.entries
+        order = draw.lottery.seniority_order(draw.market.year)
         return replace(
             empty,
             enrollments=Enrollments(entries.student[held], entries.course[held]),
@@ -101,7 +104,10 @@ class Backtest:
 
 
 def _metrics(engine: Engine, job: Job) -> list[tuple[str, str, float]]:
-    """Those of all years together, less the times, so that a rerun gives the same file."""
+    """Run the job, and return each (mechanism, metric, value) over all years.
+
+    Solving times are left out, so that a rerun gives the same file.
+    """
     _, outcomes = engine.run(job, {})
     return [
         (outcome.mechanism, name, value)

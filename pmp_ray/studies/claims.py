@@ -22,17 +22,20 @@ SIGMAS = [Cell(sigma=sigma) for sigma in (0.75, 1, 1.25, 1.5)]
 # The paper says "relatively equal" and "relatively constant". The first is read as within 5 points,
 # its own overall margin for PMP, and the second as within 7.8, the width of its own range.
 EQUAL, CONSTANT = 5, 7.8
-YEARS, ALL = (1, 2, 3, 4), (None,)
-DA, DA_RESERVES, ACEEI = (
-    ("da_stb", "da_mtb"),
-    ("da_reserves_stb", "da_reserves_mtb"),
-    ("aceei", "aceei_kludgy"),
-)
-NET, SPREAD, VIOLATED = "net_preference_pct", "utility_sd_change_pct", "priority_violation_pct"
+YEARS = (1, 2, 3, 4)
+ALL = (None,)  # all years together
+DA = ("da_stb", "da_mtb")
+DA_RESERVES = ("da_reserves_stb", "da_reserves_mtb")
+ACEEI = ("aceei", "aceei_kludgy")
+NET = "net_preference_pct"
+SPREAD = "utility_sd_change_pct"
+VIOLATED = "priority_violation_pct"
 INDIFFERENT = "indifferent_pct"
 
 
 class Part(NamedTuple):
+    """One quantity of a claim, with the sign that the paper claims for it."""
+
     label: str
     estimate: Estimate
     direction: int  # claimed: 1 above zero, -1 below it, 0 exactly zero
@@ -44,11 +47,17 @@ class Part(NamedTuple):
         low, high = sorted(
             (self.direction * self.estimate.low, self.direction * self.estimate.high)
         )
-        return "holds" if low > 0 else "fails" if high <= 0 else "unclear"
+        if low > 0:
+            return "holds"
+        if high <= 0:
+            return "fails"
+        return "unclear"
 
 
 @dataclass(frozen=True)
 class Claim:
+    """A sentence of the paper, with the parts that must all hold for it to be true."""
+
     source: str
     text: str
     quantity: str
@@ -56,6 +65,7 @@ class Claim:
 
     @property
     def weakest(self) -> Part:
+        """The part with the worst verdict; among those, the one least in the claimed direction."""
         return min(
             self.parts,
             key=lambda part: (VERDICTS.index(part.verdict), part.direction * part.estimate.mean),
@@ -71,7 +81,7 @@ class Claim:
 
 
 def claims(summary: Summary) -> list[Claim]:
-    """Those for which the sweep has every part."""
+    """The paper's claims for which the sweep has every part."""
     stated = _Claims(summary)
     every = [
         *stated.main(),
@@ -88,6 +98,8 @@ def _part(words: Iterable[str], values: BySeed, direction: int) -> Part:
 
 
 class _Claims:
+    """Builds the claims from a sweep's results, with a method for each section of the paper."""
+
     def __init__(self, summary: Summary) -> None:
         self.summary = summary
 
@@ -100,7 +112,7 @@ class _Claims:
         cell: Cell = MAIN,
         level: float = 0,
     ) -> list[Part]:
-        """Each mechanism's metric, less `level`."""
+        """A part for each mechanism and year: its metric less `level` has the sign `direction`."""
         return [
             _part(
                 [label(name), year_label(year)],
@@ -123,7 +135,7 @@ class _Claims:
         years: Iterable[int | None] = ALL,
         cell: Cell = MAIN,
     ) -> list[Part]:
-        """One mechanism's metric less each other's."""
+        """Parts which claim that `first`'s metric less each other's has the sign `direction`."""
         return [
             _part(
                 [f"{label(first)} less {label(other)}", year_label(year)],
@@ -135,6 +147,7 @@ class _Claims:
         ]
 
     def deep_envy(self, names: Iterable[str], cell: Cell = MAIN) -> list[Part]:
+        """Parts which claim that nobody envies by two to five courses under these mechanisms."""
         return [
             part
             for degree in range(2, 6)
@@ -142,7 +155,9 @@ class _Claims:
         ]
 
     def main(self) -> Iterator[Claim]:
-        source, points, gain = "Section 4.3", "net preference, points", "changed_utility_gain_pct"
+        source = "Section 4.3"
+        points = "net preference, points"
+        gain = "changed_utility_gain_pct"
         yield Claim(
             source, "More students prefer PMP than prefer RSD.", points, self.sign(1, NET, ["pmp"])
         )
@@ -305,18 +320,16 @@ class _Claims:
             self.sign(-1, NET, ["ps_reserves"], cell=DEPARTMENT),
         )
         gain = "changed_utility_gain_pct"
-        parts = self.sign(1, gain, ["pmp", *DA], [1, 2], DEPARTMENT) + self.sign(
-            -1, gain, ["pmp", *DA], [3, 4], DEPARTMENT
-        )
+        parts = self.sign(1, gain, ["pmp", *DA], [1, 2], DEPARTMENT)
+        parts += self.sign(-1, gain, ["pmp", *DA], [3, 4], DEPARTMENT)
         yield Claim(
             source,
             "With departments first, PMP and DA help years 1–2 and harm 3–4.",
             "gain, %",
             parts,
         )
-        parts = self.deep_envy(["pmp", *ACEEI], DEPARTMENT) + self.sign(
-            0, VIOLATED, ["pmp", *DA], cell=DEPARTMENT
-        )
+        parts = self.deep_envy(["pmp", *ACEEI], DEPARTMENT)
+        parts += self.sign(0, VIOLATED, ["pmp", *DA], cell=DEPARTMENT)
         yield Claim(
             source,
             "With departments first, the bounds on envy and violations remain.",
@@ -326,39 +339,43 @@ class _Claims:
 
     def robustness(self) -> Iterator[Claim]:
         """Each sentence of appendix D.4, for all students and year by year."""
-        source, points, every = "Appendix D.4", "net preference, points", (None, *YEARS)
+        source = "Appendix D.4"
+        points = "net preference, points"
+        all_and_each_year = (None, *YEARS)
 
         def of_pmp(cell: Cell, metric: str, year: int | None) -> BySeed:
             return self.summary.by_seed(cell, "pmp", metric, year)
 
         def change(metric: str, cells: list[Cell], year: int | None) -> BySeed:
+            """PMP's metric in the last of these cells, less that in the first."""
             return minus(of_pmp(cells[-1], metric, year), of_pmp(cells[0], metric, year))
 
-        def at(cell: Cell, year: int | None) -> list[str]:
+        def words_for(cell: Cell, year: int | None) -> list[str]:
             return [f"{cell.choice_set_size} courses, σ = {cell.sigma:g}", year_label(year)]
 
         def preferred(cells: list[Cell], years: Iterable[int | None]) -> list[Part]:
             return [
-                _part(at(cell, year), of_pmp(cell, NET, year), 1)
+                _part(words_for(cell, year), of_pmp(cell, NET, year), 1)
                 for year in years
                 for cell in cells
             ]
 
         def within(words: list[str], values: BySeed, width: float) -> Part:
-            return _part(words, {seed: abs(own) - width for seed, own in values.items()}, -1)
+            """A part which claims that the values lie within `width` of zero."""
+            return _part(words, {seed: abs(value) - width for seed, value in values.items()}, -1)
 
         parts = preferred(list(dict.fromkeys(SIZES + SIGMAS)), ALL)
         yield Claim(source, "At every size and σ, more students prefer PMP.", points, parts)
-        for cells, where in (SIZES, "size"), (SIGMAS, "σ"):
+        for cells, axis in (SIZES, "size"), (SIGMAS, "σ"):
             parts = preferred(cells, (2, 3, 4))
-            yield Claim(source, f"At every {where}, years 2–4 prefer PMP.", points, parts)
-            parts = [within(at(cell, 1), of_pmp(cell, NET, 1), EQUAL) for cell in cells]
-            text = f"At every {where}, first-years are about evenly split."
+            yield Claim(source, f"At every {axis}, years 2–4 prefer PMP.", points, parts)
+            parts = [within(words_for(cell, 1), of_pmp(cell, NET, 1), EQUAL) for cell in cells]
+            text = f"At every {axis}, first-years are about evenly split."
             yield Claim(source, text, f"points beyond {EQUAL} either way", parts)
         widest = "90 courses less 60"
         parts = [
             within([widest, year_label(year)], change(INDIFFERENT, SIZES, year), CONSTANT)
-            for year in every
+            for year in all_and_each_year
         ]
         text = "Indifference is about constant across sizes, in each year."
         yield Claim(source, text, f"points beyond {CONSTANT} either way", parts)
@@ -377,7 +394,7 @@ class _Claims:
                 "Fewer students are indifferent with more noise, in each year.",
                 INDIFFERENT,
                 -1,
-                every,
+                all_and_each_year,
             ),
             (
                 "PMP's advantage is larger with more noise: overall and in years 2–4.",
@@ -408,6 +425,7 @@ class _Claims:
         ]
 
         def advantage(priority: str, metric: str) -> BySeed:
+            """PMP's lead over RSD under this priority. For envy, that is RSD's less PMP's."""
             if metric == "envy_pct":
                 return self.summary.gap(Cell(priority), BENCHMARK, "pmp", metric)
             return by_seed(Cell(priority), "pmp", metric)

@@ -18,6 +18,8 @@ PRICE_TABLE = "Table D.1"
 
 
 class Comparison(NamedTuple):
+    """One number that the paper prints, with our estimate of it."""
+
     printed: Printed
     ours: Estimate
     family: str | None  # None unless it is one of the scored outcomes
@@ -38,6 +40,8 @@ class Comparison(NamedTuple):
 
 
 class Score(NamedTuple):
+    """The mean gap to the paper over one family of outcomes."""
+
     family: str
     outcomes: int  # that this sweep has
     of: int
@@ -45,7 +49,10 @@ class Score(NamedTuple):
 
 
 def is_comparable(summary: Summary) -> bool:
-    """The paper's numbers are of a utility model, and against its own benchmark."""
+    """Whether the sweep can be set beside the paper's numbers.
+
+    Those are of a utility model, and against RSD with optimal reserves in order of year.
+    """
     return summary.benchmark == BENCHMARK and summary.rsd_order == BY_YEAR and not summary.is_stated
 
 
@@ -55,23 +62,24 @@ def scored_outcomes() -> dict[Printed, str]:
     Zeros that follow from a theorem are left out, and so is a figure that is printed twice.
     """
     distinct = {}
-    for own in printed_numbers():
-        if family := _family(own):
-            metric = "envy_pct" if family == "Any envy" else own.metric
-            distinct[own.cell, own.mechanism, metric, own.year] = own, family
+    for printed in printed_numbers():
+        if family := _family(printed):
+            metric = "envy_pct" if family == "Any envy" else printed.metric
+            distinct[printed.cell, printed.mechanism, metric, printed.year] = printed, family
     return dict(distinct.values())
 
 
-def _family(own: Printed) -> str | None:
-    if own.source == "Appendix D.4":
+def _family(printed: Printed) -> str | None:
+    """The family of outcomes in which this number is scored, or None if it is not scored."""
+    if printed.source == "Appendix D.4":
         return "Robustness"
-    if own.metric.startswith("prefer_") or own.metric == "indifferent_pct":
+    if printed.metric.startswith("prefer_") or printed.metric == "indifferent_pct":
         return "Preferences"
-    if own.metric in ("envy_pct", "envy_0_pct"):
+    if printed.metric in ("envy_pct", "envy_0_pct"):
         return "Any envy"
-    if own.metric == "priority_violation_pct" and own.low > 0:
+    if printed.metric == "priority_violation_pct" and printed.low > 0:
         return "Violations"
-    return "Changed schedules" if own.metric == "changed_schedules" else None
+    return "Changed schedules" if printed.metric == "changed_schedules" else None
 
 
 def _gap(printed: Printed, ours: float) -> float:
@@ -80,28 +88,34 @@ def _gap(printed: Printed, ours: float) -> float:
 
 
 def comparisons(summary: Summary) -> list[Comparison]:
-    """Those that this sweep has a result for."""
-    sweep, families, found = summary.results.sweep, scored_outcomes(), []
-    for own in printed_numbers():
-        ours = summary.estimate(own.cell, own.mechanism, own.metric, own.year)
+    """A comparison for each printed number that this sweep has a result for."""
+    sweep = summary.results.sweep
+    families = scored_outcomes()
+    rows = []
+    for printed in printed_numbers():
+        ours = summary.estimate(printed.cell, printed.mechanism, printed.metric, printed.year)
         if ours.seeds:
-            points = abs(_gap(own, ours.mean))
-            if own.metric == "changed_schedules":
-                year = sweep.university["students_by_year"][str(own.year)]
-                points = 100 * abs(ours.mean / year - own.low / students_in(own.year))
-            is_fitted = sweep.manifest["fitted_to_prices"] and own.source == PRICE_TABLE
-            found.append(Comparison(own, ours, families.get(own), is_fitted, points))
-    return found
+            points = abs(_gap(printed, ours.mean))
+            if printed.metric == "changed_schedules":
+                n_students = sweep.university["students_by_year"][str(printed.year)]
+                points = 100 * abs(ours.mean / n_students - printed.low / students_in(printed.year))
+            is_fitted = sweep.manifest["fitted_to_prices"] and printed.source == PRICE_TABLE
+            rows.append(Comparison(printed, ours, families.get(printed), is_fitted, points))
+    return rows
 
 
 def scores(rows: list[Comparison]) -> list[Score]:
-    """Over all scored outcomes, and then by family."""
-    every, found = list(scored_outcomes().values()), []
-    for name, families in (ALL_OUTCOMES, FAMILIES), *((own, (own,)) for own in FAMILIES):
-        if gaps := [row.points for row in rows if row.family in families]:
-            total = sum(own in families for own in every)
-            found.append(Score(name, len(gaps), total, float(np.mean(gaps))))
-    return found
+    """The mean gap to the paper over all scored outcomes, and then over each family of them."""
+    outcome_families = list(scored_outcomes().values())
+    groups: dict[str, tuple[str, ...]] = {ALL_OUTCOMES: FAMILIES}
+    groups |= {family: (family,) for family in FAMILIES}
+    group_scores = []
+    for name, families in groups.items():
+        gaps = [row.points for row in rows if row.family in families]
+        if gaps:
+            total = sum(family in families for family in outcome_families)
+            group_scores.append(Score(name, len(gaps), total, float(np.mean(gaps))))
+    return group_scores
 
 
 def comparison_frame(rows: list[Comparison]) -> pd.DataFrame:

@@ -39,15 +39,19 @@ CLIMBS = 2  # the most changes that a misreport is made of
 def incentive_metrics(
     draw: MarketDraw, mechanism: Mechanism, students: int, lotteries: int
 ) -> Iterator[Metric]:
-    """From a search for so many `students`, each scored on so many fresh `lotteries`."""
+    """The mean gain from misreporting and the share who can gain, at each size of the market.
+
+    It searches for the misreports of so many `students`, and scores each on so many fresh
+    `lotteries`.
+    """
     draws = {"": draw}
     if mechanism.pricing is not None:
         draws |= {f"_at_{size}": _smaller(draw, size / 100) for size in SMALLER_SIZES}
-    for size, own in draws.items():
-        if own.market.n_entries:
-            gain, can_gain = _Study(own, mechanism, lotteries).of_a_sample(students)
-            yield Metric(f"misreport_gain{size}_pct", None, gain)
-            yield Metric(f"can_gain{size}_pct", None, can_gain)
+    for suffix, sized_draw in draws.items():
+        if sized_draw.market.n_entries:
+            gain, can_gain = _Study(sized_draw, mechanism, lotteries).of_a_sample(students)
+            yield Metric(f"misreport_gain{suffix}_pct", None, gain)
+            yield Metric(f"can_gain{suffix}_pct", None, can_gain)
 
 
 def _smaller(draw: MarketDraw, share: float) -> MarketDraw:
@@ -68,6 +72,8 @@ class _Tried(NamedTuple):
 
 
 class _Study:
+    """The search for misreports in one market under one mechanism."""
+
     def __init__(self, draw: MarketDraw, mechanism: Mechanism, n_fresh: int) -> None:
         self._draw, self._mechanism = draw, mechanism
         self._lists = course_lists(draw.market, draw.market.utility)
@@ -86,23 +92,31 @@ class _Study:
         market, honest = self._draw.market, self._honest_values
         order = self._draw.seed.stream("misreporters").permutation(market.n_students)
         takers = order[np.diff(self._lists.start)[order] > 0]
-        hopeful = takers[(honest[:, takers] < self._favourite[takers] * (1 - INDIFFERENCE)).any(0)]
+        falls_short = honest[:, takers] < self._favourite[takers] * (1 - INDIFFERENCE)
+        hopeful = takers[falls_short.any(axis=0)]
         if not len(hopeful) or not honest.any():
             return 0.0, 0.0
         gains = floats([self._gains(student) for student in hopeful[:students]])
-        mean, count = gains.mean(axis=1), len(self._fresh)
-        margin = stdtrit(count - 1, CONFIDENCE) * gains.std(axis=1, ddof=1) / np.sqrt(count)
+        mean_gain = gains.mean(axis=1)
+        n_lotteries = len(self._fresh)
+        margin = (
+            stdtrit(n_lotteries - 1, CONFIDENCE) * gains.std(axis=1, ddof=1) / np.sqrt(n_lotteries)
+        )
         weight = 100 * len(hopeful) / len(takers)
-        return weight * mean.mean() / honest[:, takers].mean(), weight * np.mean(mean > margin)
+        gain_pct = weight * mean_gain.mean() / honest[:, takers].mean()
+        can_gain_pct = weight * np.mean(mean_gain > margin)
+        return gain_pct, can_gain_pct
 
     def _gains(self, student: int) -> Floats:
         """What her best misreport gains in each fresh lottery; nothing, if none seemed to pay."""
         lines = slice(*self._lists.start[student : student + 2])
-        best = honest = _Tried(
+        honest = _Tried(
             self._lists.worth[lines], self._honest_values[:, student], self._honest_chance[lines]
         )
+        best = honest
         for _ in range(CLIMBS):
-            if (better := self._climb(student, best)) is None:
+            better = self._climb(student, best)
+            if better is None:
                 break
             best = better
         if best is honest:
@@ -117,30 +131,36 @@ class _Study:
         reports = misreports(start.report, start.chance)
         promise = floats(
             [
-                _gain(self._try(student, own, screening).value, start.value[worst]).sum()
-                for own in reports
+                _gain(self._try(student, report, screening).value, start.value[worst]).sum()
+                for report in reports
             ]
         )
-        best, most = None, 0.0
+        best, best_gain = None, 0.0
         for number in np.argsort(-promise, kind="stable")[:FINALISTS]:
             if promise[number] > 0:
                 tried = self._try(student, reports[number], self._search)
                 gains = _gain(tried.value, start.value)
-                if (sure := gains.mean() - gains.std() / np.sqrt(len(gains))) > most:
-                    best, most = tried, sure
+                sure_gain = gains.mean() - gains.std() / np.sqrt(len(gains))
+                if sure_gain > best_gain:
+                    best, best_gain = tried, sure_gain
         return best
 
     def _try(self, student: int, report: Floats, lotteries: list[Lottery]) -> _Tried:
+        """Run the mechanism on these lotteries, with this report in place of the student's."""
         lists, market = self._lists, self._draw.market
-        lines, weight = slice(*lists.start[student : student + 2]), np.ones(len(lists.worth))
+        lines = slice(*lists.start[student : student + 2])
+        weight = np.ones(len(lists.worth))
         weight[lines] = report / lists.worth[lines]
         draw = self._draw.reporting(market.utility * lists.per_entry(weight))
         results = [self._run(draw, lottery, student) for lottery in lotteries]
-        value = floats([own.value[student] for own in results])
+        value = floats([allocation.value[student] for allocation in results])
         return _Tried(report, value, self._chance(results)[lines])
 
     def _run(self, draw: MarketDraw, lottery: Lottery, student: int | None = None) -> Allocation:
-        """The seats by their true value. It saves time to ask for one student's alone."""
+        """Run the mechanism on one lottery, and value the seats by what students truly want.
+
+        Given a `student`, only her seats are kept, which saves time.
+        """
         allocation, _ = replace(draw, lottery=lottery).run(self._mechanism)
         share = allocation.share
         if student is not None:
@@ -149,7 +169,8 @@ class _Study:
 
     def _chance(self, results: list[Allocation]) -> Floats:
         """For each line, the share of these results in which its student has the course."""
-        market, chance = results[0].market, np.zeros(len(self._lists.worth))
+        market = results[0].market
+        chance = np.zeros(len(self._lists.worth))
         for allocation in results:
             held = np.flatnonzero(allocation.share * (market.part == 0))
             entry = self._draw.market.find(
@@ -159,15 +180,17 @@ class _Study:
         return chance / len(results)
 
     def _lotteries(self, purpose: str, count: int) -> list[Lottery]:
-        draw, family = self._draw, f"{purpose} misreports of {self._draw.seed.number}"
+        """Draw `count` lotteries. Those for one `purpose` are independent of those for another."""
+        draw = self._draw
+        family = f"{purpose} misreports of {draw.seed.number}"
         seeds = (draw.source.seeded(Seed(number, family)) for number in range(count))
         drawn = (Lottery.draw(draw.market.n_students, seed) for seed in seeds)
         return [draw.conventions.lottery(lottery, draw.market) for lottery in drawn]
 
     @cached_property
     def _honest_values(self) -> Floats:
-        """Lotteries of the search × students."""
-        return floats([own.value for own in self._honest])
+        """The value of each schedule when nobody misreports: lotteries of the search × students."""
+        return floats([allocation.value for allocation in self._honest])
 
     @cached_property
     def _honest_chance(self) -> Floats:
@@ -175,7 +198,7 @@ class _Study:
 
     @cached_property
     def _fresh_values(self) -> Floats:
-        """Fresh lotteries × students, when all report as before."""
+        """The value of each schedule when nobody misreports: fresh lotteries × students."""
         return floats([self._run(self._draw, lottery).value for lottery in self._fresh])
 
     @cached_property
@@ -187,7 +210,7 @@ class _Study:
 
 
 def _gain(value: Floats, before: Floats) -> Floats:
-    """The difference, without what is only rounding."""
-    return floats(
-        np.where(np.abs(value - before) > INDIFFERENCE * np.abs(before), value - before, 0)
-    )
+    """`value` less `before`, or zero where the difference is only rounding."""
+    difference = value - before
+    is_real = np.abs(difference) > INDIFFERENCE * np.abs(before)
+    return floats(np.where(is_real, difference, 0))

@@ -10,6 +10,8 @@ from pmp_ray.standin.published import PAPER
 
 
 class Printed(NamedTuple):
+    """One number that the paper prints, and where it does."""
+
     source: str
     cell: Cell
     mechanism: str
@@ -37,7 +39,7 @@ def printed_numbers() -> list[Printed]:
 
 
 def students_in(year: int | None) -> int:
-    """Of the paper's university."""
+    """The number of students in this year at the paper's university; for None, in all years."""
     return sum(PAPER.students_by_year) if year is None else PAPER.students_by_year[year - 1]
 
 
@@ -45,21 +47,31 @@ def printed_range(
     cell: Cell, mechanism: str, metric: str, year: int | None
 ) -> tuple[float, float] | None:
     """What the paper says of this number, also where it prints only its complement."""
-    found = _by_key()
-    if own := found.get((cell, mechanism, metric, year)):
-        return own.low, own.high
-    if metric == "envy_pct" and (own := found.get((cell, mechanism, "envy_0_pct", year))):
-        return 100 - own.high, 100 - own.low
+    by_key = _by_key()
+    if printed := by_key.get((cell, mechanism, metric, year)):
+        return printed.low, printed.high
+    if metric == "envy_pct":
+        no_envy = by_key.get((cell, mechanism, "envy_0_pct", year))
+        if no_envy:
+            return 100 - no_envy.high, 100 - no_envy.low
     # Preferences are strict, so a student is indifferent just when her schedule is unchanged.
     years = range(1, len(PAPER.students_by_year) + 1) if year is None else [year]
-    changed = [found.get((cell, mechanism, "changed_schedules", own)) for own in years]
+    changed = [by_key.get((cell, mechanism, "changed_schedules", one_year)) for one_year in years]
     if metric in ("not_indifferent_pct", "indifferent_pct") and all(changed):
-        share = 100 * sum(own.low for own in changed if own) / students_in(year)
-        return (share, share) if metric == "not_indifferent_pct" else (100 - share, 100 - share)
+        share = 100 * sum(printed.low for printed in changed if printed) / students_in(year)
+        if metric == "indifferent_pct":
+            share = 100 - share
+        return share, share
     return None
 
 
 @cache
 def _by_key() -> dict[tuple[Cell, str, str, int | None], Printed]:
-    """Where the text and a table disagree, the table comes later and stands."""
-    return {(own.cell, own.mechanism, own.metric, own.year): own for own in printed_numbers()}
+    """The printed numbers by cell, mechanism, metric and year.
+
+    Where the text and a table disagree, the table comes later and stands.
+    """
+    return {
+        (printed.cell, printed.mechanism, printed.metric, printed.year): printed
+        for printed in printed_numbers()
+    }
