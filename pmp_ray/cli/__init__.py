@@ -1,1 +1,1 @@
-"""The door: Hydra configuration in, frozen settings out, and what the terminal shows."""
+"""The commands: each takes checked settings, calls the library and prints the result."""

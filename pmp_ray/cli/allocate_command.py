@@ -19,6 +19,7 @@ _CHECKED = "\nThe tables can be allocated. Nothing was written; to go on, leave 
 
 
 def run(requests: list[Request]) -> int:
+    """Allocate each request's term, or with `check=true` only say what was read."""
     for planned in plan_rounds(requests):
         understood = describe_source(planned.allocator.source)
         if planned.request["check"]:
@@ -45,6 +46,7 @@ def _show_comparison(compared: pd.DataFrame, table: EstimateTable) -> None:
 
 
 def _conclude(result: TermTables, folder: Folder) -> None:
+    """Print what was allocated, and what to do next."""
     summary = result.summary
     cleared = " The market cleared exactly." if summary.get("exact") else ""
     show(

@@ -8,6 +8,7 @@ from pmp_ray.settings.request import Request
 
 
 def run(requests: list[Request]) -> int:
+    """Run each backtest. The exit status is 1 if any fit did not converge."""
     status = 0
     with claimed_backtests(requests) as (plans, cluster):
         for plan in plans:

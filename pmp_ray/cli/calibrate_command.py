@@ -19,15 +19,19 @@ _PASSED_ON = ("choice_set_size", "max_courses", "encoding", "decimal", "date_ord
 
 
 def run(requests: list[Request]) -> int:
+    """Fit each request's model. The exit status is 1 if any fit did not converge."""
     with resumable("calibrate"), claimed_fits(requests) as (fits, cluster):
         converged = [_fit(plan, output, cluster) for plan, output in fits]
     return 0 if all(converged) else 1
 
 
 def _fit(plan: PlannedFit, output: FitFolder, cluster: Cluster) -> bool:
+    """Run one fit and print its results. Returns whether it converged."""
     show(describe_university(output.manifest["university"]))
-    show(*(plan.reading.lines() if plan.reading else ()))
-    began, folder = time.monotonic(), output.folder
+    if plan.reading:
+        show(*plan.reading.lines())
+    began = time.monotonic()
+    folder = output.folder
     with progress_display() as progress:
         fit, changes = run_fit(plan, output, cluster, progress)
     counts = Counter(change.change for change in changes)

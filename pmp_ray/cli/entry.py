@@ -21,7 +21,10 @@ def main(command: str) -> NoReturn:
         from pmp_ray.library.compose import compose
 
         requests = compose(command, sys.argv[1:])
-        sys.exit(resolve_name(f"pmp_ray.cli.{command}_command:run")(requests) if requests else 0)
+        if not requests:
+            sys.exit(0)
+        run = resolve_name(f"pmp_ray.cli.{command}_command:run")
+        sys.exit(run(requests))
     except PmpRayError as error:
         print(f"Error: {redact(str(error))}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -9,6 +9,7 @@ from pmp_ray.storage.folder import Folder
 
 
 def run(requests: list[Request]) -> int:
+    """Write each stand-in university as tables."""
     outputs = [str(request["output"] or defaults_of("export")["output"]) for request in requests]
     refuse_shared_outputs(outputs)
     for request, output in zip(requests, outputs, strict=True):

@@ -12,9 +12,11 @@ from pmp_ray.sweeps.summary import Summary
 
 
 def run(requests: list[Request]) -> int:
+    """Write each sweep's report, and print its lead."""
     for request in requests:
         summary = Summary(load_results(request.required("input")))
-        sweep, output = summary.results.sweep, request["output"]
+        sweep = summary.results.sweep
+        output = request["output"]
         folder = Folder(output) if output else sweep.folder.inside("report")
         with progress_display() as progress:
             write_report(make_report(summary, progress), sweep.id, folder)

@@ -10,6 +10,7 @@ from pmp_ray.settings.request import Request
 
 
 def run(requests: list[Request]) -> int:
+    """Run each sweep. The exit status is 1 if any seed failed."""
     status = 0
     with resumable("sweep"), closing(run_sweeps(requests, _reproduce)) as sweeps:
         for finished in sweeps:
@@ -22,7 +23,10 @@ def run(requests: list[Request]) -> int:
 def _show_next_steps(finished: FinishedSweep) -> None:
     where = f"input={finished.output.folder}"
     show("\nNext:")
-    show(f"  open {finished.page}" if finished.page else f"  {command_line('report', where)}")
+    if finished.page:
+        show(f"  open {finished.page}")
+    else:
+        show(f"  {command_line('report', where)}")
     show(f"  {command_line('verify', where)}")
     if finished.is_tracked:
         show("  python -m pmp_ray.ui")

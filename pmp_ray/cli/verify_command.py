@@ -7,6 +7,7 @@ from pmp_ray.storage.folder import Folder
 
 
 def run(requests: list[Request]) -> int:
+    """Audit each folder. The exit status is 1 if any check failed."""
     status = 0
     for request in requests:
         with progress_display() as progress:
@@ -24,7 +25,9 @@ def _show_verdict(verdict: Verdict, folder: Folder) -> None:
         count = f" ({times:,} allocations)" if verdict.n_allocations > 1 else ""
         show(f"  {outcome:<12}{claim}{count}")
     if verdict.not_checked:
-        show("\nNot checked:", *(f"  {what[0].upper()}{what[1:]}" for what in verdict.not_checked))
+        show(
+            "\nNot checked:", *(f"  {claim[0].upper()}{claim[1:]}" for claim in verdict.not_checked)
+        )
     if not verdict.failed.total():
         extent = ", as far as it could go" if verdict.not_checked else ""
         show(f"\nThe audit of {folder} passed{extent}.")

@@ -10,10 +10,12 @@ from pmp_ray.settings.declare import ValueCheck
 
 
 def whole(least: int, most: int | None = None) -> ValueCheck:
+    """A check for a whole number from `least` to `most`."""
     return partial(check_whole, least=least, most=most)
 
 
 def number(least: float, most: float) -> ValueCheck:
+    """A check for a number from `least` to `most`."""
     return partial(check_number, least=least, most=most)
 
 
@@ -37,12 +39,13 @@ def path(key: str, value: Any) -> None:
 
 
 def path_or_tables(key: str, value: Any) -> None:
-    """The library may be given DataFrames by name, in place of a folder."""
+    """Accept a path, or DataFrames by name, which the library takes in place of a folder."""
     if not isinstance(value, Mapping):
         path(key, value)
 
 
 def header(key: str, value: Any) -> None:
+    """Accept a word or a column's header. A leading minus does not reverse it, and is refused."""
     if not isinstance(value, str) or not value:
         raise InputError(f"{key} is {value!r}; expected one word, or the header of a column.")
     if value.startswith("-"):
@@ -60,7 +63,7 @@ def encoding(key: str, value: Any) -> None:
 
 
 def nested(example: str) -> ValueCheck:
-    """For a setting that holds a dictionary of dictionaries. `example` shows how to write one."""
+    """A check for a dictionary of dictionaries. Its error shows `example` as how to write one."""
 
     def check_nested(key: str, value: Any) -> None:
         is_nested = isinstance(value, Mapping) and all(
@@ -73,4 +76,4 @@ def nested(example: str) -> ValueCheck:
 
 
 def looked_up(key: str, value: Any) -> None:
-    """For a name, such as a mechanism's. It is checked where it is looked up."""
+    """Accept anything. A name, such as a mechanism's, is checked where it is looked up."""

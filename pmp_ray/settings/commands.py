@@ -5,7 +5,10 @@ from pmp_ray.settings.declare import Need, Setting
 
 
 def _axis(setting: Setting) -> Setting:
-    """In a sweep an axis takes a list. Whether it may be null depends on the data."""
+    """The setting as an axis of a sweep, where it takes a list.
+
+    Null passes this check, since whether an axis may be null depends on the data.
+    """
     return setting.but(takes_lists=True, check_value=checks.or_null(setting.check_value))
 
 

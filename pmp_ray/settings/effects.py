@@ -29,6 +29,7 @@ def warn_of_idle_settings(request: Request, tests: NeedTests | None = None) -> N
 
 
 def _of_the_request(request: Request) -> NeedTests:
+    """The tests of those needs that the settings alone decide."""
     return {
         Need.STAND_IN: lambda: request["input"] is None,
         Need.TABLES: lambda: request["input"] is not None,

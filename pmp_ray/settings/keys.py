@@ -119,8 +119,16 @@ FIRST_SEED = Setting("first_seed", 0, whole(0, 10**15), "the number of the first
 MECHANISMS = Setting(
     "mechanisms",
     [
-        *("pmp", "aceei", "aceei_kludgy", "rsd_optimal", "rsd_actual", "da_stb", "da_mtb"),
-        *("da_reserves_stb", "da_reserves_mtb", "ps_reserves"),
+        "pmp",
+        "aceei",
+        "aceei_kludgy",
+        "rsd_optimal",
+        "rsd_actual",
+        "da_stb",
+        "da_mtb",
+        "da_reserves_stb",
+        "da_reserves_mtb",
+        "ps_reserves",
     ],
     looked_up,
     "by default the paper's ten: pmp, aceei, aceei_kludgy, rsd_optimal, rsd_actual, da_stb, "

@@ -52,7 +52,7 @@ class Request:
         return [value for place, value in enumerate(values) if value not in values[:place]]
 
     def required(self, key: str) -> str:
-        """A path that the command cannot do without."""
+        """The path that `key` is set to. It is an error if there is none."""
         if not isinstance(self[key], str):
             raise InputError(
                 f"{key} is missing. Name a folder: python -m pmp_ray.{self.command} {key}=DIR"
@@ -60,7 +60,10 @@ class Request:
         return str(self[key])
 
     def options(self, kind: type[Options]) -> Options:
-        """The dataclass whose fields are settings. Any that the command lacks are defaults."""
+        """Build the dataclass `kind`, whose fields are settings, from this request's values.
+
+        A field that is not one of the command's settings keeps its default.
+        """
         names = [declared.name for declared in fields(kind)]  # type: ignore[arg-type]
         return kind(**{name: self[name] for name in names if name in self.values})
 
@@ -87,7 +90,7 @@ def unknown_key(command: str, key: str) -> str:
 
 
 def refuse_shared_outputs(outputs: list[str]) -> None:
-    """Under `--multirun`, each job of a command that makes one result needs its own folder."""
+    """Refuse jobs of one `--multirun` that would write their results to the same folder."""
     if len(set(outputs)) < len(outputs):
         raise InputError(
             "Several runs would write to one folder. Name it after what varies, "
@@ -96,6 +99,7 @@ def refuse_shared_outputs(outputs: list[str]) -> None:
 
 
 def _recordable(value: Any) -> Any:
+    """The value as JSON can hold it, without passwords. Other objects leave their type's name."""
     if isinstance(value, str):
         return redact(value)
     if isinstance(value, Mapping):

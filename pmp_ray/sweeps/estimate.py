@@ -17,10 +17,12 @@ class Estimate(NamedTuple):
 
     @classmethod
     def of(cls, values: Iterable[float]) -> "Estimate":
+        """Estimate from one value for each seed. NaNs are left out, and a spread needs two."""
         from scipy.special import stdtrit  # slow to import, and a plain allocation never needs it
 
         sample = np.array([value for value in values if value == value], np.float64)
-        size, mean = len(sample), float(sample.mean()) if len(sample) else np.nan
+        size = len(sample)
+        mean = float(sample.mean()) if size else np.nan
         if size < 2:
             return cls(mean, np.nan, np.nan, np.nan, size)
         sd = float(sample.std(ddof=1))

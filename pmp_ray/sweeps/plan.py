@@ -27,7 +27,8 @@ class Study:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Study":
-        cell, mechanisms = Cell.from_json(stored["cell"]), tuple(stored["mechanisms"])
+        cell = Cell.from_json(stored["cell"])
+        mechanisms = tuple(stored["mechanisms"])
         return cls(cell, mechanisms, stored["seeds"], stored["first_seed"])
 
 

@@ -30,17 +30,23 @@ _AFTER_CONVENTIONS = {"scenario"}
 
 
 def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> dict[str, pa.Schema]:
-    """The paper's axes come first and the others last, so that no column ever changes its place."""
+    """The Arrow schema of each dataset.
+
+    The paper's axes come first and the others last, so that no column ever changes its place.
+    """
     axes = {name: _ARROW[axis.kind] for name, axis in AXES.items() if name in key_columns}
     first = {name: kind for name, kind in axes.items() if AXES[name].of_the_paper}
     last = {name: kind for name, kind in axes.items() if name not in first}
-    last |= {"conventions": _TEXT} if "conventions" in key_columns else {}
+    if "conventions" in key_columns:
+        last["conventions"] = _TEXT
     for name in axes.keys() & _AFTER_CONVENTIONS:
         last[name] = last.pop(name)
     run = {"seed": _WHOLE, "mechanism": _TEXT}
-    course = {"course": _TEXT} | ({"section": _TEXT} if has_sections else {})
+    course = {"course": _TEXT}
+    if has_sections:
+        course["section"] = _TEXT
     benchmark = {"benchmark": _TEXT} if "benchmark" in key_columns else {}
-    own = {
+    by_dataset = {
         "metrics": {**run, "metric": _TEXT, "year": _WHOLE, "value": _REAL, **benchmark},
         "allocations": {**run, "student": _TEXT, **course, "share": _REAL},
         "prices": {
@@ -56,11 +62,14 @@ def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> d
         "utilities": {**run, "student": _TEXT, "year": _WHOLE, "utility": _REAL},
         RESERVES: {**course, "reservation": _WHOLE, "announced": _WHOLE, "optimal": _WHOLE},
     }
-    return {name: pa.schema(first | columns | last) for name, columns in own.items()}
+    return {name: pa.schema(first | columns | last) for name, columns in by_dataset.items()}
 
 
 def part_name(job: Job) -> str:
-    """Mechanisms that are added to a seed later get a part of their own."""
+    """The name of a job's files: its cell, its seed and a hash of its mechanisms.
+
+    So mechanisms that are added to a seed later get a part of their own.
+    """
     chosen = hashlib.sha256(" ".join(sorted(job.mechanisms)).encode()).hexdigest()[:6]
     return f"{job.cell.key}-seed{job.seed:04}-{chosen}"
 
@@ -71,6 +80,7 @@ def seed_of(part: str) -> str:
 
 
 def job_of(about: Mapping[str, Any]) -> Job:
+    """The job that a file is of, from the file's metadata."""
     return Job(Cell.from_json(about["cell"]), about["seed"], tuple(about["mechanisms"]))
 
 
@@ -82,6 +92,7 @@ class Recorder:
     schemas: Mapping[str, pa.Schema]
 
     def seed_files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
+        """The bytes of one job's file in each dataset."""
         pieces: dict[str, list[pa.Table]] = {name: [] for name in DATASETS}
         for outcome in outcomes:
             for name, columns in self._columns(outcome, lottery):
@@ -89,18 +100,21 @@ class Recorder:
                 columns["mechanism"] = _repeated(outcome.mechanism, CODED_TEXT, rows)
                 pieces[name].append(pa.table(columns, self._fields(name, columns)))
         about = {"cell": asdict(job.cell), "seed": job.seed, "mechanisms": job.mechanisms}
-        steps = {
-            own.mechanism: _second_step(own.allocation)
-            for own in outcomes
-            if own.allocation.first_step
+        second_steps = {
+            outcome.mechanism: _second_step(outcome.allocation)
+            for outcome in outcomes
+            if outcome.allocation.first_step
         }
-        extra = {"allocations": {SECOND_STEP: steps}} if steps else {}
-        return {
-            name: _to_file(self._table(name, job.cell, job.seed, own), about | extra.get(name, {}))
-            for name, own in pieces.items()
-        }
+        files = {}
+        for name, tables in pieces.items():
+            metadata = dict(about)
+            if name == "allocations" and second_steps:
+                metadata[SECOND_STEP] = second_steps
+            files[name] = _to_file(self._table(name, job.cell, job.seed, tables), metadata)
+        return files
 
     def reserves_file(self, cell: Cell, reserves: Reserves) -> dict[str, bytes]:
+        """The bytes of the file of one cell's announced and optimal reserves."""
         reservations = self.engine.source.labels.reservations
         course = reservations.course
         columns = {
@@ -112,6 +126,7 @@ class Recorder:
         return {RESERVES: _to_file(self._table(RESERVES, cell, None, [rows]), asdict(cell))}
 
     def _fields(self, dataset: str, names: Iterable[str]) -> pa.Schema:
+        """The schema of just these columns of the dataset."""
         return pa.schema(map(self._coded[dataset].field, names))
 
     def _table(
@@ -127,12 +142,12 @@ class Recorder:
             "conventions": self.engine.settings.conventions,
         }
         constant = {**cell.values(self._largest_schedule), **how, "seed": seed}
-        columns = [
-            _repeated(constant[own.name], own.type, len(rows))
-            if own.name in constant
-            else rows[own.name]
-            for own in schema
-        ]
+        columns = []
+        for field in schema:
+            if field.name in constant:
+                columns.append(_repeated(constant[field.name], field.type, len(rows)))
+            else:
+                columns.append(rows[field.name])
         return pa.table(columns, schema=schema)
 
     @cached_property
@@ -150,12 +165,14 @@ class Recorder:
     @cached_property
     def _courses(self) -> dict[str, pa.Array]:
         columns = self.engine.source.course_columns
-        return {name: pa.array(own, _TEXT).dictionary_encode() for name, own in columns.items()}
+        return {name: pa.array(texts, _TEXT).dictionary_encode() for name, texts in columns.items()}
 
     def _named(self, course: Ints) -> dict[str, pa.Array]:
+        """The columns that name these courses: `course`, and `section` if there are sections."""
         return {name: column.take(course) for name, column in self._courses.items()}
 
     def _columns(self, outcome: Outcome, lottery: Lottery) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Each dataset that has rows for this outcome, with the columns that vary among them."""
         allocation, market = outcome.allocation, outcome.allocation.market
         names, years, values = zip(*outcome.metrics, strict=True)
         yield "metrics", {"metric": names, "year": years, "value": values}
@@ -169,7 +186,8 @@ class Recorder:
         yield "allocations", seats
         year = np.array(self.engine.source.labels.years, np.int64)[market.year]
         yield "utilities", {"student": self._students, "year": year, "utility": allocation.utility}
-        if (equilibrium := allocation.equilibrium) is not None:
+        equilibrium = allocation.equilibrium
+        if equilibrium is not None:
             cutoff, price = equilibrium.rule.cutoff(equilibrium.parameter)
             prices = {
                 **self._courses,
@@ -185,6 +203,7 @@ class Recorder:
 
 
 def _repeated(value: Any, kind: pa.DataType, rows: int) -> pa.Array:
+    """A column that has the same value in every row."""
     if pa.types.is_dictionary(kind):
         return pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), [value], safe=False)
     if value is None:
@@ -197,9 +216,9 @@ def _to_file(table: pa.Table, about: Mapping[str, Any]) -> bytes:
 
 
 def _second_step(allocation: Allocation) -> list[list[str]]:
-    """The students, and the courses, of the seats that were gained or given up in it."""
+    """The students and courses of the seats gained or given up in a mechanism's second step."""
     market, changed = allocation.market, allocation.second_step
     return [
-        [market.student_names[own] for own in market.entries.student[changed]],
-        [market.course_names[own] for own in market.entries.course[changed]],
+        [market.student_names[student] for student in market.entries.student[changed]],
+        [market.course_names[course] for course in market.entries.course[changed]],
     ]

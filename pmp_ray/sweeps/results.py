@@ -48,7 +48,8 @@ class Results:
         overall = self.metrics[self.metrics["year"].isna()]
         check_choice("metric", _name(metric), overall["metric"].unique())
         rows = overall[overall["metric"] == _name(metric)]
-        first, second = self._of_mechanism(rows, "a", a), self._of_mechanism(rows, "b", b)
+        first = self._of_mechanism(rows, "a", a)
+        second = self._of_mechanism(rows, "b", b)
         paired = first.merge(second, on=[*AXES, "seed"], suffixes=("_a", "_b"))
         if paired.empty:
             raise InputError(
@@ -60,6 +61,7 @@ class Results:
         return cells.join(estimates[["mean", "low", "high", "sd", "seeds"]])
 
     def _of_mechanism(self, rows: pd.DataFrame, argument: str, mechanism: Name) -> pd.DataFrame:
+        """The mechanism's rows. If it has none, the error names the caller's `argument`."""
         name = _name(mechanism)
         if not self.sweep.is_custom(name):
             name = SHORT_NAMES.get(name, name)
@@ -71,6 +73,7 @@ class Results:
         return rows[rows["mechanism"] == name]
 
     def _frame(self, dataset: str) -> pd.DataFrame:
+        """Read all parts of a dataset into one DataFrame."""
         read = (self.sweep.results.read_part(dataset, part) for part in self.parts)
         # A paper's worth of allocations is fifty million rows: their text becomes categories.
         tables = list(map(_coded, read) if dataset in _FOR_EACH_STUDENT else read)
@@ -114,7 +117,11 @@ def _joined(tables: list[pa.Table], schema: pa.Schema) -> pd.DataFrame:
 
 
 def _coded(table: pa.Table) -> pa.Table:
-    columns = (own.dictionary_encode() if own.type == pa.string() else own for own in table.columns)
+    """The table with its text columns dictionary-encoded, which pandas reads as categories."""
+    columns = (
+        column.dictionary_encode() if column.type == pa.string() else column
+        for column in table.columns
+    )
     return pa.table(list(columns), table.column_names)
 
 

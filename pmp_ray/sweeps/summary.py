@@ -25,30 +25,35 @@ def minus(first: BySeed, second: BySeed) -> BySeed:
 
 
 class Summary:
+    """Looks up a sweep's metrics by cell, mechanism, metric and year.
+
+    A year of None stands for all years together.
+    """
+
     def __init__(self, results: Results) -> None:
-        self.results, sweep = results, results.sweep
-        self.benchmark, self.is_stated = sweep.benchmark, sweep.is_stated
+        sweep = results.sweep
+        self.results = results
+        self.benchmark = sweep.benchmark
+        self.is_stated = sweep.is_stated
         self.is_synthetic = sweep.university["synthetic"]
-        self.rsd_order, self.custom_measures = (
-            sweep.flat_settings["rsd_order"],
-            sweep.custom_measures,
-        )
+        self.rsd_order = sweep.flat_settings["rsd_order"]
+        self.custom_measures = sweep.custom_measures
         self.is_inferred = sweep.conventions == "inferred"
         self._series: dict[tuple[Cell, str, str, int | None], BySeed] = {}
-        metrics, largest = (
-            results.metrics.sort_values("seed", kind="stable"),
-            sweep.largest_schedule,
-        )
-        seed, value = metrics["seed"].to_numpy(), metrics["value"].to_numpy()
+        metrics = results.metrics.sort_values("seed", kind="stable")
+        largest_schedule = sweep.largest_schedule
+        seed = metrics["seed"].to_numpy()
+        value = metrics["value"].to_numpy()
         keys = [*AXES, "mechanism", "metric", "year"]
         groups: dict[Any, Any] = metrics.groupby(keys, dropna=False).indices
         for (*axes, mechanism, metric, year), rows in groups.items():
-            cell = _cell_of(tuple(None if pd.isna(own) else own for own in axes), largest)
+            axis_values = tuple(None if pd.isna(stored) else stored for stored in axes)
+            cell = _cell_of(axis_values, largest_schedule)
             key = (cell, mechanism, metric, None if pd.isna(year) else int(year))
             self._series[key] = dict(zip(seed[rows].tolist(), value[rows].tolist(), strict=True))
         present = {key[:2] for key in self._series}
         names = [*LABELS, *sorted({name for _, name in present} - LABELS.keys())]
-        self.names = CellNames({cell for cell, _ in present}, largest, sweep.conventions)
+        self.names = CellNames({cell for cell, _ in present}, largest_schedule, sweep.conventions)
         self.cells = self.names.main_first()
         self.years = sorted({key[3] for key in self._series if key[3] is not None})
         self._mechanisms = {
@@ -62,7 +67,7 @@ class Summary:
         return self._mechanisms.get(cell, [])
 
     def metrics(self, cell: Cell) -> set[str]:
-        return {metric for own, _, metric, _ in self._series if own == cell}
+        return {metric for series_cell, _, metric, _ in self._series if series_cell == cell}
 
     def by_seed(self, cell: Cell, mechanism: str, metric: str, year: int | None = None) -> BySeed:
         """A stored metric, or one of the few that follow from stored ones."""
@@ -75,11 +80,9 @@ class Summary:
             indifferent = self.by_seed(cell, mechanism, "indifferent_pct", year)
             return {seed: 100 - share for seed, share in indifferent.items()}
         if metric == "senior_seats_gained":
-            first = self.years[0]
-            gains = [
-                self.gap(cell, mechanism, self.benchmark, "seats_filled", y) for y in (None, first)
-            ]
-            return minus(*gains)
+            in_all_years = self.gap(cell, mechanism, self.benchmark, "seats_filled")
+            in_first_year = self.gap(cell, mechanism, self.benchmark, "seats_filled", self.years[0])
+            return minus(in_all_years, in_first_year)
         return self._series.get((cell, mechanism, metric, year), {})
 
     def gap(
@@ -97,20 +100,23 @@ class Summary:
     @cached_property
     def _head_to_head(self) -> dict[tuple[Cell, str, int | None], BySeed]:
         # No stored metric may depend on which other mechanisms ran, so this is made from utilities.
-        store, series = self.results.sweep.results, defaultdict[Any, BySeed](dict)
-        parts = defaultdict(list)
+        store = self.results.sweep.results
+        series: dict[tuple[Cell, str, int | None], BySeed] = defaultdict(dict)
+        parts_by_seed = defaultdict(list)
         for part in sorted(set(self.results.parts) & set(store.parts("utilities"))):
-            parts[seed_of(part)].append(part)
-        for own in parts.values():
+            parts_by_seed[seed_of(part)].append(part)
+        for parts in parts_by_seed.values():
             utility: dict[str, Any] = {}
-            for part in own:
+            for part in parts:
                 rows = store.read_part("utilities", part, ["year", "utility"])
                 # Each mechanism has a block of rows, with the students in the same order.
                 cell, seed, names = job_of(about(rows.schema))
                 blocks = rows["utility"].to_numpy().reshape(len(names), -1)
                 utility |= zip(names, blocks, strict=True)
             year_of = rows["year"].to_numpy()[: blocks.shape[1]]
-            for rival in utility.keys() - {"pmp"} if "pmp" in utility else ():
+            if "pmp" not in utility:
+                continue
+            for rival in utility.keys() - {"pmp"}:
                 prefers = preference(utility["pmp"], utility[rival])
                 for year in None, *self.years:
                     among = prefers if year is None else prefers[year_of == year]
@@ -123,6 +129,7 @@ class Summary:
         return Estimate.of(self.by_seed(cell, mechanism, metric, year).values())
 
     def having(self, cell: Cell, metric: str) -> list[str]:
+        """The cell's mechanisms that have this metric."""
         return [name for name in self.mechanisms(cell) if self.by_seed(cell, name, metric)]
 
     def rivals(self, cell: Cell) -> list[str]:
@@ -130,18 +137,21 @@ class Summary:
         return [name for name in self.mechanisms(cell) if name != self.benchmark]
 
     def numbered(self, cell: Cell, mechanism: str, pattern: str, first: int) -> list[int]:
-        """The n from `first` for which a metric such as `envy_{}_pct` exists."""
+        """The numbers, counting from `first`, for which a metric such as `envy_{}_pct` exists."""
         return list(
-            takewhile(lambda n: self.by_seed(cell, mechanism, pattern.format(n)), count(first))
+            takewhile(
+                lambda number: self.by_seed(cell, mechanism, pattern.format(number)), count(first)
+            )
         )
 
     def seeds(self, cell: Cell) -> int:
+        """The most seeds that any mechanism has finished in this cell."""
         return max(len(self.by_seed(cell, name, "solve_seconds")) for name in self.mechanisms(cell))
 
 
 @cache
 def _cell_of(values: tuple[Any, ...], largest_schedule: int | None) -> Cell:
-    """From a row's columns, in which a whole number may have become a float."""
+    """The cell with these values of the axes. In a row, a whole number may have become a float."""
     typed = zip(AXES.values(), values, strict=True)
     plain: list[Any] = [None if value is None else axis.kind(value) for axis, value in typed]
     return Cell(*plain).plain(largest_schedule)

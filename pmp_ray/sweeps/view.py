@@ -47,7 +47,7 @@ class _CellState:
         self._totals: dict[tuple[str, str], float] = defaultdict(float)
 
     def add(self, mechanism: str, metric: str, value: float) -> float:
-        """Returns the running mean."""
+        """Count one seed's value, and return the running mean."""
         self.counts[mechanism, metric] += 1
         self._totals[mechanism, metric] += value
         return self._totals[mechanism, metric] / self.counts[mechanism, metric]
@@ -63,7 +63,11 @@ class _CellState:
 
 
 class SweepView:
-    """`seed/<mechanism>/<metric>` has the seed as its step, and the others the number of seeds."""
+    """Logs a sweep's results to MLflow as they arrive.
+
+    A series named `seed/<mechanism>/<metric>` has the seed as its step. The step of any other
+    series is the number of seeds done.
+    """
 
     def __init__(
         self,
@@ -80,11 +84,12 @@ class SweepView:
         self._left = Counter(job.cell for job in remaining)
         self._asked = Counter(job.cell for job in jobs_of(studies))
         self._tracked = [*output.custom_measures, *TRACKED]
-        self._lock, self._new = threading.Lock(), list[Job]()
+        self._lock = threading.Lock()
+        self._new: list[Job] = []
         tracker.submit(lambda runs: self._open(runs, done))
 
     def add(self, job: Job) -> None:
-        """Jobs that finish while MLflow is busy are logged together."""
+        """Queue a finished job. Jobs that finish while MLflow is busy are logged together."""
         if self._tracker.working:
             with self._lock:
                 self._new.append(job)
@@ -94,23 +99,24 @@ class SweepView:
         return f"{self._output.id}/{cell.key}"
 
     def _open(self, runs: Runs, done: Sequence[Job]) -> None:
-        output, order = self._output, order_tag()
+        """Open the sweep's run and each cell's, and log what the folder already holds."""
+        output = self._output
+        order = order_tag()
         tags = {
             "output": str(output.folder),
             "data": "synthetic stand-in" if output.university["synthetic"] else "own tables",
         }
         parameters = output.flat_settings
-        own_tags = {**tags, "kind": "sweep", ORDER: order}
-        runs.open(
-            output.id, f"sweep {output.folder.name.removeprefix('sweep-')}", parameters, own_tags
-        )
+        sweep_tags = {**tags, "kind": "sweep", ORDER: order}
+        sweep_name = f"sweep {output.folder.name.removeprefix('sweep-')}"
+        runs.open(output.id, sweep_name, parameters, sweep_tags)
         for place, cell in enumerate(self._cells):
             values = cell.values(output.largest_schedule)
             axes = {axis: value for axis, value in values.items() if value is not None}
-            own_tags = {**tags, "kind": "cell", "cell": cell.key, ORDER: f"{order}.{place:04}"}
-            own_tags["mlflow.runColor"] = COLOURS[place % len(COLOURS)]
+            cell_tags = {**tags, "kind": "cell", "cell": cell.key, ORDER: f"{order}.{place:04}"}
+            cell_tags["mlflow.runColor"] = COLOURS[place % len(COLOURS)]
             name = self._names.short_label(cell)
-            runs.open(self._key(cell), name, {**parameters, **axes}, own_tags, output.id)
+            runs.open(self._key(cell), name, {**parameters, **axes}, cell_tags, output.id)
         for cell, name in {(job.cell, name) for job in done for name in job.mechanisms}:
             self._cells[cell].logged[name] = runs.steps(
                 self._key(cell), f"seed/{name}/{TRACKED[-1]}"
@@ -124,6 +130,7 @@ class SweepView:
         self._log_progress(runs, list(self._cells))
 
     def _flush(self, runs: Runs) -> None:
+        """Log the next few queued jobs, and the progress that they make."""
         with self._lock:
             jobs, self._new = self._new[:JOBS_PER_UPDATE], self._new[JOBS_PER_UPDATE:]
         if jobs:
@@ -132,16 +139,19 @@ class SweepView:
             self._log_progress(runs, list({job.cell for job in jobs}))
 
     def _log_results(self, runs: Runs, jobs: Sequence[Job]) -> None:
+        """Add these jobs' metrics to the running means, and log those that MLflow lacks."""
         points: dict[Cell, list[MetricPoint]] = defaultdict(list)
         now = int(1000 * time.time())
         for job in jobs:
             rows = self._output.results.read_part("metrics", part_name(job))
             rows = rows.filter(pc.field("year").is_null() & pc.field("metric").isin(self._tracked))
             runs.still_working()
-            (state := self._cells[job.cell]).seeds.add(job.seed)
+            state = self._cells[job.cell]
+            state.seeds.add(job.seed)
             for row in rows.select(["mechanism", "metric", "value"]).to_pylist():
                 mechanism, metric, value = row.values()
-                mean, count = state.add(mechanism, metric, value), state.counts[mechanism, metric]
+                mean = state.add(mechanism, metric, value)
+                count = state.counts[mechanism, metric]
                 if not state.is_logged(job.seed, mechanism):
                     points[job.cell] += [
                         MetricPoint(f"mean/{mechanism}/{metric}", mean, count, now),
@@ -149,15 +159,18 @@ class SweepView:
                     ]
             if not all(state.is_logged(job.seed, name) for name in job.mechanisms):
                 points[job.cell] += self._headline(state, now)
-        for cell, own in points.items():
-            runs.log(self._key(cell), own)
+        for cell, cell_points in points.items():
+            runs.log(self._key(cell), cell_points)
 
     def _headline(self, state: _CellState, now: int) -> list[MetricPoint]:
         values = headline(state.means(), self._output.benchmark)
         return [MetricPoint(name, value, len(state.seeds), now) for name, value in values.items()]
 
     def _log_progress(self, runs: Runs, cells: list[Cell]) -> None:
-        """A step counts all that the folder holds, so the last point is always the latest."""
+        """Log how far these cells and the whole sweep have come, and end each finished cell's run.
+
+        A step counts all that the folder holds, so the last point is always the latest.
+        """
         now = int(1000 * time.time())
         for cell in cells:
             state = self._cells[cell]
@@ -167,10 +180,11 @@ class SweepView:
             runs.log(self._key(cell), points, self._described([cell]))
             if not self._left[cell]:
                 runs.end(self._key(cell), "FINISHED")
-        every = list(self._cells)
-        points, share = self._progress(every, now), self._share_done(every)
+        all_cells = list(self._cells)
+        points = self._progress(all_cells, now)
+        share = self._share_done(all_cells)
         points.append(MetricPoint("progress_pct", 100 * share, points[0].step, now))
-        runs.log(self._output.id, points, self._described(every))
+        runs.log(self._output.id, points, self._described(all_cells))
 
     def _share_done(self, cells: list[Cell]) -> float:
         asked = sum(self._asked[cell] for cell in cells)
@@ -180,7 +194,8 @@ class SweepView:
         return sum(len(self._cells[cell].seeds) for cell in cells)
 
     def _progress(self, cells: list[Cell], now: int) -> list[MetricPoint]:
-        seeds, share = self._seeds_done(cells), self._share_done(cells)
+        seeds = self._seeds_done(cells)
+        share = self._share_done(cells)
         percent = min(round(100 * share), 99) if share < 1 else 100
         return [
             MetricPoint("seeds_done", seeds, seeds, now),
@@ -188,10 +203,13 @@ class SweepView:
         ]
 
     def _described(self, cells: list[Cell]) -> str:
-        university, left = self._output.university, sum(self._left[cell] for cell in cells)
+        """The description of the run that covers these cells."""
+        university = self._output.university
+        left = sum(self._left[cell] for cell in cells)
         kind = "The synthetic stand-in" if university["synthetic"] else "The university"
         state = f'{kind} "{university["name"]}", with {self._seeds_done(cells):,} seeds done'
         state += f" and {left:,} to go." if left else "."
-        state += f" {INFERRED}" * (self._output.conventions == "inferred")
+        if self._output.conventions == "inferred":
+            state += f" {INFERRED}"
         means = {self._names.short_label(cell): self._cells[cell].means() for cell in cells}
         return description(state, self._output.benchmark, means)

@@ -20,7 +20,7 @@ _COLUMNS = {
 
 
 def headline(means: Means, benchmark: str) -> dict[str, float]:
-    """Percentages of students, and PMP's clearing error.
+    """The few metrics that a run shows first: percentages of students, and PMP's clearing error.
 
     The names are short because the UI opens a side panel for a newcomer, and at 1,400 pixels that
     leaves about 430 for these columns.
@@ -41,17 +41,20 @@ def headline(means: Means, benchmark: str) -> dict[str, float]:
 
 
 def description(state: str, benchmark: str, cells: Mapping[str, Means]) -> str:
-    """Markdown. Where all mechanisms would not fit, each cell shows only its first."""
+    """A run's description in Markdown: the sentence `state`, and a table of the cells' means.
+
+    Where all mechanisms would not fit, each cell shows only its first.
+    """
     lead = f"{_plain(state)} Means over seeds, against the benchmark: **{_label(benchmark)}**.\n\n"
-    head = _row(["Cell", "Mechanism", *_COLUMNS.values()]) + _row(
-        ["---"] * 2 + ["--:"] * len(_COLUMNS)
-    )
-    rows = [_rows(cell, means, benchmark) for cell, means in cells.items() if means]
-    text = lead + head + "".join(row for own in rows for row in own)
+    alignments = ["---"] * 2 + ["--:"] * len(_COLUMNS)
+    head = _row(["Cell", "Mechanism", *_COLUMNS.values()]) + _row(alignments)
+    rows_by_cell = [_rows(cell, means, benchmark) for cell, means in cells.items() if means]
+    text = lead + head + "".join(row for cell_rows in rows_by_cell for row in cell_rows)
     if len(text) <= LONGEST_DESCRIPTION:
         return text
-    text, rest = lead + head, "\nThe report and each cell's own run have the rest."
-    for first, *_ in rows:
+    text = lead + head
+    rest = "\nThe report and each cell's own run have the rest."
+    for first, *_ in rows_by_cell:
         if len(text + first + rest) > LONGEST_DESCRIPTION:
             break
         text += first
@@ -59,16 +62,20 @@ def description(state: str, benchmark: str, cells: Mapping[str, Means]) -> str:
 
 
 def _rows(cell: str, means: Means, benchmark: str) -> list[str]:
+    """One cell's rows of the table, one for each mechanism."""
+
     def shown(mechanism: str, metric: str) -> str:
         against_itself = mechanism == benchmark and metric in list(_COLUMNS)[:3]
         value = None if against_itself else means[mechanism].get(metric)
         return "–" if value is None else f"{value:z.1f}"
 
     in_order = [name for name in LABELS if name in means] + sorted(means.keys() - LABELS.keys())
-    return [
-        _row(["" if place else _plain(cell), _label(name), *(shown(name, own) for own in _COLUMNS)])
-        for place, name in enumerate(in_order)
-    ]
+    rows = []
+    for place, name in enumerate(in_order):
+        heading = _plain(cell) if place == 0 else ""
+        numbers = [shown(name, metric) for metric in _COLUMNS]
+        rows.append(_row([heading, _label(name), *numbers]))
+    return rows
 
 
 def _row(cells: Iterable[str]) -> str:
@@ -80,5 +87,5 @@ def _label(mechanism: str) -> str:
 
 
 def _plain(text: str) -> str:
-    """A user's name for a university or a mechanism must not be read as Markdown or HTML."""
+    """Escape a user's name for a university or mechanism, so it is not read as Markdown or HTML."""
     return re.sub(r"[\\`*_\[\]<>|&#~!:@$\n]", lambda found: f"&#{ord(found[0])};", text)
