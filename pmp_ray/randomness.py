@@ -61,17 +61,20 @@ class NamedSeed(Seed):
         return hashlib.sha256(f"{family}{self.number}:{text}".encode()).hexdigest()
 
     def order(self, n_students: int) -> NDArray[Any]:
-        """The larger ticket is the luckier."""
+        """The lottery: each student's number, from 0. The larger ticket is the luckier."""
         return np.argsort(np.argsort([self.ticket(name) for name in self.students]))
 
     def for_pairs(
         self, purpose: str, student: NDArray[Any], course: NDArray[Any]
     ) -> NDArray[np.float64]:
-        """Her own SplitMix64 sequence, read at the course's own position."""
+        """A uniform number for each (student, course), which depends only on their names.
+
+        Her name picks a SplitMix64 sequence, and the course's name the position to read it at.
+        """
 
         def keys(kind: str, names: Sequence[str]) -> NDArray[np.uint64]:
             tickets = (self.ticket(f"{purpose}:{kind}:{name}") for name in names)
-            return np.array([int(own[:16], 16) for own in tickets], np.uint64)
+            return np.array([int(ticket[:16], 16) for ticket in tickets], np.uint64)
 
         states, positions = keys("student", self.students), keys("course", self.courses)
         return _split_mix(states[student], positions[course])

@@ -36,6 +36,7 @@ class Equilibrium:
 
     @property
     def exact(self) -> bool:
+        """Whether the market clears with no error at all."""
         return self.clearing_error == 0
 
     @property
@@ -49,7 +50,10 @@ class Equilibrium:
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """`share[e]` is how much of a seat the market's entry e gets: 0 or 1, or a probability."""
+    """The seats that a mechanism gives to each student of a market.
+
+    `share[e]` is how much of a seat the market's entry e gets: 0 or 1, or a probability.
+    """
 
     market: Market
     share: Floats
@@ -89,7 +93,8 @@ class Allocation:
         import pandas as pd  # slow to import, and no mechanism needs it
 
         market = self.market
-        held, pinned = np.flatnonzero((self.share > 0) & market.is_section), market.pinned_sections
+        held = np.flatnonzero((self.share > 0) & market.is_section)
+        pinned = market.pinned_sections
         student = np.append(market.entries.student[held], pinned[:, 0])
         course = np.append(market.entries.course[held], pinned[:, 1])
         columns = {
@@ -125,7 +130,9 @@ class Allocation:
     @property
     def second_step(self) -> Ints:
         """The sections' entries that were gained or given up after `first_step`."""
-        is_changed = self.first_step is not None and self.share != self.first_step.share
+        if self.first_step is None:
+            return ints([])
+        is_changed = self.share != self.first_step.share
         return ints(np.flatnonzero(is_changed & self.market.is_section))
 
     @property
@@ -136,8 +143,9 @@ class Allocation:
     @cached_property
     def utility(self) -> Floats:
         """Each student's (expected) utility, with her pair adjustments."""
-        market, utility = self.market, self.total(self.market.utility)
-        if (rules := market.rules) is not None:
+        market, rules = self.market, self.market.rules
+        utility = self.total(market.utility)
+        if rules is not None:
             entry = owners(rules.pair_start)
             # Each adjustment is listed under both of its entries, so each listing counts half.
             halves = rules.pair_adjustment / 2 * self.share[entry] * self.share[rules.pair_entry]

@@ -33,7 +33,7 @@ class Catalogue(NamedTuple):
     unlinked: Ints = NO_PAIRS  # pairs × 2, of sections of one family that may not go together
 
     def in_full(self) -> "Catalogue":
-        """With `part` and `pool` spelt out."""
+        """The same catalogue, with a `part` and a `pool` for each course even if none was given."""
         if len(self.part):
             return self
         return self._replace(
@@ -41,7 +41,7 @@ class Catalogue(NamedTuple):
         )
 
     def n_parts(self) -> Ints:
-        """Of each course's family."""
+        """For each course, how many parts its family has: 2 for a lecture with a lab."""
         count = np.zeros(self.family.max(initial=0) + 1, np.int32)
         np.maximum.at(count, self.family, self.in_full().part + 1)
         return ints(count[self.family])
@@ -57,7 +57,7 @@ class Wishes(NamedTuple):
 
 
 def no_rules(n_students: int, n_courses: int) -> tuple[Catalogue, Wishes]:
-    """Each course is a family, and nothing is ruled out."""
+    """A catalogue and wishes that rule nothing out. Each course is a family by itself."""
     family, no_meetings = ints(np.arange(n_courses)), np.zeros(n_courses + 1, np.int32)
     return (
         Catalogue(family, np.zeros(n_courses), no_meetings, NO_PAIRS, NO_PAIRS),
@@ -66,7 +66,7 @@ def no_rules(n_students: int, n_courses: int) -> tuple[Catalogue, Wishes]:
 
 
 def without_limits(market: Market) -> Rules:
-    """An additive market's rules, spelt out."""
+    """`Rules` that never bind, for code that needs some even in an additive market."""
     catalogue, wishes = no_rules(market.n_students, market.n_courses)
     rules = with_rules(market, catalogue.in_full(), wishes).rules
     assert rules is not None
@@ -76,7 +76,9 @@ def without_limits(market: Market) -> Rules:
 def with_rules(market: Market, catalogue: Catalogue, wishes: Wishes) -> Market:
     """The market under these rules. If none can ever bind, it stays on the additive fast path."""
     market = replace(market, stated_rules=(catalogue, wishes))
-    entries, has_options, catalogue = market.entries, len(catalogue.part) > 0, catalogue.in_full()
+    entries = market.entries
+    has_options = len(catalogue.part) > 0
+    catalogue = catalogue.in_full()
     row, excluded = _exclusions(entries, catalogue)
 
     # An adjustment counts only if both of its courses are acceptable. Each end then owns a copy.
@@ -87,32 +89,39 @@ def with_rules(market: Market, catalogue: Catalogue, wishes: Wishes) -> Market:
     adjustment = np.tile(wishes.adjustment[usable], 2)
     required = market.find(*wishes.required.T)
     required = required[required >= 0]
-    heaviest = entries.max_courses * catalogue.credits.max(initial=0)
-    if not (
+    heaviest_schedule = entries.max_courses * catalogue.credits.max(initial=0)
+    can_bind = (
         has_options
         or excluded.any()
         or len(adjustment)
         or len(required)
-        or (heaviest > wishes.max_credits).any()
-    ):
+        or (heaviest_schedule > wishes.max_credits).any()
+    )
+    if not can_bind:
         return market
 
     # The bonus for a required course exceeds any difference that utilities can make.
-    best, n_parts = np.zeros(market.n_students), catalogue.n_parts()
-    np.maximum.at(best, entries.student, market.utility * n_parts[entries.course])
-    swing = np.bincount(entries.student[owner], np.abs(adjustment), market.n_students)
+    n_parts = catalogue.n_parts()
+    best_utility = np.zeros(market.n_students)
+    np.maximum.at(best_utility, entries.student, market.utility * n_parts[entries.course])
+    adjustment_total = np.bincount(entries.student[owner], np.abs(adjustment), market.n_students)
     bonus = np.zeros(market.n_entries)
-    bonus[required] = (2 * entries.max_courses * best + swing)[entries.student[required]]
+    bonus[required] = (2 * entries.max_courses * best_utility + adjustment_total)[
+        entries.student[required]
+    ]
     bonus[required] /= _parts_among(entries, catalogue, required)
     score = entries.score + bonus
     most_added = floats(score + np.bincount(owner, np.maximum(adjustment, 0), market.n_entries))
     pair_start, by_owner = group_by(owner, market.n_entries)
-    order, pool = _families_together(entries, catalogue, most_added), catalogue.pool[entries.course]
-    position, companion = np.empty_like(order), np.full_like(order, NO_COMPANION)
+
+    order = _families_together(entries, catalogue, most_added)
+    position = np.empty_like(order)
     position[order] = np.arange(len(order))
-    companion[pool != NO_POOL] = market.find(
-        entries.student[pool != NO_POOL], pool[pool != NO_POOL]
-    )
+
+    pool = catalogue.pool[entries.course]
+    has_pool = pool != NO_POOL
+    companion = np.full_like(order, NO_COMPANION)
+    companion[has_pool] = market.find(entries.student[has_pool], pool[has_pool])
     rules = Rules(
         family=catalogue.family,
         part=catalogue.part,
@@ -144,20 +153,23 @@ def _parts_among(entries: Entries, catalogue: Catalogue, chosen: Ints) -> Longs:
 
 
 def _families_together(entries: Entries, catalogue: Catalogue, most_added: Floats) -> Ints:
-    """`Rules.order`. A shared pool adds nothing, so it comes after every family."""
-    keys, part = (
-        _pair_keys(entries.student, catalogue.family[entries.course]),
-        catalogue.part[entries.course],
-    )
-    _, own = np.unique(keys, return_inverse=True)
-    best = np.zeros(len(own))
-    np.maximum.at(best, own, most_added * catalogue.n_parts()[entries.course])
-    # Her families have consecutive numbers, so ranking those once is enough.
-    student = np.zeros(len(own), np.int32)
-    student[own] = entries.student
-    count = own.max(initial=-1) + 1
-    rank = np.argsort(np.lexsort((-best[:count], student[:count])))
-    return ints(np.lexsort((-most_added, _pair_keys(ints(rank[own]), part + 1))))
+    """Sort each student's entries by family, the best family first. This is `Rules.order`.
+
+    A shared pool adds nothing to a schedule, so it comes after every family.
+    """
+    keys = _pair_keys(entries.student, catalogue.family[entries.course])
+    part = catalogue.part[entries.course]
+    # A *line* is one student's entries for one family. Each entry gets the number of its line.
+    _, line = np.unique(keys, return_inverse=True)
+    best = np.zeros(len(line))
+    np.maximum.at(best, line, most_added * catalogue.n_parts()[entries.course])
+    # Her lines have consecutive numbers, so ranking those once is enough.
+    student = np.zeros(len(line), np.int32)
+    student[line] = entries.student
+    n_lines = line.max(initial=-1) + 1
+    line_rank = np.argsort(np.lexsort((-best[:n_lines], student[:n_lines])))
+    by_line_and_part = _pair_keys(ints(line_rank[line]), part + 1)
+    return ints(np.lexsort((-most_added, by_line_and_part)))
 
 
 def _pair_keys(first: Ints, second: Ints) -> Longs:
@@ -173,15 +185,19 @@ class _Forbidden(NamedTuple):
 
     @classmethod
     def of(cls, catalogue: Catalogue) -> "_Forbidden":
-        pairs = catalogue.conflicts, catalogue.unlinked
-        return cls(*(np.union1d(_pair_keys(*own.T), _pair_keys(*own.T[::-1])) for own in pairs))
+        def both_ways(pairs: Ints) -> Longs:
+            one, other = pairs.T
+            return np.union1d(_pair_keys(one, other), _pair_keys(other, one))
+
+        return cls(both_ways(catalogue.conflicts), both_ways(catalogue.unlinked))
 
 
 def _exclusions(entries: Entries, catalogue: Catalogue) -> tuple[Longs, Longs]:
     """`Rules.row` and `Rules.excludes`: which of a student's entries cannot go together."""
     list_length = np.diff(entries.start)[entries.student].astype(np.int64)
     words = (list_length + BITS_PER_WORD - 1) // BITS_PER_WORD
-    row, excluded = np.cumsum(words) - words, np.zeros(words.sum(), np.int64)
+    row = np.cumsum(words) - words
+    excluded = np.zeros(words.sum(), np.int64)
     _mark_exclusions(entries, catalogue, _Forbidden.of(catalogue), row, excluded)
     return row, excluded
 

@@ -42,9 +42,14 @@ def free_seats(market: Market, demands: Demands, wanted: Ints, room: Ints) -> In
     It changes `demands.held` and `room`, and returns how many were freed in each course.
     """
     walk = _Walk(
-        *(np.zeros(size, np.int32) for size in [market.n_courses] * 4 + [market.most_seats + 1])
+        seen_in=np.zeros(market.n_courses, np.int32),
+        taken=np.zeros(market.n_courses, np.int32),
+        left=np.zeros(market.n_courses, np.int32),
+        queue=np.zeros(market.n_courses, np.int32),
+        schedule=np.zeros(market.most_seats + 1, np.int32),
     )
-    freed, wanted = np.zeros(market.n_courses, np.int32), ints(wanted)
+    freed = np.zeros(market.n_courses, np.int32)
+    wanted = ints(wanted)
     if room.any() and wanted.any():
         _free(
             market.entries,
@@ -65,7 +70,7 @@ def _free(
     entries: Entries,
     rules: Rules | None,
     value: Floats,
-    run: Ints,
+    tie_run: Ints,
     demands: Demands,
     wanted: Ints,
     room: Ints,
@@ -77,7 +82,9 @@ def _free(
     for source in range(len(wanted)):
         while freed[source] < wanted[source] and walk.seen_in[source] != DEAD_END:
             search += 1
-            course = _find_chain(entries, rules, value, run, demands, room, walk, source, search)
+            course = _find_chain(
+                entries, rules, value, tie_run, demands, room, walk, source, search
+            )
             if course == NOWHERE:
                 break
             room[course] -= 1
@@ -92,7 +99,7 @@ def _find_chain(
     entries: Entries,
     rules: Rules | None,
     value: Floats,
-    run: Ints,
+    tie_run: Ints,
     demands: Demands,
     room: Ints,
     walk: _Walk,
@@ -106,31 +113,35 @@ def _find_chain(
     walk.queue[0], walk.seen_in[source], head, tail = source, search, 0, 1
     while head < tail:
         course, head = walk.queue[head], head + 1
-        for own in entries.by_course[
+        for leaving in entries.by_course[
             entries.course_start[course] : entries.course_start[course + 1]
         ]:
-            if not demands.held[own]:
+            if not demands.held[leaving]:
                 continue
-            spare = np.nan
-            for other in range(run[own], len(run)):
-                if run[other] != run[own]:
+            money_left = np.nan
+            for entering in range(tie_run[leaving], len(tie_run)):
+                if tie_run[entering] != tie_run[leaving]:
                     break
-                target = entries.course[other]
+                target = entries.course[entering]
                 if (
-                    demands.held[other]
+                    demands.held[entering]
                     or walk.seen_in[target] == search
                     or walk.seen_in[target] == DEAD_END
-                    or value[other] != value[own]
+                    or value[entering] != value[leaving]
                 ):
                     continue
-                if np.isnan(spare):
-                    spare = _without(entries, demands, walk, own)
+                if np.isnan(money_left):
+                    money_left = _without(entries, demands, walk, leaving)
                 if (
-                    demands.price[other] <= spare
-                    and _may_swap(entries, rules, walk, own, other)
-                    and not _moves_twice(entries, rules, demands, walk, source, own)
+                    demands.price[entering] <= money_left
+                    and _may_swap(entries, rules, walk, leaving, entering)
+                    and not _moves_twice(entries, rules, demands, walk, source, leaving)
                 ):
-                    walk.seen_in[target], walk.taken[target], walk.left[target] = search, other, own
+                    walk.seen_in[target], walk.taken[target], walk.left[target] = (
+                        search,
+                        entering,
+                        leaving,
+                    )
                     if room[target] > 0:
                         return int(target)
                     walk.queue[tail], tail = target, tail + 1
@@ -140,39 +151,48 @@ def _find_chain(
 
 
 @inlined
-def _without(entries: Entries, demands: Demands, walk: _Walk, own: int) -> float:
+def _without(entries: Entries, demands: Demands, walk: _Walk, leaving: int) -> float:
     """The money that she would have left without this entry. Her others go in `walk.schedule`."""
-    student, count = entries.student[own], 0
-    spare = float(demands.budget[student])
+    student, count = entries.student[leaving], 0
+    money_left = float(demands.budget[student])
     for entry in range(entries.start[student], entries.start[student + 1]):
-        if demands.held[entry] and entry != own:
+        if demands.held[entry] and entry != leaving:
             walk.schedule[count], count = entry, count + 1
-            spare -= demands.price[entry]
+            money_left -= demands.price[entry]
     walk.schedule[count] = NOWHERE
-    return spare
+    return money_left
 
 
 @inlined
-def _may_swap(entries: Entries, rules: Rules | None, walk: _Walk, own: int, other: int) -> bool:
-    """Whether `walk.schedule` with `other` obeys the rules, and is worth what it is with `own`."""
+def _may_swap(
+    entries: Entries, rules: Rules | None, walk: _Walk, leaving: int, entering: int
+) -> bool:
+    """Whether she may swap `leaving` for `entering`, within the rules and at the same value.
+
+    The other entries that she holds must be in `walk.schedule`.
+    """
     if rules is None:
         return True
-    course, target, student = entries.course[own], entries.course[other], entries.student[own]
+    course, target, student = (
+        entries.course[leaving],
+        entries.course[entering],
+        entries.student[leaving],
+    )
     is_same_part = (rules.family[course], rules.part[course]) == (
         rules.family[target],
         rules.part[target],
     )
     if not (is_same_part or rules.n_parts[course] == rules.n_parts[target] == 1):
         return False
-    if rules.companion[own] != rules.companion[other]:
+    if rules.companion[leaving] != rules.companion[entering]:
         return False
-    if _has_adjustment(rules, own) or _has_adjustment(rules, other):
+    if _has_adjustment(rules, leaving) or _has_adjustment(rules, entering):
         return False
     credits = rules.credits[target]
     for entry in walk.schedule:
         if entry == NOWHERE:
             break
-        if excludes(rules, other, entry - entries.start[student]):
+        if excludes(rules, entering, entry - entries.start[student]):
             return False
         credits += rules.credits[entries.course[entry]]
     return bool(credits <= rules.max_credits[student] + CREDIT_ROUNDING)
@@ -186,10 +206,10 @@ def _has_adjustment(rules: Rules, entry: int) -> bool:
 
 @inlined
 def _moves_twice(
-    entries: Entries, rules: Rules | None, demands: Demands, walk: _Walk, source: int, own: int
+    entries: Entries, rules: Rules | None, demands: Demands, walk: _Walk, source: int, leaving: int
 ) -> bool:
     """Whether she is on the chain already, where two moves might clash or cost too much."""
-    student, course = entries.student[own], entries.course[own]
+    student, course = entries.student[leaving], entries.course[leaving]
     if rules is None and demands.budget[student] == 0:
         return False
     while course != source:

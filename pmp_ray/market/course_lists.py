@@ -11,7 +11,10 @@ NOT_LISTED = -1
 
 
 class CourseLists(NamedTuple):
-    """A *line* is one student's wish for one course. Hers are `start[s]:start[s + 1]`."""
+    """Every student's list of whole courses.
+
+    A *line* is one student's wish for one course. Student s has the lines `start[s]:start[s + 1]`.
+    """
 
     start: Ints
     student: Ints  # of each line
@@ -20,7 +23,7 @@ class CourseLists(NamedTuple):
     line: Ints  # of each of the market's entries; NOT_LISTED for a shared pool
 
     def per_entry(self, per_line: Floats) -> Floats:
-        """Each entry gets its line's number, and a shared pool gets 0."""
+        """Spread a quantity from lines to their entries. An entry for a shared pool gets 0."""
         return floats(np.append(per_line, 0.0)[self.line])
 
 
@@ -32,11 +35,11 @@ def course_lists(market: Market, per_entry: Floats) -> CourseLists:
         course = market.rules.family[course]
         n_families = int(market.rules.family.max(initial=0)) + 1
     keys = entries.student[sections].astype(np.int64) * n_families + course
-    keys, own_line = np.unique(keys, return_inverse=True)
+    keys, line_of_section = np.unique(keys, return_inverse=True)
     student, family = map(ints, np.divmod(keys, max(n_families, 1)))
     best = np.zeros((len(keys), market.part.max(initial=0) + 1))
-    np.maximum.at(best, (own_line, market.part[sections]), per_entry[sections])
+    np.maximum.at(best, (line_of_section, market.part[sections]), per_entry[sections])
     line = np.full(market.n_entries, NOT_LISTED, np.int32)
-    line[sections] = own_line
+    line[sections] = line_of_section
     start = starts(np.bincount(student, minlength=market.n_students))
     return CourseLists(start, student, family, floats(best.sum(axis=1)), line)

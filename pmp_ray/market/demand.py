@@ -73,14 +73,16 @@ def highest_price(
     slots, needed = entries.max_courses[student] - 1, score_without - entries.score[entry]
     if slots < 0 or at_least > budget:
         return NO_OFFER
-    rest = budget - at_least
+    money_for_others = budget - at_least
     if rules is not None:
-        cost = _cheapest_with(entries, rules, search, price, entry, rest, score_without)
-        return budget - cost if cost <= rest else NO_OFFER
+        cost = _cheapest_with(entries, rules, search, price, entry, money_for_others, score_without)
+        return budget - cost if cost <= money_for_others else NO_OFFER
     if needed < 0:
         return budget  # the course alone beats all that she could have without it
-    count = _gather(entries, search, price, student, rest, without=entry, slots=slots)
-    _, cost, size = search_additive(search, count, slots, rest, to_beat=needed, cheapest=True)
+    count = _gather(entries, search, price, student, money_for_others, without=entry, slots=slots)
+    _, cost, size = search_additive(
+        search, count, slots, money_for_others, to_beat=needed, cheapest=True
+    )
     return budget - cost if size else NO_OFFER
 
 
@@ -106,15 +108,19 @@ def _cheapest_with(
         and rules.credits[course] <= rules.max_credits[student] + CREDIT_ROUNDING
     ):
         return 0.0  # the course alone is enough
-    asked, price[entry], least = price[entry], 0.0, np.inf
+    real_price, price[entry], least_cost = price[entry], 0.0, np.inf
     # She holds a shared pool through any one of its sections.
     is_pool = rules.part[course] == SHARED
     for section in range(entries.start[student] if is_pool else entry, entry + 1):
         if rules.companion[section] == entry or not is_pool:
-            question = ask(student, min(budget, least), NO_ENTRY, section, to_beat, cheapest=True)
-            least = min(least, search_under_rules(entries, rules, search, price, question)[1])
-    price[entry] = asked
-    return least
+            question = ask(
+                student, min(budget, least_cost), NO_ENTRY, section, to_beat, cheapest=True
+            )
+            least_cost = min(
+                least_cost, search_under_rules(entries, rules, search, price, question)[1]
+            )
+    price[entry] = real_price
+    return least_cost
 
 
 @inlined

@@ -34,9 +34,10 @@ def finite_numbers(values: Any, subjects: Subjects, what: str) -> Floats:
     """
     values = in_order(values, subjects, what)
     try:
-        array = (
-            np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.array(values)
-        )
+        if np.ma.isMA(values):
+            array = np.ma.filled(values.astype(float), np.nan)
+        else:
+            array = np.array(values)
     except ValueError:
         array = np.array(None)  # lists of unequal lengths
     if array.shape != (subjects.size,):
@@ -99,12 +100,13 @@ def in_order(values: Any, subjects: Subjects, what: str) -> Any:
 
 
 def _as_number(value: Any) -> float:
-    """NaN for anything else, such as text."""
+    """The value as a float if it is a number, and NaN if it is anything else, such as text."""
     is_number = isinstance(value, int | float | np.bool_ | np.integer | np.floating)
     return float(value) if is_number else np.nan
 
 
 def _shown(value: Any) -> str:
+    """How an error message refers to a value: by itself if it is short, and else by its type."""
     is_short = value is None or isinstance(value, int | float | str | np.generic)
     if isinstance(value, str):
         return f'the text "{value[:40]}"'

@@ -57,11 +57,10 @@ class Search(NamedTuple):
 def new_search(market: Market) -> Search:
     """Scratch space that is large enough for any student of this market."""
     size = int(np.diff(market.entries.start).max(initial=0)) + 1
-    kinds = dict.fromkeys(("chosen", "entry", "after", "instead", "path"), "i4") | {
-        "completes": "?"
-    }
+    dtypes = dict.fromkeys(("chosen", "entry", "after", "instead", "path"), "int32")
+    dtypes["completes"] = "bool"
     arrays: dict[str, Any] = {
-        name: np.zeros(size, kinds.get(name, "f8")) for name in Search._fields
+        name: np.zeros(size, dtypes.get(name, "float64")) for name in Search._fields
     }
     for table in "at_most", "relaxed":
         arrays[table] = np.zeros((size + 1, min(market.largest_schedule, size) + 1))

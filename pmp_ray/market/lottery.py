@@ -12,7 +12,9 @@ from pmp_ray.settings import keys
 
 @dataclass(frozen=True, eq=False)
 class Lottery:
-    """`number` is a permutation of 0 … N − 1, one for each student; larger is luckier.
+    """One random order of the students, which every mechanism uses to break ties.
+
+    `number` is a permutation of 0 … N − 1, one for each student; larger is luckier.
 
     It orders budgets, RSD and single tie-breaking alike. `seed` supplies whatever other
     randomness a mechanism needs: `lottery.seed.stream("my purpose")`.
@@ -33,14 +35,15 @@ class Lottery:
         return cls(ints(seed.order(n_students)), seed)
 
     def among_takers(self, market: Market) -> Ints:
-        """The numbers over which budgets are evenly spaced.
+        """Each student's lottery number for the purpose of budgets, which are evenly spaced by it.
 
         Under a `NamedSeed` only students who want a course count, and each of the others shares the
         number of the next below her.
         """
         if not isinstance(self.seed, NamedSeed):
             return self.number
-        is_taker = np.diff(market.entries.start)[np.argsort(self.number)] > 0
+        unluckiest_first = np.argsort(self.number)
+        is_taker = np.diff(market.entries.start)[unluckiest_first] > 0
         return ints(np.maximum(np.cumsum(is_taker) - 1, 0)[self.number])
 
     def single(self, market: Market) -> Floats:

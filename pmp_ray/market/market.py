@@ -109,14 +109,17 @@ class Market:
 
     @property
     def each_student(self) -> Subjects:
+        """The students, as the checks in `given.py` count and name them."""
         return Subjects.named("student", self.student_names)
 
     @property
     def each_course(self) -> Subjects:
+        """The courses, as the checks in `given.py` count and name them."""
         return Subjects.named("course", self.course_names)
 
     @property
     def each_entry(self) -> Subjects:
+        """The entries, as the checks in `given.py` count and name them."""
         return Subjects("entry", self.n_entries, self.describe_entry)
 
     def describe_entry(self, entry: int) -> str:
@@ -133,21 +136,23 @@ class Market:
         """The most seats in any schedule: k, unless an option takes several."""
         if self.rules is None:
             return self.largest_schedule
-        shares = np.bincount(
-            self.entries.course, self.rules.companion != NO_COMPANION, self.n_courses
-        )
-        in_pools = np.bincount(self.rules.family, shares > 0)[self.rules.family]
-        seats = self.rules.n_parts + np.minimum(in_pools, self.rules.n_parts)
+        rules = self.rules
+        has_companion = rules.companion != NO_COMPANION
+        draws_on_pool = np.bincount(self.entries.course, has_companion, self.n_courses) > 0
+        pooled_sections = np.bincount(rules.family, draws_on_pool)[rules.family]
+        # One seat for each part, and one more for each part that may draw on a shared pool.
+        seats = rules.n_parts + np.minimum(pooled_sections, rules.n_parts)
         return self.largest_schedule * int(seats.max(initial=1))
 
     @cached_property
     def part(self) -> Ints:
-        """Of each entry's course: see `Rules`. Every option has exactly one entry of part 0."""
-        return (
-            np.zeros(self.n_entries, np.int32)
-            if self.rules is None
-            else self.rules.part[self.entries.course]
-        )
+        """For each entry, which part of its family it is for, such as the lecture or the lab.
+
+        See `Rules`. Every way to take a course has exactly one entry of part 0.
+        """
+        if self.rules is None:
+            return np.zeros(self.n_entries, np.int32)
+        return self.rules.part[self.entries.course]
 
     @property
     def is_section(self) -> Bools:
@@ -186,7 +191,7 @@ class Market:
 
     @property
     def pinned_seats(self) -> Ints:
-        """Of each course."""
+        """The number of pinned seats in each course."""
         return ints(np.bincount(self.pinned[:, 1], minlength=self.n_courses))
 
     @property
@@ -206,9 +211,8 @@ class Market:
             return self
         capacity = nearest_seat(floats(scale * (self.capacity + self.pinned_seats)))
         reserved = self.reservations.rounded(floats(scale * self.reservations.seats), capacity)
-        return self.with_reserved_seats(reserved).with_capacity(
-            np.maximum(capacity - self.pinned_seats, 0)
-        )
+        not_pinned = np.maximum(capacity - self.pinned_seats, 0)
+        return self.with_reserved_seats(reserved).with_capacity(not_pinned)
 
     def with_capacity(self, seats: ArrayLike) -> "Market":
         """A copy with these `seats`, a whole number for each course. Reservations are cut to fit.
@@ -274,13 +278,15 @@ class Market:
         if not self.n_entries or not len(wanted):
             return np.full(len(wanted), -1, np.int32)
         keys, order = self._sorted_keys
-        at = np.searchsorted(keys, wanted).clip(max=self.n_entries - 1)
-        return ints(np.where(keys[at] == wanted, order[at], -1))
+        place = np.searchsorted(keys, wanted).clip(max=self.n_entries - 1)
+        return ints(np.where(keys[place] == wanted, order[place], -1))
 
     @cached_property
     def _sorted_keys(self) -> tuple[Longs, Ints]:
+        """One number for each entry's (student, course), in ascending order, and their entries."""
         keys = self.entries.student.astype(np.int64) * self.n_courses + self.entries.course
-        return keys[order := np.argsort(keys)], ints(order)
+        order = np.argsort(keys)
+        return keys[order], ints(order)
 
 
 def build_market(
@@ -335,9 +341,13 @@ def build_market(
         luck = luck + np.where(is_held[acceptable], 1, -1)
     score = utilities * (1 + TIE_BREAK * luck)
     if pool is not None and len(pool):
-        shared = np.unique(np.column_stack([students, pool[courses]])[pool[courses] >= 0], axis=0)
-        students, courses = np.append(students, shared[:, 0]), np.append(courses, shared[:, 1])
-        utilities, score = (np.append(own, np.zeros(len(shared))) for own in (utilities, score))
+        # She gets one entry, worth nothing, for each shared pool that her sections draw on.
+        draws_on_pool = pool[courses] >= 0
+        shared = np.unique(np.column_stack([students, pool[courses]])[draws_on_pool], axis=0)
+        students = np.append(students, shared[:, 0])
+        courses = np.append(courses, shared[:, 1])
+        utilities = np.append(utilities, np.zeros(len(shared)))
+        score = np.append(score, np.zeros(len(shared)))
     start, order = group_by(students, len(limits))
     _sort_best_first(start, order, score)
     students, courses = students.take(order), courses.take(order)
@@ -367,7 +377,7 @@ def build_market(
 
 
 def _by_course(course: Ints, priority: Ints, n_levels: int, n_courses: int) -> tuple[Ints, Ints]:
-    """`course_start` and `by_course` of `Entries`."""
+    """Index the entries by course, the highest priority first: `course_start` and `by_course`."""
     _, by_priority = group_by(n_levels - priority, n_levels)
     course_start, within = group_by(course.take(by_priority), n_courses)
     return course_start, by_priority.take(within)
@@ -381,12 +391,17 @@ def _check_triples(
         raise InputError("student, course and utility must have the same length.")
     if not np.isfinite(utilities).all():
         raise InputError("utility holds a value that is not a finite number.")
-    for name, numbers, count in ("student", students, n_students), ("course", courses, n_courses):
-        if len(numbers) and not 0 <= numbers.min() <= numbers.max() < count:
-            raise InputError(f"{name} numbers must run from 0 to {count - 1}.")
+    _check_range("student", students, n_students)
+    _check_range("course", courses, n_courses)
+
+
+def _check_range(name: str, numbers: Ints, count: int) -> None:
+    if len(numbers) and not 0 <= numbers.min() <= numbers.max() < count:
+        raise InputError(f"{name} numbers must run from 0 to {count - 1}.")
 
 
 def _numbered(count: int) -> list[str]:
+    """The names "0", "1" and so on, for students or courses that were given none."""
     return [str(number) for number in range(count)]
 
 

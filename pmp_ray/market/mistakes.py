@@ -27,24 +27,26 @@ def with_noise(market: Market, wrong_pairs: float, seed: Seed) -> Floats:
     from scipy.special import ndtri  # slow to import, and only this axis needs it
 
     lists = course_lists(market, market.utility)
-    true, lengths = np.log(lists.worth), np.diff(lists.start)
-    mean = (np.bincount(lists.student, true, len(lengths)) / np.maximum(lengths, 1))[lists.student]
-    pairs = _count_reversed(lists.start, true, -true)
-    if not pairs:
+    true_log = np.log(lists.worth)
+    lengths = np.diff(lists.start)
+    mean_of_list = np.bincount(lists.student, true_log, len(lengths)) / np.maximum(lengths, 1)
+    mean = mean_of_list[lists.student]
+    strict_pairs = _count_reversed(lists.start, true_log, -true_log)
+    if not strict_pairs:
         return market.utility
     luck = seed.for_pairs("mistakes", lists.student, lists.family).clip(min=np.finfo(float).tiny)
-    noise = np.std(true - mean) * ndtri(luck)
+    noise = np.std(true_log - mean) * ndtri(luck)
 
     def reported(angle: float) -> Floats:
-        return floats(mean + np.cos(angle) * (true - mean) + np.sin(angle) * noise)
+        return floats(mean + np.cos(angle) * (true_log - mean) + np.sin(angle) * noise)
 
     # More noise never puts a pair right again, so the least that is enough is found by bisection.
     enough = bisect.bisect_left(
         range(len(ANGLES) - 1),
-        wrong_pairs * pairs,
-        key=lambda place: _count_reversed(lists.start, true, reported(float(ANGLES[place]))),
+        wrong_pairs * strict_pairs,
+        key=lambda place: _count_reversed(lists.start, true_log, reported(float(ANGLES[place]))),
     )
-    return floats(market.utility * lists.per_entry(np.exp(reported(ANGLES[enough]) - true)))
+    return floats(market.utility * lists.per_entry(np.exp(reported(ANGLES[enough]) - true_log)))
 
 
 def as_ranks(market: Market) -> Floats:
@@ -59,12 +61,14 @@ def as_ranks(market: Market) -> Floats:
     student, whole = entries.student[sections], market.utility[sections] * parts
     order = np.lexsort((whole, student))
     is_higher = np.diff(whole[order], prepend=0) > INDIFFERENCE * whole[order]
-    place, first = np.cumsum(is_higher), np.searchsorted(student[order], student[order])
+    place = np.cumsum(is_higher)
+    first = np.searchsorted(student[order], student[order])
     points = np.zeros(market.n_entries)
     points[sections[order]] = place - place[first] + 1
     points[sections] /= parts
-    true, given = (np.bincount(entries.student, own) for own in (market.utility, points))
-    return floats(points * true[entries.student] / given[entries.student])
+    total_utility = np.bincount(entries.student, market.utility)
+    total_points = np.bincount(entries.student, points)
+    return floats(points * total_utility[entries.student] / total_points[entries.student])
 
 
 @kernel

@@ -18,20 +18,19 @@ from pmp_ray.market.rules import NO_COMPANION, Rules, excludes
 
 def her_best_schedule(market: Market, student: Any, available: Any, keeping: Any) -> Ints:
     """The entries of her best schedule among the `available` courses, with those in `keeping`."""
-    hers = _her_entries(market, student)
-    is_kept = _which_are_kept(market, student, hers, keeping)
-    is_open = _checked_flags(market, available)[market.entries.course[hers]] | is_kept
+    her_entries = _her_entries(market, student)
+    is_kept = _which_are_kept(market, student, her_entries, keeping)
+    is_open = _checked_flags(market, available)[market.entries.course[her_entries]] | is_kept
     if market.rules is None:
-        kept_first = np.concatenate([hers[is_kept], hers[is_open & ~is_kept]])
+        kept_first = np.concatenate([her_entries[is_kept], her_entries[is_open & ~is_kept]])
         chosen = kept_first[: market.entries.max_courses[student]]
     elif is_kept.any():
-        chosen = hers[_holding(market, market.rules, student, hers, is_open, is_kept)]
+        chosen = her_entries[_holding(market, market.rules, student, her_entries, is_open, is_kept)]
     else:
-        chosen = _ask_the_oracle(market, student, hers[is_open])
-    if is_kept.any() and not np.isin(hers[is_kept], chosen).all():
-        kept = ", ".join(
-            f'"{market.course_names[c]}"' for c in market.entries.course[hers[is_kept]]
-        )
+        chosen = _ask_the_oracle(market, student, her_entries[is_open])
+    if is_kept.any() and not np.isin(her_entries[is_kept], chosen).all():
+        kept_courses = market.entries.course[her_entries[is_kept]]
+        kept = ", ".join(f'"{market.course_names[course]}"' for course in kept_courses)
         raise InputError(
             f'keeping: student "{market.student_names[student]}" has no schedule that holds '
             f"{kept}, within her limits, the rules and the available courses."
@@ -48,6 +47,7 @@ def _her_entries(market: Market, student: Any) -> Ints:
 
 
 def _checked_flags(market: Market, available: Any) -> Bools:
+    """`available` as an array of true or false for each course. Anything else is an error."""
     if not isinstance(available, np.ndarray):
         available = in_order(available, market.each_course, "available")
     flags = np.asarray(available)
@@ -59,46 +59,48 @@ def _checked_flags(market: Market, available: Any) -> Bools:
     return flags
 
 
-def _which_are_kept(market: Market, student: int, hers: Ints, keeping: Any) -> Bools:
+def _which_are_kept(market: Market, student: int, her_entries: Ints, keeping: Any) -> Bools:
     """For each of her entries, whether `keeping` has it."""
-    is_kept = np.zeros(len(hers), np.bool_)
+    is_kept = np.zeros(len(her_entries), np.bool_)
     for entry in keeping:
         is_number = isinstance(entry, int | np.integer) and not isinstance(entry, bool)
-        if not is_number or not len(hers) or not hers[0] <= entry <= hers[-1]:
+        if not is_number or not len(her_entries) or not her_entries[0] <= entry <= her_entries[-1]:
             raise InputError(
                 f'keeping: {entry} is not an entry of student "{market.student_names[student]}". '
                 "Give the numbers of her entries, not of courses."
             )
-        is_kept[entry - hers[0]] = True
+        is_kept[entry - her_entries[0]] = True
     return is_kept
 
 
 def _holding(
-    market: Market, rules: Rules, student: int, hers: Ints, is_open: Bools, is_kept: Bools
+    market: Market, rules: Rules, student: int, her_entries: Ints, is_open: Bools, is_kept: Bools
 ) -> Ints:
     """The places in her list of her best schedule that holds the kept entries, if any does.
 
     She is put in a market of her own, in which those are required and what they rule out is closed.
     """
-    kept = hers[is_kept & market.is_section[hers]]
+    kept = her_entries[is_kept & market.is_section[her_entries]]
     is_open = is_open.copy()
     pools = rules.companion[kept]
-    is_open[pools[pools != NO_COMPANION] - hers[0]] = True
+    is_open[pools[pools != NO_COMPANION] - her_entries[0]] = True
     _close_excluded(rules, kept, is_open)
-    return _ask_the_oracle(_alone(market, student, hers, kept), 0, ints(np.flatnonzero(is_open)))
+    return _ask_the_oracle(
+        _alone(market, student, her_entries, kept), 0, ints(np.flatnonzero(is_open))
+    )
 
 
-def _alone(market: Market, student: int, hers: Ints, required: Ints) -> Market:
+def _alone(market: Market, student: int, her_entries: Ints, required: Ints) -> Market:
     """A market of this student alone, in which these entries outweigh all else that she wants."""
     assert market.stated_rules is not None
     catalogue, wishes = market.stated_rules
     entries = market.entries
     her_list = entries._replace(
-        start=ints([0, len(hers)]),
-        student=np.zeros(len(hers), np.int32),
-        course=entries.course[hers],
-        priority=entries.priority[hers],
-        score=entries.score[hers],
+        start=ints([0, len(her_entries)]),
+        student=np.zeros(len(her_entries), np.int32),
+        course=entries.course[her_entries],
+        priority=entries.priority[her_entries],
+        score=entries.score[her_entries],
         max_courses=entries.max_courses[[student]],
     )
     is_her_pair = wishes.pairs[:, 0] == student
@@ -114,11 +116,13 @@ def _alone(market: Market, student: int, hers: Ints, required: Ints) -> Market:
 
 
 def _ask_the_oracle(market: Market, student: int, open_entries: Ints) -> Ints:
+    """The entries of her best schedule among `open_entries`, under the market's rules."""
     assert market.rules is not None
     # The oracle reads only her own prices.
-    price, search = np.empty(market.n_entries), new_search(market)
+    price = np.empty(market.n_entries)
     price[slice(*market.entries.start[student : student + 2])] = np.inf
     price[open_entries] = 0.0
+    search = new_search(market)
     size = _choose(market.entries, market.rules, search, price, int(student))
     return ints(search.chosen[:size])
 

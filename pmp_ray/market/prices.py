@@ -16,7 +16,9 @@ EPSILON = 0.001
 
 @dataclass(frozen=True)
 class PriceRule:
-    """A student at some level pays `max(parameter − offset, 0) × scale`.
+    """How a course's one parameter becomes a price for each level of priority.
+
+    A student at some level pays `max(parameter − offset, 0) × scale`.
 
     `cutoff` is PMP, `single` is A-CEEI and `discount` is A-CEEI with kludgy pricing. `cutoff` is
     the paper's max(t − (r − 1)b̄, 0), which meets condition (*) of Definition 4 for any parameter

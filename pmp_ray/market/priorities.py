@@ -24,7 +24,9 @@ CELLS_PER_PAIR = 16
 
 
 class Priorities(NamedTuple):
-    """Students of one group share a level in every course. Levels run from 1; larger is higher.
+    """The level of every student in every course. Levels run from 1; larger is higher.
+
+    Students of one *group* share a level in every course.
 
     Group g stands at `base[g]`, except in the courses `course[start[g]:start[g + 1]]` (ascending),
     where it stands at the `level` beside each.
@@ -56,7 +58,9 @@ def structured_priorities(
     course_department: Ints | None = None,
     seniority: Ints | None = None,
 ) -> Priorities:
-    """One of `STRUCTURES`. A course favours those who are eligible for one of its reservations.
+    """Priorities by year and by whom a course favours, combined as one of `STRUCTURES` says.
+
+    A course favours those who are eligible for one of its reservations.
 
     In a university with no reservations at all, it favours its own department (-1 for none).
     `seniority` ranks the years, from 0, if some of them are to share a rank.
@@ -153,8 +157,12 @@ def never_below(priorities: Priorities, group: int, other: int) -> bool:
 
 
 def with_shared_pools(priorities: Priorities, pool: Ints) -> Priorities:
-    """In a shared pool, a student has her highest level among the sections that draw on it."""
-    group, in_pool = owners(priorities.start), pool[priorities.course] >= 0
+    """Extend the priorities to shared pools.
+
+    In a shared pool, a student has her highest level among the sections that draw on it.
+    """
+    group = owners(priorities.start)
+    in_pool = pool[priorities.course] >= 0
     return _with_exceptions(
         priorities._replace(n_courses=len(pool)),
         np.append(group, group[in_pool]),
@@ -164,24 +172,28 @@ def with_shared_pools(priorities: Priorities, pool: Ints) -> Priorities:
 
 
 def with_holders(priorities: Priorities, student: Ints, course: Ints) -> Priorities:
-    """Each of these students stands above everyone in the course beside her."""
-    group, top = priorities.group, priorities.n_levels + 1
-    counts = np.diff(priorities.start)[group]
-    owner = owners(own_start := starts(counts))
-    listed = priorities.start[group][owner] + np.arange(len(owner)) - own_start[owner]
-    each_alone = priorities._replace(
-        group=np.arange(len(group), dtype=np.int32), base=priorities.base[group], n_levels=top
+    """Add a top level, at which each of these students stands in the course beside her."""
+    group, top_level = priorities.group, priorities.n_levels + 1
+    # Each student becomes a group by herself, with a copy of her old group's exceptions.
+    student_start = starts(np.diff(priorities.start)[group])
+    owner = owners(student_start)
+    listed = priorities.start[group][owner] + np.arange(len(owner)) - student_start[owner]
+    one_group_per_student = priorities._replace(
+        group=np.arange(len(group), dtype=np.int32), base=priorities.base[group], n_levels=top_level
     )
     return _with_exceptions(
-        each_alone,
+        one_group_per_student,
         np.append(owner, student),
         np.append(priorities.course[listed], course),
-        np.append(priorities.level[listed], np.full(len(student), top)),
+        np.append(priorities.level[listed], np.full(len(student), top_level)),
     )
 
 
 def _with_exceptions(priorities: Priorities, group: Ints, course: Ints, level: Ints) -> Priorities:
-    """With these in place of its own. Of two for one group and course, the higher counts."""
+    """The priorities, with these (group, course, level) as their only exceptions to `base`.
+
+    Of two for one group and course, the higher level counts.
+    """
     key = group.astype(np.int64) * priorities.n_courses + course
     order = np.lexsort((-level, key))
     kept = order[np.diff(key[order], prepend=-1) != 0]

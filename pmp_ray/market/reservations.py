@@ -13,7 +13,9 @@ SEAT_DECIMALS = 6  # in a scaled or averaged number of seats; any further ones a
 
 
 class Reservations(NamedTuple):
-    """Course c owns reservations `start[c]:start[c + 1]`, the narrowest first.
+    """Every course's reserved seats, and who may take them.
+
+    Course c owns reservations `start[c]:start[c + 1]`, the narrowest first.
 
     A student who fits several takes a seat from the first that has one.
     """
@@ -27,6 +29,7 @@ class Reservations(NamedTuple):
 
     @property
     def course(self) -> Ints:
+        """The course of each reservation."""
         return owners(self.start)
 
     def per_course(self) -> Ints:
@@ -45,30 +48,33 @@ class Reservations(NamedTuple):
         whole = nearest_seat(seats)
         surplus = self.with_seats(whole).per_course() - capacity
         for course in np.flatnonzero(surplus > 0):
-            own = np.arange(self.start[course], self.start[course + 1])
-            most_raised = own[np.argsort(seats[own] - whole[own], kind="stable")]
+            in_course = np.arange(self.start[course], self.start[course + 1])
+            most_raised = in_course[np.argsort(seats[in_course] - whole[in_course], kind="stable")]
             whole[most_raised[: surplus[course]]] -= 1
         return whole
 
     def within(self, capacity: Ints) -> "Reservations":
         """Cut to fit these capacities, the broadest reservation of a course first."""
-        before = np.cumsum(self.seats) - self.seats
-        before -= np.append(before, 0)[self.start[self.course]]
-        return self.with_seats(np.clip(capacity[self.course] - before, 0, self.seats))
+        reserved_earlier = np.cumsum(self.seats) - self.seats
+        reserved_earlier -= np.append(reserved_earlier, 0)[self.start[self.course]]
+        return self.with_seats(np.clip(capacity[self.course] - reserved_earlier, 0, self.seats))
 
     def admits(self, reservation: int, student: int) -> bool:
+        """Whether the reservation is for both her year and her department."""
         by_year = self.admits_year[reservation, self.year[student]]
         return bool(by_year and self.admits_department[reservation, self.department[student]])
 
     def kept_from(self, student: Ints, course: Ints) -> Ints:
         """For each pair, the course's reserved seats that the student may not take."""
-        pair = owners(first := starts(np.diff(self.start)[course]))
-        own, who = self.start[course[pair]] + np.arange(len(pair)) - first[pair], student[pair]
-        fits = (
-            self.admits_year[own, self.year[who]]
-            & self.admits_department[own, self.department[who]]
-        )
-        return ints(np.bincount(pair, self.seats[own] * ~fits, len(course)))
+        # One row for each pair and each reservation of its course.
+        first_row = starts(np.diff(self.start)[course])
+        pair = owners(first_row)
+        reservation = self.start[course[pair]] + np.arange(len(pair)) - first_row[pair]
+        applicant = student[pair]
+        fits_year = self.admits_year[reservation, self.year[applicant]]
+        fits_department = self.admits_department[reservation, self.department[applicant]]
+        fits = fits_year & fits_department
+        return ints(np.bincount(pair, self.seats[reservation] * ~fits, len(course)))
 
     def eligible(self, reservation: int) -> Bools:
         """Which students may take one of this reservation's seats."""
@@ -78,7 +84,10 @@ class Reservations(NamedTuple):
 
 
 def nearest_seat(seats: Floats) -> Ints:
-    """Halves go up, also where floating point leaves one just short, as in 1.15 × 10."""
+    """Round to whole seats.
+
+    Halves go up, also where floating point leaves one just short, as in 1.15 × 10.
+    """
     return ints(np.floor(np.round(seats, SEAT_DECIMALS) + 0.5))
 
 
@@ -104,7 +113,8 @@ def reserve(
     # Equally narrow ones go by their content, so the order of a table's rows never matters.
     content = [*admits_department.T, *admits_year.T]
     if counted is not None:
-        content = list(compress(content, np.append(head_count.any(axis=1), head_count.any(axis=0))))
+        has_students = np.append(head_count.any(axis=1), head_count.any(axis=0))
+        content = list(compress(content, has_students))
     order = np.lexsort((ints(seats), *content, breadth, courses))
     return Reservations(
         starts(np.bincount(courses, minlength=n_courses)),

@@ -36,7 +36,11 @@ class Question(NamedTuple):
 def ask(
     student: int, budget: float, without: int, holding: int, to_beat: float, cheapest: bool
 ) -> Question:
-    """A `Question` whose numbers have the same widths whoever asks, so that one search serves."""
+    """Build a `Question`.
+
+    Passing through here gives its numbers the same types whoever asks, so numba compiles the search
+    only once.
+    """
     return Question(student, budget, without, holding, to_beat, cheapest)
 
 
@@ -87,7 +91,7 @@ def search_under_rules(
         # it is reached; for the best, only when all that go on from it have been.
         if goes_on == cheapest and score > to_beat and search.completes[search.path[depth - 1]]:
             path = Path(search.path[:depth], search.most_added, search.price)
-            own_score, own_cost, size = pick_sections(
+            picked_score, picked_cost, size = pick_sections(
                 entries,
                 rules,
                 sections,
@@ -100,8 +104,10 @@ def search_under_rules(
                 search.steps,
             )
             if size:
-                found_score, found_cost, found_size = own_score, own_cost, size
-                budget, to_beat = (own_cost - CHEAPER, to_beat) if cheapest else (budget, own_score)
+                found_score, found_cost, found_size = picked_score, picked_cost, size
+                budget, to_beat = (
+                    (picked_cost - CHEAPER, to_beat) if cheapest else (budget, picked_score)
+                )
         if not goes_on:
             # Put back the last candidate taken, and go on without it.
             depth -= 1

@@ -42,9 +42,11 @@ class Sections(NamedTuple):
 
 
 def new_sections(size: int) -> Sections:
-    whole = ("first_member", "entry", "picked", "depth")
+    """Scratch space for a student with up to `size` entries."""
+    integer_fields = ("first_member", "entry", "picked", "depth")
     return Sections._make(
-        np.zeros(size + 1, "i4" if name in whole else "f8") for name in Sections._fields
+        np.zeros(size + 1, np.int32 if name in integer_fields else np.float64)
+        for name in Sections._fields
     )
 
 
@@ -140,7 +142,10 @@ def pick_sections(
 
 @inlined
 def _plan_turns(sections: Sections, path: Path) -> None:
-    """Fill `depth`, `most_score` and `least_cost`. The hardest first shows dead ends soon."""
+    """Fill `depth`, `most_score` and `least_cost`: the order of turns, and bounds for each.
+
+    The depth that is hardest to find a section for goes first, so that dead ends show soon.
+    """
     length = len(path.candidate)
     for depth in range(length):
         hole, ease = depth, _ease(sections, path, depth)
@@ -157,7 +162,7 @@ def _plan_turns(sections: Sections, path: Path) -> None:
 
 @inlined
 def _ease(sections: Sections, path: Path, depth: int) -> float:
-    """The members at this depth of the path, for each time that it was stuck."""
+    """How easy it is to find a section at this depth: its members ÷ (1 + times it was stuck)."""
     candidate = path.candidate[depth]
     members = sections.first_member[candidate + 1] - sections.first_member[candidate]
     return float(members / (1 + sections.stuck[depth]))

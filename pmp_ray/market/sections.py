@@ -7,6 +7,7 @@ if TYPE_CHECKING:
 
 
 def offering_name(course: str, section: str | None) -> str:
+    """The market's name for a section, such as "ECON 101, section 2", or for a whole course."""
     return course if section is None else f"{course}, section {section}"
 
 

@@ -44,7 +44,7 @@ def comparable_pairs_pct(market: Market) -> float:
 
 
 def empty_envy_note(comparable_pct: float, is_from_a_table: bool) -> list[str]:
-    """Nothing, unless so few students are comparable that the measure of envy says little."""
+    """A warning if so few students are comparable that envy says little; else an empty list."""
     fewest = FEWEST_PAIRS_UNDER_A_TABLE_PCT if is_from_a_table else FEWEST_PAIRS_PCT
     if not comparable_pct < fewest:
         return []
@@ -61,13 +61,15 @@ def empty_envy_note(comparable_pct: float, is_from_a_table: bool) -> list[str]:
 
 
 def _digest(priorities: Priorities) -> bytes:
+    """A hash of the priorities, under which their answer is remembered."""
     digest = hashlib.sha256()
-    for part in priorities:
-        digest.update(np.asarray(part).tobytes() + b"|")
+    for field in priorities:
+        digest.update(np.asarray(field).tobytes() + b"|")
     return digest.digest()
 
 
 def _among(priorities: Priorities, group: Ints) -> float:
+    """The percentage of comparable pairs among students who belong to these groups."""
     if len(np.unique(group)) > MOST_GROUPS:
         group = group[np.linspace(0, len(group) - 1, MOST_GROUPS).astype(np.intp)]
     groups, sizes = np.unique(group, return_counts=True)

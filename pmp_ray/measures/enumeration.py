@@ -54,9 +54,12 @@ def new_menu(market: Market) -> Menu:
     size = int(np.diff(market.entries.start).max(initial=0)) + 2
     at_most = np.zeros((size, min(market.largest_schedule, size) + 1, PRICE_STEPS + 1))
     at_most[STUCK] = -np.inf
-    real = ("price", "least_price", "path_value", "path_cost")
-    arrays = {name: np.zeros(size, "f8" if name in real else "i4") for name in Menu._fields}
-    arrays |= {"value": market.value, "at_most": at_most, "is_last_part": np.zeros(size, "?")}
+    float_fields = ("price", "least_price", "path_value", "path_cost")
+    arrays = {
+        name: np.zeros(size, "float64" if name in float_fields else "int32")
+        for name in Menu._fields
+    }
+    arrays |= {"value": market.value, "at_most": at_most, "is_last_part": np.zeros(size, bool)}
     return Menu._make(arrays.values())
 
 
@@ -86,14 +89,22 @@ def find_better(
     n_groups = _group(entries, rules, menu, count)
     room = min(entries.max_courses[student], n_groups)
     steps = PRICE_STEPS if budget > 0 else 0
-    per_step = steps / budget if steps else 0.0
-    _tabulate(rules, menu, n_groups, room, steps, per_step)
+    steps_per_unit = steps / budget if steps else 0.0
+    _tabulate(rules, menu, n_groups, room, steps, steps_per_unit)
     depth = group = 0
     while True:
         # A budget under audit may be infinite or not a number, and then has no steps to count.
-        left = int((budget - menu.path_cost[depth]) * per_step + STEP_ROUNDING) if per_step else 0
+        steps_left = (
+            int((budget - menu.path_cost[depth]) * steps_per_unit + STEP_ROUNDING)
+            if steps_per_unit
+            else 0
+        )
         value = menu.path_value[depth]
-        if group < n_groups and room > 0 and value + menu.at_most[group, room, left] > to_beat:
+        if (
+            group < n_groups
+            and room > 0
+            and value + menu.at_most[group, room, steps_left] > to_beat
+        ):
             cost = menu.path_cost[depth] + menu.least_price[group]
             if not (cost <= budget and _could_join(entries, rules, menu, student, depth, group)):
                 group = menu.if_passed[group]
@@ -179,7 +190,7 @@ def _link(entries: Entries, rules: Rules, menu: Menu, n_groups: int) -> None:
 
 @inlined
 def _tabulate(
-    rules: Rules | None, menu: Menu, n_groups: int, slots: int, steps: int, per_step: float
+    rules: Rules | None, menu: Menu, n_groups: int, slots: int, steps: int, steps_per_unit: float
 ) -> None:
     """Fill `menu.at_most`, by dynamic programming from the last group to the first.
 
@@ -188,25 +199,31 @@ def _tabulate(
     """
     table = menu.at_most
     for room in range(slots + 1):
-        for left in range(steps + 1):
-            table[n_groups, room, left] = 0.0
+        for steps_left in range(steps + 1):
+            table[n_groups, room, steps_left] = 0.0
     for group in range(n_groups - 1, -1, -1):
         gain = most_added_by(rules, menu, menu.entry[menu.start[group]])
-        price, used = int(menu.least_price[group] * per_step), menu.is_last_part[group]
+        price, used = int(menu.least_price[group] * steps_per_unit), menu.is_last_part[group]
         taken, passed = menu.if_taken[group], menu.if_passed[group]
         for room in range(1, slots + 1):
-            for left in range(steps + 1):
+            for steps_left in range(steps + 1):
                 with_it = (
-                    gain + table[taken, room - used, left - price] if price <= left else -np.inf
+                    gain + table[taken, room - used, steps_left - price]
+                    if price <= steps_left
+                    else -np.inf
                 )
-                table[group, room, left] = max(table[passed, room, left], with_it)
+                table[group, room, steps_left] = max(table[passed, room, steps_left], with_it)
 
 
 @inlined
 def _could_join(
     entries: Entries, rules: Rules | None, menu: Menu, student: int, depth: int, group: int
 ) -> bool:
-    """False if its lightest section would pass her credits, or all clash with one on the path."""
+    """Whether the group might go with those on the path.
+
+    It cannot if even its lightest section would exceed her credits, or if all its sections clash
+    with all those of a group on the path.
+    """
     if rules is None:
         return True
     first, credits = entries.start[student], _lightest(entries, rules, menu, group)
@@ -280,7 +297,11 @@ def _is_promising(
     budget: float,
     to_beat: float,
 ) -> bool:
-    """Whether the sections tried up to `depth` obey the rules, and the rest could make them do."""
+    """Whether the sections tried up to `depth` could still be part of a better schedule.
+
+    They must obey the rules. With the best and cheapest of each later group, they must also beat
+    `to_beat` within the budget.
+    """
     value = cost = credits = 0.0
     menu.chosen[depth] = menu.entry[menu.tried[depth]]
     for step in range(depth + 1):

@@ -62,7 +62,8 @@ def envy(allocation: Allocation) -> Envy:
     [1, 0]
     """
     market, holdings = allocation.market, holdings_of(allocation)
-    n_groups, longest = len(market.priorities.base), np.diff(holdings.start).max(initial=0)
+    n_groups = len(market.priorities.base)
+    longest = np.diff(holdings.start).max(initial=0)
     view = _View(
         most_added=np.zeros(market.n_courses),
         entry_of=np.zeros(market.n_courses, np.int32),
@@ -72,13 +73,17 @@ def envy(allocation: Allocation) -> Envy:
         course=np.zeros(longest, np.int32),
         share=np.zeros(longest),
     )
-    result = Envy(np.zeros(market.n_students, np.int32), np.full(market.n_students, -1, np.int32))
+    result = Envy(
+        degree=np.zeros(market.n_students, np.int32),
+        toward=np.full(market.n_students, -1, np.int32),
+    )
+    _, students_by_group = group_by(market.priorities.group, n_groups)
     _measure(
         market.entries,
         market.rules,
         market.priorities,
         holdings,
-        group_by(market.priorities.group, n_groups)[1],
+        students_by_group,
         tempting_entries(allocation),
         allocation.value_to_beat,
         new_menu(market),
@@ -107,11 +112,11 @@ def _measure(
     """
     # A schedule can beat hers only through a course that tempts her, so only its holders matter.
     for student in by_group:
-        own = range(entries.start[student], entries.start[student + 1])
-        for entry in own:
+        her_entries = range(entries.start[student], entries.start[student + 1])
+        for entry in her_entries:
             view.most_added[entries.course[entry]] = most_added_by(rules, menu, entry)
             view.entry_of[entries.course[entry]] = entry
-        for entry in own:
+        for entry in her_entries:
             if not tempting[entry]:
                 continue
             course = entries.course[entry]
@@ -137,7 +142,7 @@ def _measure(
                     )
                 if degree > result.degree[student]:
                     result.degree[student], result.toward[student] = degree, other
-        for entry in own:
+        for entry in her_entries:
             view.most_added[entries.course[entry]] = 0.0
 
 
@@ -154,11 +159,11 @@ def _at_most(holdings: Holdings, other: int, view: _View) -> tuple[float, float]
 @inlined
 def _outranks(priorities: Priorities, student: int, other: int, view: _View) -> bool:
     """Whether her priority is at least the other's in every course. `view` keeps the answer."""
-    group, others = priorities.group[student], priorities.group[other]
-    if view.compared_with[others] != group:
-        view.compared_with[others] = group
-        view.outranked[others] = never_below(priorities, group, others)
-    return bool(view.outranked[others])
+    group, other_group = priorities.group[student], priorities.group[other]
+    if view.compared_with[other_group] != group:
+        view.compared_with[other_group] = group
+        view.outranked[other_group] = never_below(priorities, group, other_group)
+    return bool(view.outranked[other_group])
 
 
 @inlined

@@ -23,6 +23,8 @@ KEPT_OUT = ("below_cutoff", "over_budget", "reserved", "full")
 
 
 class Explanations(NamedTuple):
+    """One row for each course that a student lacks, or of which she would like a better section."""
+
     entry: Ints  # the section that stands for the course
     preferred: Bools  # she values it above a course that she holds, or has a slot to spare
     reason: NDArray[np.object_]
@@ -33,25 +35,34 @@ class Explanations(NamedTuple):
 
 
 class _Lists:
-    """Her sections of one course form a *run* in `order`, and those of one part a run within it."""
+    """The entries for sections, sorted so that they can be summed by course or by part.
+
+    One student's sections of one course form a *run* in `order`, and those of one part a run within
+    it.
+    """
 
     def __init__(self, market: Market) -> None:
         rules, entries = market.rules, market.entries
         order = np.arange(market.n_entries) if rules is None else rules.order
         self.order = order = ints(order[market.is_section[order]])
         family = entries.course[order] if rules is None else rules.family[entries.course[order]]
-        begins = (np.diff(entries.student[order], prepend=-1) != 0) | (
-            np.diff(family, prepend=-1) != 0
-        )
-        begins_part = begins | (np.diff(market.part[order], prepend=-1) != 0)
-        self.start, self.part_start = ints(np.flatnonzero(begins)), np.flatnonzero(begins_part)
-        self.course, self.part = np.cumsum(begins) - 1, np.cumsum(begins_part) - 1
+        begins_student = np.diff(entries.student[order], prepend=-1) != 0
+        begins_course = begins_student | (np.diff(family, prepend=-1) != 0)
+        begins_part = begins_course | (np.diff(market.part[order], prepend=-1) != 0)
+        # Where each run begins in `order`.
+        self.start = ints(np.flatnonzero(begins_course))
+        self.part_start = np.flatnonzero(begins_part)
+        # For each place in `order`, the number of its run.
+        self.course = np.cumsum(begins_course) - 1
+        self.part = np.cumsum(begins_part) - 1
 
-    def by_part(self, how: np.ufunc, per_entry: NDArray[np.generic]) -> NDArray[np.generic]:
-        return np.asarray(how.reduceat(per_entry[self.order], self.part_start))
+    def by_part(self, combine: np.ufunc, per_entry: NDArray[np.generic]) -> NDArray[np.generic]:
+        """Combine a quantity over the sections of each part, as by `np.add` or `np.minimum`."""
+        return np.asarray(combine.reduceat(per_entry[self.order], self.part_start))
 
-    def by_course(self, how: np.ufunc, per_part: NDArray[np.generic]) -> NDArray[np.generic]:
-        return np.asarray(how.reduceat(per_part, self.part[self.start]))
+    def by_course(self, combine: np.ufunc, per_part: NDArray[np.generic]) -> NDArray[np.generic]:
+        """Combine a quantity over the parts of each course."""
+        return np.asarray(combine.reduceat(per_part, self.part[self.start]))
 
     def top(self, *keys: NDArray[np.generic]) -> Ints:
         """Each run's entry with the largest keys, the first of which counts most."""
@@ -60,8 +71,9 @@ class _Lists:
 
 
 def explain(allocation: Allocation) -> Explanations:
-    """If she would take the course were it free and open, the reason is what kept her out of it.
+    """Give the reason why each student lacks each acceptable course that she did not get.
 
+    If she would take the course were it free and open, the reason is what kept her out of it.
     Otherwise it is the rule under which the courses that she holds leave no place for it.
     """
     market, entries, held = allocation.market, allocation.market.entries, allocation.share > 0
@@ -72,8 +84,10 @@ def explain(allocation: Allocation) -> Explanations:
     price = allocation.prices if equilibrium else _how_closed(allocation)
     has_seats = market.capacity[entries.course] > 0
     has_seats &= market.of_companion(has_seats, True)
-    own_value = floats(lists.by_part(np.add, market.value * held))[part]
-    is_better = (own_value > 0) & (market.value[order] > own_value * (1 + INDIFFERENCE))
+    value_held_in_part = floats(lists.by_part(np.add, market.value * held))[part]
+    is_better = (value_held_in_part > 0) & (
+        market.value[order] > value_held_in_part * (1 + INDIFFERENCE)
+    )
     is_held = np.logical_or.reduceat(held[order], lists.start)
     # Of a course that she has, only better sections are in question.
     is_freed = has_seats.copy()
@@ -84,23 +98,22 @@ def explain(allocation: Allocation) -> Explanations:
     if market.rules is not None:
         _find_blockers(entries, market.rules, held, blocker)
 
-    cheapest = floats(
-        lists.by_part(np.minimum, np.where(has_seats, market.with_pool(price), np.inf))
-    )
+    price_with_pool = market.with_pool(price)
+    cheapest = floats(lists.by_part(np.minimum, np.where(has_seats, price_with_pool, np.inf)))
     is_closed = np.isinf(cheapest)
     is_blocked = lists.by_part(np.logical_and, (blocker != NO_ENTRY) | ~has_seats).astype(bool)
     # The section to speak of: one that she would take, of the part that is hardest to get; or the
     # best of a part that she could not have.
-    dearest = (np.where(is_closed, 0, cheapest)[part], market.with_pool(price)[order])
+    part_price = np.where(is_closed, 0, cheapest)[part]
+    dearest_chosen = lists.top(chosen[order], part_price, price_with_pool[order])
+    # The weights rank a better section first, then one of a closed part, then of a blocked part.
     stands_out = is_better * 4 + is_closed[part] * 2 + (is_blocked[part] & has_seats[order])
-    entry = np.where(
-        would_take, lists.top(chosen[order], *dearest), lists.top(stands_out, market.value[order])
-    )
+    best_missed = lists.top(stands_out, market.value[order])
+    entry = np.where(would_take, dearest_chosen, best_missed)
     student = entries.student[entry]
     is_pool_dearer = market.of_companion(price, 0.0)[entry] > price[entry]
-    seat = np.where(
-        is_pool_dearer, market.of_companion(np.arange(market.n_entries), 0)[entry], entry
-    )
+    pool_entry = market.of_companion(np.arange(market.n_entries), 0)[entry]
+    seat = np.where(is_pool_dearer, pool_entry, entry)
 
     is_at_limit = allocation.load >= entries.max_courses
     is_none_left = lists.by_course(np.logical_or, is_closed).astype(bool)
@@ -118,26 +131,30 @@ def explain(allocation: Allocation) -> Explanations:
 
     worth = floats(lists.by_course(np.add, lists.by_part(np.maximum, market.value)))
     worst = np.where(is_at_limit, np.inf, 0)
-    np.minimum.at(
-        worst, student[is_held], np.add.reduceat((market.value * held)[order], lists.start)[is_held]
-    )
+    value_held_in_course = np.add.reduceat((market.value * held)[order], lists.start)
+    np.minimum.at(worst, student[is_held], value_held_in_course[is_held])
     has_better = np.logical_or.reduceat(is_better, lists.start)
-    preferred = would_take | np.where(
-        is_held, has_better, worth > worst[student] * (1 + INDIFFERENCE)
-    )
-    cause, cost = (
-        np.where(would_take, seat, blocker[entry]),
-        floats(lists.by_course(np.add, cheapest)),
-    )
-    cost = np.where(is_held, market.with_pool(price)[entry], cost)
-    told = ~is_held | preferred
+    beats_her_worst = worth > worst[student] * (1 + INDIFFERENCE)
+    preferred = would_take | np.where(is_held, has_better, beats_her_worst)
+    cause = np.where(would_take, seat, blocker[entry])
+    course_cost = floats(lists.by_course(np.add, cheapest))
+    cost = np.where(is_held, price_with_pool[entry], course_cost)
+    is_explained = ~is_held | preferred
     return Explanations(
-        ints(entry[told]), preferred[told], reason[told], ints(cause[told]), cost[told]
+        ints(entry[is_explained]),
+        preferred[is_explained],
+        reason[is_explained],
+        ints(cause[is_explained]),
+        cost[is_explained],
     )
 
 
 def _how_closed(allocation: Allocation) -> Floats:
-    """In place of prices, to pick out the seat that stopped her: 1 if full, ½ if reserved."""
+    """For each entry, how closed its course is to her: 1 if full, ½ if reserved, and else 0.
+
+    Where a mechanism has no prices, these take their place in picking out the seat that stopped
+    her.
+    """
     market, entries = allocation.market, allocation.market.entries
     empty = (market.capacity - allocation.enrolled)[entries.course]
     is_reserved = empty <= market.reservations.kept_from(entries.student, entries.course)
@@ -148,7 +165,8 @@ def _obstacles(allocation: Allocation) -> dict[str, Bools]:
     """For each entry, what stands between its student and a seat. The last one always holds."""
     market, entries = allocation.market, allocation.market.entries
     always = np.ones(market.n_entries, np.bool_)
-    if (equilibrium := allocation.equilibrium) is None:
+    equilibrium = allocation.equilibrium
+    if equilibrium is None:
         return {"reserved": _how_closed(allocation) == 0.5, "full": always}
     if equilibrium.rule.pricing != "cutoff":
         return {"over_budget": always}
@@ -162,9 +180,13 @@ def _obstacles(allocation: Allocation) -> dict[str, Bools]:
 def _under_rules(
     allocation: Allocation, lists: _Lists, is_open: Bools, student: Ints
 ) -> dict[str, Bools]:
-    """Two more reasons, for each run. Under `no_fit` each part has a place, but not all at once."""
-    market = allocation.market
-    if (rules := market.rules) is None:
+    """For each run, whether the two reasons that need schedule rules hold.
+
+    Under `credit_limit` even its lightest sections have too many credits. Under `no_fit` each part
+    has a place in her schedule, but not all at once.
+    """
+    market, rules = allocation.market, allocation.market.rules
+    if rules is None:
         return {}
     credits = rules.credits[market.entries.course]
     room = rules.max_credits - allocation.total(credits) + CREDIT_ROUNDING
@@ -187,7 +209,8 @@ def _chosen_if_free(allocation: Allocation, lists: _Lists, is_freed: Bools) -> B
     price = floats(np.where(market.is_section, market.with_pool(price), 0))
     # In a market, a course that is free already would add nothing.
     could_help = np.logical_or.reduceat((is_freed & (price > 0))[lists.order], lists.start)
-    runs = np.column_stack([lists.start, np.append(lists.start[1:], len(lists.order))])[could_help]
+    run_end = np.append(lists.start[1:], len(lists.order))
+    runs = np.column_stack([lists.start, run_end])[could_help]
     asked = _Asked(ints(runs), lists.order, is_freed, price, budget, allocation.value_to_beat)
     chosen = np.zeros(market.n_entries, np.bool_)
     _try_for_free(market.entries, market.rules, new_search(market), asked, price.copy(), chosen)
@@ -195,6 +218,8 @@ def _chosen_if_free(allocation: Allocation, lists: _Lists, is_freed: Bools) -> B
 
 
 class _Asked(NamedTuple):
+    """The courses to try making free, one at a time, and the market in which to try them."""
+
     runs: Ints  # courses × (begin, end) in `order`
     order: Ints
     is_freed: Bools
@@ -217,14 +242,14 @@ def _try_for_free(
     `price` is a copy of `asked.price`, in which one run at a time is changed and put back.
     """
     for run in range(len(asked.runs)):
-        own = asked.order[asked.runs[run, 0] : asked.runs[run, 1]]
-        student = entries.student[own[0]]
-        for entry in own:
+        sections = asked.order[asked.runs[run, 0] : asked.runs[run, 1]]
+        student = entries.student[sections[0]]
+        for entry in sections:
             price[entry] = 0.0 if asked.is_freed[entry] else price[entry]
         score, size = best_schedule(
             entries, rules, search, price, student, asked.budget[student], without=NO_ENTRY
         )
-        for entry in own:
+        for entry in sections:
             price[entry] = asked.price[entry]
             for taken in search.chosen[: size if score > asked.to_beat[student] else 0]:
                 chosen[entry] |= taken == entry and asked.is_freed[entry]
@@ -238,8 +263,10 @@ def _find_blockers(entries: Entries, rules: Rules, held: Bools, blocker: Ints) -
             continue
         student = entries.student[holding]
         for entry in range(entries.start[student], entries.start[student + 1]):
-            same = rules.family[entries.course[entry]] == rules.family[entries.course[holding]]
+            is_same_family = (
+                rules.family[entries.course[entry]] == rules.family[entries.course[holding]]
+            )
             if excludes(rules, holding, entry - entries.start[student]) and (
-                same or blocker[entry] == NO_ENTRY
+                is_same_family or blocker[entry] == NO_ENTRY
             ):
                 blocker[entry] = holding

@@ -20,7 +20,9 @@ class DoesNotApply(Exception):
 
 
 class Facts:
-    """What several measures share is worked out once, when the first of them asks for it.
+    """An allocation and its benchmark, with the quantities that measures are built from.
+
+    What several measures share is worked out once, when the first of them asks for it.
 
     `sum`, `mean`, `pct` and `sd` take one number for each student. They return the result over
     all students, followed by that of each year.
@@ -50,11 +52,12 @@ class Facts:
 
     @property
     def course_counts(self) -> range:
-        """From none to a whole schedule."""
+        """The numbers of courses that a table has a row for: from none to a whole schedule."""
         return range(max(self.market.largest_schedule, TABLE_WIDTH) + 1)
 
     @cached_property
     def envy_degree(self) -> Ints:
+        """For each student, how many courses must go from another's schedule to end her envy."""
         # Shares can spread over more than k courses; the last degree takes those in.
         return ints(np.minimum(envy(self.allocation).degree, self.course_counts[-1]))
 
@@ -70,7 +73,7 @@ class Facts:
 
     @cached_property
     def seats_over(self) -> Floats:
-        """Of each course. Rounding hides the crumbs that shares leave in a sum."""
+        """The seats over capacity in each course, rounded to hide the error in a sum of shares."""
         return floats(np.maximum(np.round(self.allocation.enrolled - self.market.capacity, 6), 0))
 
     def has_any(self, entries: Bools) -> Bools:
@@ -80,13 +83,13 @@ class Facts:
 
     def count_courses(self, entries: Bools) -> Floats:
         """For each student, how many of her courses have a section among these entries."""
-        if (rules := self.market.rules) is None:
+        rules = self.market.rules
+        if rules is None:
             return self.allocation.total(floats(entries))
-        own, chosen = (
-            self.market.entries,
-            entries & (self.allocation.share > 0) & self.market.is_section,
-        )
-        pairs = np.unique([own.student[chosen], rules.family[own.course[chosen]]], axis=1)
+        chosen = entries & (self.allocation.share > 0) & self.market.is_section
+        student = self.market.entries.student[chosen]
+        family = rules.family[self.market.entries.course[chosen]]
+        pairs = np.unique([student, family], axis=1)
         return floats(np.bincount(pairs[0], minlength=self.market.n_students))
 
     def sum(self, numbers: NDArray[Any]) -> Floats:
@@ -112,7 +115,7 @@ class Facts:
 
 
 def ratio(above: Floats, below: Floats) -> Floats:
-    """NaN, for undefined, where `below` is zero."""
+    """`above` ÷ `below`. It is NaN, for undefined, where `below` is zero."""
     return floats(np.divide(above, below, out=np.full(len(above), np.nan), where=below != 0))
 
 

@@ -11,6 +11,8 @@ from pmp_ray.market.market import Entries
 
 
 class Holdings(NamedTuple):
+    """The seats that were given out, listed once by student and once by course."""
+
     # Student s holds the seats `start[s]:start[s + 1]`.
     start: Ints
     entry: Ints
@@ -25,10 +27,8 @@ class Holdings(NamedTuple):
 def holdings_of(allocation: Allocation) -> Holdings:
     market, entries, held = allocation.market, allocation.market.entries, allocation.share > 0
     entry = np.flatnonzero(held)
-    course_start, by_course = (
-        np.zeros_like(entries.course_start),
-        np.zeros(len(entry) + 1, np.int32),
-    )
+    course_start = np.zeros_like(entries.course_start)
+    by_course = np.zeros(len(entry) + 1, np.int32)
     _list_by_course(entries, held, course_start, by_course)
     return Holdings(
         start=starts(np.bincount(entries.student[entry], minlength=market.n_students)),
@@ -47,7 +47,9 @@ def _list_by_course(entries: Entries, held: Bools, course_start: Ints, by_course
     count = 0
     for course in range(len(entries.capacity)):
         # The market lists each course's highest priority first, so go backwards.
-        for at in range(entries.course_start[course + 1] - 1, entries.course_start[course] - 1, -1):
-            by_course[count] = entries.by_course[at]
-            count += held[entries.by_course[at]]
+        for place in range(
+            entries.course_start[course + 1] - 1, entries.course_start[course] - 1, -1
+        ):
+            by_course[count] = entries.by_course[place]
+            count += held[entries.by_course[place]]
         course_start[course + 1] = count

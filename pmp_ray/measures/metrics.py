@@ -28,13 +28,17 @@ F = TypeVar("F", bound=Compute)
 
 
 class Measure(NamedTuple):
-    """A name with an N stands for a family, such as `envy_0_pct`, `envy_1_pct` and so on."""
+    """A function of an allocation, with its name and label.
+
+    A name with an N stands for several metrics, such as `envy_0_pct`, `envy_1_pct` and so on.
+    """
 
     name: str
     label: str  # for tables, where {n} is the member's number and {benchmark} the benchmark
     compute: Compute
 
     def member(self, metric: str) -> re.Match[str] | None:
+        """Match a metric's name against this measure's. The match's group `n` is its N, if any."""
         return re.fullmatch(re.escape(self.name).replace("_N_", r"_(?P<n>\d+)_"), metric)
 
 
@@ -73,9 +77,10 @@ def take_measures(measures: Iterable[Measure], facts: Facts) -> list[Metric]:
 
 
 def _metrics(name: str, result: Numbers | Mapping[int, Numbers]) -> Iterator[Metric]:
+    """Split what a measure returned into metrics: one for each N, for all years and for each."""
     if isinstance(result, Mapping):
-        for n, numbers in result.items():
-            yield from _metrics(name.replace("_N_", f"_{n}_"), numbers)
+        for member, numbers in result.items():
+            yield from _metrics(name.replace("_N_", f"_{member}_"), numbers)
     else:
         overall, *by_year = floats(result).ravel().tolist()
         yield Metric(name, None, overall)
@@ -83,6 +88,8 @@ def _metrics(name: str, result: Numbers | Mapping[int, Numbers]) -> Iterator[Met
 
 
 def _measure(name: str, label: str) -> Callable[[F], F]:
+    """A decorator that adds its function to `MEASURES`."""
+
     def register(compute: F) -> F:
         MEASURES[name] = Measure(name, label, compute)
         return compute
@@ -220,17 +227,16 @@ def _priced_courses(facts: Facts) -> float:
 def _over_enrolled_courses(facts: Facts) -> dict[int, float]:
     if facts.allocation.equilibrium is None:
         raise DoesNotApply
-    return {n: float(100 * np.mean(facts.seats_over >= n)) for n in range(1, TABLE_WIDTH + 1)}
+    return {
+        seats: float(100 * np.mean(facts.seats_over >= seats))
+        for seats in range(1, TABLE_WIDTH + 1)
+    }
 
 
 @_measure("paid_for_N_pct", "Pay for {n} (%)")
 def _paid_for(facts: Facts) -> dict[int, Floats]:
-    paid_for = facts.count_courses(
-        facts.market.with_pool(
-            facts.equilibrium.prices(facts.market) * ~facts.allocation.is_offered
-        )
-        > 0
-    )
+    price = facts.equilibrium.prices(facts.market) * ~facts.allocation.is_offered
+    paid_for = facts.count_courses(facts.market.with_pool(price) > 0)
     return facts.pct_by_count(paid_for)
 
 
@@ -248,6 +254,7 @@ def _cutoff_prices(facts: Facts) -> dict[int, float]:
 
 
 def _cutoffs(facts: Facts) -> tuple[Ints, Floats]:
+    """Each course's cutoff level and the price there, if the market has cutoffs worth listing."""
     rule = facts.equilibrium.rule
     if rule.pricing != "cutoff" or rule.n_levels > MOST_LEVELS_LISTED:
         raise DoesNotApply

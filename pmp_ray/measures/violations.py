@@ -30,9 +30,10 @@ def wanted_entries(
         improves = np.zeros(market.n_entries, np.bool_)
         _mark_wanted(market.entries, market.utility, allocation.share, improves)
         return wanted & improves
-    wanted, usable = wanted & ~held, held if available is None else held | available
-    state = _Seats(held & market.is_section, usable, wanted)
-    _keep_wanted(market.entries, market.rules, state, allocation.value_to_beat, new_menu(market))
+    wanted = wanted & ~held
+    usable = held if available is None else held | available
+    seats = _Seats(held & market.is_section, usable, wanted)
+    _keep_wanted(market.entries, market.rules, seats, allocation.value_to_beat, new_menu(market))
     return wanted
 
 
@@ -89,6 +90,7 @@ def violated_entries(allocation: Allocation, counts_held_courses: bool = False) 
 
 
 def _better_than_her_worst(allocation: Allocation) -> Bools:
+    """The entries that she prefers to the worst that she holds, or to an empty slot."""
     market, held = allocation.market, allocation.share > 0
     has_slot = allocation.load < market.entries.max_courses - ROUNDING
     worst = np.where(has_slot, 0, np.inf)
@@ -101,19 +103,19 @@ def _better_than_her_worst(allocation: Allocation) -> Bools:
 def _mark_wanted(entries: Entries, utility: Floats, share: Floats, wanted: Bools) -> None:
     """Fill `wanted`: she lacks some of the course, and has room or holds a worse one."""
     for student in range(len(entries.max_courses)):
-        own = range(entries.start[student], entries.start[student + 1])
+        her_entries = range(entries.start[student], entries.start[student + 1])
         load, worst = 0.0, np.inf
-        for entry in own:
+        for entry in her_entries:
             load += share[entry]
             worst = utility[entry] if share[entry] > 0 else worst
         if load < entries.max_courses[student] - ROUNDING:
             worst = 0.0
-        for entry in own:
+        for entry in her_entries:
             wanted[entry] = (share[entry] < 1) & (utility[entry] > worst * (1 + INDIFFERENCE))
 
 
 class _Seats(NamedTuple):
-    """Of each entry."""
+    """For each entry: whether she holds it, may use it, and wants it."""
 
     held: Bools
     usable: Bools  # for the other parts of the course asked about
@@ -152,7 +154,7 @@ def _helps(
     menu: Menu,
 ) -> bool:
     """Whether she has a better schedule with the `extra` entry of this family, or with `ANY`."""
-    student, own_family = entries.student[family[0]], rules.family[entries.course[family[0]]]
+    student, asked_family = entries.student[family[0]], rules.family[entries.course[family[0]]]
     count = 0
     for entry in family:
         if extra == ANY:
@@ -164,7 +166,7 @@ def _helps(
         menu.entry[count] = entry
         count += is_offered
     for entry in range(entries.start[student], entries.start[student + 1]):
-        if seats.held[entry] and rules.family[entries.course[entry]] != own_family:
+        if seats.held[entry] and rules.family[entries.course[entry]] != asked_family:
             menu.entry[count], count = entry, count + 1
     size = find_better(entries, rules, menu, student, count, budget=0.0, to_beat=to_beat[student])
     return size != NONE_BETTER

@@ -9,7 +9,9 @@ from pmp_ray.measures.violations import has_room, wanted_entries
 
 
 def waiting_entries(allocation: Allocation, lottery: Lottery) -> Ints:
-    """By section, then by priority, then by luck. The seat would improve her schedule.
+    """The entries of students whose schedules a seat in a full section would improve.
+
+    They are sorted by section, then by priority, then by luck.
 
     A section is full if it or its shared pool is. For the course's other parts she must hold a seat
     or find one empty. But where several parts are full throughout, one student who leaves frees a
@@ -21,10 +23,12 @@ def waiting_entries(allocation: Allocation, lottery: Lottery) -> Ints:
     is_open = held | has_room(allocation)
     is_open &= market.of_companion(is_open, True)
     waiting = wanted_entries(allocation, is_offered & ~is_open, is_open)
-    if (rules := market.rules) is not None and market.part.max(initial=0) > 0:
+    rules = market.rules
+    if rules is not None and market.part.max(initial=0) > 0:
         family = entries.student.astype(np.int64) * market.n_courses + rules.family[entries.course]
         _, part = np.unique(family * (market.part.max() + 2) + market.part, return_inverse=True)
-        is_shut = is_offered & (np.bincount(part, is_open)[part] == 0)
+        open_sections_in_part = np.bincount(part, is_open)[part]
+        is_shut = is_offered & (open_sections_in_part == 0)
         waiting |= wanted_entries(allocation, is_shut & ~waiting, is_open | is_shut)
     found = np.flatnonzero(waiting)
     luck = lottery.number[entries.student[found]]

@@ -49,7 +49,7 @@ def bid_ranks(market: Market) -> Ints:
 
 
 def bidding(market: Market, lottery: Lottery) -> Allocation:
-    """Everyone bids sincerely.
+    """Allocate by course bidding, in which everyone bids sincerely.
 
     Under schedule rules, one who loses a course may give up another, after that has turned others
     away. Seats left empty in this way are then offered, in the order of the bids.

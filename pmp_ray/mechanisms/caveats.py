@@ -11,25 +11,28 @@ from pmp_ray.mechanisms.turns import order_in_words, turns_follow
 def caveats(
     mechanism: Mechanism, allocation: Allocation, priority: str | None, rsd_order: str
 ) -> list[str]:
-    """`priority` names the structure or the user's rule; None is the university's own table."""
+    """The notes that tell a user what this mechanism ignored or could not guarantee.
+
+    `priority` names the structure or the user's rule; None is the university's own table.
+    """
     market, label, promises = allocation.market, mechanism.label, mechanism.promises
-    ranked = bool((market.entries.priority != market.entries.priority[:1]).any())
+    priorities_differ = bool((market.entries.priority != market.entries.priority[:1]).any())
     by_eligibility = (
         priority in ("year_first", "department_first", "department_only")
         and mechanism.pricing != "single"
     )
     notes = beyond_the_bound(allocation)
-    notes += ["The priorities table is used in place of priority=."] * (priority is None)
+    if priority is None:
+        notes.append("The priorities table is used in place of priority=.")
     if priority in ("year_first", "year_only") and not market.year.any():
         notes.append("The students table shows one year or none, so seniority plays no part.")
     if len(market.reservations.seats) and not mechanism.holds_seats and not mechanism.is_custom:
-        effect = (
-            "students who are eligible for one get a higher priority instead"
-            if by_eligibility
-            else "they count only as far as your priority rule reads `favoured`"
-            if priority not in (None, *STRUCTURES)
-            else "they have no effect here"
-        )
+        if by_eligibility:
+            effect = "students who are eligible for one get a higher priority instead"
+        elif priority not in (None, *STRUCTURES):
+            effect = "they count only as far as your priority rule reads `favoured`"
+        else:
+            effect = "they have no effect here"
         notes.append(f"{label} does not hold reserved seats: {effect}.")
     if mechanism.is_custom:
         notes.append(
@@ -38,15 +41,15 @@ def caveats(
         )
     if mechanism.optimal_reserves and len(market.reservations.seats):
         notes.append(f"{label} replaces the announced reserved seats with estimated ones.")
-    if ranked and mechanism.pricing == "single":
+    if priorities_differ and mechanism.pricing == "single":
         notes.append(f"{label} charges everyone the same prices, so it does not honour priorities.")
-    if ranked and mechanism.pricing == "discount":
+    if priorities_differ and mechanism.pricing == "discount":
         notes.append(
             f"{label} turns priorities into discounts, so a lower priority can win a seat."
         )
     entries = market.entries
     if (
-        ranked
+        priorities_differ
         and promises & Promise.BY_SENIORITY
         and not turns_follow(entries.course, mechanism.rank(market), entries.priority)
     ):
@@ -65,7 +68,8 @@ def caveats(
         )
     if mechanism.pricing is not None:
         notes += budget_spread_caveat(market.budget_spread, market.largest_schedule)
-    if (equilibrium := allocation.equilibrium) is not None and not equilibrium.exact:
+    equilibrium = allocation.equilibrium
+    if equilibrium is not None and not equilibrium.exact:
         notes.append(
             "No exact equilibrium was found: the clearing error is "
             f"{equilibrium.clearing_error:.2f}, "
@@ -76,7 +80,7 @@ def caveats(
 
 
 def beyond_the_bound(allocation: Allocation) -> list[str]:
-    """Nothing, unless the clearing error is above what Theorem 1 promises."""
+    """A note if the clearing error is above what Theorem 1 promises; else an empty list."""
     equilibrium, bound = allocation.equilibrium, error_bound(allocation.market)
     if equilibrium is None or equilibrium.clearing_error <= bound:
         return []
@@ -87,7 +91,7 @@ def beyond_the_bound(allocation: Allocation) -> list[str]:
 
 
 def budget_spread_caveat(spread: float, largest_schedule: int) -> list[str]:
-    """Nothing, unless β is outside the range that the paper's theorems need."""
+    """A note if β is outside the range that the paper's theorems need; else an empty list."""
     if spread == 0:
         return [
             "At budget_spread=0 all budgets are equal. Theorem 1 needs them to differ, so a "

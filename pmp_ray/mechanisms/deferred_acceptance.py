@@ -44,23 +44,25 @@ class _Holds(NamedTuple):
 def deferred_acceptance(
     market: Market, lottery: Lottery, *, multiple: bool = False, reserves: bool = False
 ) -> Allocation:
-    """Ties in priority go by one lottery for all courses, or by `multiple`, one for each."""
+    """Allocate by student-proposing deferred acceptance, with minority `reserves` or without.
+
+    Ties in priority go by one lottery for all courses or, if `multiple`, by one for each.
+    """
     entries = market.entries
-    reservations = (
-        market.reservations if reserves else no_reservations(market.year, market.n_courses)
-    )
+    if reserves:
+        reservations = market.reservations
+    else:
+        reservations = no_reservations(market.year, market.n_courses)
     applicants = np.diff(entries.course_start)
-    room = np.concatenate(
-        [
-            np.minimum(reservations.seats, applicants[reservations.course]),
-            np.minimum(market.capacity, applicants),
-        ]
-    )
+    reserved_room = np.minimum(reservations.seats, applicants[reservations.course])
+    open_room = np.minimum(market.capacity, applicants)
+    room = np.concatenate([reserved_room, open_room])
+    luck = lottery.multiple(market) if multiple else lottery.single(market)
     holds = _Holds(
         start=starts(room),
         size=np.zeros(len(room), np.int32),
         entry=np.zeros(room.sum(), np.int32),
-        claim=entries.priority + (lottery.multiple(market) if multiple else lottery.single(market)),
+        claim=entries.priority + luck,
         total=np.zeros(market.n_courses, np.int32),
         held=np.zeros(market.n_entries, np.bool_),
     )
@@ -106,7 +108,8 @@ def _settle_under_rules(
         while unsettled.any():
             _propose_schedules(entries, rules, reservations, holds, order, unsettled, price, search)
         reopened = (price > 0) & (holds.total < market.capacity)[entries.course]
-        price[reopened], unsettled[entries.student[reopened]] = 0, True
+        price[reopened] = 0
+        unsettled[entries.student[reopened]] = True
 
 
 @kernel

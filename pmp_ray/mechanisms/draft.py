@@ -26,6 +26,8 @@ from pmp_ray.mechanisms.serial_dictatorship import NO_SEAT, Seats, all_seats, po
 
 
 class _Draft(NamedTuple):
+    """The state of the draft: the seats that are left, and who holds the others."""
+
     reservations: Reservations
     seats: Seats
     held: Bools  # of each entry
@@ -36,7 +38,9 @@ class _Draft(NamedTuple):
 
 
 def seniority_draft(market: Market, lottery: Lottery) -> Allocation:
-    """Here both want courses 0 and 1, which have one seat each, and student 1 is the luckier:
+    """Allocate by a draft, in which each student takes one course in each pass.
+
+    Here both want courses 0 and 1, which have one seat each, and student 1 is the luckier:
 
     >>> from pmp_ray.market.market import build_market
     >>> from pmp_ray.randomness import Seed
@@ -47,17 +51,21 @@ def seniority_draft(market: Market, lottery: Lottery) -> Allocation:
     >>> seniority_draft(market, lottery).utility.tolist()
     [1.0, 2.0]
     """
-    entries, room = market.entries, market.most_seats + 1
+    entries = market.entries
+    scratch_size = market.most_seats + 1
     draft = _Draft(
-        market.reservations,
-        all_seats(market.capacity, market.reservations),
-        np.zeros(market.n_entries, np.bool_),
-        *(np.zeros(room, np.int32) for _ in range(3)),
+        reservations=market.reservations,
+        seats=all_seats(market.capacity, market.reservations),
+        held=np.zeros(market.n_entries, np.bool_),
+        schedule=np.zeros(scratch_size, np.int32),
+        position=np.zeros(scratch_size, np.int32),
+        pick=np.zeros(scratch_size, np.int32),
     )
-    orders = [np.lexsort((sign * lottery.number, -market.turn_rank)) for sign in (-1, 1)]
-    for number in range(market.largest_schedule):
-        everyone = orders[number % 2]
-        order = ints(everyone[entries.max_courses[everyone] > number])
+    luckiest_first = np.lexsort((-lottery.number, -market.turn_rank))
+    luckiest_last = np.lexsort((lottery.number, -market.turn_rank))
+    for passes_done in range(market.largest_schedule):
+        everyone = luckiest_first if passes_done % 2 == 0 else luckiest_last
+        order = ints(everyone[entries.max_courses[everyone] > passes_done])
         if market.rules is None:
             _one_pass(entries, draft, order)
         else:
@@ -83,12 +91,12 @@ def _one_pass_under_rules(entries: Entries, rules: Rules, draft: _Draft, order: 
         for entry in range(first, end):
             draft.schedule[n_held] = entry
             n_held += draft.held[entry] and rules.part[entries.course[entry]] >= 0
-        most, size = 0.0, 0
+        best_gain, size = 0.0, 0
         while first < end:
             last = end_of_family(rules, entries.course, first, end)
-            gain = _try_course(entries, rules, draft, n_held, first, last, most)
-            if gain > most:
-                most, size = gain, rules.n_parts[entries.course[rules.order[first]]]
+            gain = _try_course(entries, rules, draft, n_held, first, last, best_gain)
+            if gain > best_gain:
+                best_gain, size = gain, rules.n_parts[entries.course[rules.order[first]]]
             first = last
         for entry in draft.pick[:size]:
             _take(entries, draft, entry)
@@ -98,9 +106,15 @@ def _one_pass_under_rules(entries: Entries, rules: Rules, draft: _Draft, order: 
 
 @callee
 def _try_course(
-    entries: Entries, rules: Rules, draft: _Draft, n_held: int, first: int, last: int, most: float
+    entries: Entries,
+    rules: Rules,
+    draft: _Draft,
+    n_held: int,
+    first: int,
+    last: int,
+    best_gain: float,
 ) -> float:
-    """The larger of `most` and what the course at `rules.order[first:last]` can add.
+    """The larger of `best_gain` and what the course at `rules.order[first:last]` can add.
 
     It tries each way to take one section of each part. One that adds more is left in `draft.pick`.
     """
@@ -121,11 +135,11 @@ def _try_course(
                 part += 1
                 continue
             gain = _gain(entries, rules, draft.schedule[: n_held + n_parts], n_held)
-            if gain > most:
-                most = gain
-                for own in range(n_parts):
-                    draft.pick[own] = draft.schedule[n_held + own]
-    return most
+            if gain > best_gain:
+                best_gain = gain
+                for picked_part in range(n_parts):
+                    draft.pick[picked_part] = draft.schedule[n_held + picked_part]
+    return best_gain
 
 
 @inlined

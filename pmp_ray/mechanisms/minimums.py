@@ -27,7 +27,8 @@ def run_with_minimums(mechanism: Mechanism, market: Market, lottery: Lottery) ->
         if not len(short):
             break
         emptiest_first = short[np.lexsort((-market.minimum[short], enrolled[short]))]
-        closed = emptiest_first[: max(np.count_nonzero(enrolled[short] == 0), 1)]
+        n_empty = np.count_nonzero(enrolled[short] == 0)
+        closed = emptiest_first[: max(n_empty, 1)]
         cancelled += [(int(course), round(enrolled[course])) for course in closed]
         capacity = market.capacity.copy()
         capacity[closed] = 0
@@ -47,7 +48,10 @@ def under_minimum(market: Market, enrolled: Floats) -> Bools:
 
 
 def as_it_ended(stored: Allocation) -> Allocation:
-    """A stored result, in whose market a section with a minimum and no student was cancelled."""
+    """A stored allocation, with its cancelled sections closed again.
+
+    A section counts as cancelled if it has a minimum and no student.
+    """
     market, enrolled = stored.market, stored.enrolled
     is_closed = under_minimum(market, enrolled) & (enrolled == 0)
     if not is_closed.any():

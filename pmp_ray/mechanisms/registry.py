@@ -43,6 +43,8 @@ class Promise(Flag):
 
 @dataclass(frozen=True)
 class Mechanism:
+    """A way to allocate seats: its names, the function that runs it, and what it promises."""
+
     name: str
     label: str
     run: Callable[..., Allocation]  # of a market and a lottery; with prices, see `pseudo_market`
@@ -67,13 +69,14 @@ class Mechanism:
         return bool(self.promises & (Promise.BY_SENIORITY | Promise.STABLE_WITH_RESERVES))
 
     def open_courses(self, market: Market) -> Bools:
-        """Those in which it holds no seat back for particular students."""
+        """For each course, whether the mechanism holds no seat back for particular students."""
         return np.asarray((market.reservations.per_course() == 0) | (not self.holds_seats))
 
 
 def _with_ties_improved(
     plain: Mechanism, options: SolverOptions, market: Market, lottery: Lottery
 ) -> Allocation:
+    """Run a mechanism and then, if the options ask for it, use ties in utility to seat more."""
     allocation = plain.run(market, lottery)
     if not options.improves(market):
         return allocation
@@ -81,22 +84,23 @@ def _with_ties_improved(
 
 
 def _registry(options: SolverOptions) -> dict[str, Mechanism]:
-    whole = Promise.CAPACITY | Promise.WHOLE_SEATS
+    """Every built-in mechanism by name, set up with these options."""
+    whole_seats = Promise.CAPACITY | Promise.WHOLE_SEATS
 
     def market(name: str, label: str, pricing: Pricing, solver: str = options.solver) -> Mechanism:
         run = partial(pseudo_market, pricing=pricing, options=replace(options, solver=solver))
-        promises = Promise.EQUILIBRIUM | (whole if solver == "exact" else Promise.WHOLE_SEATS)
+        promises = Promise.EQUILIBRIUM | (whole_seats if solver == "exact" else Promise.WHOLE_SEATS)
         return Mechanism(name, label, run, promises, pricing=pricing)
 
     def deferred(name: str, label: str, multiple: bool, reserves: bool) -> Mechanism:
         run = partial(deferred_acceptance, multiple=multiple, reserves=reserves)
-        promises = whole | (Promise.STABLE_WITH_RESERVES if reserves else Promise.STABLE)
+        promises = whole_seats | (Promise.STABLE_WITH_RESERVES if reserves else Promise.STABLE)
         return queue(Mechanism(name, label, run, promises, reserves, multiple_lotteries=multiple))
 
     def queue(plain: Mechanism) -> Mechanism:
         return replace(plain, run=partial(_with_ties_improved, plain, options))
 
-    serial, eaten = whole | Promise.SERIAL, Promise.CAPACITY | Promise.EATEN
+    serial, eaten = whole_seats | Promise.SERIAL, Promise.CAPACITY | Promise.EATEN
     mechanisms = [
         market("pmp", "PMP", "cutoff"),
         market("aceei", "A-CEEI", "single"),
@@ -110,8 +114,10 @@ def _registry(options: SolverOptions) -> dict[str, Mechanism]:
         Mechanism(
             "ps_reserves", "PS, reserves", probabilistic_serial, eaten, True, honours_rules=False
         ),
-        queue(Mechanism("seniority_draft", "Draft", seniority_draft, whole | Promise.DRAFTED)),
-        queue(Mechanism("bidding", "Bidding", bidding, whole | Promise.HIGHEST_BIDS)),
+        queue(
+            Mechanism("seniority_draft", "Draft", seniority_draft, whole_seats | Promise.DRAFTED)
+        ),
+        queue(Mechanism("bidding", "Bidding", bidding, whole_seats | Promise.HIGHEST_BIDS)),
         # With these, one sweep can run both solvers on the same draws.
         market("pmp_paper", "PMP, paper's solver", "cutoff", "paper"),
         market("aceei_paper", "A-CEEI, paper's solver", "single", "paper"),

@@ -38,6 +38,7 @@ class _Desk(NamedTuple):
 
 
 def _new_desk(allocation: Allocation, lottery: Lottery, rank: Ints, is_open: Bools) -> _Desk:
+    """The desk as this allocation leaves it, with every open course still to be offered."""
     market, entries = allocation.market, allocation.market.entries
     return _Desk(
         queue=ints(np.lexsort((-lottery.number[entries.student], -rank, entries.course))),
@@ -70,31 +71,32 @@ def improve_by_ties(
     Nobody moves into a course that a student of higher `rank` wants. A course that is not
     `is_open` is offered to nobody, and is on no chain.
     """
-    market, entries, search = (
-        allocation.market,
-        allocation.market.entries,
-        new_search(allocation.market),
-    )
-    desk, budget = _new_desk(allocation, lottery, rank, is_open), np.zeros(market.n_students)
+    market, entries = allocation.market, allocation.market.entries
+    search = new_search(market)
+    desk = _new_desk(allocation, lottery, rank, is_open)
+    budget = np.zeros(market.n_students)
     _offer_all(market, search, desk)
     while True:
-        claims, highest = (
-            np.zeros(market.n_courses, np.int32),
-            np.full(market.n_courses, -1, np.int32),
-        )
-        _count_claims(entries, market.rules, search, desk, rank, claims, highest)
-        may_enter = is_open[entries.course] & (rank >= highest[entries.course])
-        demands = Demands(desk.held, floats(np.where(may_enter | desk.held, 0, np.inf)), budget)
+        claims = np.zeros(market.n_courses, np.int32)
+        highest_rank = np.full(market.n_courses, -1, np.int32)
+        _count_claims(entries, market.rules, search, desk, rank, claims, highest_rank)
+        may_enter = is_open[entries.course] & (rank >= highest_rank[entries.course])
+        price = floats(np.where(may_enter | desk.held, 0, np.inf))
+        demands = Demands(desk.held, price, budget)
         freed = free_seats(market, demands, claims, desk.room)
         desk.room[:] += freed
         desk.to_offer[:] = freed > 0 if market.rules is None else is_open
         if not freed.any() or not _offer_all(market, search, desk):
-            first = allocation.first_step or allocation
-            return replace(allocation, share=floats(desk.held), first_step=first)
+            first_step = allocation.first_step or allocation
+            return replace(allocation, share=floats(desk.held), first_step=first_step)
 
 
 def _offer_all(market: Market, search: Search, desk: _Desk) -> bool:
-    """Whether anyone took a seat. A freed lab or pool can make a seat elsewhere worth taking."""
+    """Offer empty seats until nobody wants one, and return whether anyone took a seat.
+
+    A freed lab or shared pool can make a seat elsewhere worth taking. So where a course takes
+    several seats, every course is offered again after each round with a taker.
+    """
     has_taker = False
     while _offer(market.entries, market.rules, search, desk):
         has_taker = True
@@ -158,18 +160,19 @@ def _with_seat(
     The size is 0 if she has none. For the rest of the course she may take seats that are empty.
     """
     student, course = entries.student[entry], entries.course[entry]
-    own = range(entries.start[student], entries.start[student + 1])
+    her_entries = range(entries.start[student], entries.start[student + 1])
     if desk.held[entry]:
         return 0.0, 0
-    for other in own:
+    for other in her_entries:
         desk.price[other] = 0.0 if desk.held[other] or other == entry else np.inf
     if rules is not None:
-        for other in own:
-            its = entries.course[other]
-            is_needed = rules.part[its] == SHARED or (
-                rules.family[its] == rules.family[course] and rules.part[its] != rules.part[course]
+        for other in her_entries:
+            other_course = entries.course[other]
+            is_needed = rules.part[other_course] == SHARED or (
+                rules.family[other_course] == rules.family[course]
+                and rules.part[other_course] != rules.part[course]
             )
-            if is_needed and desk.room[its] > 0:
+            if is_needed and desk.room[other_course] > 0:
                 desk.price[other] = 0.0
     score, size = best_schedule(
         entries, rules, search, desk.price, student, budget=0.0, without=NO_ENTRY
