@@ -35,7 +35,8 @@ def standin_name(described: Mapping[str, Any]) -> str | None:
     """Today's name for the stand-in that a stored file describes, if there is still such a one."""
     if not described.get("synthetic"):
         return None
-    same = (
-        name for name in SIZES if standin(name)[0].fingerprint() == described.get("fingerprint")
-    )
-    return next(same, None)
+    for name in SIZES:
+        university, _ = standin(name)
+        if university.fingerprint() == described.get("fingerprint"):
+            return name
+    return None

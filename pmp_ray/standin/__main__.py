@@ -21,7 +21,8 @@ if __name__ == "__main__":
     stored_path("paper").write_bytes(snapshot.to_bytes(built.university, built.model))
     print("| Quantity | The paper | `paper` | `known` |\n|---|--:|--:|--:|")
     for row, known in zip(agreement(*standin("paper")), agreement(*standin("known")), strict=True):
-        numbers = (f"{round(float(own), 2):,g}" for own in (row.paper, row.standin, known.standin))
+        values = row.paper, row.standin, known.standin
+        numbers = (f"{round(float(value), 2):,g}" for value in values)
         print(f"| {row.quantity} | {' | '.join(numbers)} |")
     print("\n| Fitted | Mean gap | Worst gap |\n|---|--:|--:|")
     for target in targets(built, MARKETS):

@@ -12,13 +12,19 @@ from pmp_ray.university.university import University
 
 
 class Agreement(NamedTuple):
+    """One quantity, as the paper gives it and as the stand-in has it."""
+
     quantity: str
     paper: float
     standin: float
 
 
 def agreement(university: University, model: UtilityModel) -> list[Agreement]:
-    """Each total and quantile, and the worst cell of each of the two large tables."""
+    """Compare a stand-in with the paper's input tables.
+
+    There is a row for each total and quantile, and for the worst cell of each of the two large
+    tables.
+    """
     reservations = university.reservations
     needed = capacities_needed(university, reservations.seats)
     rows = [

@@ -23,6 +23,8 @@ FITTING_ROUNDS = 100  # of iterative proportional fitting; the margins are met l
 
 
 class Campus(NamedTuple):
+    """A university's students and courses, with the totals that its enrolments are to meet."""
+
     university: University  # with no seats, reservations or enrolments yet
     department_college: Ints
     size: Floats  # each course's enrolment
@@ -31,6 +33,8 @@ class Campus(NamedTuple):
 
 
 class Tastes(NamedTuple):
+    """What is assumed about who takes which courses, where the paper's tables do not say."""
+
     core_share: float
     elective_decay: float
     # The gamma shape of a college's taste for each course of another: smaller is more uneven.
@@ -39,6 +43,7 @@ class Tastes(NamedTuple):
 
 
 def lay_out(profile: Profile, seed: Seed) -> Campus:
+    """Create the profile's students, courses and departments, and give each course a size."""
     students = _fit_margins(profile.students_by_college, profile.students_by_year)
     n_years, n_students = students.shape[1], int(students.sum())
     college, year = np.divmod(np.repeat(np.arange(students.size), students.ravel()), n_years)
@@ -86,7 +91,10 @@ def lay_out(profile: Profile, seed: Seed) -> Campus:
 def with_reservations(
     university: University, rows: list[tuple[int, int, Bools, Bools]]
 ) -> University:
-    """Each row is a course, its reserved seats, and the departments and years that they admit."""
+    """The university with these reservations.
+
+    Each row is a course, its reserved seats, and the departments and years that they admit.
+    """
     courses, seats, departments, years = map(np.array, zip(*rows, strict=True))
     reservations = reserve(
         courses,
@@ -130,9 +138,15 @@ def _course_sizes(
     size = floats(rng.permutation(curve))
     gap = np.bincount(college, size) - college_seats
     for one, other in rng.integers(len(size), size=(20 * len(size), 2)):
-        a, b, moved = college[one], college[other], size[other] - size[one]
-        if a != b and abs(gap[a] + moved) + abs(gap[b] - moved) < abs(gap[a]) + abs(gap[b]):
-            gap[a], gap[b] = gap[a] + moved, gap[b] - moved
+        one_college, other_college = college[one], college[other]
+        if one_college == other_college:
+            continue
+        moved = size[other] - size[one]
+        gap_now = abs(gap[one_college]) + abs(gap[other_college])
+        gap_if_swapped = abs(gap[one_college] + moved) + abs(gap[other_college] - moved)
+        if gap_if_swapped < gap_now:
+            gap[one_college] += moved
+            gap[other_college] -= moved
             size[one], size[other] = size[other], size[one]
     return size
 
@@ -140,7 +154,9 @@ def _course_sizes(
 def expected_seats(
     campus: Campus, level: Ints, tastes: Tastes, rng: np.random.Generator, most: float = np.inf
 ) -> Floats:
-    """Groups × courses, fitted to the margins by iterative proportions.
+    """The seats that each group is expected to take in each course, as groups × courses.
+
+    They are fitted to the margins by iterative proportional fitting.
 
     No course takes more than the share `most` of any group.
     """
@@ -167,14 +183,18 @@ def could_fill(size: Floats) -> Ints:
 
 
 def capacities(profile: Profile, size: Floats, full: Bools, rng: np.random.Generator) -> Ints:
-    """Full courses take the capacity nearest their size, and the others one above theirs."""
-    left = list(quantile_curve(published.CAPACITY_QUANTILES, 3, len(size), profile.capacity))
+    """Deal out capacities that have the paper's quantiles.
+
+    A full course's capacity is its size, and uses up the nearest of those. Every other course gets
+    one above its size.
+    """
+    unassigned = list(quantile_curve(published.CAPACITY_QUANTILES, 3, len(size), profile.capacity))
     capacity = ints(size)
     for course in np.flatnonzero(full):
-        left.pop(int(np.abs(np.array(left) - size[course]).argmin()))
+        unassigned.pop(int(np.abs(np.array(unassigned) - size[course]).argmin()))
     wish = size * np.exp(CAPACITY_SPREAD * rng.standard_normal(len(size)))
     waiting = [course for course in np.argsort(wish, kind="stable") if not full[course]]
-    for seats in left:
+    for seats in unassigned:
         course = next((course for course in waiting if size[course] < seats), waiting[0])
         waiting.remove(course)
         capacity[course] = max(seats, size[course] + 1)

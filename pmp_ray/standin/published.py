@@ -30,6 +30,8 @@ PAID_FOR_PCT = (
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """The totals and tables that one stand-in is built to agree with."""
+
     name: str
     colleges: tuple[str, ...]
     students_by_college: tuple[int, ...]

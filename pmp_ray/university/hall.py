@@ -22,18 +22,18 @@ def confined_students(university: University) -> list[Longs]:
     start, order = group_by(university.enrollments.course, len(university.courses))
     confined = []
     for course, name in enumerate(university.courses):
-        own = slice(reservations.start[course], reservations.start[course + 1])
-        count = own.stop - own.start
-        if count > MOST_RESERVATIONS:
+        rows = slice(reservations.start[course], reservations.start[course + 1])
+        n_reservations = rows.stop - rows.start
+        if n_reservations > MOST_RESERVATIONS:
             raise InputError(
-                f'Course "{name}" has {count} reservations for different sets of years; the most '
-                f"is {MOST_RESERVATIONS}. Combine some of them."
+                f'Course "{name}" has {n_reservations} reservations for different sets of years; '
+                f"the most is {MOST_RESERVATIONS}. Combine some of them."
             )
         students = university.enrollments.student[order[start[course] : start[course + 1]]]
-        fits = reservations.admits_department[own][:, reservations.department[students]]
-        fits = fits & reservations.admits_year[own][:, reservations.year[students]]
-        by_subset = np.bincount(_subset_numbers(fits), minlength=2**count)
-        confined.append(_sum_over_subsets(by_subset, count))
+        fits = reservations.admits_department[rows][:, reservations.department[students]]
+        fits = fits & reservations.admits_year[rows][:, reservations.year[students]]
+        by_subset = np.bincount(_subset_numbers(fits), minlength=2**n_reservations)
+        confined.append(_sum_over_subsets(by_subset, n_reservations))
     return confined
 
 
@@ -67,22 +67,29 @@ def seats_needed(confined: Longs, seats: Ints) -> int:
 
 def capacities_needed(university: University, seats: Ints) -> Ints:
     """For each course, the least that honours its enrolment and these seats of each reservation."""
-    own = np.split(seats, university.reservations.start[1:-1])
-    return ints(list(map(seats_needed, confined_students(university), own)))
+    seats_by_course = np.split(seats, university.reservations.start[1:-1])
+    return ints(list(map(seats_needed, confined_students(university), seats_by_course)))
 
 
 def adjusted_reserves(university: University) -> Ints:
-    """The paper's round robin: one seat from each reservation in turn, the most senior first."""
+    """Lower each course's reserved seats until its enrolment meets Hall's conditions.
+
+    This is the paper's round robin: one seat from each reservation in turn, the most senior first.
+    """
     reservations = university.reservations
     seats = reservations.seats.copy()
     for course, confined in enumerate(confined_students(university)):
         rows = slice(*reservations.start[course : course + 2])
-        own, years = seats[rows], reservations.admits_year[rows]
+        course_seats = seats[rows]  # a view, so lowering it lowers `seats`
+        years = reservations.admits_year[rows]
         # By the latest year admitted, then by the earliest: "all years" follows "year 4".
         spans: list[list[int]] = [
             np.flatnonzero(row)[[-1, 0]].tolist() if row.any() else [] for row in years
         ]
-        turns = itertools.cycle(sorted(range(len(own)), key=spans.__getitem__, reverse=True))
-        while own.any() and seats_needed(confined, own) > university.capacity[course]:
-            own[next(turn for turn in turns if own[turn])] -= 1
+        senior_first = sorted(range(len(course_seats)), key=spans.__getitem__, reverse=True)
+        turns = itertools.cycle(senior_first)
+        capacity = university.capacity[course]
+        while course_seats.any() and seats_needed(confined, course_seats) > capacity:
+            reservation = next(turn for turn in turns if course_seats[turn])
+            course_seats[reservation] -= 1
     return seats

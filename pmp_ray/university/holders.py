@@ -14,25 +14,28 @@ def seats_kept(
     """Those of these seats that still fit, by priority and then luck, with their shared pools."""
 
     def fits(student: Ints, course: Ints) -> Bools:
+        """Whether each seat is within its course's capacity, counting from the highest claim."""
         order = np.lexsort((-luck[student], -priorities.of(student, course), course))
         place = np.arange(len(order)) - np.searchsorted(course[order], course[order])
         return np.asarray((place < capacity[course[order]])[np.argsort(order)])
 
     kept = fits(student, course)
-    shares = kept & (pool[course] >= 0)
-    kept[shares] = fits(student[shares], pool[course][shares])
-    shares &= kept
-    return ints(np.append(student[kept], student[shares])), ints(
-        np.append(course[kept], pool[course][shares])
-    )
+    in_pool = kept & (pool[course] >= 0)
+    kept[in_pool] = fits(student[in_pool], pool[course][in_pool])
+    in_pool &= kept
+    kept_students = np.append(student[kept], student[in_pool])
+    kept_courses = np.append(course[kept], pool[course][in_pool])
+    return ints(kept_students), ints(kept_courses)
 
 
 def can_complete(
     student: Ints, course: Ints, utility: Floats, catalogue: Catalogue, capacity: Ints
 ) -> Bools:
     """For each preference, whether she accepts a section with seats in every part of its course."""
-    full = catalogue.in_full()
-    has_seats = (capacity > 0) & ((full.pool < 0) | (capacity[full.pool] > 0))
-    parts = pd.Series(full.part[course]).where(has_seats[course] & (utility > 0))
-    count = parts.groupby([student, full.family[course]]).transform("nunique").to_numpy()
-    return np.asarray(count == catalogue.n_parts()[course])
+    in_full = catalogue.in_full()
+    has_seats = (capacity > 0) & ((in_full.pool < 0) | (capacity[in_full.pool] > 0))
+    parts = pd.Series(in_full.part[course]).where(has_seats[course] & (utility > 0))
+    parts_on_offer = (
+        parts.groupby([student, in_full.family[course]]).transform("nunique").to_numpy()
+    )
+    return np.asarray(parts_on_offer == catalogue.n_parts()[course])

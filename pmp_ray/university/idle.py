@@ -15,7 +15,11 @@ from pmp_ray.university.term import Term
 
 
 def without_trace_of_idle(term: Term) -> Term:
-    """The same students and courses, with all four worked out from those who want a course."""
+    """The same term, in which students who want no course affect nobody else.
+
+    Limits, seniority, levels of priority and the order of reservations are all worked out from
+    those who want a course.
+    """
     wants = np.bincount(term.student[term.utility > 0], minlength=len(term.students)) > 0
     if not wants.any():
         return term
@@ -41,15 +45,18 @@ def without_trace_of_idle(term: Term) -> Term:
 
 def _with_levels_of(term: Term, wants: Bools) -> Term:
     """Keep only those levels of the `priorities` table at which one of these students stands."""
-    own, numbers = term.own_priorities, term.own_priority_numbers
-    if own is None or numbers is None:
+    own_priorities = term.own_priorities
+    numbers = term.own_priority_numbers
+    if own_priorities is None or numbers is None:
         return term
-    student = owners(own.start)
+    student = owners(own_priorities.start)
     kept = wants[student]
-    has_absent = kept.sum() < wants.sum() * own.n_courses
-    used = np.unique(np.append(own.level[kept], ints([1] * bool(has_absent))))
-    level = np.searchsorted(used, own.level[kept]) + 1
+    has_absent = kept.sum() < wants.sum() * own_priorities.n_courses
+    used_levels = np.unique(own_priorities.level[kept])
+    if has_absent:  # a pair that the table leaves out stands at level 1
+        used_levels = np.union1d(used_levels, ints([1]))
+    level = np.searchsorted(used_levels, own_priorities.level[kept]) + 1
     priorities = listed_priorities(
-        student[kept], own.course[kept], level, len(wants), own.n_courses
+        student[kept], own_priorities.course[kept], level, len(wants), own_priorities.n_courses
     )
-    return replace(term, own_priorities=priorities, own_priority_numbers=numbers[used - 1])
+    return replace(term, own_priorities=priorities, own_priority_numbers=numbers[used_levels - 1])

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 def model_json(
     university: University, model: UtilityModel, fitted_with: Mapping[str, Any], converged: bool
 ) -> dict[str, Any]:
+    """The contents of `model.json`: the parameters by name, how they were fitted, a checksum."""
+
     def keyed(names: tuple[Any, ...], values: Any) -> dict[str, Any]:
         return dict(zip(map(str, names), values, strict=True))
 
@@ -53,6 +55,7 @@ def parse_model(
     check_format(path, stored.get("format_version"), FORMAT_VERSION)
 
     def value(*keys: object) -> float:
+        """The finite number that the file holds under these nested keys."""
         found = stored
         for key in map(str, keys):
             found = found.get(key) if isinstance(found, dict) else None
@@ -64,13 +67,10 @@ def parse_model(
         return float(found)
 
     colleges = university.colleges
-    model = UtilityModel(
-        floats(
-            [[value("theta", college, year) for year in university.years] for college in colleges]
-        ),
-        floats([[value("gamma", college, other) for other in colleges] for college in colleges]),
-        floats([value("z", course) for course in university.courses]),
-    )
+    theta = [[value("theta", college, year) for year in university.years] for college in colleges]
+    gamma = [[value("gamma", college, other) for other in colleges] for college in colleges]
+    z = [value("z", course) for course in university.courses]
+    model = UtilityModel(floats(theta), floats(gamma), floats(z))
     fitted_to = stored.get("university", {})
     if (
         university.synthetic

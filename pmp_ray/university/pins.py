@@ -13,16 +13,27 @@ from pmp_ray.university.university import limits_or
 
 
 def net_of_pins(term: Term, max_courses: int) -> Term:
-    """Pins come off capacities and limits, and she cannot ask for what they rule out."""
+    """The term without its pinned seats.
+
+    They come off capacities and students' limits, and a student cannot ask for what her pins rule
+    out.
+    """
     if not len(term.pinned):
         return term
-    planner, schedules = Planner(term), schedules_of(term.pinned.tolist(), term.n_sections)
-    limits, credits = limits_or(term.max_courses, max_courses), term.wishes.max_credits.copy()
+    planner = Planner(term)
+    schedules = schedules_of(term.pinned.tolist(), term.n_sections)
+    limits = limits_or(term.max_courses, max_courses)
+    credits = term.wishes.max_credits.copy()
     for student, schedule in schedules.items():
         limits[student] = max(limits[student] - planner.load(schedule), 0)
         credits[student] = max(credits[student] - planner.weight(schedule), 0)
     taken = np.bincount(term.pinned[:, 1], minlength=len(term.capacity))
-    capacity, is_open = ints(term.capacity - taken), pins_in_the_way(term) == NO_SECTION
+    capacity = ints(term.capacity - taken)
+    is_open = pins_in_the_way(term) == NO_SECTION
+    min_capacity = term.min_capacity
+    if len(min_capacity):
+        # A section in which someone is pinned runs, however few join her.
+        min_capacity = ints(min_capacity * (taken == 0))
     return replace(
         term,
         max_courses=limits,
@@ -33,37 +44,36 @@ def net_of_pins(term: Term, max_courses: int) -> Term:
         utility=_beside_pins(term)[is_open],
         was_held=None if term.was_held is None else term.was_held[is_open],
         wishes=term.wishes._replace(max_credits=credits),
-        # A section in which someone is pinned runs, however few join her.
-        min_capacity=ints(term.min_capacity * (taken == 0))
-        if len(term.min_capacity)
-        else term.min_capacity,
+        min_capacity=min_capacity,
     )
 
 
 def pins_in_the_way(term: Term) -> Ints:
     """For each preference, a pinned section of hers that it cannot go with, or `NO_SECTION`."""
-    planner, schedules = Planner(term), schedules_of(term.pinned.tolist(), term.n_sections)
-    found = np.full(len(term.student), NO_SECTION, np.int32)
-    is_near = np.isin(term.student, term.pinned[:, 0])
-    for row in np.flatnonzero(is_near).tolist():
+    planner = Planner(term)
+    schedules = schedules_of(term.pinned.tolist(), term.n_sections)
+    in_the_way = np.full(len(term.student), NO_SECTION, np.int32)
+    has_pins = np.isin(term.student, term.pinned[:, 0])
+    for row in np.flatnonzero(has_pins).tolist():
         schedule, section = schedules[term.student[row]], int(term.offering[row])
-        same = [own for own in schedule if planner.family[own] == planner.family[section]]
-        found[row] = same[0] if same else planner.in_the_way(schedule, section)
+        same_course = [pin for pin in schedule if planner.family[pin] == planner.family[section]]
+        in_the_way[row] = same_course[0] if same_course else planner.in_the_way(schedule, section)
     # A course of which one part is ruled out altogether is ruled out in all its parts.
-    rows = pd.DataFrame({"student": term.student, "found": found})[is_near]
-    sections = term.offering[is_near]
+    rows = pd.DataFrame({"student": term.student, "found": in_the_way})[has_pins]
+    sections = term.offering[has_pins]
     rows = rows.assign(
         family=term.catalogue.family[sections], part=np.array(planner.part)[sections]
     )
     rows["whole"] = rows.groupby(["student", "family", "part"])["found"].transform("min")
     whole = rows.groupby(["student", "family"])["whole"].transform("max")
-    found[is_near] = np.where(rows["found"] == NO_SECTION, whole, rows["found"])
-    return found
+    in_the_way[has_pins] = np.where(rows["found"] == NO_SECTION, whole, rows["found"])
+    return in_the_way
 
 
 def _beside_pins(term: Term) -> Floats:
     """Her utilities, with each adjustment for a pinned course added to the other of its pair."""
-    utility, pinned = term.utility.copy(), set(map(tuple, term.pinned.tolist()))
+    utility = term.utility.copy()
+    pinned = set(map(tuple, term.pinned.tolist()))
     extra: dict[tuple[int, int], float] = {}
     for (student, *pair), value in zip(
         term.wishes.pairs.tolist(), term.wishes.adjustment, strict=True
@@ -71,17 +81,22 @@ def _beside_pins(term: Term) -> Floats:
         for one, other in pair, pair[::-1]:
             if (student, one) in pinned:
                 extra[student, other] = extra.get((student, other), 0.0) + value
-    for row in np.flatnonzero(np.isin(term.student, [own for own, _ in extra]) & (utility > 0)):
+    is_adjusted = np.isin(term.student, [student for student, _ in extra])
+    for row in np.flatnonzero(is_adjusted & (utility > 0)):
         utility[row] += extra.get((term.student[row], term.offering[row]), 0.0)
     return utility
 
 
 def less_seats_taken(reservations: Reservations, seats: Ints) -> Reservations:
-    """Each (student, course) takes a seat of the narrowest reservation that admits her, if any."""
+    """The reservations that are left once these seats are taken.
+
+    Each (student, course) takes a seat of the narrowest reservation that admits her, if any.
+    """
     left = reservations.seats.copy()
-    for student, course in seats[np.diff(reservations.start)[seats[:, 1]] > 0].tolist():
-        for own in range(*reservations.start[course : course + 2]):
-            if left[own] and reservations.admits(own, student):
-                left[own] -= 1
+    has_reservations = np.diff(reservations.start)[seats[:, 1]] > 0
+    for student, course in seats[has_reservations].tolist():
+        for reservation in range(*reservations.start[course : course + 2]):
+            if left[reservation] and reservations.admits(reservation, student):
+                left[reservation] -= 1
                 break
     return reservations.with_seats(left)

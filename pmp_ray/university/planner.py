@@ -12,27 +12,37 @@ NO_SECTION = -1
 
 
 class Planner:
-    """It reads the catalogue for itself, and shares no code with the market's rules."""
+    """Says which sections can go together, and completes a schedule with a course's other parts.
+
+    It reads the catalogue for itself, and shares no code with the market's rules.
+    """
 
     def __init__(self, term: Term) -> None:
         self._catalogue = catalogue = term.catalogue.in_full()
-        self.family, self.part, self.pool, self.credits = (
-            own.tolist()
-            for own in (catalogue.family, catalogue.part, catalogue.pool, catalogue.credits)
-        )
+        self.family = catalogue.family.tolist()
+        self.part = catalogue.part.tolist()
+        self.pool = catalogue.pool.tolist()
+        self.credits = catalogue.credits.tolist()
         self._start, self._order = group_by(catalogue.family, max(self.family) + 1)
         self._conflicts = set(map(frozenset, catalogue.conflicts.tolist()))
         self._unlinked = set(map(frozenset, catalogue.unlinked.tolist()))
-        self.why_not_both, self.parts = cache(self._why_not_both), cache(self._parts)
+        self.why_not_both = cache(self._why_not_both)
+        self.parts = cache(self._parts)
 
     def _parts(self, family: int) -> list[list[int]]:
         """The sections of each part of a course."""
-        own = self._order[self._start[family] : self._start[family + 1]].tolist()
-        count = max(self.part[section] for section in own) + 1
-        return [[section for section in own if self.part[section] == part] for part in range(count)]
+        sections = self._order[self._start[family] : self._start[family + 1]].tolist()
+        n_parts = max(self.part[section] for section in sections) + 1
+        return [
+            [section for section in sections if self.part[section] == part]
+            for part in range(n_parts)
+        ]
 
     def _why_not_both(self, one: int, other: int) -> str | None:
-        """Words to stand between two sections' names, or None if she can take both."""
+        """Why she cannot take both sections, or None if she can.
+
+        The reason is worded to stand between the two sections' names.
+        """
         if (self.family[one], self.part[one]) == (self.family[other], self.part[other]):
             return "is an alternative to"
         if frozenset((one, other)) in self._unlinked:
@@ -41,31 +51,30 @@ class Planner:
             return "conflicts with"
         if self.pool[one] == self.pool[other] != NO_POOL:
             return "shares its seats with"
-        start, times, days = (
-            self._catalogue.meeting_start,
-            self._catalogue.meetings,
-            self._catalogue.running,
-        )
+        start = self._catalogue.meeting_start
+        times = self._catalogue.meetings
+        days = self._catalogue.running
         for mine, theirs in product(range(*start[one : one + 2]), range(*start[other : other + 2])):
-            at_once = max(times[[mine, theirs], 0]) < min(times[[mine, theirs], 1])
-            if at_once and (
-                not len(days) or max(days[[mine, theirs], 0]) <= min(days[[mine, theirs], 1])
-            ):
+            both = [mine, theirs]
+            times_overlap = max(times[both, 0]) < min(times[both, 1])
+            if times_overlap and (not len(days) or max(days[both, 0]) <= min(days[both, 1])):
                 return "clashes with"
         return None
 
     def in_the_way(self, schedule: Sequence[int], section: int) -> int:
         """A section of her schedule that this one cannot go with, or `NO_SECTION`."""
-        return next((own for own in schedule if self.why_not_both(section, own)), NO_SECTION)
+        return next((held for held in schedule if self.why_not_both(section, held)), NO_SECTION)
 
     def seats(self, section: int) -> list[int]:
         """The section, and its shared pool if it has one."""
         return [section] if self.pool[section] == NO_POOL else [section, self.pool[section]]
 
     def load(self, schedule: Sequence[int]) -> int:
+        """The number of courses in a schedule. A lecture and its lab are one."""
         return len({self.family[section] for section in schedule})
 
     def weight(self, schedule: Sequence[int]) -> float:
+        """The credits of a schedule."""
         return float(sum(self.credits[section] for section in schedule))
 
     def complete(
@@ -80,16 +89,17 @@ class Planner:
         `offered` gives those of a part's sections that may be used, in the order to try them.
         `credits` is the most that the whole schedule may have.
         """
-        missing = [own for own in self.parts(family) if not set(own) & set(schedule)]
+        missing = [sections for sections in self.parts(family) if not set(sections) & set(schedule)]
         if self.weight(schedule) > credits:
             return None
         if not missing:
             return schedule
         for section in offered(min(missing, key=len)):
-            if self.in_the_way(schedule, section) == NO_SECTION and (
-                found := self.complete([*schedule, section], family, credits, offered)
-            ):
-                return found
+            if self.in_the_way(schedule, section) != NO_SECTION:
+                continue
+            completed = self.complete([*schedule, section], family, credits, offered)
+            if completed:
+                return completed
         return None
 
 

@@ -17,12 +17,15 @@ FILE = "university.npz"  # its name in a sweep's folder
 
 
 def to_bytes(university: University, model: UtilityModel) -> bytes:
+    """The university and its model, as the contents of a compressed `.npz` file."""
     arrays: dict[str, Any] = {"format_version": FORMAT_VERSION}
     for name, value in {**vars(university), **vars(model)}.items():
         if isinstance(value, Priorities):
             arrays |= {f"priorities_{key}": part for key, part in value._asdict().items()}
+        elif hasattr(value, "_fields"):
+            arrays |= value._asdict()
         elif value is not None:
-            arrays |= value._asdict() if hasattr(value, "_fields") else {name: value}
+            arrays[name] = value
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
@@ -31,7 +34,10 @@ def to_bytes(university: University, model: UtilityModel) -> bytes:
 def from_bytes(
     data: bytes, place: str, remedy: str = "Restore it from a copy."
 ) -> tuple[University, UtilityModel]:
-    """The file is a zip archive, whose own checksums are tested as it is read."""
+    """Read what `to_bytes` wrote. `place` and `remedy` are for the error if it is damaged.
+
+    The file is a zip archive, whose own checksums are tested as it is read.
+    """
     try:
         with np.load(io.BytesIO(data)) as file:
             return _assemble({"choice_weights": None, "priorities": None, **file}, place)
@@ -41,18 +47,21 @@ def from_bytes(
         raise InputError(f"{place} is damaged. {remedy}") from error
 
 
-def _assemble(parts: dict[str, Any], place: str) -> tuple[University, UtilityModel]:
-    check_format(place, int(parts["format_version"]), FORMAT_VERSION)
+def _assemble(arrays: dict[str, Any], place: str) -> tuple[University, UtilityModel]:
+    """Build the university and its model from the file's arrays, by name."""
+    check_format(place, int(arrays["format_version"]), FORMAT_VERSION)
     for key in "students", "courses", "colleges", "departments", "years":
-        parts[key] = tuple(parts[key].tolist())
-    if "priorities_group" in parts:
-        stored = (parts[f"priorities_{key}"] for key in Priorities._fields)
-        parts["priorities"] = Priorities._make(part if part.ndim else int(part) for part in stored)
-    parts |= {
-        "name": str(parts["name"]),
-        "synthetic": bool(parts["synthetic"]),
-        "reservations": Reservations(*(parts[key] for key in Reservations._fields)),
-        "enrollments": Enrollments(*(parts[key] for key in Enrollments._fields)),
+        arrays[key] = tuple(arrays[key].tolist())
+    if "priorities_group" in arrays:
+        stored = (arrays[f"priorities_{key}"] for key in Priorities._fields)
+        arrays["priorities"] = Priorities._make(
+            array if array.ndim else int(array) for array in stored
+        )
+    arrays |= {
+        "name": str(arrays["name"]),
+        "synthetic": bool(arrays["synthetic"]),
+        "reservations": Reservations(*(arrays[key] for key in Reservations._fields)),
+        "enrollments": Enrollments(*(arrays[key] for key in Enrollments._fields)),
     }
-    university = University(**{field.name: parts[field.name] for field in fields(University)})
-    return university, UtilityModel(parts["theta"], parts["gamma"], parts["z"])
+    university = University(**{field.name: arrays[field.name] for field in fields(University)})
+    return university, UtilityModel(arrays["theta"], arrays["gamma"], arrays["z"])

@@ -25,7 +25,9 @@ from pmp_ray.university.university import fingerprint, limits_or
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Each of the market's courses is an *offering*: a section, or a course that has none.
+    """One term's students, seats, stated preferences and rules, from which a market is built.
+
+    Each of the market's courses is an *offering*: a section, or a course that has none.
 
     Any shared pools follow those, and count as offerings too.
     """
@@ -82,32 +84,33 @@ class Term:
         return self.own_priorities or self.structured(structure)
 
     def structured(self, structure: str) -> Priorities:
+        """The priorities that one of the built-in structures gives in this term."""
         return structured_priorities(
             structure, self.reservations, self.offering_department, self.seniority
         )
 
     def market(self, priority: str | Priorities, max_courses: int, seed: Seed) -> Market:
-        """`max_courses` is for students with no limit of their own. `seed` breaks ties.
+        """Build the term's market, under these priorities or the structure of this name.
+
+        `max_courses` is for students with no limit of their own. `seed` breaks ties.
 
         Pinned seats must have been taken out already, by `net_of_pins`.
         """
         priorities = self.priorities(priority) if isinstance(priority, str) else priority
         if self.n_sections < len(self.offerings):
             priorities = with_shared_pools(priorities, self.catalogue.pool)
+        is_kept = None
         if self.was_held is not None:
             is_held = self.was_held & can_complete(
                 self.student, self.offering, self.utility, self.catalogue, self.capacity
             )
-            held = self.student[is_held], self.offering[is_held]
-            luck, pool = seed.order(len(self.students)), self.catalogue.in_full().pool
-            priorities = with_holders(
-                priorities, *seats_kept(*held, pool, self.capacity, priorities, luck)
+            luck = seed.order(len(self.students))
+            pool = self.catalogue.in_full().pool
+            holder, seat = seats_kept(
+                self.student[is_held], self.offering[is_held], pool, self.capacity, priorities, luck
             )
-        is_kept = (
-            None
-            if self.was_held is None
-            else priorities.of(self.student, self.offering) == priorities.n_levels
-        )
+            priorities = with_holders(priorities, holder, seat)
+            is_kept = priorities.of(self.student, self.offering) == priorities.n_levels
         market = build_market(
             self.student,
             self.offering,
@@ -132,13 +135,16 @@ class Term:
     def fingerprint(self) -> str:
         """A hash of all that results depend on. Stored folders hold it, so it cannot change.
 
-        That is why what only a later release can state counts only where it is stated.
+        The optional arrays, such as pins and minimums, count only if they are not empty. So a term
+        that does not use one has the same hash whether or not the format knows of it.
         """
-        catalogue, later = self.catalogue[:5], self.catalogue[5:]
+        catalogue, optional_catalogue = self.catalogue[:5], self.catalogue[5:]
         parts: list[Any] = [self.students, self.offerings, self.years, self.max_courses]
         parts += [self.capacity, self.offering_department, self.reservations, self.student]
         parts += [self.offering, self.utility, *catalogue, self.wishes]
         parts += [self.own_priorities, self.own_priority_numbers]
-        for place, own in enumerate([*later, self.pinned, self.min_capacity, self.min_courses]):
-            parts += [place, own] if len(own) else []
+        optional = [*optional_catalogue, self.pinned, self.min_capacity, self.min_courses]
+        for place, array in enumerate(optional):
+            if len(array):
+                parts += [place, array]
         return fingerprint(parts)

@@ -14,13 +14,17 @@ NO_LIMIT_GIVEN = -1
 
 
 class Enrollments(NamedTuple):
+    """The seats taken in a term: a student and a course for each."""
+
     student: Ints
     course: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class University:
-    """Students, courses, colleges, departments and years are numbered by their place in the names.
+    """One term of a university's records.
+
+    Students, courses, colleges, departments and years are numbered by their place in the names.
 
     A *group* is a college and a year, numbered `college × years + year`. The utility model tells
     students apart by group alone.
@@ -76,7 +80,10 @@ class University:
         return floats(seats.reshape(self.n_groups, -1))
 
     def with_requests(self, requests: Enrollments) -> "University":
-        """Choice sets then go by how many of a group asked for a course, or have a seat in it."""
+        """The university, with choice sets that follow these requests.
+
+        A course's weight for a group is how many of the group asked for it, or have a seat in it.
+        """
         pairs = np.unique(np.hstack([requests, self.enrollments]), axis=1)
         wanting = replace(self, enrollments=Enrollments(*pairs)).seats_by_group()
         return replace(self, choice_weights=wanting)
@@ -89,9 +96,11 @@ class University:
         return floats(totals).reshape(len(self.colleges), len(self.years), -1)
 
     def structured(self, structure: str) -> Priorities:
+        """The priorities that one of the built-in structures gives in this university."""
         return structured_priorities(structure, self.reservations, self.course_department)
 
     def limits(self, default: int) -> Ints:
+        """Each student's largest schedule: her own limit, or `default` if she has none."""
         return limits_or(self.max_courses, default)
 
     def describe(self) -> dict[str, Any]:
@@ -120,6 +129,7 @@ def limits_or(max_courses: Ints, default: int) -> Ints:
 
 
 def fingerprint(parts: list[Any]) -> str:
+    """A short hash of these values. Arrays count by shape and content, whatever their type."""
     digest = hashlib.sha256()
     for part in parts:
         for piece in part if hasattr(part, "_fields") else [part]:

@@ -10,11 +10,14 @@ from pmp_ray.university.university import University
 
 
 def over_whole_courses(term: Term, university: University) -> Term:
-    """`university` is read from the same tables, and has the seats of each course's sections.
+    """The term with each course's sections merged into one, and with no schedule rules.
+
+    `university` is read from the same tables, and has the seats of each course's sections.
 
     A course is worth what her best way to take it is.
     """
-    course = pd.Index(university.courses).get_indexer(pd.Index([own for own, _ in term.offerings]))
+    course_names = pd.Index([name for name, _ in term.offerings])
+    course = pd.Index(university.courses).get_indexer(course_names)
     wishes = pd.DataFrame(
         {
             "student": term.student,
@@ -29,7 +32,7 @@ def over_whole_courses(term: Term, university: University) -> Term:
     priorities = university.priorities
     return Term(
         students=university.students,
-        offerings=tuple((own, None) for own in university.courses),
+        offerings=tuple((name, None) for name in university.courses),
         years=university.years,
         max_courses=university.max_courses,
         capacity=university.capacity,

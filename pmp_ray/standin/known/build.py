@@ -14,7 +14,10 @@ SEED, REHEARSAL = Seed(0, "stand-in"), Seed(0, "stand-in rehearsal")
 
 
 def build(profile: Profile) -> tuple[University, UtilityModel]:
-    """The term is RSD with the adjusted reserves, which is what calibration assumes of it."""
+    """Build a university and its model, with enrolments that are one term drawn from the model.
+
+    The term is RSD with the adjusted reserves, which is what calibration assumes of it.
+    """
     plan = Plan.without_reserves(profile, *lay_out(profile, SEED))
     z = fit_tables(plan, fit_courses(plan), REHEARSAL)
     plan = plan.with_reserves(plan.register(z, REHEARSAL))

@@ -20,17 +20,19 @@ def lay_out(profile: Profile, seed: Seed) -> tuple[University, Bools]:
     Its choice weights are the seats that each group is expected to take in each course.
     """
     campus = layout.lay_out(profile, seed)
-    count = len(campus.size)
-    level = ints(seed.stream("levels").integers(len(campus.university.years), size=count))
-    expected = layout.expected_seats(campus, level, TASTES, rng := seed.stream("expected seats"))
+    n_courses = len(campus.size)
+    level = ints(seed.stream("levels").integers(len(campus.university.years), size=n_courses))
+    rng = seed.stream("expected seats")
+    expected = layout.expected_seats(campus, level, TASTES, rng)
     # Systematic rounding down each column keeps every course's total.
-    running = np.cumsum(expected, axis=0) + rng.random(count)
+    running = np.cumsum(expected, axis=0) + rng.random(n_courses)
     weights = floats(np.diff(np.floor(running), axis=0, prepend=0))
-    size, rng = weights.sum(axis=0), seed.stream("capacities")
-    full = np.zeros(count, np.bool_)
+    size = weights.sum(axis=0)
+    rng = seed.stream("capacities")
+    full = np.zeros(n_courses, np.bool_)
     full[rng.choice(layout.could_fill(size), profile.full_courses, replace=False)] = True
     capacity = layout.capacities(profile, size, full, rng)
-    wish = floats(capacity * np.exp(seed.stream("reserved totals").standard_normal(count)))
+    wish = floats(capacity * np.exp(seed.stream("reserved totals").standard_normal(n_courses)))
     totals = layout.reserved_totals(profile, capacity, wish)
     rows = list(_reservations(campus, totals, level, seed.stream("reservations")))
     university = layout.with_reservations(campus.university, rows)
@@ -40,12 +42,17 @@ def lay_out(profile: Profile, seed: Seed) -> tuple[University, Bools]:
 def _reservations(
     campus: layout.Campus, totals: Ints, level: Ints, rng: np.random.Generator
 ) -> Iterator[tuple[int, int, Bools, Bools]]:
-    """Each admits its department and half of that college's others. A year's may admit all."""
+    """Invent each course's reservations, as rows for `layout.with_reservations`.
+
+    Each admits the course's department and about half of that college's others. One that is for a
+    single year may admit every department.
+    """
     n_years, college = len(campus.university.years), campus.department_college
     for course in np.flatnonzero(totals).tolist():
-        own = campus.university.course_department[course]
+        department = campus.university.course_department[course]
         for seats, years in layout.split_reserves(totals[course], level[course], n_years, rng):
-            admitted = (college == college[own]) & (rng.random(len(college)) < 0.5)
-            admitted[own] = True
-            admitted |= not years.all() and rng.random() < 0.25
+            admitted = (college == college[department]) & (rng.random(len(college)) < 0.5)
+            admitted[department] = True
+            if not years.all() and rng.random() < 0.25:
+                admitted[:] = True
             yield course, seats, admitted, years

@@ -22,6 +22,8 @@ ADMITTED = 0.7
 
 
 class Plan(NamedTuple):
+    """A university before registration, with the capacities and reserves that are to bind."""
+
     profile: Profile
     university: University
     full: Bools
@@ -30,20 +32,22 @@ class Plan(NamedTuple):
 
     @classmethod
     def without_reserves(cls, profile: Profile, university: University, full: Bools) -> Self:
-        return cls(
-            profile, university, full, np.zeros_like(full), 0 * university.reservations.seats
-        )
+        """A first plan, in which no reservation holds a seat."""
+        no_seats = np.zeros_like(university.reservations.seats)
+        return cls(profile, university, full, relaxed=np.zeros_like(full), in_force=no_seats)
 
     def register(self, z: Floats, seed: Seed) -> University:
         """One term of RSD. A course that is neither full nor relaxed has room for all."""
-        own, limited = self.university, self.full | self.relaxed
-        roomy = replace(own, capacity=ints(own.capacity + len(own.students) * ~limited))
+        university = self.university
+        limited = self.full | self.relaxed
+        room_for_all = university.capacity + len(university.students) * ~limited
+        roomy = replace(university, capacity=ints(room_for_all))
         model = UtilityModel(self.profile.theta, self.profile.gamma, z)
         market = MarketSampler(roomy, model).draw(seed, "none")
         lottery = Lottery.draw(market.n_students, seed)
         held = serial_dictatorship(market.with_reserved_seats(self.in_force), lottery).share > 0
         return replace(
-            own,
+            university,
             enrollments=Enrollments(market.entries.student[held], market.entries.course[held]),
             registration_rank=floats(1 + np.argsort(lottery.seniority_order(market.year))),
         )
@@ -63,23 +67,26 @@ class Plan(NamedTuple):
         )
 
     def capacities(self, term: University, needed: Ints | None = None) -> Ints:
-        """Near the paper's quantiles, with its count of courses below the capacity `needed`.
+        """Choose capacities near the paper's quantiles.
 
-        Only those that turned nobody away change, so the term remains the model's draw.
+        As many courses as in the paper get less than the capacity `needed` to honour their
+        reserves. Only courses that turned nobody away change, so the term remains the model's draw.
         """
         limited, profile = self.full | self.relaxed, self.profile
         enough = capacities_needed(term, term.reservations.seats)
         needed = enough if needed is None else needed
         least = np.maximum(term.enrolled + 1, term.reservations.per_course())
         least = np.where(limited, term.capacity, least)
-        urge = np.where(needed <= least, 0, np.where(limited, np.inf, needed / term.capacity))
-        broken = np.argsort(np.argsort(-urge, kind="stable")) < profile.adjusted_courses
-        most = np.where(limited, least, np.where(broken, needed - 1, profile.capacity))
-        least = np.where(limited | broken, least, enough + 1)
+        shortage = np.where(needed <= least, 0, np.where(limited, np.inf, needed / term.capacity))
+        rank_by_shortage = np.argsort(np.argsort(-shortage, kind="stable"))
+        breaks_reserves = rank_by_shortage < profile.adjusted_courses
+        most = np.where(limited, least, np.where(breaks_reserves, needed - 1, profile.capacity))
+        least = np.where(limited | breaks_reserves, least, enough + 1)
         capacity = np.clip(term.capacity, least, most)
         curve = quantile_curve(published.CAPACITY_QUANTILES, 3, len(least), profile.capacity)
         for _ in range(10):
-            capacity = np.clip(curve[np.argsort(np.argsort(capacity, kind="stable"))], least, most)
+            rank = np.argsort(np.argsort(capacity, kind="stable"))
+            capacity = np.clip(curve[rank], least, most)
             # Clipping adds seats on the whole, and the largest courses give them back.
             beyond = np.maximum(curve - published.CAPACITY_QUANTILES[-1], 0)
             curve = curve - beyond * (capacity.sum() - profile.capacity) // beyond.sum()

@@ -32,6 +32,7 @@ def _z_curve(count: int) -> Floats:
 
 
 def _rounded(z: Floats) -> Floats:
+    """z within the paper's range, to three decimals."""
     # Rounding each step keeps the build the same on processors that differ in the last bits.
     return floats(np.round(np.clip(z, *published.Z_RANGE), 3))
 
@@ -52,7 +53,8 @@ def fit_courses(plan: Plan) -> Floats:
         ranked = step >= 10
         term = plan._replace(full=full & ranked).register(z, Seed(step, "stand-in fit"))
         order = np.argsort(np.where(full, 10 + seniority.round(6), z), kind="stable")
-        target, pull = curve[np.argsort(order)], QUANTILE_PULL * (ranked and profile.fit_to_tables)
+        target = curve[np.argsort(order)]
+        pull = QUANTILE_PULL if ranked and profile.fit_to_tables else 0.0
         gap = np.log((size + 1) / (term.enrolled + 1)) + pull * (target - z)
         z = z + min(0.8, 8 / (step + 1)) * gap / (SLOPE + pull)
         if ranked:

@@ -21,6 +21,8 @@ ROUNDS = 100  # simulated terms, as in the paper
 
 
 class Built(NamedTuple):
+    """A stand-in and its model, with what `targets.py` needs to judge them."""
+
     university: University
     model: UtilityModel
     moments: Floats  # of the model, under the reserves that it was estimated with
@@ -33,10 +35,15 @@ def layout_seed(number: int) -> Seed:
 
 
 def build(knobs: Knobs, seed: Seed, rounds: int = ROUNDS, *, with_reserves: bool = True) -> Built:
-    """`with_reserves=False` estimates z as though no seat had been reserved."""
+    """Invent a term with these knobs, and estimate its model.
+
+    `with_reserves=False` estimates z as though no seat had been reserved.
+    """
     invented = invent_term(knobs, seed)
     university = with_the_papers_count_of_adjusted_courses(invented)
-    seats = adjusted_reserves(university) * with_reserves
+    seats = adjusted_reserves(university)
+    if not with_reserves:
+        seats = np.zeros_like(seats)
     terms = SimulatedTerms(university, rounds, seed)
     z = estimate_z(university, terms, seats, seed)
     adjusted = int(np.count_nonzero(shortfall(invented) > 0))

@@ -35,43 +35,55 @@ class SimulatedTerms:
     """A few fixed draws of choice sets, noise and registration order."""
 
     def __init__(self, university: University, rounds: int, seed: Seed) -> None:
-        self._university, sampler = university, ChoiceSetSampler(university)
+        self._university = university
+        sampler = ChoiceSetSampler(university)
         seeds = [Seed(number, f"{seed.family} {seed.number} terms") for number in range(rounds)]
         self._draws = [
-            line_up(university, sampler.draw(CHOICE_SET_SIZE, own), own) for own in seeds
+            line_up(university, sampler.draw(CHOICE_SET_SIZE, term_seed), term_seed)
+            for term_seed in seeds
         ]
 
     def moments(self, z: Floats, reserved_seats: Ints) -> Floats:
         """The mean seats by group, by pair of colleges and by course, full or not."""
-        own, tally = self._university, tally_for(self._university)
+        university, tally = self._university, tally_for(self._university)
         registration = Registration(
-            own.capacity,
-            own.reservations.with_seats(reserved_seats),
-            own.limits(MAX_COURSES),
+            university.capacity,
+            university.reservations.with_seats(reserved_seats),
+            university.limits(MAX_COURSES),
             tally._replace(by_rank=np.zeros_like(tally.by_rank)),
         )
-        mean = model_with(z).mean_utility(own)
-        terms = [registration.moments(wish_lists(draw, own.group, mean)) for draw in self._draws]
+        mean = model_with(z).mean_utility(university)
+        terms = [
+            registration.moments(wish_lists(draw, university.group, mean)) for draw in self._draws
+        ]
         return floats(np.mean(terms, axis=0))
 
 
 def model_with(z: Floats) -> UtilityModel:
+    """The utility model with this z, and the paper's θ and γ."""
     return UtilityModel(PAPER.theta, PAPER.gamma, z)
 
 
 def estimate_z(
     university: University, terms: SimulatedTerms, reserved_seats: Ints, seed: Seed
 ) -> Floats:
-    full, count = university.enrolled >= university.capacity, len(university.courses)
+    """Each course's z, moved until its mean enrolment in `terms` is the university's."""
+    n_courses = len(university.courses)
+    full = university.enrolled >= university.capacity
     target = university.enrolled - JUST_FULL * full
-    z, gain, last = np.full(count, Z_QUANTILES[2]), np.full(count, FIRST_GAIN), np.zeros(count)
+    z = np.full(n_courses, Z_QUANTILES[2])
+    gain = np.full(n_courses, FIRST_GAIN)
+    last_gap = np.zeros(n_courses)
     for step in range(STEPS + STEPS_AFTER_EXTRA):
         if step == STEPS:
-            z = z + full * (LEAST_EXTRA + seed.stream("early").exponential(MEAN_EXTRA, count))
-        simulated = terms.moments(floats(z), reserved_seats)[-count:]
+            z = z + full * (LEAST_EXTRA + seed.stream("early").exponential(MEAN_EXTRA, n_courses))
+        simulated = terms.moments(floats(z), reserved_seats)[-n_courses:]
         gap = np.log((target + 0.1) / (simulated + 0.1)) * ~(full & (step >= STEPS))
-        gain *= np.where(gap * last > 0, GAIN_GROWTH, np.where(gap * last < 0, GAIN_DECAY, 1))
-        move, last = np.clip(gain * gap, -LONGEST_STEP, LONGEST_STEP), gap
+        gain *= np.where(
+            gap * last_gap > 0, GAIN_GROWTH, np.where(gap * last_gap < 0, GAIN_DECAY, 1)
+        )
+        move = np.clip(gain * gap, -LONGEST_STEP, LONGEST_STEP)
+        last_gap = gap
         # Rounding each step keeps the build the same on processors that differ in the last bits.
         z = np.round(np.clip(z + move, *Z_RANGE), 3)
     return floats(z)

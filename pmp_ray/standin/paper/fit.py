@@ -28,11 +28,12 @@ ROUNDS = 8  # simulated terms in a trial's estimate of z: enough for a table of 
 
 
 def _knobs(position: Floats) -> Knobs:
-    """From each knob's place in its range, between 0 and 1."""
+    """The knobs at this position, which has each one's place in its range, between 0 and 1."""
     return Knobs(*np.round(floats(LOWEST) + position * np.subtract(HIGHEST, LOWEST), 2).tolist())
 
 
 def _gaps(number: int, position: Floats) -> Floats:
+    """Build trial `number` with the knobs at this position; return its scaled gaps to the paper."""
     is_early = number < TRIALS * len(ON_ANY_LAYOUT)
     seed = Seed(number, "stand-in trial") if is_early else layout_seed(0)
     trial = targets(build(_knobs(position), seed, ROUNDS), [Seed(number, "stand-in trial market")])
@@ -40,7 +41,9 @@ def _gaps(number: int, position: Floats) -> Floats:
 
 
 def fit() -> Knobs:
-    centre, rng = np.full(len(LOWEST), 0.5), Seed(0, "stand-in trial").stream("knobs")
+    """Search for the knobs whose stand-in is nearest to the targets, and print each step."""
+    centre = np.full(len(LOWEST), 0.5)
+    rng = Seed(0, "stand-in trial").stream("knobs")
     centres = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
         for step, reach in enumerate(ON_ANY_LAYOUT + ON_THE_SHIPPED):
@@ -53,7 +56,8 @@ def fit() -> Knobs:
             pull = RELUCTANCE / reach
             matrix = np.vstack([np.transpose(slopes), pull * np.eye(len(centre))])
             best = lsq_linear(matrix, np.concatenate([-intercept, pull * centre]), (low, high))
-            centres.append(centre := best.x)
+            centre = best.x
+            centres.append(centre)
             print(
                 f"Step {step + 1}: expected cost {2 * best.cost:.0f} at {_knobs(centre)}",
                 flush=True,

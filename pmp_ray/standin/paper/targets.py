@@ -19,6 +19,8 @@ _OF_PRICES = ("cutoff_N_pct", "cutoff_N_price", "paid_for_N_pct")
 
 
 class Target(NamedTuple):
+    """One of the paper's tables, beside the stand-in's numbers for it."""
+
     name: str
     paper: Floats
     ours: Floats
@@ -30,16 +32,16 @@ class Target(NamedTuple):
 
 
 def targets(built: Built, seeds: Sequence[Seed]) -> list[Target]:
-    """The term meets tables 1–3, C.1 and C.2 by construction. These are what is left to meet.
+    """Compare a stand-in with the tables that the knobs are fitted to.
+
+    Tables 1–3, C.1 and C.2 are not among them: the term meets those by construction.
 
     A table with many numbers has a wider scale, so that it does not outweigh the others.
     """
     university, n_colleges = built.university, len(PAPER.colleges)
     by_group, by_pair, _ = np.split(built.moments, np.cumsum([university.n_groups, n_colleges**2]))
-    loads, pairs = (
-        by_group.reshape(n_colleges, -1) / university.group_sizes,
-        by_pair.reshape(n_colleges, -1),
-    )
+    loads = by_group.reshape(n_colleges, -1) / university.group_sizes
+    pairs = by_pair.reshape(n_colleges, -1)
     shares = 100 * pairs / pairs.sum(axis=1, keepdims=True)
     cutoffs, prices, paid_for = _price_table(built, seeds)
     z = np.quantile(built.model.z, published.QUANTILES)
@@ -62,28 +64,25 @@ def targets(built: Built, seeds: Sequence[Seed]) -> list[Target]:
 
 def _price_table(built: Built, seeds: Sequence[Seed]) -> tuple[Floats, Floats, Floats]:
     """Table D.1, as the mean over PMP's equilibria in these markets."""
-    sampler, markets = MarketSampler(built.university, built.model), []
+    sampler = MarketSampler(built.university, built.model)
+    by_market = []
     for seed in seeds:
         market = sampler.draw(seed)
         allocation = mechanism("pmp").run(market, Lottery.draw(market.n_students, seed))
-        markets.append(
-            {(own.name, own.year): own.value for own in measure(allocation, names=_OF_PRICES)}
-        )
+        metrics = measure(allocation, names=_OF_PRICES)
+        by_market.append({(metric.name, metric.year): metric.value for metric in metrics})
 
     def mean(name: str, year: int | None = None, if_none: float = 0) -> float:
-        found = [own[name, year] for own in markets if (name, year) in own]
+        found = [values[name, year] for values in by_market if (name, year) in values]
         return float(np.mean(found)) if found else if_none
 
     levels = list(enumerate(published.CUTOFF_PRICE, start=1))
     years = range(len(built.university.years))
-    return (
-        floats([mean(f"cutoff_{level}_pct") for level, _ in levels]),
-        # A level with no course has no price. Its share already counts against it.
-        floats([mean(f"cutoff_{level}_price", if_none=price) for level, price in levels]),
-        floats(
-            [
-                [mean(f"paid_for_{n}_pct", year) for year in years]
-                for n in range(len(published.PAID_FOR_PCT))
-            ]
-        ),
-    )
+    cutoffs = [mean(f"cutoff_{level}_pct") for level, _ in levels]
+    # A level with no course has no price. Its share already counts against it.
+    prices = [mean(f"cutoff_{level}_price", if_none=price) for level, price in levels]
+    paid_for = [
+        [mean(f"paid_for_{n_courses}_pct", year) for year in years]
+        for n_courses in range(len(published.PAID_FOR_PCT))
+    ]
+    return floats(cutoffs), floats(prices), floats(paid_for)

@@ -24,7 +24,10 @@ ELIGIBLE_PER_SEAT = 2  # the paper's choice sets need this many for each reserve
 
 
 def invent_term(knobs: Knobs, seed: Seed) -> University:
-    """Its count of courses that break their reserves is whatever the knobs make it."""
+    """Invent a university with capacities, reservations and enrolments that meet the tables.
+
+    Its count of courses that break their reserves is whatever the knobs make it.
+    """
     campus = layout.lay_out(PAPER, seed)
     size, n_years = campus.size, len(campus.university.years)
 
@@ -48,10 +51,8 @@ def invent_term(knobs: Knobs, seed: Seed) -> University:
 
     leaning = np.log(capacity) + knobs.full_is_reserved * size / capacity
     by_college = seats.reshape(-1, n_years, len(size)).sum(axis=1) / size
-    leaning += (
-        knobs.own_college_is_reserved
-        * by_college[campus.university.course_college, np.arange(len(size))]
-    )
+    own_college_share = by_college[campus.university.course_college, np.arange(len(size))]
+    leaning += knobs.own_college_is_reserved * own_college_share
     leaning += knobs.first_year_is_reserved * year_share[0]
     leaning += knobs.second_year_is_reserved * year_share[1]
     leaning += knobs.last_year_is_reserved * year_share[-1]
@@ -83,18 +84,18 @@ def with_the_papers_count_of_adjusted_courses(university: University) -> Univers
     # A full course must stay full, and any other must keep an empty seat and room for its reserves.
     movable &= (university.enrolled < capacity) & (university.enrolled < target)
     movable &= university.reservations.per_course() <= target
-    moved = np.flatnonzero(movable)[np.argsort(np.abs(short[movable]), kind="stable")][
-        : abs(surplus)
-    ]
+    nearest_first = np.argsort(np.abs(short[movable]), kind="stable")
+    moved = np.flatnonzero(movable)[nearest_first][: abs(surplus)]
     capacity[moved] = target[moved]
     return replace(university, capacity=capacity)
 
 
 def _whole_seats(expected: Floats, campus: layout.Campus, rng: np.random.Generator) -> Ints:
     """Round each course to its size, the smallest first. Larger ones make up for the roundings."""
-    college, seats = campus.university.course_college, np.zeros(expected.shape, np.int32)
-    for own in range(college.max() + 1):
-        courses = np.flatnonzero(college == own)
+    course_college = campus.university.course_college
+    seats = np.zeros(expected.shape, np.int32)
+    for college in range(course_college.max() + 1):
+        courses = np.flatnonzero(course_college == college)
         courses = courses[np.argsort(campus.size[courses], kind="stable")]
         to_come = expected[:, courses[::-1]].cumsum(axis=1)[:, ::-1]
         owed = to_come[:, 0].copy()
@@ -110,7 +111,10 @@ def _whole_seats(expected: Floats, campus: layout.Campus, rng: np.random.Generat
 def _reservations(
     campus: layout.Campus, knobs: Knobs, totals: Ints, year_share: Floats, rng: np.random.Generator
 ) -> Iterator[tuple[int, int, Bools, Bools]]:
-    """Each admits the course's department, and others only until enough students are eligible."""
+    """Invent each course's reservations, as rows for `layout.with_reservations`.
+
+    Each admits the course's department, and others only until enough students are eligible.
+    """
     university, college = campus.university, campus.department_college
     n_years = len(university.years)
     head_count = np.zeros((len(college), n_years))
@@ -119,11 +123,11 @@ def _reservations(
     streams = rng.spawn(len(totals))
     for course in np.flatnonzero(totals).tolist():
         rng = streams[course]
-        own, share = university.course_department[course], year_share[:, course]
+        department, share = university.course_department[course], year_share[:, course]
         split = layout.split_reserves(totals[course], int(share.argmax()), n_years, rng)
         if rng.random() < knobs.for_youngest:
             split = [(totals[course], np.arange(n_years) == (share >= TAKES_IT).argmax())]
-        distance = 2 * (college != college[own]) + (np.arange(len(college)) != own)
+        distance = 2 * (college != college[department]) + (np.arange(len(college)) != department)
         nearest_first = np.argsort(distance + rng.random(len(college)))
         for seats, years in split:
             eligible = np.cumsum((head_count @ years)[nearest_first])
@@ -139,7 +143,8 @@ def _enrol(
 
     A student's chance grows with the room in her schedule, and with being eligible.
     """
-    reservations, room = university.reservations, np.full(len(university.students), MAX_COURSES)
+    reservations = university.reservations
+    room = np.full(len(university.students), MAX_COURSES)
     start, members = group_by(university.group, university.n_groups)
     students, courses = [], []
     for course in np.argsort(-seats.sum(axis=0), kind="stable"):
@@ -148,11 +153,12 @@ def _enrol(
             eligible |= reservations.eligible(reservation)
         weight = room * np.where(eligible, np.exp(eligible_log_odds), 1)
         for group in np.flatnonzero(seats[:, course]):
-            own = members[start[group] : start[group + 1]]
-            own = own[room[own] > 0]
+            candidates = members[start[group] : start[group + 1]]
+            candidates = candidates[room[candidates] > 0]
             # The first to arrive, at rates in proportion to their weights, are a weighted sample.
-            arrival = rng.exponential(size=len(own)) / weight[own]
-            students.append(chosen := own[np.argsort(arrival)[: seats[group, course]]])
+            arrival = rng.exponential(size=len(candidates)) / weight[candidates]
+            chosen = candidates[np.argsort(arrival)[: seats[group, course]]]
+            students.append(chosen)
             courses.append(np.full(len(chosen), course))
             room[chosen] -= 1
     student, course = np.concatenate(students), np.concatenate(courses)

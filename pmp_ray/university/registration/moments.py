@@ -48,7 +48,9 @@ def add_seat(
 
 
 def tally_for(university: University) -> Tally:
-    n_colleges, timed = len(university.colleges), ~np.isnan(university.registration_rank)
+    """Lay out the university's moments, and decide which courses are measured by rank."""
+    n_colleges = len(university.colleges)
+    timed = ~np.isnan(university.registration_rank)
     full = (university.enrolled >= university.capacity) & (university.capacity > 0)
     # With no times and one year, every student has the same rank.
     by_rank = full & (timed.any() or len(university.years) > 1)
@@ -67,7 +69,9 @@ def tally_for(university: University) -> Tally:
 def year_ranks(university: University) -> Floats:
     """Each student's rank if only her year is known: the middle of her year's turn."""
     sizes = university.group_sizes.sum(axis=0)
-    return floats((sizes[::-1].cumsum()[::-1] - (sizes - 1) / 2)[university.year])
+    last_rank = sizes[::-1].cumsum()[::-1]  # seniors register first
+    middle_rank = last_rank - (sizes - 1) / 2
+    return floats(middle_rank[university.year])
 
 
 def registration_ranks(university: University) -> Floats:
@@ -75,15 +79,15 @@ def registration_ranks(university: University) -> Floats:
     rank = university.registration_rank
     timed = ~np.isnan(rank)
     # Known ranks count among the timed only. Each year's timed students stand for that whole year.
-    timed_by, all_by = (
-        starts(np.bincount(year, minlength=len(university.years))[::-1])
-        for year in (university.year[timed], university.year)
-    )
-    stretched = np.interp(rank - 0.5, timed_by, all_by) + 0.5
+    n_years = len(university.years)
+    timed_before_year = starts(np.bincount(university.year[timed], minlength=n_years)[::-1])
+    all_before_year = starts(np.bincount(university.year, minlength=n_years)[::-1])
+    stretched = np.interp(rank - 0.5, timed_before_year, all_before_year) + 0.5
     return floats(np.where(timed, stretched, year_ranks(university)))
 
 
 def observed_moments(university: University) -> Floats:
+    """The moments of the university's real enrolments, which a fit tries to match."""
     rank, tally = registration_ranks(university), tally_for(university)
     moments = np.empty(tally.first_course + len(university.courses))
     _observe(tally, *university.enrollments, rank, moments)

@@ -39,7 +39,8 @@ class Registration:
         self.seats[course, pool] = reservations.seats
         self.seats[np.arange(len(capacity)), open_pool] = capacity - reservations.per_course()
         bits = 1 << np.arange(self.seats.shape[1])
-        self._with_room, self.tally = ints((self.seats > 0) @ bits), tally
+        self._with_room = ints((self.seats > 0) @ bits)
+        self.tally = tally
 
         def admitting(admits: Bools) -> Ints:
             """For each department or year, and each course, the set of pools that admit it."""
@@ -57,13 +58,17 @@ class Registration:
         )
 
     def moments(self, lists: WishLists) -> Floats:
+        """Register one term with these wish lists, and return its moments."""
         return self._run(lists, self.seats.copy())
 
     def empty_seats(self, lists: WishLists) -> Ints:
-        self._run(lists, left := self.seats.copy())
+        """Register one term with these wish lists, and return each course's empty seats."""
+        left = self.seats.copy()
+        self._run(lists, left)
         return ints(left.sum(axis=1))
 
     def _run(self, lists: WishLists, left: Ints) -> Floats:
+        """Register one term and return its moments. It uses up `left`, the seats in each pool."""
         moments = np.empty(self.tally.first_course + len(left))
         _register(lists, self.doors, left, self._with_room.copy(), self.tally, moments)
         return moments
@@ -96,10 +101,10 @@ def _register(
         room = doors.limit[student]
         for_department = doors.for_department[doors.department[student]]
         for_year = doors.for_year[doors.year[student]]
-        for at in range(lists.start[turn], lists.start[turn + 1]):
-            if room == 0 or lists.utility[at] <= 0:
+        for wish in range(lists.start[turn], lists.start[turn + 1]):
+            if room == 0 or lists.utility[wish] <= 0:
                 break
-            course = lists.course[at]
+            course = lists.course[wish]
             pools = with_room[course] & for_department[course] & for_year[course]
             if pools != 0:
                 pool = doors.first_pool[pools]

@@ -44,6 +44,8 @@ class _Rerun(NamedTuple):
 
 
 class Reruns:
+    """Registers one simulated term, and then says how small changes in utility would alter it."""
+
     def __init__(self, registration: Registration, lists: WishLists) -> None:
         seats, n_wishes = registration.seats, len(lists.course)
         self._term = _Term(
@@ -66,9 +68,11 @@ class Reruns:
         _record(self._term, self._rerun, seats.copy())
 
     def change(self, turns: Ints, courses: Bools, step: float) -> Floats:
-        """In each moment, when at these turns `step` is added to these courses' utility."""
+        """The change in each moment, if these courses' utility rises by `step` at these turns."""
         rerun = self._rerun
-        rerun.is_moved[:], rerun.more_left[:], rerun.change[:] = False, 0, 0.0
+        rerun.is_moved[:] = False
+        rerun.more_left[:] = 0
+        rerun.change[:] = 0.0
         rerun.is_moved[turns] = rerun.to_play[turns] = True
         rerun.step[:] = step * courses
         _play_again(self._term, rerun)
@@ -113,16 +117,16 @@ def _choose(term: _Term, rerun: _Rerun, turn: int) -> None:
     for wish in wishes:
         rerun.pool[wish] = NO_POOL
     for _ in range(term.doors.limit[lists.student[turn]]):
-        best, best_pool, most = 0, NO_POOL, 0.0
+        best_wish, best_pool, best_utility = 0, NO_POOL, 0.0
         for wish in wishes:
             utility = lists.utility[wish] + rerun.is_moved[turn] * rerun.step[lists.course[wish]]
-            if utility > most and rerun.pool[wish] == NO_POOL:
+            if utility > best_utility and rerun.pool[wish] == NO_POOL:
                 pool = _open_pool(term, rerun, wish)
                 if pool != NO_POOL:
-                    best, best_pool, most = wish, pool, utility
+                    best_wish, best_pool, best_utility = wish, pool, utility
         if best_pool == NO_POOL:
             break
-        rerun.pool[best] = best_pool
+        rerun.pool[best_wish] = best_pool
 
 
 @inlined

@@ -15,7 +15,10 @@ from pmp_ray.university.university import University
 
 
 class Draw(NamedTuple):
-    """All that is random: at turn t, `student[t]` considers `start[t]:start[t + 1]`."""
+    """All that is random in one term: the order of registration, choice sets and noise.
+
+    At turn t, `student[t]` considers the courses `course[start[t]:start[t + 1]]`.
+    """
 
     student: Ints
     rank: Floats
@@ -36,14 +39,17 @@ class WishLists(NamedTuple):
 
 def line_up(university: University, sets: ChoiceSets, seed: Seed) -> Draw:
     """Draw the order of registration, and put the choice sets in that order."""
-    count, most = len(university.students), sets.course.size + len(sets.extra_course)
-    order = Lottery.draw(count, seed).seniority_order(university.year)
+    n_students = len(university.students)
+    most_wishes = sets.course.size + len(sets.extra_course)
+    order = Lottery.draw(n_students, seed).seniority_order(university.year)
     # Students with no registration time are ranked as they are in the data.
     untimed = np.isnan(university.registration_rank[order])
-    rank = floats(np.where(untimed, year_ranks(university)[order], 1 + np.arange(count)))
-    start = np.zeros(count + 1, np.int32)
-    draw = Draw(order, rank, start, np.empty(most, np.int32), np.empty(most, np.float32))
-    _line_up(sets, *group_by(sets.extra_student, count), draw)
+    rank = floats(np.where(untimed, year_ranks(university)[order], 1 + np.arange(n_students)))
+    start = np.zeros(n_students + 1, np.int32)
+    draw = Draw(
+        order, rank, start, np.empty(most_wishes, np.int32), np.empty(most_wishes, np.float32)
+    )
+    _line_up(sets, *group_by(sets.extra_student, n_students), draw)
     return draw
 
 
@@ -73,9 +79,8 @@ def wish_lists(draw: Draw, group: Ints, mean: Floats, margin: float = 0.0) -> Wi
     course, utility = np.empty(len(draw.course) + 1, np.int32), np.empty(len(draw.course) + 1)
     lists = WishLists(draw.student, draw.rank, np.zeros_like(draw.start), course, utility)
     _fill(draw, group, mean, margin, lists)
-    return lists._replace(
-        course=ints(course[: lists.start[-1]]), utility=utility[: lists.start[-1]]
-    )
+    n_wishes = lists.start[-1]
+    return lists._replace(course=ints(course[:n_wishes]), utility=utility[:n_wishes])
 
 
 @kernel
@@ -83,10 +88,10 @@ def _fill(draw: Draw, group: Ints, mean: Floats, margin: float, lists: WishLists
     """Fill `lists` with each student's courses of utility above −`margin`, the best first."""
     count = 0
     for turn in range(len(draw.student)):
-        own = mean[group[draw.student[turn]]]
-        for at in range(draw.start[turn], draw.start[turn + 1]):
-            utility = own[draw.course[at]] + draw.noise[at]
-            lists.course[count], lists.utility[count] = draw.course[at], utility
+        her_mean = mean[group[draw.student[turn]]]
+        for place in range(draw.start[turn], draw.start[turn + 1]):
+            utility = her_mean[draw.course[place]] + draw.noise[place]
+            lists.course[count], lists.utility[count] = draw.course[place], utility
             count += utility > -margin
         lists.start[turn + 1] = count
         _sort(lists, turn)
@@ -96,8 +101,8 @@ def _fill(draw: Draw, group: Ints, mean: Floats, margin: float, lists: WishLists
 def _sort(lists: WishLists, turn: int) -> None:
     """Sort one turn's courses in `lists` by falling utility. Lists are short, so by insertion."""
     first, course, utility = lists.start[turn], lists.course, lists.utility
-    for at in range(first + 1, lists.start[turn + 1]):
-        moving_course, moving_utility, hole = course[at], utility[at], at
+    for place in range(first + 1, lists.start[turn + 1]):
+        moving_course, moving_utility, hole = course[place], utility[place], place
         while hole > first and utility[hole - 1] < moving_utility:
             course[hole], utility[hole] = course[hole - 1], utility[hole - 1]
             hole -= 1
