@@ -37,7 +37,7 @@ def to_ipc(table: pa.Table, about: Mapping[str, Any]) -> bytes:
 def coded(schema: pa.Schema) -> pa.Schema:
     """The same columns, with each text stored once and its rows as numbers."""
     return pa.schema(
-        own.with_type(CODED_TEXT) if own.type == pa.string() else own for own in schema
+        field.with_type(CODED_TEXT) if field.type == pa.string() else field for field in schema
     )
 
 
@@ -50,7 +50,10 @@ def with_plain_text(table: pa.Table) -> pa.Table:
 
 
 def check(data: bytes) -> dict[str, Any]:
-    """What a whole file is about. One from before checksums is read to its end instead."""
+    """Test a file's checksum, and return what the file is about. Raises `Damaged`.
+
+    A file that has no checksum is read to its end instead.
+    """
     if _MARK not in data:
         return about(parse(data).schema)
     _check_sum(data)
@@ -91,7 +94,9 @@ def _check_sum(data: bytes) -> None:
 
 
 def _with_checksum(data: bytes, digits: bytes) -> bytes:
-    head, foot = data.find(_MARK) + len(_MARK), data.rfind(_MARK) + len(_MARK)
+    """The file's bytes, with these digits in both of the places that hold its checksum."""
+    head = data.find(_MARK) + len(_MARK)
+    foot = data.rfind(_MARK) + len(_MARK)
     if head == foot:
         raise Damaged
     return b"".join(

@@ -25,7 +25,10 @@ _PARTIAL = ".partial-"
 
 
 class Folder:
-    """`location` is a path, or a URI that `pyarrow.fs.FileSystem.from_uri` understands."""
+    """Reads and writes the files of one folder, on disk or on an object store.
+
+    `location` is a path, or a URI that `pyarrow.fs.FileSystem.from_uri` understands.
+    """
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         location = os.fspath(location)
@@ -44,7 +47,7 @@ class Folder:
 
     def contains(self, other: "Folder") -> bool:
         """Whether the other is this folder, or lies inside it."""
-        mine, theirs = (f"{os.path.realpath(own._root)}/" for own in (self, other))
+        mine, theirs = (f"{os.path.realpath(folder._root)}/" for folder in (self, other))
         return theirs.startswith(mine)
 
     @property
@@ -54,12 +57,14 @@ class Folder:
 
     def place(self, name: str) -> str:
         """A file's name for a message."""
-        path, mark, query = (
-            self._shown.partition("?") if not self.is_local else (self._shown, "", "")
-        )
+        if self.is_local:
+            path, mark, query = self._shown, "", ""
+        else:
+            path, mark, query = self._shown.partition("?")
         return f"{path.rstrip('/')}/{name}{mark}{query}" if name else self._shown
 
     def inside(self, name: str) -> "Folder":
+        """The subfolder of this name."""
         inner = copy.copy(self)
         inner._shown, inner._root = self.place(name), self._path(name)
         return inner
@@ -88,7 +93,10 @@ class Folder:
             return self._fetch(name)
 
     def read_if_there(self, name: str) -> bytes | None:
-        """None only if the file is known to be absent, never because it could not be reached."""
+        """A file's bytes, or None if it is known to be absent.
+
+        A file that cannot be reached is an error, and never None.
+        """
         with self._reading(name), suppress(FileNotFoundError):
             return self._fetch(name)
         return None
@@ -104,7 +112,7 @@ class Folder:
         return data
 
     def write(self, name: str, data: bytes | str) -> None:
-        """Readers see the old file or the whole new one, never a part."""
+        """Write a file, so that readers see the old one or the whole new one, never a part."""
         data = data.encode() if isinstance(data, str) else data
         try:
             if self.is_local:
@@ -131,7 +139,8 @@ class Folder:
     def claimed(self) -> Iterator[None]:
         """Create the folder if need be, and keep every other run out of it meanwhile."""
         may_hold_files = not self.is_local or os.path.isdir(self._root)  # noqa: PTH112 (never raises)
-        if may_hold_files and (names := list(self.files())) and MANIFEST not in names:
+        names = list(self.files()) if may_hold_files else []
+        if names and MANIFEST not in names:
             raise InputError(
                 f"output: {self} already holds other files, such as {names[0]}. "
                 "Choose a new or empty folder."
@@ -141,7 +150,9 @@ class Folder:
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
-        """The operating system frees this lock however its holder ends.
+        """Hold a lock on a local folder, and clear away any half-written files.
+
+        The operating system frees this lock however its holder ends.
 
         Some shared file systems have no such locks. A lock file there would outlive a killed run,
         so they get a lease, as an object store does.
@@ -150,7 +161,8 @@ class Folder:
         with ExitStack() as stack:
             try:
                 root.mkdir(parents=True, exist_ok=True)
-                if not _lock(stack.enter_context((root / LOCK).open("ab"))):
+                lock_file = stack.enter_context((root / LOCK).open("ab"))
+                if not _lock(lock_file):
                     stack.enter_context(leased(self))
             except BlockingIOError:
                 raise in_use(self) from None
@@ -167,6 +179,7 @@ class Folder:
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[None]:
+        """Turn a failure to read this file into an error that names it and gives a remedy."""
         try:
             yield
         except OSError as error:
@@ -197,6 +210,7 @@ def _lock(file: IO[bytes]) -> bool:
 
 
 def _resolve(location: str) -> tuple[Any, str]:
+    """The file system that a path or URI is on, and the folder's path within it."""
     location.encode()  # Arrow takes no path that is not Unicode
     if "://" in location:
         system, root = fs.FileSystem.from_uri(location)
@@ -207,6 +221,7 @@ def _resolve(location: str) -> tuple[Any, str]:
 
 
 def _replace(path: Path, data: bytes) -> None:
+    """Write a local file atomically: under a hidden name first, and then renamed."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex}")
     try:
@@ -222,4 +237,5 @@ def _replace(path: Path, data: bytes) -> None:
 
 
 def _reason(error: OSError) -> str:
+    """The system's words for an error, with any secret taken out."""
     return redact(os.strerror(error.errno) if error.errno else str(error)).rstrip(".")

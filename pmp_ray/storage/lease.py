@@ -20,6 +20,8 @@ SETTLE = 1.0  # for two newcomers who wrote at the same moment: the later write 
 
 
 class Objects(Protocol):
+    """What a lease needs of a folder."""
+
     def exists(self, name: str) -> bool: ...
     def read(self, name: str) -> bytes: ...
     def write(self, name: str, data: bytes | str) -> None: ...
@@ -27,6 +29,7 @@ class Objects(Protocol):
 
 
 def in_use(folder: object) -> InputError:
+    """The error for a folder that another run is writing to."""
     return InputError(
         f"Another run is writing to {folder}. Wait for it, or choose another output=."
     )
@@ -34,17 +37,22 @@ def in_use(folder: object) -> InputError:
 
 @contextmanager
 def leased(folder: Objects) -> Iterator[None]:
+    """Hold the folder's lease during the `with` block, or raise if a live run holds it."""
+
     def current() -> bytes | None:
         return folder.read(NAME) if folder.exists(NAME) else None
 
-    found, deadline = current(), time.monotonic() + DEAD_AFTER
+    found = current()
+    deadline = time.monotonic() + DEAD_AFTER
     while found is not None and time.monotonic() < deadline:
         time.sleep(RENEW_EVERY / 4)
-        if (now := current()) not in (found, None):
+        latest = current()
+        if latest not in (found, None):
             raise in_use(folder)
-        found = now
+        found = latest
+    mine = uuid.uuid4().hex.encode()
     try:
-        folder.write(NAME, mine := uuid.uuid4().hex.encode())
+        folder.write(NAME, mine)
     except PmpRayError as error:
         raise InputError(f"output: {error}") from None
     time.sleep(SETTLE)
@@ -57,7 +65,8 @@ def leased(folder: Objects) -> Iterator[None]:
             with suppress(PmpRayError):  # the run's own next write will report it
                 folder.write(NAME, uuid.uuid4().hex)
 
-    (renewing := threading.Thread(target=renew, daemon=True)).start()
+    renewing = threading.Thread(target=renew, daemon=True)
+    renewing.start()
     try:
         yield
     finally:

@@ -24,7 +24,10 @@ def about_model(location: str, key: str) -> dict[str, Any]:
 
 
 def _model_file(location: str) -> tuple[bytes, str]:
-    """`location` is the file, or the folder that `calibrate` wrote it to, here or on S3."""
+    """The model file's bytes, and its name for messages.
+
+    `location` is the file, or the folder that `calibrate` wrote it to, here or on S3.
+    """
     given = Folder(location)
     name = MODEL_FILE if given.exists(MODEL_FILE) else ""
     if not given.exists(name):

@@ -35,6 +35,8 @@ REMOTE_READERS = 16  # threads, which hide an object store's latency
 
 
 class PartState(NamedTuple):
+    """What a check of one part's files found."""
+
     about: dict[str, Any] | None  # None if none of its files can say
     missing: int  # files
     damaged: int
@@ -45,7 +47,10 @@ class PartState(NamedTuple):
 
 
 class Store:
-    """`defaults` has the value of each column that a file may be too old to have."""
+    """The datasets of one folder, each with its schema.
+
+    `defaults` has the value of each column that a file may be too old to have.
+    """
 
     def __init__(
         self, folder: Folder, schemas: Mapping[str, pa.Schema], defaults: Mapping[str, Any]
@@ -55,9 +60,11 @@ class Store:
         self._first_file: str | None = None  # by name, once a write has had to know
 
     def write(self, part: str, files: Mapping[str, bytes]) -> None:
+        """Write one part: a file for each dataset, the first dataset's last."""
         name = part + _SUFFIX
         if self._first_file is None:
-            self._first_file = min((own + _SUFFIX for own in self.parts()), default=name)
+            stored_files = [stored_part + _SUFFIX for stored_part in self.parts()]
+            self._first_file = min(stored_files, default=name)
         self._first_file = min(self._first_file, name)
         for dataset in reversed(list(self.schemas)):
             data = files[dataset]
@@ -67,6 +74,7 @@ class Store:
             self.folder.write(_name(dataset, part), data)
 
     def parts(self, dataset: str | None = None) -> list[str]:
+        """The names of the parts that have a file in this dataset, by default the first."""
         names = self.folder.files(dataset or self._first)
         return [name.removesuffix(_SUFFIX) for name in names if name.endswith(_SUFFIX)]
 
@@ -95,14 +103,16 @@ class Store:
             self.folder.delete(_name(dataset, part))
 
     def _state(self, part: str) -> PartState:
+        """Check each of a part's files, and count those that are missing or damaged."""
         found, missing, damaged = None, 0, 0
         for dataset in self.schemas:
-            if (data := self.folder.read_if_there(_name(dataset, part))) is None:
+            data = self.folder.read_if_there(_name(dataset, part))
+            if data is None:
                 missing += 1
                 continue
             try:
-                own = check(data)
-                found = found or own
+                about_file = check(data)
+                found = found or about_file
             except Damaged:
                 damaged += 1
         return PartState(found, missing, damaged)
@@ -125,22 +135,28 @@ class Store:
         """Give a part's files the columns that they lack, and a checksum. No row changes."""
         for dataset, schema in self.schemas.items():
             data = self.folder.read_if_there(_name(dataset, part))
+            if data is None:
+                continue
             with suppress(Damaged):  # it will be computed again, with every column
-                if data is not None and (table := from_ipc(data)).column_names != schema.names:
+                table = from_ipc(data)
+                if table.column_names != schema.names:
                     whole = to_ipc(self._completed(dataset, table), about(table.schema))
                     self.folder.write(_name(dataset, part), whole)
 
     def place(self, dataset: str, part: str) -> str:
+        """A part's file, as a message names it."""
         return self.folder.place(_name(dataset, part))
 
     def _fetch(self, dataset: str, part: str) -> bytes:
-        if (data := self.folder.read_if_there(_name(dataset, part))) is None:
+        data = self.folder.read_if_there(_name(dataset, part))
+        if data is None:
             raise self._unusable(dataset, part)
         return data
 
     def _completed(
         self, dataset: str, table: pa.Table, columns: list[str] | None = None
     ) -> pa.Table:
+        """The table with exactly these columns, in plain text. A missing one gets its default."""
         schema = self.schemas[dataset]
         for name in columns or schema.names:
             if name not in table.column_names:

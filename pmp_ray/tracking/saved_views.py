@@ -17,6 +17,7 @@ _FIXED_COLUMNS = {"attributes.`Run Name`": 250, "runDateAndNestInfo": 36}
 
 
 def saved_views() -> dict[str, str]:
+    """The experiment tag for each view, with its state packed as MLflow's UI expects."""
     tags = {}
     for path in sorted((shipped("dashboards") / "mlflow").glob("*.json")):
         view = json.loads(path.read_text())
@@ -28,9 +29,9 @@ def saved_views() -> dict[str, str]:
 
 
 def _state(view: dict[str, Any]) -> dict[str, Any]:
-    charts = [("LINE", metric) for metric in view["lines"]] + [
-        ("BAR", metric) for metric in view["bars"]
-    ]
+    """One of our views, in the form in which MLflow's UI stores its columns and charts."""
+    charts = [("LINE", metric) for metric in view["lines"]]
+    charts += [("BAR", metric) for metric in view["bars"]]
     columns = {
         f"{kind}.`{name}`": round(_AROUND_HEADER + _PER_LETTER * len(name))
         for kind in ("metrics", "params")

@@ -48,7 +48,8 @@ def tracking_uri() -> str:
     """`MLFLOW_TRACKING_URI`, or else the database that a bare `mlflow ui` opens here."""
     path = str(Path("mlflow.db").absolute())
     # SQLAlchemy would read these two as parts of a URL.
-    path = "mlflow.db" if {"?", "%"} & set(path) else path
+    if "?" in path or "%" in path:
+        path = "mlflow.db"
     return os.environ.get("MLFLOW_TRACKING_URI") or f"sqlite:///{path}"
 
 
@@ -57,7 +58,7 @@ def experiment_name() -> str:
 
 
 def order_tag() -> str:
-    """Sorted as text, the run that was started last comes first."""
+    """A tag for a run that starts now. Sorted as text, the latest run comes first."""
     return f"{10**14 - int(1000 * time.time()):014}"
 
 
@@ -80,6 +81,7 @@ class Runs:
         self.still_working = on_answer  # a long update calls this, so as not to be given up on
 
     def _open_experiment(self, database: Path | None) -> str:
+        """Find, restore or create the experiment, update its tags, and return its id."""
         name = experiment_name()
         # This marks the experiment as model training rather than GenAI.
         tags = {"mlflow.experimentKind": "custom_model_development", **saved_views()}
@@ -90,7 +92,8 @@ class Runs:
                 return str(self._client.create_experiment(name, artifacts, tags))
             except Exception:
                 # Another sweep may have created it on the same server just now.
-                if (found := self._client.get_experiment_by_name(name)) is None:
+                found = self._client.get_experiment_by_name(name)
+                if found is None:
                     raise
         if found.lifecycle_stage == "deleted":
             self._client.restore_experiment(found.experiment_id)
@@ -113,43 +116,57 @@ class Runs:
         if found:
             self._ids[key] = found[0].info.run_id
             self._client.update_run(self._ids[key], "RUNNING", name[:LONGEST_NAME])
-            had = found[0].data.tags
-            if DESCRIPTION in had and checksum(had[DESCRIPTION]) != had.get(OUR_DESCRIPTION):
+            stored_tags = found[0].data.tags
+            if DESCRIPTION in stored_tags and checksum(stored_tags[DESCRIPTION]) != stored_tags.get(
+                OUR_DESCRIPTION
+            ):
                 self._described_by_user.add(key)
         else:
-            family = {} if parent is None else {"mlflow.parentRunId": self._ids[parent]}
+            parent_tag = {} if parent is None else {"mlflow.parentRunId": self._ids[parent]}
             self._ids[key] = self._client.create_run(
-                self._experiment, None, {KEY_TAG: key, **family, **tags}, name[:LONGEST_NAME]
+                self._experiment, None, {KEY_TAG: key, **parent_tag, **tags}, name[:LONGEST_NAME]
             ).info.run_id
         # A parameter can never be changed.
         known = found[0].data.params if found else {}
-        new = [Param(name, str(value)) for name, value in parameters.items() if name not in known]
-        self._client.log_batch(
-            self._ids[key], params=new, tags=[RunTag(*own) for own in tags.items()]
-        )
+        new_parameters = [
+            Param(name, str(value)) for name, value in parameters.items() if name not in known
+        ]
+        run_tags = [RunTag(tag, value) for tag, value in tags.items()]
+        self._client.log_batch(self._ids[key], params=new_parameters, tags=run_tags)
         self.still_working()
 
     def steps(self, key: str, name: str) -> set[int]:
+        """The steps at which this run already has a value of this metric."""
         self.still_working()
         return {point.step for point in self._client.get_metric_history(self._ids[key], name)}
 
     def log(self, key: str, points: Iterable[MetricPoint], description: str | None = None) -> None:
-        """A description that the user has written or edited is left as it is."""
+        """Add these points to a run's metrics, and set its description.
+
+        A description that the user has written or edited is left as it is.
+        """
         from mlflow.entities import Metric, RunTag
 
         metrics = [Metric(point.name, point.value, point.time_ms, point.step) for point in points]
-        new = []
+        new_tags = []
         if description is not None and key not in self._described_by_user:
-            new = [RunTag(DESCRIPTION, description), RunTag(OUR_DESCRIPTION, checksum(description))]
-        size = BATCH - len(new)
-        for first in range(0, len(metrics), size):
-            self._client.log_batch(self._ids[key], metrics[first : first + size], tags=new)
+            new_tags = [
+                RunTag(DESCRIPTION, description),
+                RunTag(OUR_DESCRIPTION, checksum(description)),
+            ]
+        batch_size = BATCH - len(new_tags)
+        for first in range(0, len(metrics), batch_size):
+            self._client.log_batch(
+                self._ids[key], metrics[first : first + batch_size], tags=new_tags
+            )
             self.still_working()
 
     def attach(self, key: str, files: Mapping[str, str | bytes]) -> None:
+        """Store these files, by name and content, as the run's artifacts."""
         with tempfile.TemporaryDirectory() as scratch:
             for name, content in files.items():
-                (path := Path(scratch, name)).parent.mkdir(parents=True, exist_ok=True)
+                path = Path(scratch, name)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content.encode() if isinstance(content, str) else content)
             self._client.log_artifacts(self._ids[key], scratch)
 
@@ -169,7 +186,8 @@ class Tracker:
         self.working = enabled
         self._updates: queue.SimpleQueue[Callable[[Runs], None] | str] = queue.SimpleQueue()
         self.failed = False  # set it to end the runs as FAILED without raising
-        self._stopping, self._hurried = False, threading.Event()
+        self._stopping = False
+        self._hurried = threading.Event()
         self._updated_at = time.monotonic()
         self._thread = threading.Thread(target=self._work, daemon=True)
         if enabled:
@@ -213,6 +231,7 @@ class Tracker:
         self._updated_at = time.monotonic()
 
     def _work(self) -> None:
+        """The thread's loop: apply each queued update, until it is given the runs' final status."""
         # For each request to a server, MLflow reads the password from the user's home.
         at_home: Any = HOME_LOCK if self.uri.startswith(("http", "databricks")) else nullcontext()
         try:
@@ -222,7 +241,11 @@ class Tracker:
             self._give_up(error)
             return
         rested_at = time.thread_time()
-        while not isinstance(update := self._updates.get(), str):
+        while True:
+            update = self._updates.get()
+            if isinstance(update, str):
+                final_status = update
+                break
             if self.working and not self._stopping:
                 try:
                     with at_home:
@@ -236,11 +259,12 @@ class Tracker:
                 rested_at = time.thread_time()
         # Even after a failure, or the runs would be shown as running for good.
         try:
-            runs.end_all(update)
+            runs.end_all(final_status)
         except Exception as error:
             self._give_up(error)
 
     def _give_up(self, error: Exception) -> None:
+        """Stop updating MLflow, and warn the first time."""
         if self.working:
             reason = f"{type(error).__name__}: {error}".splitlines()[0][:200]
             log.warning(
@@ -253,6 +277,7 @@ class Tracker:
 
 
 def _remedy(error: Exception, uri: str) -> str:
+    """What the user can do about this failure of MLflow, as the end of a sentence."""
     if re.search("schema|revision", str(error), re.IGNORECASE):
         return (
             "the store is of another version of MLflow. If it is older, back it up and run "
