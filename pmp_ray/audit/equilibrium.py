@@ -50,7 +50,8 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
     spread = market.budget_spread
     unaffordable = 1 + spread + EPSILON
     price = _prices(market, equilibrium, unaffordable)
-    budget, contested = equilibrium.budget, equilibrium.uncontested
+    budget = equilibrium.budget
+    contested = equilibrium.uncontested  # if the solver ruled out contested envy, check that too
     yield "Prices have the cutoff structure", _misplaced_prices(market, equilibrium, unaffordable)
     yield (
         "Budgets are in range and follow the lottery",
@@ -66,20 +67,20 @@ def checks(allocation: Allocation, lottery: Lottery, max_shift: float) -> Iterat
         yield "The allocation is approximately stable", _instability(allocation)
     if bounds_envy(spread, market.largest_schedule):
         yield "Envy is bounded by one course", _deep_envy(allocation)
-    yield (
-        "Nobody envies a worse lottery draw at the same prices"
-        + ", even with free courses added" * contested,
-        _lottery_envy(allocation, lottery, price, budget, contested),
-    )
+    claim = "Nobody envies a worse lottery draw at the same prices"
+    if contested:
+        claim += ", even with free courses added"
+    yield claim, _lottery_envy(allocation, lottery, price, budget, contested)
 
 
 def _prices(market: Market, equilibrium: Equilibrium, unaffordable: float) -> Floats:
     """The price that each entry faces."""
-    parameter, below = equilibrium.parameter[market.entries.course], market.entries.priority - 1
+    parameter = equilibrium.parameter[market.entries.course]
+    levels_below = market.entries.priority - 1
     if equilibrium.rule.pricing == "cutoff":
-        return floats(np.maximum(parameter - below * unaffordable, 0))
+        return floats(np.maximum(parameter - levels_below * unaffordable, 0))
     if equilibrium.rule.pricing == "discount":
-        return floats(parameter * (1 - below / market.priorities.n_levels))
+        return floats(parameter * (1 - levels_below / market.priorities.n_levels))
     return parameter
 
 
@@ -87,7 +88,10 @@ def _misplaced_prices(
     market: Market, equilibrium: Equilibrium, unaffordable: float
 ) -> Iterator[Finding]:
     """The courses whose parameter is outside the range in which prices meet condition (*)."""
-    top = unaffordable * (1 if equilibrium.rule.pricing == "single" else market.priorities.n_levels)
+    if equilibrium.rule.pricing == "single":
+        top = unaffordable
+    else:
+        top = unaffordable * market.priorities.n_levels
     parameter = equilibrium.parameter
     for course in np.flatnonzero(~((parameter >= 0) & (parameter < top))):
         problem = f"its price parameter is {parameter[course]:.6g}, outside [0, {top:.6g})"
@@ -100,20 +104,22 @@ def _misplaced_budgets(
     """The students whose budget is outside [1, 1 + β], or too far from what the lottery gave."""
     number = lottery.among_takers(market)
     drawn = 1 + spread * number / number.max(initial=1)
-    least, most = np.maximum(drawn - max_shift, 1), np.minimum(drawn + max_shift, 1 + spread)
-    for student in np.flatnonzero(
-        ~((budget >= least - PRICE_ROUNDING) & (budget <= most + PRICE_ROUNDING))
-    ):
+    least = np.maximum(drawn - max_shift, 1)
+    most = np.minimum(drawn + max_shift, 1 + spread)
+    in_range = (budget >= least - PRICE_ROUNDING) & (budget <= most + PRICE_ROUNDING)
+    for student in np.flatnonzero(~in_range):
         allowed = f"[{least[student]:.6f}, {most[student]:.6f}]"
         problem = f"her budget is {budget[student]:.6f}, and her lottery number allows {allowed}"
         yield about_student(market, student, problem)
 
 
 def _overspent(allocation: Allocation, price: Floats, budget: Floats) -> Iterator[Finding]:
-    market, cost = allocation.market, allocation.total(price)
+    """The students whose schedule costs more than their budget, each with her dearest seat."""
+    market = allocation.market
+    cost = allocation.total(price)
     for student in np.flatnonzero(cost > budget + PRICE_ROUNDING):
-        own = slice(*market.entries.start[student : student + 2])
-        dearest = own.start + (price[own] * allocation.share[own]).argmax()
+        her_entries = slice(*market.entries.start[student : student + 2])
+        dearest = her_entries.start + (price[her_entries] * allocation.share[her_entries]).argmax()
         problem = (
             f"her schedule costs {cost[student]:.6f}, over her budget of {budget[student]:.6f}"
         )
@@ -121,6 +127,7 @@ def _overspent(allocation: Allocation, price: Floats, budget: Floats) -> Iterato
 
 
 def _misreported_error(allocation: Allocation, equilibrium: Equilibrium) -> Iterator[Finding]:
+    """Work out the clearing error again. If it differs, name the courses that do not clear."""
     market, enrolled = allocation.market, allocation.enrolled
     excess = enrolled - market.capacity
     excess[(excess < 0) & (equilibrium.parameter == 0)] = 0
@@ -151,13 +158,16 @@ def _deep_envy(allocation: Allocation) -> Iterator[Finding]:
 
     Theorem 4 promises that there are none if β ≤ 1/(k − 1).
     """
-    market, (degree, toward) = allocation.market, envy(allocation)
+    market = allocation.market
+    degree, toward = envy(allocation)
     for student in np.flatnonzero(degree > 1):
         other = market.student_names[toward[student]]
         yield about_student(market, student, f'she envies "{other}" by {degree[student]} courses')
 
 
 class _Students(NamedTuple):
+    """What the search for lottery envy needs to know of each student."""
+
     luck: Ints  # her lottery number
     budget: Floats
     to_beat: Floats  # the value above which she prefers a schedule to her own
@@ -203,16 +213,19 @@ def _lottery_envy(
 
 @inlined
 def _is_no_dearer(
-    rules: Rules | None, entries: Entries, price: Floats, mine: int, theirs: int
+    rules: Rules | None, entries: Entries, price: Floats, her_entry: int, other_entry: int
 ) -> bool:
-    """Whether two entries are for a section that, like its shared pool, costs the first no more."""
+    """Whether a section costs her no more than it costs the other student.
+
+    The same must hold of any pool that it shares. An entry for such a pool gives False.
+    """
     if rules is not None:
-        if rules.part[entries.course[mine]] == SHARED:
+        if rules.part[entries.course[her_entry]] == SHARED:
             return False
-        pool = rules.companion[mine]
-        if pool != NO_COMPANION and price[pool] > price[rules.companion[theirs]]:
+        pool = rules.companion[her_entry]
+        if pool != NO_COMPANION and price[pool] > price[rules.companion[other_entry]]:
             return False
-    return bool(price[mine] <= price[theirs])
+    return bool(price[her_entry] <= price[other_entry])
 
 
 @kernel
@@ -236,10 +249,10 @@ def _find_lottery_envy(
     """
     luck, budget, to_beat, may_add = students
     for student in range(len(luck)):
-        own = range(entries.start[student], entries.start[student + 1])
-        for entry in own:
+        her_entries = range(entries.start[student], entries.start[student + 1])
+        for entry in her_entries:
             entry_of[entries.course[entry]] = entry
-        for entry in own:
+        for entry in her_entries:
             course = entries.course[entry]
             for other in holdings.holder[
                 holdings.course_start[course] : holdings.course_start[course + 1]
@@ -249,22 +262,24 @@ def _find_lottery_envy(
                 if luck[other] > luck[student] or budget[other] <= budget[student]:
                     continue
                 count = 0
-                for mine in own:
-                    menu.entry[count] = mine
-                    count += may_add[mine]
-                for theirs in holdings.entry[holdings.start[other] : holdings.start[other + 1]]:
-                    mine = entry_of[entries.course[theirs]]
+                for her_entry in her_entries:
+                    menu.entry[count] = her_entry
+                    count += may_add[her_entry]
+                for other_entry in holdings.entry[
+                    holdings.start[other] : holdings.start[other + 1]
+                ]:
+                    her_entry = entry_of[entries.course[other_entry]]
                     if (
-                        mine != FINE
-                        and not may_add[mine]
-                        and _is_no_dearer(rules, entries, price, mine, theirs)
+                        her_entry != FINE
+                        and not may_add[her_entry]
+                        and _is_no_dearer(rules, entries, price, her_entry, other_entry)
                     ):
-                        menu.entry[count] = mine
+                        menu.entry[count] = her_entry
                         count += 1
                 better = find_better(
                     entries, rules, menu, student, count, budget=0.0, to_beat=to_beat[student]
                 )
                 if better != NONE_BETTER:
                     found.entry[student], found.student[student] = entry, other
-        for entry in own:
+        for entry in her_entries:
             entry_of[entries.course[entry]] = FINE

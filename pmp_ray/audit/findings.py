@@ -8,6 +8,8 @@ from pmp_ray.market.market import Market
 
 
 class Finding(NamedTuple):
+    """One fault that an audit found, with the student and the course that it concerns, if any."""
+
     student: str | None
     course: str | None
     problem: str

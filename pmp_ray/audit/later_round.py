@@ -14,11 +14,13 @@ VALUE_ROUNDING = 1e-12
 
 
 def checks(allocation: Allocation) -> Iterator[Check]:
+    """Check that nobody is worse off than if she had kept her seats, and nobody moved in vain."""
     market, entries = allocation.market, allocation.market.entries
-    can_keep = (entries.priority == market.priorities.n_levels) & (
-        market.capacity[entries.course] > 0
-    )
-    price, budget = floats(np.where(can_keep, 0, np.inf)), np.zeros(market.n_students)
+    is_holder = entries.priority == market.priorities.n_levels
+    can_keep = is_holder & (market.capacity[entries.course] > 0)
+    # At these prices and budgets, she can afford exactly the seats that she could keep.
+    price = floats(np.where(can_keep, 0, np.inf))
+    budget = np.zeros(market.n_students)
     worse = witnesses(allocation, price, budget, allocation.value_to_beat)
     problem = "what she could have kept of her earlier schedule is better, and differs here"
     yield (

@@ -23,7 +23,8 @@ def invalid(allocation: Allocation) -> Iterator[Finding]:
     for student in np.flatnonzero(load > limit + ROUNDING):
         problem = f"she holds {load[student]:g} courses, and her limit is {limit[student]}"
         yield about_student(market, student, problem)
-    if (rules := market.rules) is None:
+    rules = market.rules
+    if rules is None:
         return
     credits = allocation.total(rules.credits[market.entries.course])
     for student in np.flatnonzero(credits > rules.max_credits + CREDIT_ROUNDING):
@@ -37,15 +38,19 @@ def invalid(allocation: Allocation) -> Iterator[Finding]:
 
 
 def incomplete(allocation: Allocation) -> Iterator[Finding]:
-    """The seats that are held without the rest of their option."""
-    market, entries, held = allocation.market, allocation.market.entries, allocation.share > 0
-    if (rules := market.rules) is None:
+    """The seats that are held without the other parts of their course, or their shared pool."""
+    market = allocation.market
+    entries, rules = market.entries, market.rules
+    held = allocation.share > 0
+    if rules is None:
         return
     seats = np.flatnonzero(held & market.is_section)
     course = entries.course[seats]
-    key = entries.student[seats].astype(np.int64) * market.n_courses + rules.family[course]
-    _, option, count = np.unique(key, return_inverse=True, return_counts=True)
-    for entry in seats[count[option] < rules.n_parts[course]]:
+    student_and_family = (
+        entries.student[seats].astype(np.int64) * market.n_courses + rules.family[course]
+    )
+    _, option, n_parts_held = np.unique(student_and_family, return_inverse=True, return_counts=True)
+    for entry in seats[n_parts_held[option] < rules.n_parts[course]]:
         yield about_entry(market, entry, "she lacks another part of this course")
     needed = np.isin(np.arange(market.n_entries), rules.companion[seats])
     for entry in np.flatnonzero(~market.is_section & (needed != held)):
@@ -70,9 +75,14 @@ def improvable(
 
 
 def witnesses(allocation: Allocation, price: Floats, budget: Floats, to_beat: Floats) -> Ints:
-    """For each student who can afford another schedule above a value, an entry where it differs."""
-    market, held = allocation.market, (allocation.share > 0) & allocation.market.is_section
-    witness, menu = np.full(market.n_students, FINE, np.int32), new_menu(market)
+    """Find the students who can afford another schedule that is worth more than `to_beat`.
+
+    Each gets a *witness*: an entry in which that schedule differs from hers. The rest get `FINE`.
+    """
+    market = allocation.market
+    held = (allocation.share > 0) & market.is_section
+    witness = np.full(market.n_students, FINE, np.int32)
+    menu = new_menu(market)
     # A shared pool is no choice of its own, and no budget can pay a price that is not a number.
     price = floats(np.where(market.is_section, market.with_pool(price), np.nan))
     _find_improvements(market.entries, market.rules, held, price, budget, to_beat, menu, witness)
@@ -111,15 +121,15 @@ def _find_improvements(
     The witness is an entry that the better schedule adds, or else one that it drops.
     """
     for student in range(len(budget)):
-        own, count = range(entries.start[student], entries.start[student + 1]), 0
-        for position in own:
+        her_entries, count = range(entries.start[student], entries.start[student + 1]), 0
+        for position in her_entries:
             entry = position if rules is None else rules.order[position]
             menu.entry[count], menu.price[count] = entry, price[entry]
             count += price[entry] <= budget[student]
         size = find_better(entries, rules, menu, student, count, budget[student], to_beat[student])
         if size == NONE_BETTER:
             continue
-        for entry in own:
+        for entry in her_entries:
             is_chosen = False
             for chosen in menu.chosen[:size]:
                 is_chosen |= chosen == entry

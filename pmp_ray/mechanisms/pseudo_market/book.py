@@ -118,12 +118,15 @@ def reprice(entries: Entries, book: Book, entry: int, parameter: float) -> bool:
     As in appendix E, that happens in two ways only: she can no longer afford her schedule, or she
     lacks her favourite one and a price fell to within her budget.
     """
-    before, price = book.price[entry], max(parameter - book.offset[entry], 0.0) * book.scale[entry]
-    if price == before:
+    old_price, price = (
+        book.price[entry],
+        max(parameter - book.offset[entry], 0.0) * book.scale[entry],
+    )
+    if price == old_price:
         return False
     book.price[entry] = price
     student = entries.student[entry]
-    if price < before:
+    if price < old_price:
         return bool(
             price <= book.budget[student] and book.score[student] < book.favourite_score[student]
         )

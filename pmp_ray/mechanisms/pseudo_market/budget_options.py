@@ -37,7 +37,7 @@ class BudgetOptions(NamedTuple):
     schedule: Ints  # options × k: entries, then NO_ENTRY
 
     def only(self, options: Longs) -> "BudgetOptions":
-        """These, in this order."""
+        """The options with these numbers, in this order."""
         return BudgetOptions._make(column.take(options, axis=0) for column in self)
 
     def seats(self) -> tuple[Longs, Ints]:
@@ -83,10 +83,12 @@ def list_budget_options(
     while True:
         students, kept = _left_to_ask(market, earlier, shift)
         count = _list(market.entries, market.rules, book, students, shift, top_budget, options)
-        if count != TOO_MANY and count + sum(len(own.student) for own in kept) <= most:
+        n_kept = sum(len(kept_options.student) for kept_options in kept)
+        if count != TOO_MANY and count + n_kept <= most:
             new = BudgetOptions._make(column[:count] for column in options)
             found = BudgetOptions._make(map(np.concatenate, zip(new, *kept, strict=True)))
-            found = found.only(np.argsort(-book.budget.take(found.student), kind="stable"))
+            luckiest_first = np.argsort(-book.budget.take(found.student), kind="stable")
+            found = found.only(luckiest_first)
             index = _envy_index(market, found, contested)
             n_pairs = _envious_pairs(market.entries, market.rules, book, found, shift, index, pairs)
             if n_pairs != TOO_MANY:
@@ -97,7 +99,10 @@ def list_budget_options(
 def _left_to_ask(
     market: Market, earlier: Listing | None, shift: float
 ) -> tuple[Ints, list[BudgetOptions]]:
-    """The students whose options at this shift are not known, and any of the others' options."""
+    """The students whose options at this shift must be listed, and the options that still hold.
+
+    The second is a list that is empty or has one element, ready to be joined to the new options.
+    """
     if earlier is None or shift > earlier.shift:
         return ints(np.arange(market.n_students)), []
     if shift < earlier.shift:  # one who had no choice has none now
@@ -123,12 +128,12 @@ def _list(
     """
     count = 0
     for student in students:
-        own, first = book.budget[student], count
-        least, most = max(own - shift, 1.0), min(own + shift, top_budget)
+        drawn_budget, first = book.budget[student], count
+        least, most = max(drawn_budget - shift, 1.0), min(drawn_budget + shift, top_budget)
         has_favourite = book.score[student] == book.favourite_score[student]
         if has_favourite and spending(entries, book, student) < least:
             continue
-        is_above_own = True
+        is_above_drawn = True
         while most >= least:
             score, size = best_schedule(
                 entries, rules, book.search, book.price, student, budget=most, without=NO_ENTRY
@@ -136,19 +141,25 @@ def _list(
             if count == len(options.student):
                 return TOO_MANY
             cost = _cost(book, size)
-            unmoved = is_above_own and min(cost, most) <= own
+            unmoved = is_above_drawn and min(cost, most) <= drawn_budget
             if unmoved:
-                size, is_above_own = _hold_to_book(entries, book, student, size), False
+                size, is_above_drawn = _hold_to_book(entries, book, student, size), False
                 cost = _cost(book, size)
             options.schedule[count] = NO_ENTRY
             for place in range(size):
                 options.schedule[count, place] = book.search.chosen[place]
             options.student[count], options.cost[count], options.score[count] = student, cost, score
             options.unmoved[count] = unmoved
-            options.budget[count] = own if unmoved else min(max(own, cost + CLEARANCE), most)
+            options.budget[count] = (
+                drawn_budget if unmoved else min(max(drawn_budget, cost + CLEARANCE), most)
+            )
             count += 1
             # Her own budget is never stepped over, so one option is always what it buys.
-            most = max(cost - CLEARANCE, own) if is_above_own else min(cost, own) - CLEARANCE
+            most = (
+                max(cost - CLEARANCE, drawn_budget)
+                if is_above_drawn
+                else min(cost, drawn_budget) - CLEARANCE
+            )
         if count == first + 1:  # one option is no choice
             count = first
     return count
@@ -195,6 +206,7 @@ class _EnvyIndex(NamedTuple):
 
 
 def _envy_index(market: Market, options: BudgetOptions, contested: bool) -> _EnvyIndex:
+    """Index the options by the courses that they hold."""
     option, entry = options.seats()
     start, order = group_by(market.entries.course.take(entry), market.n_courses)
     return _EnvyIndex(
@@ -227,34 +239,37 @@ def _envious_pairs(
     holds a course that is not free to her.
     """
     count = 0
-    for mine in range(1, len(options.student)):
-        student = options.student[mine]
-        if options.student[mine - 1] != student:  # her best option leaves nothing to envy
+    for her_option in range(1, len(options.student)):
+        student = options.student[her_option]
+        if options.student[her_option - 1] != student:  # her best option leaves nothing to envy
             continue
-        beyond_reach = options.cost[mine - 1] - CLEARANCE
+        beyond_reach = options.cost[her_option - 1] - CLEARANCE
         for entry in range(entries.start[student], entries.start[student + 1]):
             index.entry_of[entries.course[entry]] = entry
             index.price[entry] = 0.0 if index.contested and book.price[entry] == 0 else np.inf
         for entry in range(entries.start[student], entries.start[student + 1]):
             course = entries.course[entry]
             end = index.course_start[course + 1] if book.price[entry] > 0 else 0
-            while index.passed[course] < end and index.option[index.passed[course]] <= mine:
+            while index.passed[course] < end and index.option[index.passed[course]] <= her_option:
                 index.passed[course] += 1
             # The later options that hold this course, down to those whose budgets fall short.
-            for at in range(index.passed[course], end):
-                theirs = index.option[at]
-                if book.budget[options.student[theirs]] + shift < beyond_reach:
+            for position in range(index.passed[course], end):
+                other_option = index.option[position]
+                if book.budget[options.student[other_option]] + shift < beyond_reach:
                     break
-                is_new, index.seen_by[theirs] = index.seen_by[theirs] != mine, mine
+                is_new, index.seen_by[other_option] = (
+                    index.seen_by[other_option] != her_option,
+                    her_option,
+                )
                 if (
                     is_new
-                    and options.student[theirs] != student
-                    and options.cost[theirs] >= beyond_reach
-                    and _envies(entries, rules, book, options, mine, theirs, index)
+                    and options.student[other_option] != student
+                    and options.cost[other_option] >= beyond_reach
+                    and _envies(entries, rules, book, options, her_option, other_option, index)
                 ):
                     if count == len(pairs):
                         return TOO_MANY
-                    pairs[count, 0], pairs[count, 1] = mine, theirs
+                    pairs[count, 0], pairs[count, 1] = her_option, other_option
                     count += 1
         for entry in range(entries.start[student], entries.start[student + 1]):
             index.entry_of[entries.course[entry]] = NO_ENTRY
@@ -267,30 +282,30 @@ def _envies(
     rules: Rules | None,
     book: Book,
     options: BudgetOptions,
-    mine: int,
-    theirs: int,
+    her_option: int,
+    other_option: int,
     index: _EnvyIndex,
 ) -> bool:
-    """Whether, under option `mine`, she prefers the part of `theirs` that would cost her no more.
+    """Whether, under `her_option`, she prefers a part of `other_option` to her own schedule.
 
     That part is the courses whose price for her is no higher than for the other student.
     `index.price` opens them to her for one question to the oracle, and is then put back. Under
     contested envy, the courses that are free to her are open in it already.
     """
     cost = 0.0
-    for other in options.schedule[theirs]:
-        entry = NO_ENTRY if other == NO_ENTRY else index.entry_of[entries.course[other]]
-        if entry != NO_ENTRY and book.price[entry] <= book.price[other]:
+    for other_entry in options.schedule[other_option]:
+        entry = NO_ENTRY if other_entry == NO_ENTRY else index.entry_of[entries.course[other_entry]]
+        if entry != NO_ENTRY and book.price[entry] <= book.price[other_entry]:
             index.price[entry] = 0.0
             cost += book.price[entry]
     score = 0.0
-    if cost >= options.cost[mine - 1] - CLEARANCE:  # or else she has something as good
-        student = options.student[mine]
+    if cost >= options.cost[her_option - 1] - CLEARANCE:  # or else she has something as good
+        student = options.student[her_option]
         score, _ = best_schedule(
             entries, rules, book.search, index.price, student, budget=0.0, without=NO_ENTRY
         )
-    for other in options.schedule[theirs]:
-        entry = NO_ENTRY if other == NO_ENTRY else index.entry_of[entries.course[other]]
+    for other_entry in options.schedule[other_option]:
+        entry = NO_ENTRY if other_entry == NO_ENTRY else index.entry_of[entries.course[other_entry]]
         if entry != NO_ENTRY and not (index.contested and book.price[entry] == 0):
             index.price[entry] = np.inf
-    return bool(score > options.score[mine])
+    return bool(score > options.score[her_option])

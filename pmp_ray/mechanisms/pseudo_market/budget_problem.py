@@ -39,15 +39,17 @@ def pose_budget_problem(
     market: Market, book: Book, options: BudgetOptions, envious: Ints
 ) -> BudgetProblem:
     """Index the budget options and their `envious` pairs by chooser and by course."""
-    count, is_first = len(options.student), np.ones(len(options.student), np.bool_)
+    n_options = len(options.student)
+    is_first = np.ones(n_options, np.bool_)
     is_first[1:] = options.student[1:] != options.student[:-1]
-    chooser_start = ints(np.append(np.flatnonzero(is_first), count))
-    option_start, course = np.zeros(count + 1, np.int32), np.empty(options.schedule.size, np.int32)
+    chooser_start = ints(np.append(np.flatnonzero(is_first), n_options))
+    option_start = np.zeros(n_options + 1, np.int32)
+    course = np.empty(options.schedule.size, np.int32)
     n_options_with = np.zeros(market.n_courses, np.int32)
     _list_courses(market.entries, options, chooser_start, n_options_with, option_start, course)
     course = course[: option_start[-1]]
     course_start, by_course = group_by(course, market.n_courses)
-    rival_start, by_option = group_by(envious.ravel(), count)
+    rival_start, by_option = group_by(envious.ravel(), n_options)
     return BudgetProblem(
         chooser=owners(chooser_start),
         chooser_start=chooser_start,
@@ -101,17 +103,24 @@ def _tally(
 
 
 def bought_with(problem: BudgetProblem, options: BudgetOptions, budget: Floats) -> Bools:
-    """The options that these budgets buy. One in an envious pair goes back to her own."""
+    """Which option each chooser buys with these budgets.
+
+    A chooser whose option forms an envious pair with another that is taken goes back to her unmoved
+    option, so that the search starts with no envy.
+    """
     is_affordable = options.cost <= budget.take(options.student)
     # Her options come best first, and her last is affordable on any budget that she may have.
     is_affordable[problem.chooser_start[1:] - 1] = True
     taken: Bools = is_affordable.copy()
     taken[1:] &= ~is_affordable[:-1] | (problem.chooser[1:] != problem.chooser[:-1])
     option = owners(problem.rival_start)
-    while (envious := option[(taken & ~problem.unmoved)[option] & taken[problem.rival]]).size:
+    while True:
+        has_moved = taken & ~problem.unmoved
+        envious = option[has_moved[option] & taken[problem.rival]]
+        if not envious.size:
+            return taken
         goes_back = np.isin(problem.chooser, problem.chooser[envious])
         taken = np.where(goes_back, problem.unmoved, taken)
-    return taken
 
 
 def surplus_after(problem: BudgetProblem, taken: Bools) -> Ints:
@@ -126,8 +135,8 @@ def _apply_switches(problem: BudgetProblem, taken: Bools, surplus: Ints) -> None
     """Add to `surplus` the seats of the options newly taken, less those of the ones given up."""
     for option in range(len(taken)):
         if taken[option] != problem.unmoved[option]:
-            for at in range(problem.option_start[option], problem.option_start[option + 1]):
-                surplus[problem.course[at]] += 1 if taken[option] else -1
+            for position in range(problem.option_start[option], problem.option_start[option + 1]):
+                surplus[problem.course[position]] += 1 if taken[option] else -1
 
 
 def excess_after(problem: BudgetProblem, taken: Bools) -> Ints:

@@ -51,15 +51,22 @@ class Trial:
 
     @cached_property
     def error(self) -> float:
+        """The clearing error, ‖z‖₂."""
         return float(np.sqrt(np.square(self.excess, dtype=np.float64).sum()))
 
     @cached_property
     def feasible(self) -> bool:
+        """Whether no course is over capacity."""
         return bool(self.surplus.max(initial=0) <= 0)
 
 
 class BudgetStage:
-    """It needs the lottery's own budgets in the book, so shifts never pile up."""
+    """Moves budgets a little, at fixed prices, so that the market comes nearer to clearing.
+
+    It lists each student's budget options and picks one for each. The answer is a `Trial`; the
+    book's budgets stay as they are. Those must be the lottery's own, so that every shift is
+    measured from them, and shifts never pile up from one call to the next.
+    """
 
     def __init__(
         self,
@@ -69,12 +76,18 @@ class BudgetStage:
         max_shift: float,
         contested: bool,
     ) -> None:
-        self.market, self.book, self.rng, self.contested = market, book, rng, contested
-        self.max_shift = self.shift = max_shift
-        self.drawn, self.luckiest_first = book.budget.copy(), np.argsort(-book.budget)
+        self.market = market
+        self.book = book
+        self.rng = rng
+        self.contested = contested
+        self.max_shift = max_shift
+        self.shift = max_shift
+        self.drawn = book.budget.copy()
+        self.luckiest_first = np.argsort(-book.budget)
         # The options that were last listed, and how things stood then.
         self.listed: BudgetOptions | None = None
-        self.listed_price, self.listed_held = np.full(market.n_entries, np.nan), book.held.copy()
+        self.listed_price = np.full(market.n_entries, np.nan)
+        self.listed_held = book.held.copy()
 
     def unshifted(self) -> Trial:
         """The book as it stands, with no budget moved."""
@@ -100,38 +113,41 @@ class BudgetStage:
         given_up = options.only(np.flatnonzero(problem.unmoved & ~taken))
         chosen = options.only(np.flatnonzero(taken & ~problem.unmoved))
         budget[chosen.student] = chosen.budget
-        for own, is_held in (given_up, False), (chosen, True):
-            _, entries = own.seats()
-            trial.held[entries] = is_held
-        return Trial(
-            trial.parameter, budget, trial.held, surplus_after(problem, taken), self.contested
-        )
+        _, entries_given_up = given_up.seats()
+        trial.held[entries_given_up] = False
+        _, entries_chosen = chosen.seats()
+        trial.held[entries_chosen] = True
+        surplus = surplus_after(problem, taken)
+        return Trial(trial.parameter, budget, trial.held, surplus, self.contested)
 
     def with_ties_moved(self, trial: Trial) -> Trial:
         """The trial after indifferent students have left its crowded courses."""
         # Nobody may move to a schedule that a luckier student could not afford.
-        order, budget = self.luckiest_first, np.empty(self.market.n_students)
+        order = self.luckiest_first
+        budget = np.empty(self.market.n_students)
         budget[order] = np.minimum.accumulate(trial.budget[order]) - SPARE
         demands = Demands(trial.held, self.book.price, budget)
         surplus = shift_excess(self.market, demands, trial.surplus, trial.parameter > 0)
         return replace(trial, surplus=surplus)
 
     def _list_options(self) -> tuple[BudgetOptions, Ints]:
+        """List the budget options and their envious pairs, and keep the list for the next call."""
         market, book = self.market, self.book
-        takers = int(np.count_nonzero(market.entries.max_courses))
+        n_takers = int(np.count_nonzero(market.entries.max_courses))
         # Late in the search little changes, so few students need asking again.
-        changed = np.flatnonzero(
+        changed_entries = np.flatnonzero(
             (book.price != self.listed_price) | (book.held != self.listed_held)
         )
-        self.listed_price[changed], self.listed_held[:] = book.price[changed], book.held
+        self.listed_price[changed_entries] = book.price[changed_entries]
+        self.listed_held[:] = book.held
         has_changed = np.zeros(market.n_students, np.bool_)
-        has_changed[market.entries.student[changed]] = True
+        has_changed[market.entries.student[changed_entries]] = True
         self.listed, envious, self.shift = list_budget_options(
             market,
             book,
             shift=min(SHIFT_REGROWTH * self.shift, self.max_shift),
             top_budget=1 + market.budget_spread,
-            most=OPTIONS_PER_STUDENT * takers + SPARE_OPTIONS,
+            most=OPTIONS_PER_STUDENT * n_takers + SPARE_OPTIONS,
             contested=self.contested,
             earlier=None if self.listed is None else Listing(self.listed, self.shift, has_changed),
         )
@@ -140,6 +156,7 @@ class BudgetStage:
     def _choose(
         self, problem: BudgetProblem, start: Bools, over_cost: int, thorough: bool
     ) -> Bools:
+        """Pick an option for each chooser: by local search, then perhaps the integer program."""
         steps = max(LEAST_SEARCH_STEPS, SEARCH_STEPS_PER_OPTION * len(start))
         taken, switches = search_budget_options(problem, start, self.rng.random(steps), over_cost)
         self.book.search.steps[0] += STEPS_PER_SWITCH * switches

@@ -26,15 +26,19 @@ def optimise_budget_options(problem: BudgetProblem, start: Bools, over_cost: int
     add up, each chooser takes one option, and no envious pair is taken whole. A seat over capacity
     counts as `over_cost` empty ones.
     """
-    count, n_courses = len(problem.unmoved), len(problem.excess)
-    option, n_choosers = owners(problem.option_start), len(problem.chooser_start) - 1
-    seats = sparse.csr_array((np.ones(len(option)), (problem.course, option)), (n_courses, count))
+    n_options = len(problem.unmoved)
+    n_courses = len(problem.excess)
+    n_choosers = len(problem.chooser_start) - 1
+    option = owners(problem.option_start)
+    seats = sparse.csr_array(
+        (np.ones(len(option)), (problem.course, option)), (n_courses, n_options)
+    )
     room = seats @ problem.unmoved - problem.excess
-    one_each = sparse.csr_array((np.ones(count), (problem.chooser, np.arange(count))))
+    one_each = sparse.csr_array((np.ones(n_options), (problem.chooser, np.arange(n_options))))
     pairs = np.column_stack([owners(problem.rival_start), problem.rival])
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]
     not_both = sparse.csr_array(
-        (np.ones(pairs.size), (np.arange(pairs.size) // 2, pairs.ravel())), (len(pairs), count)
+        (np.ones(pairs.size), (np.arange(pairs.size) // 2, pairs.ravel())), (len(pairs), n_options)
     )
     # Columns: the options, then each course's seats over capacity, then its empty seats.
     slack = sparse.eye_array(n_courses)
@@ -47,13 +51,14 @@ def optimise_budget_options(problem: BudgetProblem, start: Bools, over_cost: int
     move_cost = ~problem.unmoved * ALL_MOVES_COST / n_choosers
     program.col_cost_ = np.concatenate([move_cost, np.full(n_courses, over_cost), problem.priced])
     program.col_lower_ = np.zeros(matrix.shape[1])
-    program.col_upper_ = np.concatenate([np.ones(count), np.full(2 * n_courses, np.inf)])
+    program.col_upper_ = np.concatenate([np.ones(n_options), np.full(2 * n_courses, np.inf)])
     program.row_lower_ = np.concatenate([room, np.ones(n_choosers), np.zeros(len(pairs))])
     program.row_upper_ = np.concatenate([room, np.ones(n_choosers + len(pairs))])
-    program.a_matrix_.start_, program.a_matrix_.index_ = matrix.indptr, matrix.indices
+    program.a_matrix_.start_ = matrix.indptr
+    program.a_matrix_.index_ = matrix.indices
     program.a_matrix_.value_ = matrix.data
     kinds = highspy.HighsVarType
-    program.integrality_ = [kinds.kInteger] * count + [kinds.kContinuous] * (2 * n_courses)
+    program.integrality_ = [kinds.kInteger] * n_options + [kinds.kContinuous] * (2 * n_courses)
 
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
@@ -61,9 +66,12 @@ def optimise_budget_options(problem: BudgetProblem, start: Bools, over_cost: int
     solver.setOptionValue("mip_abs_gap", GAP)
     solver.setOptionValue("mip_max_nodes", MOST_NODES)
     solver.passModel(program)
-    known, excess = highspy.HighsSolution(), seats @ start - room
-    known.col_value = np.concatenate([start, np.maximum(excess, 0), np.maximum(-excess, 0)])
-    solver.setSolution(known)
+    excess = seats @ start - room
+    start_solution = highspy.HighsSolution()
+    start_solution.col_value = np.concatenate(
+        [start, np.maximum(excess, 0), np.maximum(-excess, 0)]
+    )
+    solver.setSolution(start_solution)
     # HiGHS keeps the threads of its first run, and refuses a later one that wants another number.
     # So neither a notebook's runs nor ours may leave theirs behind.
     highspy.Highs.resetGlobalScheduler(True)
@@ -77,5 +85,5 @@ def optimise_budget_options(problem: BudgetProblem, start: Bools, over_cost: int
     solution = solver.getSolution()
     if not solution.value_valid:
         return start
-    taken: Bools = np.round(solution.col_value[:count]) == 1  # whole only up to a tolerance
+    taken: Bools = np.round(solution.col_value[:n_options]) == 1  # whole only up to a tolerance
     return taken

@@ -44,7 +44,8 @@ def search_budget_options(
     From the options in `start`, it takes one step for each random number in `uniform`, and returns
     the best that it saw. A seat over capacity counts as `over_cost` empty ones.
     """
-    taken, n_courses = ints(np.flatnonzero(start)), len(problem.excess)
+    taken = ints(np.flatnonzero(start))
+    n_courses = len(problem.excess)
     rivals = problem.rival[np.repeat(start, np.diff(problem.rival_start))]
     picks = _Picks(
         taken=taken,
@@ -65,13 +66,13 @@ def search_budget_options(
 @kernel
 def _improve(problem: BudgetProblem, picks: _Picks, uniform: Floats, over_cost: int) -> None:
     """Run the search. It changes all of `picks`, and leaves its answer in `picks.best`."""
-    n_suspects, least = 0, np.inf
+    n_suspects, least_cost = 0, np.inf
     for course in range(len(picks.excess)):
         n_suspects = _suspect(picks, course, n_suspects)
     for step in range(len(uniform)):
         n_suspects, cost = _acquit(problem, picks, n_suspects, over_cost)
-        if cost < least:
-            least = cost
+        if cost < least_cost:
+            least_cost = cost
             for chooser in range(len(picks.taken)):
                 picks.best[chooser] = picks.taken[chooser]
         if cost == 0 or picks.effort[0] > SWITCHES_PER_STEP * len(uniform):
@@ -94,10 +95,10 @@ def _commit(problem: BudgetProblem, picks: _Picks, option: int, sign: int, n_sus
     That changes its courses' excess, which makes them suspects, and its rivals' counts.
     """
     _move_seats(problem, picks, option, sign)
-    for at in range(problem.rival_start[option], problem.rival_start[option + 1]):
-        picks.rivals_taken[problem.rival[at]] += sign
-    for at in range(problem.option_start[option], problem.option_start[option + 1]):
-        n_suspects = _suspect(picks, problem.course[at], n_suspects)
+    for position in range(problem.rival_start[option], problem.rival_start[option + 1]):
+        picks.rivals_taken[problem.rival[position]] += sign
+    for position in range(problem.option_start[option], problem.option_start[option + 1]):
+        n_suspects = _suspect(picks, problem.course[position], n_suspects)
     return n_suspects
 
 
@@ -110,7 +111,7 @@ def _best_switch(
     It returns the option to switch to and the change in the weighted error, which is infinite if
     there is no such switch. Each is tried and undone, so only `picks.effort` changes.
     """
-    best, least, excess = NONE, np.inf, picks.excess[course]
+    best_option, least_change, excess = NONE, np.inf, picks.excess[course]
     holders = problem.option[problem.course_start[course] : problem.course_start[course + 1]]
     # Ties go to the first one met, so begin at a random place.
     turn = int(uniform[(step or len(uniform)) - 1] * len(holders))
@@ -130,19 +131,19 @@ def _best_switch(
                 picks.effort[0] += 1
                 change = _move_seats(problem, picks, current, GIVE_UP)
                 change += _move_seats(problem, picks, option, TAKE)
-                if change < least and picks.excess[course] != excess:
-                    best, least = option, change
+                if change < least_change and picks.excess[course] != excess:
+                    best_option, least_change = option, change
                 _move_seats(problem, picks, option, GIVE_UP)
                 _move_seats(problem, picks, current, TAKE)
-    return best, least
+    return best_option, least_change
 
 
 @inlined
 def _move_seats(problem: BudgetProblem, picks: _Picks, option: int, sign: int) -> float:
     """Add or remove an option's seats in `picks.excess`. Returns the change in weighted error."""
     change = 0.0
-    for at in range(problem.option_start[option], problem.option_start[option + 1]):
-        course = problem.course[at]
+    for position in range(problem.option_start[option], problem.option_start[option + 1]):
+        course = problem.course[position]
         before = picks.excess[course]
         picks.excess[course] = before + sign
         if max(before, before + sign) > 0:

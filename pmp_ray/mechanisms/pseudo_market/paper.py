@@ -31,12 +31,12 @@ def solve_as_in_paper(market: Market, book: Book, rng: np.random.Generator) -> C
     step = STEP * book.unaffordable / np.maximum(book.enrolled, np.maximum(market.capacity, 1))
     guess = _educated_guess(market, book)
     errors: list[float] = []
-    best_error, best = np.inf, guess
+    best_error, best_parameter = np.inf, guess
     for _ in range(MAX_STARTS):
         noise = NOISE * rng.uniform(-1, 1, market.n_courses) * (guess > 0)
         _move_to(market, book, guess + noise)
-        for round_ in range(1, MAX_ROUNDS + 1):
-            _phase_one(market, book, floats(step / round_), PATIENCE * round_, errors)
+        for round_number in range(1, MAX_ROUNDS + 1):
+            _phase_one(market, book, floats(step / round_number), PATIENCE * round_number, errors)
             _phase_two(market, book, errors)
             # The final check solves every student's problem afresh.
             recompute(market, book)
@@ -44,8 +44,8 @@ def solve_as_in_paper(market: Market, book: Book, rng: np.random.Generator) -> C
             if error <= error_bound(market) and _little_over_enrolment(market, book):
                 return Convergence(converged=True, error_by_round=tuple(errors))
             if error < best_error:
-                best_error, best = error, book.parameter.copy()
-    set_prices(market, book, best)
+                best_error, best_parameter = error, book.parameter.copy()
+    set_prices(market, book, best_parameter)
     return Convergence(converged=False, error_by_round=tuple(errors))
 
 
@@ -59,10 +59,13 @@ def _educated_guess(market: Market, book: Book) -> Floats:
 
     If a third of that level's demand must be turned away, the price there is a third of b̄.
     """
-    entries, guess = market.entries, np.zeros(market.n_courses)
+    entries = market.entries
+    guess = np.zeros(market.n_courses)
     for course in np.flatnonzero(book.enrolled > market.capacity):
-        own = entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]
-        offsets = book.offset[own[book.held[own]]]
+        first, end = entries.course_start[course], entries.course_start[course + 1]
+        course_entries = entries.by_course[first:end]  # the highest priority first
+        demanded = course_entries[book.held[course_entries]]
+        offsets = book.offset[demanded]
         cutoff = offsets[market.capacity[course]]
         turned_away = np.count_nonzero(offsets >= cutoff) - market.capacity[course]
         guess[course] = cutoff + book.unaffordable * turned_away / (offsets == cutoff).sum()
@@ -73,19 +76,22 @@ def _phase_one(
     market: Market, book: Book, step: Floats, patience: int, errors: list[float]
 ) -> None:
     """Tâtonnement: move all prices in proportion to excess demand, and end at the best seen."""
-    best_error, best, idle = error_of(market, book), book.parameter.copy(), 0
+    best_error = error_of(market, book)
+    best_parameter = book.parameter.copy()
+    idle_steps = 0
     bound = error_bound(market)
     for _ in range(MAX_STEPS):
-        if idle == patience or best_error == 0:
+        if idle_steps == patience or best_error == 0:
             break
         excess = excess_demand(book.enrolled, market.capacity, book.parameter)
         _move_to(market, book, book.parameter + step * excess)
-        errors.append(error := error_of(market, book))
-        needed = best_error * (1 - SUBSTANTIAL if best_error <= bound else 1)
-        idle = 0 if error < needed else idle + 1
+        error = error_of(market, book)
+        errors.append(error)
+        error_to_beat = best_error * (1 - SUBSTANTIAL) if best_error <= bound else best_error
+        idle_steps = 0 if error < error_to_beat else idle_steps + 1
         if error < best_error:
-            best_error, best = error, book.parameter.copy()
-    set_prices(market, book, best)
+            best_error, best_parameter = error, book.parameter.copy()
+    set_prices(market, book, best_parameter)
 
 
 def _phase_two(market: Market, book: Book, errors: list[float]) -> None:
@@ -101,7 +107,9 @@ def _phase_two(market: Market, book: Book, errors: list[float]) -> None:
 def _little_over_enrolment(market: Market, book: Book) -> bool:
     """Whether no course is over by k seats or more, and no more are over than in the data."""
     over = book.enrolled - market.capacity
-    return bool(over.max(initial=0) <= market.largest_schedule - 1) and all(
+    if over.max(initial=0) >= market.largest_schedule:
+        return False
+    return all(
         np.count_nonzero(over >= seats) <= share * market.n_courses
         for seats, share in enumerate(OBSERVED_OVER_ENROLMENT, start=1)
     )

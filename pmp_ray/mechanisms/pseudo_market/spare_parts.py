@@ -11,22 +11,30 @@ from pmp_ray.mechanisms.pseudo_market.book import Book, set_prices
 
 
 def free_spare_parts(market: Market, book: Book) -> None:
-    """Take the lowest parameter off all the sections of such a part, and put it on the tightest."""
+    """Make one section free in each part that has spare seats, and raise the tightest part instead.
+
+    A part has spare seats if another part of its family has fewer. Its lowest parameter is taken
+    off all of its sections. The sections of the part with the fewest seats then get a parameter of
+    at least the family's largest such cut.
+    """
     rules = market.rules
     if rules is None or rules.n_parts.max() <= 1:
         return
     shape = rules.family.max() + 1, rules.n_parts.max()
     courses = np.flatnonzero((rules.n_parts > 1) & (market.capacity > 0))
-    own = rules.family[courses], rules.part[courses]
-    seats, lowest = np.zeros(shape), np.full(shape, np.inf)
-    np.add.at(seats, own, market.capacity[courses])
-    np.minimum.at(lowest, own, book.parameter[courses])
+    family, part = rules.family[courses], rules.part[courses]
+    # Families × parts: the seats of each part, and the lowest parameter among its sections.
+    seats = np.zeros(shape)
+    np.add.at(seats, (family, part), market.capacity[courses])
+    lowest = np.full(shape, np.inf)
+    np.minimum.at(lowest, (family, part), book.parameter[courses])
     seats[seats == 0] = np.inf
     is_spare = np.isfinite(seats) & (seats > seats.min(axis=1, keepdims=True))
-    cut, parameter = np.where(is_spare, lowest, 0), book.parameter.copy()
-    parameter[courses] -= cut[own]
-    is_tightest = (seats.argmin(axis=1)[own[0]] == own[1]) & (cut.max(axis=1)[own[0]] > 0)
-    parameter[courses[is_tightest]] = np.maximum(parameter[courses], cut.max(axis=1)[own[0]])[
-        is_tightest
-    ]
+    cut = np.where(is_spare, lowest, 0)
+    parameter = book.parameter.copy()
+    parameter[courses] -= cut[family, part]
+    largest_cut = cut.max(axis=1)[family]
+    is_tightest = (seats.argmin(axis=1)[family] == part) & (largest_cut > 0)
+    raised = np.maximum(parameter[courses], largest_cut)
+    parameter[courses[is_tightest]] = raised[is_tightest]
     set_prices(market, book, parameter)

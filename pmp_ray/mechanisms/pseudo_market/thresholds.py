@@ -59,27 +59,31 @@ def _visit(
 ) -> None:
     """Move each course's parameter in turn, and bring the book's prices and demands up to date."""
     for course in courses:
-        seats, now = entries.capacity[course], book.parameter[course]
+        seats, current = entries.capacity[course], book.parameter[course]
         excess = book.enrolled[course] - seats
-        if excess == 0 or (excess < 0 and (now == 0 or -excess <= step.slack)):
+        if excess == 0 or (excess < 0 and (current == 0 or -excess <= step.slack)):
             continue
-        own = entries.by_course[entries.course_start[course] : entries.course_start[course + 1]]
+        course_entries = entries.by_course[
+            entries.course_start[course] : entries.course_start[course + 1]
+        ]
         if excess > 0:
-            low, high = _range_above(entries, rules, book, own, seats, scratch)
+            low, high = _range_above(entries, rules, book, course_entries, seats, scratch)
         else:
-            low, high = _range_below(entries, rules, book, own, -excess - step.slack, scratch)
+            low, high = _range_below(
+                entries, rules, book, course_entries, -excess - step.slack, scratch
+            )
             if low < 0 and step.slack:
                 continue  # a fall to zero would upset the whole market
         target = low + max(step.position * (high - low), MARGIN)
         # A course that clears when free goes there at once: part of the way would never arrive.
         parameter = 0.0
         if low >= 0:
-            parameter = max(now + _stride(book, course, excess, step) * (target - now), 0.0)
+            parameter = max(current + _stride(book, course, excess, step) * (target - current), 0.0)
         if excess > 0:
-            parameter = max(parameter, now)
+            parameter = max(parameter, current)
         book.parameter[course] = parameter = min(parameter, book.top_parameter[course] - MARGIN)
-        for place in range(len(own)):
-            entry = own[place]
+        for place in range(len(course_entries)):
+            entry = course_entries[place]
             # After a fall, one whose threshold is still below the parameter need not be asked.
             stays_out = not book.held[entry] and scratch.threshold[place] < parameter - MARGIN
             if reprice(entries, book, entry, parameter) and not stays_out:
@@ -100,26 +104,31 @@ def _stride(book: Book, course: int, excess: int, step: Step) -> float:
 
 @callee
 def _range_above(
-    entries: Entries, rules: Rules | None, book: Book, own: Ints, seats: int, scratch: _Scratch
+    entries: Entries,
+    rules: Rules | None,
+    book: Book,
+    course_entries: Ints,
+    seats: int,
+    scratch: _Scratch,
 ) -> tuple[float, float]:
     """The two thresholds between which a crowded course clears. It overwrites `scratch.nearest`.
 
-    `own` is the course's entries, the highest priority first. A rise only makes holders leave, and
-    those with the lowest thresholds go first. The range runs from the last who must leave to the
-    first who must stay.
+    `course_entries` has the highest priority first. A rise only makes holders leave, and those with
+    the lowest thresholds go first. The range runs from the last who must leave to the first who
+    must stay.
 
     Under cutoff prices a higher level outbids every lower one, so thresholds are needed only in the
     level where the seats run out.
     """
-    # Find that level, `own[first:end]`, and the seats that the higher ones leave for it.
+    # Find that level, from `first` up to `end`, and the seats that the higher ones leave for it.
     first = end = holders = 0
     while holders <= seats:
         first, seats, holders = end, seats - holders, 0
-        end = _end_of_level(book, own, first)
-        for entry in own[first:end]:
+        end = _end_of_level(book, course_entries, first)
+        for entry in course_entries[first:end]:
             holders += book.held[entry]
-    leaving, kept = holders - seats, 0
-    for entry in own[first:end]:
+    leaving, n_kept = holders - seats, 0
+    for entry in course_entries[first:end]:
         if not book.held[entry]:
             continue
         student = entries.student[entry]
@@ -127,7 +136,7 @@ def _range_above(
         # She stays at least as long as her present schedule is affordable. If even that outlasts
         # the lowest thresholds found so far, her own is not needed.
         price = book.price[entry] + max(budget - spending(entries, book, student), 0.0)
-        if kept <= leaving or _parameter_at(book, entry, price) < scratch.nearest[leaving]:
+        if n_kept <= leaving or _parameter_at(book, entry, price) < scratch.nearest[leaving]:
             score_without, _ = best_schedule(
                 entries, rules, book.search, book.price, student, budget, without=entry
             )
@@ -135,14 +144,21 @@ def _range_above(
                 entries, rules, book.search, book.price, entry, budget, score_without, at_least=0.0
             )
             price = max(price, offer)
-            kept = _insert(scratch.nearest, kept, leaving + 1, _parameter_at(book, entry, price))
-    top = _parameter_at(book, own[first], book.unaffordable)
-    return scratch.nearest[leaving - 1], scratch.nearest[leaving] if kept > leaving else top
+            n_kept = _insert(
+                scratch.nearest, n_kept, leaving + 1, _parameter_at(book, entry, price)
+            )
+    top = _parameter_at(book, course_entries[first], book.unaffordable)
+    return scratch.nearest[leaving - 1], scratch.nearest[leaving] if n_kept > leaving else top
 
 
 @callee
 def _range_below(
-    entries: Entries, rules: Rules | None, book: Book, own: Ints, empty: int, scratch: _Scratch
+    entries: Entries,
+    rules: Rules | None,
+    book: Book,
+    course_entries: Ints,
+    empty: int,
+    scratch: _Scratch,
 ) -> tuple[float, float]:
     """The two thresholds between which a course fills its `empty` seats, or `NEVER_FILLS` twice.
 
@@ -150,18 +166,18 @@ def _range_below(
     The range runs from the first who must stay out to the last who must come. It overwrites
     `scratch`, where `nearest` holds thresholds negated so that the highest come first.
     """
-    scratch.threshold[: len(own)] = np.inf
+    scratch.threshold[: len(course_entries)] = np.inf
     first = 0
-    while first < len(own):
-        end, kept = _end_of_level(book, own, first), 0
+    while first < len(course_entries):
+        end, n_kept = _end_of_level(book, course_entries, first), 0
         for place in range(first, end):
-            entry = own[place]
+            entry = course_entries[place]
             if book.held[entry] or book.price[entry] == 0:
                 continue
             # Once enough takers are known, only one who would outbid the last is of interest.
             least = (
                 (-scratch.nearest[empty] - book.offset[entry]) * book.scale[entry]
-                if kept > empty
+                if n_kept > empty
                 else 0.0
             )
             student = entries.student[entry]
@@ -178,22 +194,25 @@ def _range_below(
             )
             scratch.threshold[place] = _parameter_at(book, entry, max(price, least))
             if price >= 0:
-                kept = _insert(scratch.nearest, kept, empty + 1, -scratch.threshold[place])
-        if kept > empty:
-            top = _parameter_at(book, own[first], book.unaffordable)
+                n_kept = _insert(scratch.nearest, n_kept, empty + 1, -scratch.threshold[place])
+        if n_kept > empty:
+            top = _parameter_at(book, course_entries[first], book.unaffordable)
             return -scratch.nearest[empty], -scratch.nearest[empty - 1] if empty else top
-        first, empty = end, empty - kept
+        first, empty = end, empty - n_kept
     return NEVER_FILLS, NEVER_FILLS
 
 
 @inlined
-def _end_of_level(book: Book, own: Ints, first: int) -> int:
-    """Where the run of entries from `own[first]` that share one offset ends.
+def _end_of_level(book: Book, course_entries: Ints, first: int) -> int:
+    """Where the run of entries from `course_entries[first]` that share one offset ends.
 
     Under cutoff prices that is a level of priority. Under the other rules it is the whole course.
     """
     end = first + 1
-    while end < len(own) and book.offset[own[end]] == book.offset[own[first]]:
+    while (
+        end < len(course_entries)
+        and book.offset[course_entries[end]] == book.offset[course_entries[first]]
+    ):
         end += 1
     return end
 

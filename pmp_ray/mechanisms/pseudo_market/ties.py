@@ -24,6 +24,8 @@ SPARE = 1e-11
 
 
 class _Scores(NamedTuple):
+    """The two scores that each entry may have, by whether her ties are broken toward it."""
+
     # Of each entry.
     if_held: Floats  # above any that the lottery could give
     otherwise: Floats  # in the lottery's order, and below her value
@@ -33,27 +35,29 @@ class _Scores(NamedTuple):
 
 
 class MovableTies:
-    """`market` is a copy whose scores this object changes, with the same entries and values."""
+    """Breaks each student's ties anew as the search goes on, toward the seats that she holds.
+
+    `market` is a copy whose scores this object changes, with the same entries and values.
+    """
 
     def __init__(self, market: Market) -> None:
         rules = market.rules or without_limits(market)
-        score, raised = market.entries.score, TIE_BREAK * market.utility
+        score = market.entries.score
+        nudge = TIE_BREAK * market.utility
         self._scores = _Scores(
-            if_held=score + raised,
-            otherwise=score - raised,
+            if_held=score + nudge,
+            otherwise=score - nudge,
             adjustments=rules.most_added - score,
             is_favoured=np.zeros(market.n_entries, np.bool_),
             at_most=np.zeros(market.n_students),
         )
-        own = rules._replace(
+        self._rules = rules._replace(
             most_added=rules.most_added.copy(),
             order=rules.order.copy(),
             position=rules.position.copy(),
         )
-        self._rules = own
-        self.market = replace(
-            market, entries=market.entries._replace(score=score.copy()), rules=own
-        )
+        entries = market.entries._replace(score=score.copy())
+        self.market = replace(market, entries=entries, rules=self._rules)
 
     def ease(self, book: Book, lowers_prices: bool) -> None:
         """Move students in the book out of crowded courses.
@@ -73,7 +77,8 @@ class MovableTies:
     def favour(self, book: Book, held: Bools, excess: Ints) -> None:
         """Break ties toward these seats, which must be as good to each student as her demand."""
         market = self.market
-        book.held[:], book.enrolled[:] = held, market.capacity + excess
+        book.held[:] = held
+        book.enrolled[:] = market.capacity + excess
         _favour_held(market.entries, self._rules, self._scores, book)
 
 
@@ -83,13 +88,14 @@ def could_ease(allocation: Allocation) -> bool:
     assert equilibrium is not None
     is_priced = equilibrium.parameter > 0
     demands = Demands(allocation.share > 0, equilibrium.prices(market), equilibrium.budget - SPARE)
-    room = ints((market.capacity - allocation.enrolled) * ~is_priced)
+    room = ints(np.where(is_priced, 0, market.capacity - allocation.enrolled))
     return bool(free_seats(market, demands, ints(is_priced), room).any())
 
 
 def seats_asked_for(market: Market, book: Book, excess: Ints) -> Ints:
     """How many seats to free in each course with a price. A few at a time do not overshoot."""
-    return ints(((book.parameter > 0) & (excess >= 0)) * (excess + 1 + market.capacity // 10))
+    is_scarce = (book.parameter > 0) & (excess >= 0)
+    return ints(np.where(is_scarce, excess + 1 + market.capacity // 10, 0))
 
 
 def shift_excess(market: Market, demands: Demands, excess: Ints, is_priced: Bools) -> Ints:
@@ -106,22 +112,22 @@ def _after_chains(
     market: Market, demands: Demands, excess: Ints, wanted: Ints, may_end: Bools
 ) -> Ints:
     """Free the `wanted` seats by chains that end in an empty one, and return the new `excess`."""
-    room = ints(np.maximum(-excess, 0) * may_end)
-    before = room.copy()
+    room = ints(np.where(may_end, np.maximum(-excess, 0), 0))
+    room_before = room.copy()
     freed = free_seats(market, demands, wanted, room)
-    return ints(excess - freed + before - room)
+    return ints(excess - freed + room_before - room)
 
 
 @kernel
 def _favour_held(entries: Entries, rules: Rules, scores: _Scores, book: Book) -> None:
     """Break each student's ties toward her schedule. Changes her scores, and the book with them."""
     for student in range(len(book.budget)):
-        own, has_changed = range(entries.start[student], entries.start[student + 1]), False
-        for entry in own:
+        her_entries, has_changed = range(entries.start[student], entries.start[student + 1]), False
+        for entry in her_entries:
             has_changed |= book.held[entry] != scores.is_favoured[entry]
         if not has_changed:
             continue
-        for entry in own:
+        for entry in her_entries:
             is_held = scores.is_favoured[entry] = book.held[entry]
             entries.score[entry] = scores.if_held[entry] if is_held else scores.otherwise[entry]
             rules.most_added[entry] = entries.score[entry] + scores.adjustments[entry]
@@ -142,13 +148,13 @@ def _sort_parts(entries: Entries, rules: Rules, student: int) -> None:
         entry, hole = rules.order[position], position
         course = entries.course[entry]
         while hole > first:
-            before = rules.order[hole - 1]
-            other = entries.course[before]
-            if (rules.family[other], rules.part[other]) != (
+            previous_entry = rules.order[hole - 1]
+            previous_course = entries.course[previous_entry]
+            if (rules.family[previous_course], rules.part[previous_course]) != (
                 rules.family[course],
                 rules.part[course],
-            ) or (rules.most_added[before] >= rules.most_added[entry]):
+            ) or (rules.most_added[previous_entry] >= rules.most_added[entry]):
                 break
-            rules.order[hole], rules.position[before] = before, hole
+            rules.order[hole], rules.position[previous_entry] = previous_entry, hole
             hole -= 1
         rules.order[hole], rules.position[entry] = entry, hole
