@@ -13,14 +13,18 @@ from pmp_ray.settings.effects import NeedTests
 
 
 def need_tests(engine: Engine, mechanisms: Iterable[Mechanism], cells: Sequence[Cell]) -> NeedTests:
-    """Whether a run of these mechanisms, in these cells, has what each setting needs."""
-    source, running = engine.source, list(mechanisms)
+    """For each thing that a setting may need, a test of whether this run has it.
+
+    A setting whose need is not met, such as a solver where no mechanism has prices, has no effect.
+    """
+    source = engine.source
+    running = list(mechanisms)
     priced = [mechanism for mechanism in running if mechanism.pricing is not None]
-    # The others always use the paper's solver.
+    # A mechanism whose name ends in _paper uses the paper's solver, whatever `solver` says.
     with_chosen_solver = [
         mechanism for mechanism in priced if not mechanism.name.endswith("_paper")
     ]
-    of_data = {
+    data_tests = {
         Need.RESERVATIONS: lambda: len(source.labels.reservations.seats) > 0,
         Need.MISSING_LIMIT: lambda: source.lacks_a_limit,
         Need.MISSING_FORM: lambda: (
@@ -28,8 +32,8 @@ def need_tests(engine: Engine, mechanisms: Iterable[Mechanism], cells: Sequence[
         ),
     }
     if engine.functions.may_call_solve:
-        return of_data  # with any mechanism, on any market
-    return of_data | {
+        return data_tests  # the user's function might run any mechanism, on any market
+    return data_tests | {
         Need.PRICES: lambda: bool(priced),
         Need.CHOSEN_SOLVER: lambda: bool(with_chosen_solver),
         Need.EXACT_SOLVER: lambda: bool(with_chosen_solver) and engine.settings.solver == "exact",
@@ -39,6 +43,7 @@ def need_tests(engine: Engine, mechanisms: Iterable[Mechanism], cells: Sequence[
 
 
 def custom_priority_note(name: str) -> str:
+    """What to tell a user whose own function sets the priorities."""
     return (
         f'The priorities "{name}" come from your function. It is given every column of students '
         "and courses, also those that are listed as ignored."
@@ -61,6 +66,7 @@ def order_disagrees(engine: Engine, priority: str, benchmark: str) -> bool:
 
 
 def _may_have_ties(engine: Engine, cells: Sequence[Cell]) -> bool:
+    """Whether a student might value two courses the same in any of these cells."""
     if any(cell.scenario != BASE for cell in cells):
         return True
     if isinstance(engine.source, StatedSource):

@@ -42,16 +42,22 @@ class Axis:
     default_at: Callable[[int], float] | None = None
 
     def text(self, value: Any) -> str:
-        return str(self.words.get(value, value)) if self.words else f"{value:g}"
+        """The value as a reader sees it."""
+        if self.words:
+            return str(self.words.get(value, value))
+        return f"{value:g}"
 
     def rank(self, value: Any) -> tuple[float, str]:
         """Where a value stands in a table or on a line. The user's names follow ours."""
         if not self.words:
             return (-1 if value is None else value), ""
-        return (list(self.words).index(value) if value in self.words else len(self.words)), value
+        if value in self.words:
+            return list(self.words).index(value), value
+        return len(self.words), value
 
 
 def _axis(setting: Setting, *about: Any, **more: Any) -> Any:
+    """A field of `Cell`, with the setting's default. The other arguments are those of `Axis`."""
     return field(default=setting.default, metadata={"axis": Axis(setting, *about, **more)})
 
 
@@ -95,8 +101,10 @@ class Cell:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Cell":
-        """An axis that was added since it was stored reads as its default."""
-        for name in sorted(stored.keys() - AXES.keys()):
+        """Read a stored cell. An axis that it does not mention takes its default."""
+        unknown = stored.keys() - AXES.keys()
+        if unknown:
+            name = min(unknown)
             raise InputError(f"These results have an axis {name} that this pmp-ray lacks. Upgrade.")
         return cls(**stored)
 
@@ -115,6 +123,7 @@ class Cell:
         return "-".join(self.key_parts())
 
     def key_parts(self, without: str | None = None) -> list[str]:
+        """The words of `key`, one for each named axis but `without`."""
         return [
             str(value) if AXES[name].of_the_paper else f"{name}_{value}"
             for name, value in self.named.items()
@@ -133,7 +142,10 @@ class Cell:
         }
 
     def plain(self, largest_schedule: int | None) -> "Cell":
-        """The inverse of `values`: a default that is spelt out makes no second cell."""
+        """The same cell, with None where a value spells out a default such as 1/(k − 1).
+
+        It is the inverse of `values`, and keeps one cell from having two names.
+        """
         defaults = _defaults_at(largest_schedule)
         spelt_out: dict[str, Any] = {
             name: None for name, value in defaults.items() if getattr(self, name) == value
@@ -141,13 +153,14 @@ class Cell:
         return replace(self, **spelt_out)
 
 
-AXES: dict[str, Axis] = {own.name: own.metadata["axis"] for own in fields(Cell)}
-DEFAULTS: dict[str, Any] = {own.name: own.default for own in fields(Cell)}
+AXES: dict[str, Axis] = {axis.name: axis.metadata["axis"] for axis in fields(Cell)}
+DEFAULTS: dict[str, Any] = {axis.name: axis.default for axis in fields(Cell)}
 # What the axes are where the preferences are stated, and no model draws them.
 WITHOUT_MODEL: dict[str, Any] = {name: None for name, axis in AXES.items() if axis.needs_model}
 
 
 def _defaults_at(largest_schedule: int | None) -> dict[str, float]:
+    """The defaults that depend on the largest schedule k, by axis. Empty if k is not known."""
     return {
         name: axis.default_at(largest_schedule)
         for name, axis in AXES.items()

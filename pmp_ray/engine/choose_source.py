@@ -31,7 +31,7 @@ def data_name(request: Request) -> str:
 
 
 def with_choice_rule_of_model(request: Request) -> Request:
-    """Choice sets are drawn as they were when the model was fitted, unless the user says how."""
+    """The request with the `choice_rule` that its model was fitted with, unless it names one."""
     if request["model"] is None:
         return request
     return request.inheriting(about_model(request["model"], "fitted_with"), ["choice_rule"])
@@ -46,7 +46,8 @@ def choose_source(request: Request, settings: Settings) -> Source:
         return under_fitted_model(university, request, settings, reading)
     name = request["university"]
     if request["model"] is None:
-        return ModelSource(*standin(name), settings.max_courses, settings.choice_rule)
+        university, model = standin(name)
+        return ModelSource(university, model, settings.max_courses, settings.choice_rule)
     # A model goes with the stand-in that it was fitted to, whatever that was called then.
     fitted_to = about_model(request["model"], "university")
     if "university" not in request.named or fitted_to.get("name") == name:
@@ -66,19 +67,20 @@ def under_fitted_model(
 
 
 def _stated(request: Request, settings: Settings) -> StatedSource:
+    """The source of the preferences that the input states. Enrolments alone are refused."""
     tables = request["input"]
     present = table_names(tables)
-    where = shlex.quote(f"input={tables if isinstance(tables, str) else 'DIR'}")
-    calibrate = f"`python -m pmp_ray.calibrate {where} output=fit`"
+    input_argument = shlex.quote(f"input={tables if isinstance(tables, str) else 'DIR'}")
+    calibrate_command = f"`python -m pmp_ray.calibrate {input_argument} output=fit`"
     if "enrollments" in present and "preferences" not in present:
         raise InputError(
-            f"model is missing: enrolments need a fitted model. Run {calibrate}, then add "
+            f"model is missing: enrolments need a fitted model. Run {calibrate_command}, then add "
             "model=fit. Or add a preferences table, to sweep what students have stated."
         )
     if "enrollments" in present:
         log.warning(
             "With no model=, the stated preferences are swept and the enrolments are not used. "
-            f"To sweep a model of those, run {calibrate}, then add model=fit."
+            f"To sweep a model of those, run {calibrate_command}, then add model=fit."
         )
     read = read_term(tables, request.options(ReadOptions), settings.max_courses)
     return StatedSource.of(read, settings.max_courses, data_name(request))

@@ -23,10 +23,15 @@ INFERRED = (
 
 @dataclass(frozen=True)
 class Conventions:
+    """Either the paper's text or the three guesses, wherever the two differ."""
+
     is_inferred: bool
 
     def lottery(self, drawn: Lottery, market: Market) -> Lottery:
-        """Appendix E gives out budgets by `studentrank`, which appendix C.3 makes RSD's order."""
+        """The lottery to use: as drawn, or under the guesses renumbered to follow seniority.
+
+        Appendix E gives out budgets by `studentrank`, which appendix C.3 makes RSD's order.
+        """
         if not self.is_inferred:
             return drawn
         last_first = drawn.seniority_order(market.year)[::-1]

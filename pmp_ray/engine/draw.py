@@ -20,7 +20,7 @@ from pmp_ray.randomness import Seed
 
 @dataclass(frozen=True, eq=False)
 class MarketDraw:
-    """Every mechanism gets the same reports and the same lottery."""
+    """One drawn market with its lottery. Every mechanism gets these same reports and lottery."""
 
     source: Source
     cell: Cell
@@ -32,6 +32,7 @@ class MarketDraw:
     truth: Market | None = None  # what they want, where that is not what they report
 
     def market_for(self, mechanism: Mechanism) -> Market:
+        """The market that this mechanism runs on: with the optimal reserves, if it uses them."""
         if not mechanism.optimal_reserves:
             return self.market
         cell = self.conventions.reserves_cell(self.cell, mechanism)
@@ -40,11 +41,11 @@ class MarketDraw:
         return self.market.with_reserved_seats(reserved.within(self.market.capacity).seats)
 
     def run(self, mechanism: Mechanism) -> tuple[Allocation, float]:
-        """Its allocation of the reported market, and the seconds that it took."""
+        """Run the mechanism on the reported market. Returns its allocation and its seconds."""
         return timed(run_with_minimums, mechanism, self.market_for(mechanism), self.lottery)
 
     def reporting(self, utility: Floats) -> "MarketDraw":
-        """The same draw, with this reported for each entry. At 0, she leaves it off her list."""
+        """The same draw, with `utility` reported for each entry. A 0 leaves it off her list."""
         return replace(
             self, market=self.market.with_utility(utility), truth=self.truth or self.market
         )
@@ -53,9 +54,13 @@ class MarketDraw:
         """The same seats and prices, valued by what the students truly want."""
         if self.truth is None:
             return allocation
-        entries, held = allocation.market.entries, np.flatnonzero(allocation.share)
+        entries = allocation.market.entries
+        held = np.flatnonzero(allocation.share)
+        true_entry = self.truth.find(entries.student[held], entries.course[held])
         share = np.zeros(self.truth.n_entries)
-        share[self.truth.find(entries.student[held], entries.course[held])] = allocation.share[held]
-        first = allocation.first_step and self.as_wanted(allocation.first_step)
+        share[true_entry] = allocation.share[held]
+        first_step = allocation.first_step
+        if first_step is not None:
+            first_step = self.as_wanted(first_step)
         market = allocation.market.with_preferences_of(self.truth)
-        return replace(allocation, market=market, share=share, first_step=first)
+        return replace(allocation, market=market, share=share, first_step=first_step)

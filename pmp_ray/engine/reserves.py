@@ -51,17 +51,24 @@ def estimate_reserves(
 ) -> Iterator[tuple[Cell, Reserves | Failure]]:
     """Each cell's reserves, unless its scenario fails. The workers must hold `shared`."""
     engine = shared.engine
-    reservations, n_markets = engine.source.labels.reservations, engine.settings.reserve_markets
-    if not (cells and len(reservations.seats)):
-        yield from ((cell, Reserves(reservations.seats, reservations.seats)) for cell in cells)
+    reservations = engine.source.labels.reservations
+    n_markets = engine.settings.reserve_markets
+    if not cells or not len(reservations.seats):
+        for cell in cells:
+            yield cell, Reserves(reservations.seats, reservations.seats)
         return
-    step = max(DRAWS_PER_JOB // len(cells), 1)
-    jobs = [(cells, range(n_markets)[first : first + step]) for first in range(0, n_markets, step)]
+    markets_per_job = max(DRAWS_PER_JOB // len(cells), 1)
+    jobs = [
+        (cells, range(n_markets)[first : first + markets_per_job])
+        for first in range(0, n_markets, markets_per_job)
+    ]
     by_first_market = {}
     progress("Optimal reserves", 0, n_markets)
-    for (_, numbers), result in pool.map(_count_eligible, jobs):
-        by_first_market[numbers[0]] = require(result, "Estimating the optimal reserves")
-        progress("Optimal reserves", min(step * len(by_first_market), n_markets), n_markets)
+    for (_, market_numbers), result in pool.map(_count_eligible, jobs):
+        by_first_market[market_numbers[0]] = require(result, "Estimating the optimal reserves")
+        progress(
+            "Optimal reserves", min(markets_per_job * len(by_first_market), n_markets), n_markets
+        )
     for cell in cells:
         # In a fixed order, since a scenario may give each market other seats.
         total = reduce(_added, (by_first_market[first][cell] for first in sorted(by_first_market)))
@@ -84,11 +91,12 @@ def optimal_reserves_here(engine: Engine, cell: Cell) -> dict[Cell, Ints]:
 def _count_eligible(
     shared: HoldsEngine, job: tuple[Sequence[Cell], range]
 ) -> dict[Cell, _Count | Failure]:
-    cells, numbers = job
+    """One worker's job: for each cell, add up the counts of the markets with these numbers."""
+    cells, market_numbers = job
     # One seed's cells come together, because the sampler reuses what they have in common.
     cells = sorted(cells, key=lambda cell: (-(cell.choice_set_size or 0), cell.sigma))
     counts: dict[Cell, _Count | Failure] = {}
-    for number in numbers:
+    for number in market_numbers:
         for cell in cells:
             count = _count_in_one_market(shared.engine, cell, number)
             counts[cell] = _added(counts[cell], count) if cell in counts else count
@@ -105,7 +113,7 @@ def _count_in_one_market(engine: Engine, cell: Cell, number: int) -> _Count | Fa
 
 
 def _added(first: _Count | Failure, second: _Count | Failure) -> _Count | Failure:
-    """The seats are those of the first market. One failure spoils the sum."""
+    """Add two counts, keeping the seats of the first. If either is a failure, so is the sum."""
     if isinstance(first, Failure):
         return first
     if isinstance(second, Failure):

@@ -35,7 +35,8 @@ def restore(
 ) -> Allocation:
     """The allocation that the record describes. What is wrong with it goes to `stored.findings`."""
     seats = record.seats
-    holders, courses = seats["student"].tolist(), course_names(seats)
+    holders = seats["student"].tolist()
+    courses = course_names(seats)
     shares = floats(seats["share"]) if "share" in seats else np.ones(len(seats))
     allocation = stored.seated(holders, courses, shares)
     allocation = _with_prices(stored, record, allocation, pricing, lottery)
@@ -54,13 +55,14 @@ def _with_prices(
     pricing: Pricing | None,
     lottery: Lottery,
 ) -> Allocation:
+    """The allocation with its recorded prices and budgets, if it has any that can be used."""
     if record.prices is None or record.budgets is None:
         return allocation
-    by_course = stored.rows_of("course", course_names(record.prices), "prices")
-    by_student = stored.rows_of("student", record.budgets["student"].tolist(), "budgets")
-    if by_course is None or by_student is None:
+    course_rows = stored.rows_of("course", course_names(record.prices), "prices")
+    student_rows = stored.rows_of("student", record.budgets["student"].tolist(), "budgets")
+    if course_rows is None or student_rows is None:
         return allocation
-    prices, budgets = record.prices.iloc[by_course], record.budgets.iloc[by_student]
+    prices, budgets = record.prices.iloc[course_rows], record.budgets.iloc[student_rows]
     stored.compare_totals(allocation, lottery, prices, budgets, record.filled)
     if pricing is None:
         return allocation
@@ -93,8 +95,8 @@ def _parameters_from_cutoffs(
     """Each course's parameter t, from its cutoff priority and the price there."""
     cutoff, price = floats(prices["cutoff_priority"]), floats(prices["cutoff_price"])
     highest = len(numbers) - 1 if rule.pricing == "cutoff" else 0
-    rising = 1 if numbers[-1] >= numbers[0] else -1  # ranks fall as priority rises
-    levels_below = np.searchsorted(rising * numbers, rising * cutoff).clip(max=highest)
+    direction = 1 if numbers[-1] >= numbers[0] else -1  # ranks fall as priority rises
+    levels_below = np.searchsorted(direction * numbers, direction * cutoff).clip(max=highest)
     stored.compare("course", "the cutoff priority", cutoff, numbers[levels_below])
     if rule.pricing == "cutoff":
         stored.compare("course", "the cutoff price", price, price.clip(0, rule.unaffordable))

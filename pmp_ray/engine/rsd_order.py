@@ -19,19 +19,22 @@ FINGERPRINT = "rsd_ranks"  # in its manifest's settings
 
 
 def rsd_ranks(source: Source, order: str) -> Ints | None:
-    """Each student's rank from 0, where the larger chooses first. None is for her year."""
+    """Each student's rank from 0, where the larger chooses first. None if RSD goes by year."""
     if order == BY_YEAR:
         return None
     if order == BY_LOTTERY:
         return np.zeros(len(source.labels.students), np.int32)
-    return ints(np.unique(source.attributes.order(order), return_inverse=True)[1])
+    _, ranks = np.unique(source.attributes.order(order), return_inverse=True)
+    return ints(ranks)
 
 
 def is_by_column(order: str) -> bool:
+    """Whether `rsd_order` names a column of the students table."""
     return order not in (BY_YEAR, BY_LOTTERY)
 
 
 def ranks_file(source: Source, ranks: Ints) -> str:
+    """The text of the folder's copy of the ranks."""
     return to_csv(pd.DataFrame({"student": source.labels.students, "rank": ranks}))
 
 

@@ -74,7 +74,10 @@ class Settings:
         return SolverOptions(self.solver, self.max_budget_shift, self.ties, self.contested_envy)
 
     def full_name(self, name: Any, key: str = "mechanisms") -> str:
-        """`rsd` and `da` are short names, unless the user has a mechanism that is called so."""
+        """Check a mechanism's name, and spell out a short one such as `rsd` or `da`.
+
+        If the user has a mechanism with that short name, it means hers.
+        """
         check_choice(key, name, dict.fromkeys([*LABELS, *self.custom, *SHORT_NAMES]))
         return str(name if name in self.custom else SHORT_NAMES.get(name, name))
 

@@ -73,6 +73,7 @@ def solve(
 
 
 def _checked(market: Market, lottery: Lottery) -> Lottery:
+    """Check the arguments of `solve`, and return the lottery with its numbers as integers."""
     if not isinstance(market, Market) or not isinstance(lottery, Lottery):
         raise InputError(
             f"solve takes a Market and a Lottery, and was given a {type(market).__name__} and a "
@@ -97,7 +98,9 @@ def _from_one(market: Market, budgets: ArrayLike) -> Floats:
 
 
 def _optimal_reserves(market: Market, n_lotteries: int) -> Ints:
+    """Estimate the optimal reserves from other lotteries of this one market."""
     seated = np.zeros(len(market.reservations.seats))
     for number in range(n_lotteries):
-        seated += eligible_seated(market, Lottery.draw(market.n_students, Seed(number, "reserves")))
+        lottery = Lottery.draw(market.n_students, Seed(number, "reserves"))
+        seated += eligible_seated(market, lottery)
     return market.reservations.rounded(seated / n_lotteries, market.capacity)

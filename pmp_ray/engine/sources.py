@@ -43,7 +43,7 @@ class Labels(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ModelSource:
-    """Each seed draws new choice sets and utilities, as in the paper."""
+    """A university and a utility model. Each seed draws new choice sets and utilities."""
 
     KIND: ClassVar[str] = UTILITY_MODEL
     has_rules: ClassVar[bool] = False
@@ -71,7 +71,7 @@ class ModelSource:
         return self._sampler.draw(seed, priorities, cell.choice_set_size, cell.sigma)
 
     def priorities(self, structure: str) -> Priorities:
-        """Those of its own table if it has one, and else this structure."""
+        """The priorities in the university's own table if it has one, and else this structure."""
         return self.university.priorities or self.university.structured(structure)
 
     @property
@@ -128,7 +128,7 @@ class ModelSource:
 
 @dataclass(frozen=True, eq=False)
 class StatedSource:
-    """The preferences are fixed, so a seed is a lottery, and a way to break ties in utility."""
+    """A term's stated preferences. A seed draws only a lottery, and a way to break ties."""
 
     KIND: ClassVar[str] = "stated preferences"
 
@@ -153,11 +153,12 @@ class StatedSource:
 
     @cached_property
     def term(self) -> Term:
-        """What the market is made from."""
+        """The term that markets are made from: the one that was read, net of its pins."""
         term = net_of_pins(self.as_read, self.max_courses)
         return term if self.lottery == "roster" else without_trace_of_idle(term)
 
     def seeded(self, seed: Seed) -> Seed:
+        """The seed to draw with. Unless `lottery=roster`, its draws go by name and not by row."""
         if self.lottery == "roster":
             return seed
         return NamedSeed(seed.number, seed.family, self.term.students, self.term.offering_names)
@@ -202,7 +203,9 @@ class StatedSource:
     @property
     def course_columns(self) -> Mapping[str, Sequence[str | None]]:
         courses, sections = zip(*self.term.offerings, strict=True)
-        return {"course": courses} | ({"section": sections} if self.term.has_sections else {})
+        if self.term.has_sections:
+            return {"course": courses, "section": sections}
+        return {"course": courses}
 
     @property
     def has_own_priorities(self) -> bool:
@@ -227,14 +230,15 @@ class StatedSource:
 
     def describe(self) -> dict[str, Any]:
         term = self.as_read
-        sections = {"sections": term.n_sections} if term.has_sections else {}
-        return {
+        description = {
             "name": self.name,
             "synthetic": self.synthetic,
             "students": len(term.students),
             "courses": len({course for course, _ in term.offerings[: term.n_sections]}),
-            **sections,
         }
+        if term.has_sections:
+            description["sections"] = term.n_sections
+        return description
 
     def identity(self) -> dict[str, Any]:
         return {"input": self.as_read.fingerprint()}

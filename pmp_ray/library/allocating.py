@@ -61,7 +61,10 @@ def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
 
 
 def _stored_tables(output: TermFolder, allocator: Allocator) -> TermTables | None:
-    """A whole allocation stands, though this release's search might end at another equilibrium."""
+    """The tables of the allocation that the folder holds, if it is whole and passes its audit.
+
+    Such an allocation stands, though this release's search might end at another equilibrium.
+    """
     if not output.is_whole():
         return None
     with suppress(KeyError, TypeError, ValueError):
@@ -77,19 +80,22 @@ def _stored_tables(output: TermFolder, allocator: Allocator) -> TermTables | Non
 def _write_comparison(
     output: TermFolder, compared: pd.DataFrame, allocator: Allocator
 ) -> EstimateTable:
-    table, benchmark = comparison_table(compared, allocator), compared["benchmark"].iloc[0]
+    table = comparison_table(compared, allocator)
+    benchmark = compared["benchmark"].iloc[0]
     output.write({BY_LOTTERY: to_csv(compared), COMPARISON: as_csv(table, benchmark=benchmark)})
     return table
 
 
 def _stored_comparison(output: TermFolder, allocator: Allocator) -> EstimateTable | None:
-    """An earlier run's, on the same input and settings."""
+    """The comparison that an earlier run left in the folder, if it can still be read."""
     if {BY_LOTTERY, COMPARISON} & set(output.changed_files()):
         log.warning(f"The comparison in {output.folder} is damaged. compare= makes it again.")
-    elif (data := output.folder.read_if_there(BY_LOTTERY)) is not None:
+        return None
+    data = output.folder.read_if_there(BY_LOTTERY)
+    if data is not None:
         with suppress(ValueError, KeyError):
             compared = pd.read_csv(BytesIO(data))
-            # Version 1 knew no other benchmark.
+            # A file in format 1 names no benchmark, since it was always this one.
             benchmark = compared.get("benchmark", "rsd_actual")
             return comparison_table(compared.assign(benchmark=benchmark), allocator)
     return None

@@ -62,6 +62,7 @@ def run_backtest(plan: PlannedBacktest, cluster: Cluster, progress: Progress) ->
 
 
 def _read(request: Request) -> Backtest:
+    """Read the request's tables, and set up its backtest."""
     fit = request.options(FitSettings)
     read = read_term(request.required("input"), request.options(ReadOptions), fit.max_courses)
     stated = StatedSource.of(read, fit.max_courses, data_name(request))
@@ -72,9 +73,9 @@ def _manifest(folder: Folder, test: Backtest, request: Request) -> dict[str, Any
     """Write the manifest, unless the folder holds anything but this same backtest."""
     identity = {**test.stated.identity(), "priority": test.priority, "seeds": test.seeds}
     identity |= {key: value for key, value in asdict(test.fit).items() if key != "choice_rule"}
-    before = earlier_manifest(folder, KIND, FORMAT_VERSION)
+    earlier = earlier_manifest(folder, KIND, FORMAT_VERSION)
     manifest = {
-        **renewed(folder, before, KIND, FORMAT_VERSION, identity),
+        **renewed(folder, earlier, KIND, FORMAT_VERSION, identity),
         "university": test.stated.describe(),
         "config": request.for_the_record(),
     }

@@ -69,7 +69,10 @@ def _named(noun: str, names: Sequence[str] | None, numbers: ArrayLike, argument:
     """The students or the courses, of which `numbers` has one for each."""
     if np.ndim(numbers) != 1 or not np.size(numbers):
         raise InputError(f"{argument} needs a list with a number for each {noun}.")
-    texts = [str(name) for name in (range(np.size(numbers)) if names is None else names)]
+    if names is None:
+        texts = [str(number) for number in range(np.size(numbers))]
+    else:
+        texts = [str(name) for name in names]
     if len(set(texts)) != len(texts) or len(texts) != np.size(numbers):
         raise InputError(f"{noun}_names needs a different name for each number of {argument}.")
     return Subjects.named(noun, texts)
@@ -78,16 +81,17 @@ def _named(noun: str, names: Sequence[str] | None, numbers: ArrayLike, argument:
 def _refuse_repeats(student: Ints, course: Ints, students: Subjects, courses: Subjects) -> None:
     pairs, times = np.unique(np.column_stack([student, course]), axis=0, return_counts=True)
     if (times > 1).any():
-        who, what = pairs[times > 1][0]
+        repeated_student, repeated_course = pairs[times > 1][0]
         raise InputError(
-            f"{students.describe(who)} has {courses.describe(what)} twice. Keep one of the pairs."
+            f"{students.describe(repeated_student)} has {courses.describe(repeated_course)} twice. "
+            "Keep one of the pairs."
         )
 
 
 def _as_levels(
     student: Ints, course: Ints, numbers: ArrayLike, n_students: int, n_courses: int
 ) -> Priorities:
-    """A pair that is not given ranks below all that are."""
+    """Turn the pairs' numbers into levels of priority. A pair that is not given ranks lowest."""
     lowest = 1 if len(student) == n_students * n_courses else 2
     level = lowest + np.unique(numbers, return_inverse=True)[1]
     return listed_priorities(student, course, level, n_students, n_courses)

@@ -63,7 +63,8 @@ def run_fit(
     plan: PlannedFit, output: FitFolder, cluster: Cluster, progress: Progress
 ) -> tuple[Fit, list[Change]]:
     """Fit the model, or go on from the folder's checkpoint. Also returns the data's changes."""
-    settings, checkpoint = plan.settings, output.checkpoint()
+    settings = plan.settings
+    checkpoint = output.checkpoint()
     warnings = data_warnings(plan.university, settings.max_courses, settings.choice_rule)
     for warning in warnings:
         log.warning(warning)
@@ -86,7 +87,10 @@ def run_fit(
 
 
 def _plan(request: Request) -> PlannedFit:
-    output, truth, reading = request["output"], None, None
+    """Read the request's university, and settle its folder and its true model, if one is known."""
+    output = request["output"]
+    truth = None
+    reading = None
     changes: list[Change] = []
     if request["input"] is None:
         # With no university named, the folder keeps the name that scripts already know it by.
@@ -109,7 +113,12 @@ def _plan(request: Request) -> PlannedFit:
 
 
 def _standin_of(folder: Folder, wanted: str) -> str:
-    """A fit resumes on its own stand-in, even if that name has since passed to another."""
+    """The name of the stand-in to fit.
+
+    A fit resumes on the stand-in that it began with, even if `wanted` now names another.
+    """
     earlier = earlier_manifest(folder, KIND, FORMAT_VERSION) or {}
     stored = earlier.get("university", {})
-    return (standin_name(stored) if stored.get("name") == wanted else None) or wanted
+    if stored.get("name") == wanted:
+        return standin_name(stored) or wanted
+    return wanted

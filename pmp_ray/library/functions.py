@@ -37,12 +37,13 @@ def with_functions_named(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
     Where an argument takes a list, a dictionary gives its functions other names than their own.
     """
-    keys = [kind.setting for kind in KINDS]
-    settings = {
-        key.lstrip("+") if key.lstrip("+") in keys else key: value
-        for key, value in arguments.items()
-        if value is not None or key not in keys
-    }
+    function_keys = [kind.setting for kind in KINDS]
+    settings = {}
+    for key, value in arguments.items():
+        if value is None and key in function_keys:
+            continue
+        without_plus = key.lstrip("+")
+        settings[without_plus if without_plus in function_keys else key] = value
     for kind in KINDS:
         if isinstance(settings.get(kind.setting), Mapping):
             specs = settings[kind.setting].items()
@@ -51,7 +52,9 @@ def with_functions_named(arguments: Mapping[str, Any]) -> dict[str, Any]:
         if argument in settings:
             settings[argument] = _named(argument, kind, settings[argument], settings)
     measures = settings.pop("measures", [])
-    for name in measures if isinstance(measures, list) else [measures]:
+    if not isinstance(measures, list):
+        measures = [measures]
+    for name in measures:
         if name not in settings.get(MEASURE.setting, {}):
             raise InputError(
                 f"measures: {name!r} is not a function. Give your own; ours are always recorded."
@@ -60,7 +63,7 @@ def with_functions_named(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def given_functions(settings: Mapping[str, Any]) -> list[GivenFunction]:
-    """Those that `with_functions_named` has put into these settings."""
+    """The functions that `with_functions_named` has put into these settings."""
     specs = [settings.get(kind.setting) for kind in KINDS]
     return [
         spec[TARGET]
@@ -86,6 +89,7 @@ def _named(argument: str, kind: Kind, value: Any, settings: dict[str, Any]) -> A
 
 
 def _added(kind: Kind, name: str, function: Any, settings: dict[str, Any]) -> str:
+    """Add the function to `settings` under this name, and return the name."""
     if not callable(function):
         raise InputError(f'"{name}" is given as {function!r}; expected a function.')
     kind.check_name(str(name))
@@ -112,7 +116,8 @@ def _spec(value: Any) -> Any:
         others = {key: given for key, given in value.items() if key not in {*plain, TARGET}}
         if others and inspect.isclass(function):
             plain = {key: plain[key] for key in plain.keys() & {"optimal_reserves"}}
-            function = function(**{key: value[key] for key in value.keys() - {*plain, TARGET}})
+            class_arguments = {key: value[key] for key in value.keys() - {*plain, TARGET}}
+            function = function(**class_arguments)
         elif others:
             function = partial(function, **others)
         return {**plain, TARGET: GivenFunction(function, path, digest_of(function))}
@@ -120,6 +125,7 @@ def _spec(value: Any) -> Any:
 
 
 def _name_of(argument: str, function: Any) -> str:
+    """The name under which a function's results are shown."""
     inner = _unwrapped(function)
     name = str(getattr(inner, "__name__", type(inner).__name__))
     if name == "<lambda>":
@@ -131,6 +137,7 @@ def _name_of(argument: str, function: Any) -> str:
 
 
 def _unwrapped(function: Any) -> Any:
+    """The function inside any `functools.partial`."""
     while isinstance(function, partial):
         function = function.func
     return function

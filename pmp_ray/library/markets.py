@@ -78,11 +78,10 @@ class DrawnMarket:
         reserves = self._optimal_reserves if chosen.optimal_reserves else {}
         with solving_under(self._engine.settings):
             allocation, _ = replace(self._draw, optimal_reserves=reserves).run(chosen)
-        findings = (
-            audit_feasibility(allocation, chosen.promises).findings if chosen.is_custom else []
-        )
-        if findings:
-            log.warning(f'Your mechanism "{chosen.name}" broke a rule: {first_of(findings)}')
+        if chosen.is_custom:
+            findings = audit_feasibility(allocation, chosen.promises).findings
+            if findings:
+                log.warning(f'Your mechanism "{chosen.name}" broke a rule: {first_of(findings)}')
         return allocation
 
     def measure(self, allocation: Allocation, benchmark: Allocation | None = None) -> pd.DataFrame:
@@ -95,8 +94,11 @@ class DrawnMarket:
         >>> found.query("metric == 'priority_violation_pct' and year.isna()").value.tolist()
         [0.0]
         """
-        against = benchmark and self._draw.as_wanted(self._own(benchmark))
-        metrics = self._engine.measure(None, self._draw.as_wanted(self._own(allocation)), against)
+        against = None
+        if benchmark:
+            against = self._draw.as_wanted(self._checked(benchmark))
+        measured = self._draw.as_wanted(self._checked(allocation))
+        metrics = self._engine.measure(None, measured, against)
         return pd.DataFrame(metrics, columns=["metric", "year", "value"]).astype({"year": "Int64"})
 
     def audit(self, allocation: Allocation, mechanism: MechanismLike) -> pd.DataFrame:
@@ -110,10 +112,12 @@ class DrawnMarket:
         [True, False]
         """
         shift = self._engine.settings.max_budget_shift
-        checks = audit(
-            self._own(allocation), self.lottery, self._mechanism(mechanism), shift
-        ).checks
-        rows = [(claim, not own, list(map(str, own))) for claim, own in checks.items()]
+        allocation = self._checked(allocation)
+        checks = audit(allocation, self.lottery, self._mechanism(mechanism), shift).checks
+        rows = [
+            (claim, not findings, [str(finding) for finding in findings])
+            for claim, findings in checks.items()
+        ]
         return pd.DataFrame(rows, columns=["claim", "passed", "findings"])
 
     def _mechanism(self, mechanism: MechanismLike) -> Mechanism:
@@ -122,7 +126,8 @@ class DrawnMarket:
         name = getattr(mechanism, "__name__", "custom")
         return Mechanism(name, name, partial(run_on_copies, mechanism), is_custom=True)
 
-    def _own(self, allocation: Allocation) -> Allocation:
+    def _checked(self, allocation: Allocation) -> Allocation:
+        """The allocation itself, after making sure that it is one of this market."""
         if not isinstance(allocation, Allocation) or not _has_same_lists(
             allocation.market, self.market
         ):
@@ -160,22 +165,24 @@ def draw_market(
         check_choice("draw_market", key, [*AXES, *_SETTINGS, "measures"])
     settings = with_functions_named(settings)
     axes = {key: value for key, value in settings.items() if key in AXES}
-    if input is not None and model is None:
-        for key in axes.keys() & WITHOUT_MODEL.keys():
-            raise InputError(f"{key} belongs to a utility model, and these preferences are stated.")
+    model_axes = axes.keys() & WITHOUT_MODEL.keys()
+    if input is not None and model is None and model_axes:
+        key = next(iter(model_axes))
+        raise InputError(f"{key} belongs to a utility model, and these preferences are stated.")
     data = {"university": university, "input": _as_text(input), "model": _as_text(model)}
     request = with_choice_rule_of_model(Request.of("sweep", data | settings, typed=settings))
-    chosen = request.options(Settings)
-    engine = Engine(choose_source(request, chosen), chosen)
+    engine_settings = request.options(Settings)
+    engine = Engine(choose_source(request, engine_settings), engine_settings)
     warn_of_idle_settings(request)
     return DrawnMarket(engine, engine.draw(engine.cell(**axes), Seed(seed)))
 
 
-def _has_same_lists(one: Market, other: Market) -> bool:
+def _has_same_lists(market: Market, other_market: Market) -> bool:
+    """Whether every student lists the same courses, with the same utilities, in both markets."""
     return (
-        np.array_equal(one.utility, other.utility)
-        and np.array_equal(one.entries.start, other.entries.start)
-        and np.array_equal(one.entries.course, other.entries.course)
+        np.array_equal(market.utility, other_market.utility)
+        and np.array_equal(market.entries.start, other_market.entries.start)
+        and np.array_equal(market.entries.course, other_market.entries.course)
     )
 
 

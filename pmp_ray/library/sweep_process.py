@@ -75,14 +75,14 @@ def run_sweep(
 
 
 def _packed(settings: dict[str, Any]) -> bytes:
-    """The settings as bytes, with her functions as they are now, and not as their files have them.
+    """Pickle the settings, with the user's functions as they are in memory, not in their files.
 
     Where one uses something that cannot be copied, such as a lock, it is imported anew instead.
     """
-    names = {name for given in given_functions(settings) for name in given.digest.modules}
-    names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+    module_names = {name for given in given_functions(settings) for name in given.digest.modules}
+    module_names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     with suppress(Exception), ExitStack() as stack:
-        for module in (sys.modules[name] for name in names if name in sys.modules):
+        for module in (sys.modules[name] for name in module_names if name in sys.modules):
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         return bytes(cloudpickle.dumps(settings))
@@ -97,11 +97,12 @@ def _packed(settings: dict[str, Any]) -> bytes:
 
 def _run_process(message: bytes, error_file: Path) -> int:
     """Send the settings to a new process, and pass on what it prints, as a notebook needs."""
-    hers = [folder for folder in map(os.path.abspath, sys.path) if not is_installed(folder)]
-    hers += filter(None, [os.environ.get("PYTHONPATH")])
+    import_paths = [folder for folder in map(os.path.abspath, sys.path) if not is_installed(folder)]
+    if os.environ.get("PYTHONPATH"):
+        import_paths.append(os.environ["PYTHONPATH"])
     with subprocess.Popen(
         [sys.executable, "-m", __name__, error_file],
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(hers)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(import_paths)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -121,6 +122,7 @@ def _run_process(message: bytes, error_file: Path) -> int:
 
 
 def _sweep(settings: dict[str, Any]) -> None:
+    """Run the sweep in this process, and raise `RunError` if any seed failed."""
     # Only the new process loads these.
     from pmp_ray.library.sweep_requests import sweep_requests
     from pmp_ray.library.sweeping import run_sweeps
@@ -135,6 +137,7 @@ def _sweep(settings: dict[str, Any]) -> None:
 
 
 def _reproduce(request: object, output: str, job: Any) -> str:
+    """How to run one failed seed again."""
     return f"Call run_sweep again with first_seed={job.seed}, seeds=1, in_process=True."
 
 

@@ -15,10 +15,13 @@ def sweep_requests(arguments: Mapping[str, Any]) -> list[Request]:
     """One request, or one for each experiment that the arguments include."""
     plain = dict(arguments)
     # No command line can hold DataFrames or functions, so those are added afterwards.
-    tables = {"input": plain.pop("input")} if isinstance(plain.get("input"), Mapping) else {}
+    tables = {}
+    if isinstance(plain.get("input"), Mapping):
+        tables["input"] = plain.pop("input")
     functions = {}
     for setting in FUNCTION_SETTINGS:
-        if isinstance(specs := plain.get(setting), Mapping):
+        specs = plain.get(setting)
+        if isinstance(specs, Mapping):
             functions[setting] = {name: spec for name, spec in specs.items() if _is_given(spec)}
             plain[setting] = {name: spec for name, spec in specs.items() if not _is_given(spec)}
     typed = [text for key, value in plain.items() for text in _as_typed(key, value)]
@@ -31,6 +34,7 @@ def sweep_requests(arguments: Mapping[str, Any]) -> list[Request]:
 
 
 def _is_given(spec: Any) -> bool:
+    """Whether the spec's target is a function itself, and not a path to import."""
     return isinstance(spec, Mapping) and isinstance(spec.get(TARGET), GivenFunction)
 
 
@@ -40,6 +44,9 @@ def _as_typed(key: str, value: Any) -> Iterator[str]:
         for name, inner in value.items():
             yield from _as_typed(f"+{key.lstrip('+')}.{name}", inner)
     elif pd.api.types.is_list_like(value):
-        yield f"{key}=[{','.join('null' if inner is None else str(inner) for inner in value)}]"
+        words = ["null" if element is None else str(element) for element in value]
+        yield f"{key}=[{','.join(words)}]"
+    elif value is None:
+        yield f"{key}=null"
     else:
-        yield f"{key}={'null' if value is None else value}"
+        yield f"{key}={value}"

@@ -59,9 +59,11 @@ def _with_misreports(sweep: Sweep) -> Sweep:
 
 
 def _run(request: Request, sweep: Sweep, output: SweepFolder, cluster: Cluster) -> FinishedSweep:
+    """Run one sweep, write its report if one is asked for, and print its main table."""
     show(*describe_source(sweep.engine.source))
     show(*(f"Note: {note}" for note in notes(sweep)))
-    began, page = time.monotonic(), None
+    began = time.monotonic()
+    page = None
     with progress_display() as progress, Tracker(request["tracking"]) as tracker:
         counts = run_sweep(sweep, output, cluster, tracker, progress)
         tracker.failed = bool(counts.failed)
@@ -73,12 +75,15 @@ def _run(request: Request, sweep: Sweep, output: SweepFolder, cluster: Cluster) 
 
 
 def _report(summary: Summary, cluster: Cluster, tracker: Tracker, progress: Progress) -> str:
+    """Write the report, attach its page and figures in MLflow, and return where the page is."""
     # Imported only now, so that a mistake in the configuration never waits for it.
     from pmp_ray.reporting.report import PAGE, make_report, write_report
 
     with cluster.pool(summary) if cluster.has_workers_here else nullcontext() as pool:
-        sweep, files = summary.results.sweep, make_report(summary, progress, pool)
-    write_report(files, sweep.id, folder := sweep.folder.inside("report"))
+        files = make_report(summary, progress, pool)
+    sweep = summary.results.sweep
+    folder = sweep.folder.inside("report")
+    write_report(files, sweep.id, folder)
     shown = {name: data for name, data in files.items() if name == PAGE or name.endswith(".png")}
     tracker.submit(lambda runs: runs.attach(sweep.id, shown))
     return folder.place(PAGE)

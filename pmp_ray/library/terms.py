@@ -28,7 +28,8 @@ class AllocatedTerm:
 
     def __init__(self, tables: TermTables) -> None:
         self._tables = tables
-        self.mechanism, self.caveats = tables.mechanism, tables.caveats
+        self.mechanism = tables.mechanism
+        self.caveats = tables.caveats
         self.checks = tables.checks  # the claims that the audit confirmed
 
     def __repr__(self) -> str:

@@ -47,6 +47,7 @@ class Verdict:
 
 
 def verify_folder(request: Request, progress: Progress) -> Verdict:
+    """Audit the folder that `input` names, whether it holds a sweep or an allocation."""
     folder = Folder(request.required("input"))
     versions = {kind.KIND: kind.FORMAT_VERSION for kind in (sweep_folder, term_folder)}
     manifest = read_manifest(folder, versions)
@@ -63,8 +64,9 @@ def verify_folder(request: Request, progress: Progress) -> Verdict:
 
 def _verify_term(folder: term_folder.TermFolder, request: Request) -> Verdict:
     audit, not_checked = audit_term(folder, request)
-    # A pass means little without the rules that it was a pass of.
-    verdict = Verdict(rule_lines(folder.input.reading.rules) if audit.passed else [], not_checked)
+    # Passing means little unless the reader is told which schedule rules were checked.
+    about = rule_lines(folder.input.reading.rules) if audit.passed else []
+    verdict = Verdict(about, not_checked)
     verdict.add([("", audit)], request["max_findings"])
     return verdict
 

@@ -36,11 +36,15 @@ class Digest(NamedTuple):
 
 
 def digest_of(function: Any) -> Digest:
+    """Hash the code and the values that a function can reach."""
     collector = _Collector(_module_of(function))
     collector.visit(function)
-    code = _hashed(sorted(set(collector.code)))
-    modules = tuple(sorted(collector.modules))
-    return Digest(_hashed(collector.values), code, modules, collector.calls_solve)
+    return Digest(
+        whole=_hashed(collector.values),
+        code=_hashed(sorted(set(collector.code))),
+        modules=tuple(sorted(collector.modules)),
+        calls_solve=collector.calls_solve,
+    )
 
 
 def _hashed(texts: list[str]) -> str:
@@ -56,15 +60,17 @@ def _module_of(value: Any) -> str:
 class _Collector:
     """Collects the code and the values that can be reached from one function."""
 
-    def __init__(self, home: str) -> None:
-        self._package = home.partition(".")[0]  # hers, even if she has installed it
+    def __init__(self, home_module: str) -> None:
+        self._package = home_module.partition(".")[0]  # the user's, even if she has installed it
         self._seen: dict[int, tuple[int, Any]] = {}
-        self._depth, self.calls_solve = 0, False
+        self._depth = 0
+        self.calls_solve = False
         self.code: list[str] = []
         self.values: list[str] = []
         self.modules: set[str] = set()
 
     def visit(self, value: Any) -> None:
+        """Record a value and all that it refers to. An object met before is recorded by number."""
         if isinstance(value, _PLAIN_VALUES):
             self.values.append(repr(value.item() if isinstance(value, np.generic) else value))
         elif type(value) is tuple:  # whether two equal ones are one object is an accident
@@ -72,7 +78,8 @@ class _Collector:
         elif id(value) in self._seen:
             self.values.append(f"as number {self._seen[id(value)][0]}")
         else:
-            self._seen[id(value)] = len(self._seen), value  # holding it keeps its id its own
+            # The value is held, so that Python cannot give its id to another object.
+            self._seen[id(value)] = len(self._seen), value
             self._depth += 1
             if self._depth <= _DEEPEST:
                 self._visit_object(value)
@@ -106,6 +113,7 @@ class _Collector:
             self._visit_all(_parts_of(value))
 
     def _visit_function(self, function: FunctionType) -> None:
+        """Record a library's function by name, and the user's by its code and all that it reads."""
         # Its attributes have any function that it wraps, or that it dispatches to.
         public = {name: value for name, value in vars(function).items() if name[0] != "_"}
         self._visit_all([*public.items(), getattr(function, "__wrapped__", None)])
@@ -126,7 +134,10 @@ class _Collector:
                 self._visit_named(function.__globals__[name], names)
 
     def _visit_named(self, value: Any, names: list[str]) -> None:
-        """Of one of her modules, only what the function's code names can matter."""
+        """Visit a value. If it is a module of the user's, also visit its members in `names`.
+
+        Those are the names in the function's code, so the module's other members cannot matter.
+        """
         self.visit(value)
         if isinstance(value, ModuleType) and self._is_hers(value.__name__):
             for name in names:
@@ -145,7 +156,10 @@ class _Collector:
                 self.visit(member)
 
     def _is_hers(self, module_name: str) -> bool:
-        """Whether it is the user's code, and no library's."""
+        """Whether the module is the user's code, and no library's.
+
+        One of hers that is not installed is also added to `modules`.
+        """
         package = module_name.partition(".")[0]
         if package == "pmp_ray" or package in sys.stdlib_module_names - {"__main__"}:
             return False
@@ -156,14 +170,15 @@ class _Collector:
 
 
 def _parts_of(value: Any) -> Iterable[Any]:
-    """What a value is made of, without what it only remembers or what differs between machines."""
+    """The values that an object is made of, less caches and what differs between machines."""
     if isinstance(value, pd.DataFrame | pd.Series):
         return [_hashed([value.to_csv()])]
     if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
         return value.tolist()
     if isinstance(value, np.ndarray):
-        is_raw = value.dtype != object
-        return [value.shape, hashlib.sha256(value.tobytes()).digest() if is_raw else value.tolist()]
+        if value.dtype == object:
+            return [value.shape, value.tolist()]
+        return [value.shape, hashlib.sha256(value.tobytes()).digest()]
     if value is os.environ or isinstance(value, logging.Logger):
         return []
     if isinstance(value, Mapping):
@@ -188,6 +203,7 @@ def _parts_of(value: Any) -> Iterable[Any]:
 
 
 def _contents(cell: Any) -> Any:
+    """The value of one variable of a closure."""
     try:
         return cell.cell_contents
     except ValueError:  # a variable that has no value yet

@@ -29,6 +29,8 @@ class FunctionError(RunError):
 
 @dataclass(eq=False)
 class UserFunction:
+    """A function of the user's, loaded and ready to call. Its failures name it."""
+
     kind: Kind
     name: str
     path: str  # where it was found, for messages
@@ -40,7 +42,7 @@ class UserFunction:
     compared_in: int  # the last process that found its code to be as in `digest`
 
     def __call__(self, *given: Any) -> Any:
-        """Call it. The caller gives it copies of anything that others will see."""
+        """Call the function. The caller must pass copies of anything that others will see."""
         self._refuse_other_code()
         try:
             with solving_under(self.settings):
@@ -50,28 +52,33 @@ class UserFunction:
             raise self._raised(error) from error
 
     def failure(self, what_it_did: str) -> FunctionError:
+        """An error that names this function and says what it did wrong."""
         return FunctionError(f'Your {self.kind.noun} "{self.name}" ({self.path}) {what_it_did}')
 
     @contextmanager
     def answering(self) -> Iterator[None]:
-        """Within this, a complaint about its answer becomes a failure that names it."""
+        """Turn an `InputError` about the function's answer into a failure that names it."""
         try:
             yield
         except InputError as error:
             raise self.failure(f"gave an answer that cannot be used: {error}") from None
 
     def _raised(self, error: BaseException) -> FunctionError:
+        """The failure for an exception from the function, placed at the user's own last line."""
         frames = traceback.extract_tb(error.__traceback__)[1:]
-        hers = [frame for frame in frames if _is_her_file(frame.filename)] or frames
-        place = _place_of(hers[-1]) if hers else ""
+        user_frames = [frame for frame in frames if _is_her_file(frame.filename)] or frames
+        place = _place_of(user_frames[-1]) if user_frames else ""
         cause = str(error) if isinstance(error, PmpRayError) else f"{type(error).__name__}: {error}"
         failure = self.failure(f"failed{place}: {cause}")
-        inner = error.__traceback__.tb_next if error.__traceback__ else None
-        failure.trace = "".join(traceback.format_exception(type(error), error, inner))
+        user_traceback = error.__traceback__.tb_next if error.__traceback__ else None
+        failure.trace = "".join(traceback.format_exception(type(error), error, user_traceback))
         return failure
 
     def _refuse_other_code(self) -> None:
-        """A worker that imports the function itself may find that its file has been edited."""
+        """Check, once in each process, that the function's code is as it was when the run began.
+
+        A worker that imports the function itself may find that its file has been edited.
+        """
         if self.compared_in == os.getpid():
             return
         if _is_imported(self.target) and digest_of(self.target).code != self.digest.code:
@@ -91,37 +98,42 @@ def load_function(kind: Kind, name: str, settings: Settings) -> UserFunction:
     The target may also be a class that takes the arguments, and whose instances are called.
     """
     kind.check_name(name)
-    key, arguments = kind.key(name), dict(getattr(settings, kind.setting)[name])
-    named = arguments.pop(TARGET, None)
+    key = kind.key(name)
+    arguments = dict(getattr(settings, kind.setting)[name])
+    named_target = arguments.pop(TARGET, None)
     if kind == MECHANISM:
         arguments.pop("optimal_reserves", None)
-    if isinstance(named, GivenFunction):
-        target, digest = named.function, named.digest
+    if isinstance(named_target, GivenFunction):
+        target, digest = named_target.function, named_target.digest
     else:
-        target = _imported(kind, key, named)
+        target = _imported(kind, key, named_target)
         digest = digest_of(target)
     call: Any = target
-    given = ", ".join([*kind.parameters, *arguments])
+    argument_names = ", ".join([*kind.parameters, *arguments])
     try:
         if inspect.isclass(target):
             call, arguments = target(**arguments), {}
         inspect.signature(call).bind(*kind.parameters, **arguments)
     except Exception as error:
         raise InputError(
-            f"{key}: {named} cannot be called with ({given}): {error}. Check its arguments."
+            f"{key}: {named_target} cannot be called with ({argument_names}): {error}. "
+            "Check its arguments."
         ) from error
-    return UserFunction(kind, name, str(named), target, call, arguments, digest, settings, 0)
+    return UserFunction(
+        kind, name, str(named_target), target, call, arguments, digest, settings, compared_in=0
+    )
 
 
-def _fresh(held: tuple[Callable[..., Any], Mapping[str, Any]]) -> tuple[Any, Any]:
+def _fresh(call_and_arguments: tuple[Callable[..., Any], Mapping[str, Any]]) -> tuple[Any, Any]:
     """A copy of a callable and its arguments, so that no call changes those of the next."""
     try:
-        return deepcopy(held)
+        return deepcopy(call_and_arguments)
     except (TypeError, RuntimeError):  # it holds a lock, a connection or the like
-        return held
+        return call_and_arguments
 
 
 def _imported(kind: Kind, key: str, path: object) -> Any:
+    """Import the object at a dotted path, or say what the path should name."""
     try:
         return pkgutil.resolve_name(str(path))
     except Exception as error:  # importing her module runs it, so this can be anything
@@ -140,10 +152,14 @@ def _is_imported(target: Any) -> bool:
 
 
 def _place_of(frame: traceback.FrameSummary) -> str:
-    """A function that was sent as a copy has lost its file's name."""
+    """Where a frame is, for a message.
+
+    A function that was sent as a copy has lost its file's name, so its own name is given.
+    """
     where = f"{frame.name}()" if frame.filename.startswith("<") else Path(frame.filename).name
     return f" in {where}, line {frame.lineno}"
 
 
 def _is_her_file(file: str) -> bool:
+    """Whether the file is the user's: neither installed nor part of pmp-ray."""
     return not is_installed(file) and not Path(file).is_relative_to(Path(pmp_ray.__file__).parent)

@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 
 
 class UserFunctions:
+    """The functions that the settings name. Each is loaded when it is first asked for."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._loaded: dict[str, UserFunction] = {}
@@ -37,7 +39,7 @@ class UserFunctions:
         return any(function.digest.calls_solve for function in self._loaded.values())
 
     def digests(self) -> dict[str, str]:
-        """Those of the functions that are in use, by key."""
+        """The digest of each function that has been loaded, by its key."""
         digests = {key: function.digest.whole for key, function in self._loaded.items()}
         for name, spec in self._settings.custom.items():
             key = MECHANISM.key(name)

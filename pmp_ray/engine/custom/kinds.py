@@ -20,6 +20,8 @@ _OTHER_METRICS = re.compile(
 
 
 class Kind(NamedTuple):
+    """One kind of function: where the settings name it, what it takes and what it returns."""
+
     setting: str  # the key under which such functions are named
     noun: str
     parameters: tuple[str, ...]
@@ -31,6 +33,7 @@ class Kind(NamedTuple):
         return f"{self.setting}.{name}"
 
     def check_name(self, name: str) -> None:
+        """Refuse a name that is built in, or that could not be part of a file's name."""
         # A mechanism's name is in no file's name, and could always be any identifier.
         is_plain = re.fullmatch(rf"[A-Za-z]\w{{0,{LONGEST_NAME - 1}}}", name, re.ASCII)
         is_usable = name.isidentifier() if self == MECHANISM else is_plain

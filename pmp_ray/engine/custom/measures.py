@@ -18,7 +18,10 @@ def custom_measure(function: UserFunction) -> Measure:
 
 
 def _take(function: UserFunction, facts: Facts) -> Numbers:
-    """Her one number; or the mean of her students' numbers, over all of them and by year."""
+    """Call the user's measure. One number is kept as it is.
+
+    A number for each student becomes their mean, over all students and by year.
+    """
     # Copied apart, since the benchmark is also measured against itself.
     answer = function(deepcopy(facts.allocation), deepcopy(facts.benchmark_if_any))
     with function.answering():

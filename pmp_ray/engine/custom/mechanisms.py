@@ -20,14 +20,14 @@ from pmp_ray.mechanisms.registry import Mechanism, Promise
 def custom_mechanism(
     name: str, function: UserFunction | None, optimal_reserves: bool, whole_seats: bool
 ) -> Mechanism:
-    """The mechanism of her function. Without that, it can be audited but not run."""
+    """Wrap a user's function as a mechanism. With no function, it can be audited but not run."""
     promises = Promise.CAPACITY | Promise.WHOLE_SEATS if whole_seats else Promise.CAPACITY
     run = partial(_run, function, promises)
     return Mechanism(name, name, run, promises, optimal_reserves, is_custom=True)
 
 
 def run_on_copies(function: Callable[..., Any], market: Market, lottery: Lottery) -> Allocation:
-    """The seats that the function gives, as an allocation of the market that it cannot change."""
+    """Run the function on copies, and return its seats as an allocation of the true market."""
     answer = function(*deepcopy((market, lottery)))
     if not isinstance(answer, Allocation):
         raise InputError(
@@ -39,13 +39,16 @@ def run_on_copies(function: Callable[..., Any], market: Market, lottery: Lottery
 
 
 def first_of(findings: list[Finding]) -> str:
-    more = f" There are {len(findings) - 1:,} more such faults." if len(findings) > 1 else ""
-    return f"{findings[0]}{more}"
+    """The first finding as text, with a count of the others."""
+    if len(findings) > 1:
+        return f"{findings[0]} There are {len(findings) - 1:,} more such faults."
+    return str(findings[0])
 
 
 def _run(
     function: UserFunction | None, promises: Promise, market: Market, lottery: Lottery
 ) -> Allocation:
+    """Run the user's mechanism, and fail if its allocation is not feasible."""
     assert function is not None, "a folder's code is never run unasked"
     with function.answering():
         allocation = run_on_copies(function, market, lottery)
@@ -57,20 +60,21 @@ def _run(
 
 def _seats_in(market: Market, answer: Allocation) -> Allocation:
     """The answer's seats in the true market. She may have solved a changed copy of that."""
-    theirs = answer.market
-    if (theirs.n_students, theirs.n_courses) != (market.n_students, market.n_courses):
+    solved_market = answer.market
+    if (solved_market.n_students, solved_market.n_courses) != (market.n_students, market.n_courses):
         raise InputError("its allocation is of another market, with other students or courses.")
     # Made anew, which checks shares that were filled in after the allocation was.
-    given = Allocation(theirs, answer.share).share
-    held = np.flatnonzero((given > 0) & theirs.is_section)
-    entry = market.find(theirs.entries.student[held], theirs.entries.course[held])
+    given_share = Allocation(solved_market, answer.share).share
+    held = np.flatnonzero((given_share > 0) & solved_market.is_section)
+    entry = market.find(solved_market.entries.student[held], solved_market.entries.course[held])
     if (entry < 0).any():
-        unlisted = theirs.describe_entry(int(held[entry < 0][0]))
+        unlisted = solved_market.describe_entry(int(held[entry < 0][0]))
         raise InputError(f"it seats {unlisted}, which is not on her list.")
     share = np.zeros(market.n_entries)
-    share[entry] = given[held]
+    share[entry] = given_share[held]
     if market.rules is not None:
         # A seat in a section takes one of any pool that the section shares.
         pool = market.rules.companion[entry]
-        share[pool[pool != NO_COMPANION]] = share[entry[pool != NO_COMPANION]]
+        has_pool = pool != NO_COMPANION
+        share[pool[has_pool]] = share[entry[has_pool]]
     return Allocation(market, share)

@@ -43,7 +43,9 @@ def custom_priorities(function: UserFunction, source: Source) -> Priorities:
             groups[key] = len(standings)
             standings.append(standing)
         group[student] = groups[key]
-    lowest, courses, higher = zip(*standings or [_Standing(0, ints([]), np.zeros(0))], strict=True)
+    if not standings:  # nobody wants a course, but there must be one group
+        standings.append(_Standing(0, ints([]), np.zeros(0)))
+    lowest, courses, higher = zip(*standings, strict=True)
     distinct, level = np.unique(np.concatenate([lowest, *higher]), return_inverse=True)
     return Priorities(
         group=group,
@@ -57,8 +59,11 @@ def custom_priorities(function: UserFunction, source: Source) -> Priorities:
 
 
 class _Questions:
+    """Puts (student, course) pairs to the user's rule in batches, and checks its answers."""
+
     def __init__(self, function: UserFunction, source: Source) -> None:
-        self._function, labels = function, source.labels
+        self._function = function
+        labels = source.labels
         self._students = source.attributes.students().add_prefix("student_")
         self._courses = source.attributes.courses().add_prefix("course_")
         self.n_courses = source.n_sections
@@ -71,9 +76,9 @@ class _Questions:
 
     def rows(self, students: Ints) -> Iterator[tuple[int, Floats]]:
         """Each of these students, with her number in every course."""
-        step = max(PAIRS_AT_ONCE // self.n_courses, 1)
-        for first in range(0, len(students), step):
-            batch = students[first : first + step]
+        batch_size = max(PAIRS_AT_ONCE // self.n_courses, 1)
+        for first in range(0, len(students), batch_size):
+            batch = students[first : first + batch_size]
             student = np.repeat(batch, self.n_courses)
             course = np.tile(np.arange(self.n_courses, dtype=np.int32), len(batch))
             numbers = self._ask(student, course)
@@ -82,6 +87,7 @@ class _Questions:
             yield from zip(batch.tolist(), numbers.reshape(len(batch), -1), strict=True)
 
     def _ask(self, student: Ints, course: Ints) -> Floats:
+        """The rule's number for each of these pairs."""
         pairs = self._pairs(student, course)
         columns = ", ".join(pairs.columns)
         try:
@@ -99,13 +105,14 @@ class _Questions:
 
     def _ask_again(self, student: Ints, course: Ints, numbers: Floats) -> None:
         """Refuse a rule whose answer depends on the batch, as a rank or a random number does."""
-        spread = np.unique(np.linspace(0, len(student) - 1, ASKED_AGAIN).astype(np.intp))
-        for sample in np.array_split(spread[::-1], min(SMALL_BATCHES, len(spread))):
+        spaced_rows = np.unique(np.linspace(0, len(student) - 1, ASKED_AGAIN).astype(np.intp))
+        for sample in np.array_split(spaced_rows[::-1], min(SMALL_BATCHES, len(spaced_rows))):
             self._compare(student, course, numbers, sample)
 
     def _compare(
         self, student: Ints, course: Ints, numbers: Floats, sample: NDArray[np.intp]
     ) -> None:
+        """Ask about the rows in `sample` alone, and fail unless they get the same `numbers`."""
         again = self._ask(student[sample], course[sample])
         differs = np.flatnonzero(~np.isclose(again, numbers[sample], rtol=1e-12, atol=0))
         if len(differs):
@@ -118,6 +125,7 @@ class _Questions:
             )
 
     def _pairs(self, student: Ints, course: Ints) -> pd.DataFrame:
+        """The table that the rule is given: a row for each pair, with the columns of both."""
         columns = {
             "student": self._student_names.array.take(student),
             "course": self._course_names.array.take(course),

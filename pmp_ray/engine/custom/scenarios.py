@@ -14,11 +14,13 @@ _REMEDY = "Return market.with_capacity(seats) or market.with_utility(values)."
 
 
 def changed_market(function: UserFunction, market: Market, lottery: Lottery) -> Market:
+    """Apply the scenario to a copy of the market, and check the market that it returns."""
     given = deepcopy(market)
     answer = function(given, deepcopy(lottery))
     if not isinstance(answer, Market):
         raise function.failure(f"returned a {type(answer).__name__}, and no Market. {_REMEDY}")
-    # Scratch work and a change that was meant look the same, and either would reach her answer.
+    # A change in place is refused. It may be scratch work that the user never meant to keep, and
+    # her answer shares these arrays, so it would take effect all the same.
     for (name, before), (_, after) in zip(_arrays(market), _arrays(given), strict=True):
         if not np.array_equal(before, after):
             raise function.failure(
@@ -34,6 +36,7 @@ def changed_market(function: UserFunction, market: Market, lottery: Lottery) -> 
 
 
 def _arrays(market: Market) -> Iterator[tuple[str, Any]]:
+    """The parts of a market that a scenario could change in place, each with its name."""
     yield "utility", market.utility
     for part in market.entries, market.priorities, market.reservations, market.rules:
         if part is not None:
@@ -41,7 +44,10 @@ def _arrays(market: Market) -> Iterator[tuple[str, Any]]:
 
 
 def _has_the_same_members(market: Market, answer: Market) -> bool:
-    """Results are labelled and paired by these, so no scenario may change them."""
+    """Whether both have the same students, courses, years and reservations, and rules or none.
+
+    Results are labelled and paired by these, so no scenario may change them.
+    """
     return (
         list(answer.student_names) == list(market.student_names)
         and list(answer.course_names) == list(market.course_names)

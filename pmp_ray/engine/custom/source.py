@@ -33,7 +33,7 @@ def globals_used_by(code: CodeType) -> list[str]:
 
 
 def names_used_by(code: CodeType) -> list[str]:
-    """Those names, and the attributes that it reads."""
+    """The global names and the attributes that the code, or any function inside it, uses."""
     return sorted({name for part in _with_inner_code(code) for name in part.co_names})
 
 
@@ -60,6 +60,7 @@ def assignments_in(module: ModuleType | None) -> str:
 
 
 def _sources_of(package: str) -> list[str]:
+    """The source of each file of one of the user's packages. An installed one gives none."""
     try:
         found = None if package == "pmp_ray" else importlib.util.find_spec(package)
         if found is None:
@@ -88,7 +89,7 @@ def is_installed(file: str | None) -> bool:
 
 
 def _is_as_in_its_file(function: FunctionType) -> bool:
-    """False if a module's file has been edited since the function was imported from it."""
+    """Whether the function's file still has the code that was imported from it."""
     code = function.__code__
     if function.__globals__.get("__name__") == "__main__":
         return True  # a notebook keeps the source of each cell as it was run
@@ -100,6 +101,7 @@ def _is_as_in_its_file(function: FunctionType) -> bool:
 
 
 def _without_prose(text: str) -> str:
+    """The source without comments, docstrings, annotations or layout."""
     tree = ast.parse(text)
     for node in ast.walk(tree):
         has_body = isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef)
@@ -119,6 +121,7 @@ def _instructions(code: CodeType) -> tuple[Any, ...]:
 
 
 def _constant(value: Any) -> Any:
+    """A constant of compiled code, in a form that is the same in every process."""
     if isinstance(value, CodeType):
         return _instructions(value)
     return sorted(map(repr, value)) if isinstance(value, frozenset) else repr(value)
@@ -132,5 +135,6 @@ def _with_inner_code(code: CodeType) -> Iterator[CodeType]:
 
 
 def _all_steps(code: CodeType) -> Iterator[dis.Instruction]:
+    """The instructions of the code, and of every function inside it."""
     for part in _with_inner_code(code):
         yield from dis.get_instructions(part)

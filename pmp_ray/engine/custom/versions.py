@@ -33,12 +33,13 @@ def reconciled(
     A function may be mended for as long as the folder holds no result of it, and may always move
     to another file. Any other change is refused.
     """
-    stored, stored_digests = dict(manifest["settings"]), dict(manifest[FUNCTIONS])
+    stored = dict(manifest["settings"])
+    stored_digests = dict(manifest[FUNCTIONS])
     for key in filter(is_function_key, {**stored, **settings}):
         if key not in stored or key not in settings:
-            if key.startswith(f"{MEASURE.setting}.") and has_results_of(key):
-                raise _other_measures(place, key, is_new=key in settings)
             if key.startswith(f"{MEASURE.setting}."):
+                if has_results_of(key):
+                    raise _other_measures(place, key, is_new=key in settings)
                 stored.pop(key, None)
             continue
         change = change_in(key, stored_digests, digests)
@@ -64,12 +65,15 @@ def reconciled(
 def refuse_other_versions(
     place: str, manifest: Mapping[str, Any], settings: Mapping[str, Any], digests: Mapping[str, str]
 ) -> None:
-    """For the audit: the functions that it was given must be those that made the results."""
-    for key in filter(settings.__contains__, digests):
+    """Refuse an audit whose functions are not those that made the folder's results."""
+    for key in digests:
+        if key not in settings:
+            continue
         change = change_in(key, manifest[FUNCTIONS], digests)
-        then, now = _arguments(manifest["settings"][key]), _arguments(settings[key])
-        if change is None and then != now:
-            change = f"its arguments were {then} and are {now} here"
+        stored_arguments = _arguments(manifest["settings"][key])
+        given_arguments = _arguments(settings[key])
+        if change is None and stored_arguments != given_arguments:
+            change = f"its arguments were {stored_arguments} and are {given_arguments} here"
         if change:
             raise InputError(
                 f"{key} is not what made {place}: {change}. Give that version, or leave it out."
@@ -82,7 +86,8 @@ def change_in(key: str, stored: Mapping[str, str], digests: Mapping[str, str]) -
     def differs(name: str) -> bool:
         return name in stored and name in digests and stored[name] != digests[name]
 
-    if differs(key) and key + TEXT in stored and stored[key + TEXT] == digests.get(key + TEXT):
+    has_same_text = key + TEXT in stored and stored[key + TEXT] == digests.get(key + TEXT)
+    if differs(key) and has_same_text:
         log.warning(
             f"{key} has the same code as before, but reads a value that is not the same. If that "
             "can change its seats, choose another output=."
@@ -99,6 +104,7 @@ def _arguments(spec: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _other_measures(place: str, key: str, is_new: bool) -> InputError:
+    """The error for a run that adds a measure to a folder's results, or leaves one out."""
     if is_new:
         return InputError(
             f"output: {place} was begun without {key}, and all of a folder's results have the same "
