@@ -24,5 +24,5 @@ def sealed(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def has_changed(content: Mapping[str, Any]) -> bool:
-    """Whether content that was `sealed` differs from what it was. Without a seal, nobody knows."""
+    """Whether content has changed since it was `sealed`. False if it has no checksum."""
     return _KEY in content and content[_KEY] != sealed(content)[_KEY]

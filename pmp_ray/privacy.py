@@ -24,7 +24,10 @@ HOME_LOCK = threading.RLock()
 
 
 def keep_files_here() -> None:
-    """Under `uv run`, Ray would send any cluster the working folder, students' tables and all."""
+    """Stop Ray from uploading the working folder.
+
+    Under `uv run`, it would otherwise send that to any cluster, students' tables and all.
+    """
     os.environ["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"
 
 

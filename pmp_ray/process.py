@@ -14,7 +14,8 @@ def take_over_process() -> None:
     collect_garbage_seldom()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     logger = logging.getLogger("pmp_ray")
-    logger.handlers, logger.propagate = [_Warnings(logging.WARNING)], False
+    logger.handlers = [_Warnings(logging.WARNING)]
+    logger.propagate = False
 
 
 def collect_garbage_seldom() -> None:

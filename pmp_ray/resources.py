@@ -21,7 +21,10 @@ def cache_folder() -> Path:
 
 @contextmanager
 def taking_turns(lock: Path, longest_wait: float) -> Iterator[None]:
-    """Wait for other processes where that is possible. Without a lock, or in the end, go ahead."""
+    """Hold a lock file, so that one process at a time runs the block.
+
+    If no lock can be made, or `longest_wait` seconds pass, the block runs all the same.
+    """
     import filelock  # slow to import, and seldom needed
 
     with ExitStack() as stack:

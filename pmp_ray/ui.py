@@ -15,7 +15,8 @@ from pmp_ray.tracking.tracker import experiment_name, tracking_uri
 def main() -> None:
     parser = argparse.ArgumentParser("python -m pmp_ray.ui", description=__doc__)
     parser.add_argument("--port", type=int, default=5000)
-    port, uri = parser.parse_args().port, tracking_uri()
+    port = parser.parse_args().port
+    uri = tracking_uri()
     if uri.startswith(("http://", "https://")):
         parser.exit(0, f"Runs go to a tracking server, which has its own UI: {redact(uri)}\n")
     if uri.startswith("sqlite:///") and not Path(uri.removeprefix("sqlite:///")).exists():
@@ -24,7 +25,8 @@ def main() -> None:
     from mlflow import MlflowClient
 
     try:
-        experiment = (client := MlflowClient(uri)).get_experiment_by_name(experiment_name())
+        client = MlflowClient(uri)
+        experiment = client.get_experiment_by_name(experiment_name())
     except Exception as error:  # MLflow's, SQLAlchemy's or a database driver's
         parser.exit(2, redact(f"Error: cannot open {uri}: {error}\n"))
     if experiment is None:

@@ -22,7 +22,9 @@ def survey(
     files can be read.
     """
     asked = {(job.cell, job.seed): set(job.mechanisms) for job in jobs_of(studies)}
-    done, repairs, kept = [], [], 0
+    done = []
+    repairs = []
+    n_left_damaged = 0
     for part, state in output.results.survey().items():
         job = job_of(state.about) if state.about else None
         if job is None:
@@ -37,11 +39,12 @@ def survey(
             repairs.append(Study(job.cell, job.mechanisms, 1, job.seed))
         else:
             done.append(job)
-            kept += not state.is_whole
-    if kept:
+            if not state.is_whole:
+                n_left_damaged += 1
+    if n_left_damaged:
         log.warning(
-            f"{kept} results have missing or damaged files. Run the sweep that made them to "
-            "restore them."
+            f"{n_left_damaged} results have missing or damaged files. Run the sweep that made "
+            "them to restore them."
         )
     return done, repairs
 

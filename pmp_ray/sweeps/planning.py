@@ -2,7 +2,7 @@
 
 import itertools
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from pmp_ray.engine.cautions import custom_priority_note, need_tests
@@ -55,6 +55,7 @@ def notes(sweep: Sweep) -> Iterator[str]:
 
 
 def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
+    """The one sweep of these requests, which goes on from what the folder already holds."""
     first = requests[0]
     for request in requests[1:]:
         _refuse_mixture(output, first, request)
@@ -77,8 +78,8 @@ def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
 
 
 def _warn_of_idle_settings(requests: list[Request], engine: Engine, studies: list[Study]) -> None:
-    """The requests of one folder count as one run."""
-    names = {engine.settings.benchmark, *(name for study in studies for name in study.mechanisms)}
+    """Warn of settings that have no effect. The requests of one folder count as one run."""
+    names = _mechanism_names(engine.settings, studies)
     tests = need_tests(engine, map(engine.mechanism, names), [study.cell for study in studies])
     several = {Need.SEVERAL_AXES: lambda: any(map(_varies_several_numbers, requests))}
     # With the settings that it took over from its folder.
@@ -93,12 +94,13 @@ def _warn_of_idle_settings(requests: list[Request], engine: Engine, studies: lis
 
 
 def _varies_several_numbers(request: Request) -> bool:
+    """Whether two or more numeric axes take several values."""
     numeric = [name for name, axis in AXES.items() if axis.words is None]
     return sum(len(request.listed(name)) > 1 for name in numeric) > 1
 
 
 def _output(request: Request) -> str:
-    """By default each experiment on each university, or each term, has a folder of its own."""
+    """The request's folder. By default, each experiment on each set of data has its own."""
     if request["output"] is not None:
         return str(request["output"])
     words = [request.experiment or "sweep"]
@@ -112,6 +114,10 @@ def _output(request: Request) -> str:
 
 
 def _mechanisms(request: Request, engine: Engine) -> tuple[str, ...]:
+    """The full names of the mechanisms to run.
+
+    One that cannot honour the schedule rules is left out, or refused if the user asked for it.
+    """
     settings = engine.settings
     names = [settings.full_name(name) for name in request.listed("mechanisms")]
     benchmark = engine.mechanism(settings.benchmark)
@@ -130,12 +136,15 @@ def _mechanisms(request: Request, engine: Engine) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def _mechanism_names(settings: Settings, studies: Iterable[Study]) -> set[str]:
+    """The benchmark, and every mechanism of these studies."""
+    return {settings.benchmark, *(name for study in studies for name in study.mechanisms)}
+
+
 def _refuse_namesakes(earlier: SweepFolder, settings: Settings, studies: list[Study]) -> None:
-    """Within one folder, a name is either the user's mechanism or the built-in one."""
-    stored, asked = (
-        {settings.benchmark, *(name for study in own for name in study.mechanisms)}
-        for own in (earlier.studies, studies)
-    )
+    """Refuse to let one name mean both the user's mechanism and a built-in one in a folder."""
+    stored = _mechanism_names(settings, earlier.studies)
+    asked = _mechanism_names(settings, studies)
     for name in ADDED_LATER:
         is_custom = name in settings.custom
         if name in stored and (is_custom or name in asked) and earlier.is_custom(name) != is_custom:
@@ -148,6 +157,7 @@ def _refuse_namesakes(earlier: SweepFolder, settings: Settings, studies: list[St
 
 
 def _cells(request: Request, engine: Engine) -> list[Cell]:
+    """A cell for each combination of the axes' values, or only those of `one_at_a_time`."""
     if isinstance(engine.source, StatedSource):
         for key in *WITHOUT_MODEL, "choice_rule":
             if key in request.named and request[key] is not None:
@@ -161,7 +171,10 @@ def _cells(request: Request, engine: Engine) -> list[Cell]:
 
 
 def _one_at_a_time(cells: list[Cell]) -> list[Cell]:
-    """Each numeric axis moves alone: away from its default, or else from its own first value."""
+    """The cells in which at most one numeric axis is away from its centre.
+
+    An axis's centre is its default if that is among its values, and else its first value.
+    """
     centre = {}
     for axis in (name for name in AXES if AXES[name].words is None):
         values = [getattr(cell, axis) for cell in cells]
@@ -174,6 +187,7 @@ def _one_at_a_time(cells: list[Cell]) -> list[Cell]:
 
 
 def _refuse_mixture(output: str, first: Request, other: Request) -> None:
+    """Refuse two requests for one folder that differ in a setting that its results must share."""
     for key in other.values.keys() - set(_OF_A_STUDY):
         if other[key] is not first[key] and other[key] != first[key]:
             raise InputError(

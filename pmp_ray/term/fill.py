@@ -27,48 +27,55 @@ def fill_seats(
     They take one course a pass, seniors first and then by lottery, each the emptiest that fits.
     Seats that are reserved for others stay empty. `term` is as it was read, with its pins.
     """
-    market, planner = allocation.market, Planner(term)
-    left = (market.capacity - allocation.enrolled).astype(int)
-    reserved = less_seats_taken(market.reservations, seated := market_seats(allocation))
+    market = allocation.market
+    planner = Planner(term)
+    seats_left = (market.capacity - allocation.enrolled).astype(int)
+    seated = market_seats(allocation)
+    reserved = less_seats_taken(market.reservations, seated)
     earlier = np.concatenate([term.pinned, seated])
     schedules = schedules_of(earlier[silent[earlier[:, 0]]].tolist(), term.n_sections)
-    waiting = deque(own for own in lottery.seniority_order(market.year).tolist() if silent[own])
+    turn_order = lottery.seniority_order(market.year).tolist()
+    waiting = deque(student for student in turn_order if silent[student])
     filled: list[tuple[int, int]] = []
 
     def offered(sections: list[int]) -> list[int]:
-        return sorted(filter(has_seat, sections), key=lambda own: -left[own])
+        """Those of the sections that have a seat for her, the emptiest first."""
+        return sorted(filter(has_seat, sections), key=lambda section: -seats_left[section])
 
     def has_seat(section: int) -> bool:
-        own = range(*reserved.start[section : section + 2])
-        others = sum(reserved.seats[row] for row in own if not reserved.admits(row, student))
-        return bool(left[section] > others and left[planner.seats(section)[-1]] > 0)
+        """Whether the section, and any pool that it shares, has a seat for the student in turn."""
+        reservations = range(*reserved.start[section : section + 2])
+        for_others = sum(
+            reserved.seats[row] for row in reservations if not reserved.admits(row, student)
+        )
+        return bool(seats_left[section] > for_others and seats_left[planner.seats(section)[-1]] > 0)
 
     while waiting:
         student = waiting.popleft()
         schedule = schedules.setdefault(student, [])
         if planner.load(schedule) >= limits[student]:
             continue
-        credits, own = (
-            term.wishes.max_credits[student] + CREDIT_ROUNDING,
-            {planner.family[at] for at in schedule},
-        )
+        max_credits = term.wishes.max_credits[student] + CREDIT_ROUNDING
+        settled_families = {planner.family[section] for section in schedule}
         # In a later round, the market has had its say on the seats that she was filled into before.
         asked = market.entries.course[slice(*market.entries.start[student : student + 2])]
-        own |= {planner.family[at] for at in asked if market.capacity[at]}
-        emptiest = np.argsort(-left[: term.n_sections], kind="stable")
-        families = dict.fromkeys(term.catalogue.family[emptiest[left[emptiest] > 0]].tolist())
-        found = (
-            planner.complete(schedule, family, credits, offered)
+        settled_families |= {planner.family[course] for course in asked if market.capacity[course]}
+        emptiest = np.argsort(-seats_left[: term.n_sections], kind="stable")
+        with_room = emptiest[seats_left[emptiest] > 0]
+        families = dict.fromkeys(term.catalogue.family[with_room].tolist())
+        attempts = (
+            planner.complete(schedule, family, max_credits, offered)
             for family in families
-            if family not in own
+            if family not in settled_families
         )
-        if longer := next(filter(None, found), None):
+        longer = next(filter(None, attempts), None)  # her schedule with the first course that fits
+        if longer:
             seats = [
                 (student, seat)
                 for section in longer[len(schedule) :]
                 for seat in planner.seats(section)
             ]
-            left[[seat for _, seat in seats]] -= 1
+            seats_left[[seat for _, seat in seats]] -= 1
             reserved = less_seats_taken(reserved, ints(seats))
             filled += seats
             schedules[student] = longer

@@ -27,12 +27,10 @@ DETAILS = {
 
 def numbered(seats: pd.DataFrame, term: Term) -> tuple[Ints, Ints]:
     """Each row's student and offering; -1 for one that this term does not have."""
-    student = pd.Index(term.students, dtype=object).get_indexer(
-        pd.Index(seats["student"], dtype=object)
-    )
-    offering = pd.Index(term.offering_names, dtype=object).get_indexer(
-        pd.Index(course_names(seats), dtype=object)
-    )
+    students = pd.Index(term.students, dtype=object)
+    offerings = pd.Index(term.offering_names, dtype=object)
+    student = students.get_indexer(pd.Index(seats["student"], dtype=object))
+    offering = offerings.get_indexer(pd.Index(course_names(seats), dtype=object))
     return ints(student), ints(offering)
 
 
@@ -53,10 +51,14 @@ def after(term: Term, earlier: pd.DataFrame) -> Term:
     A seat that `fill` gave to one who has still sent no form counts as one that she asked for.
     """
     before = numbered(earlier, term)
-    is_added = (before[0] >= 0) & (before[1] >= 0) & term.lists_nothing()[before[0]]
-    is_added &= earlier["how"].to_numpy() == "fill" if "how" in earlier else False
-    student = np.append(term.student, before[0][is_added])
-    offering = np.append(term.offering, before[1][is_added])
+    holder, held_offering = before
+    is_added = (holder >= 0) & (held_offering >= 0) & term.lists_nothing()[holder]
+    if "how" in earlier:
+        is_added &= earlier["how"].to_numpy() == "fill"
+    else:
+        is_added[:] = False
+    student = np.append(term.student, holder[is_added])
+    offering = np.append(term.offering, held_offering[is_added])
     utility = floats(np.append(term.utility, np.ones(is_added.sum())))
     was_held = _among(term, student, offering, before) & (utility > 0)
     return replace(term, student=student, offering=offering, utility=utility, was_held=was_held)
@@ -64,7 +66,8 @@ def after(term: Term, earlier: pd.DataFrame) -> Term:
 
 def unmatched(term: Term, earlier: pd.DataFrame) -> list[str]:
     """A note if earlier seats are in sections that the tables lack: they may only be renamed."""
-    gone = earlier[numbered(earlier, term)[1] < 0]
+    _, offering = numbered(earlier, term)
+    gone = earlier[offering < 0]
     if gone.empty:
         return []
     return [
@@ -76,36 +79,43 @@ def unmatched(term: Term, earlier: pd.DataFrame) -> list[str]:
 def changes(
     term: Term, earlier: pd.DataFrame, now: pd.DataFrame, allocation: Allocation
 ) -> pd.DataFrame:
-    """student, course, section, change, reason, detail. `term` is from `after`."""
+    """The seats lost and gained since the earlier round, each with its reason.
+
+    The columns are student, course, section, change, reason and detail. `term` is from `after`.
+    """
     market = allocation.market
-    before, present = numbered(earlier, term), numbered(now, term)
-    is_lost, is_gained = ~_among(term, *before, present), ~_among(term, *present, before)
+    before = numbered(earlier, term)
+    present = numbered(now, term)
+    is_lost = ~_among(term, *before, present)
+    is_gained = ~_among(term, *present, before)
     student, offering = before[0][is_lost], before[1][is_lost]
     is_closed = market.capacity + market.pinned_seats == 0
     entry = market.find(student.clip(min=0), offering.clip(min=0))
-    is_listed = _among(
-        term, student, offering, (term.student[term.utility > 0], term.offering[term.utility > 0])
-    )
+    is_wanted = term.utility > 0
+    is_listed = _among(term, student, offering, (term.student[is_wanted], term.offering[is_wanted]))
+    # A seat that has no entry, which `find` gives as -1, takes the holders' level.
     level = np.append(market.entries.priority, market.priorities.n_levels)[entry]
     how = now["how"].to_numpy()[is_gained] if "how" in now else np.full(is_gained.sum(), "market")
     how = np.where(how == "offered", "market", how)
-    # The first that holds is the reason.
+    earlier_how = earlier.get("how", pd.Series(index=earlier.index))
+    was_assigned = (earlier_how == "assigned").to_numpy()[is_lost]
+    # For each lost seat, the first test that holds is the reason.
     tests = {
         "left": student < 0,
         "cancelled": (offering < 0) | is_closed[offering],
-        "unassigned": ~is_listed
-        & (earlier.get("how", pd.Series(index=earlier.index)) == "assigned").to_numpy()[is_lost],
+        "unassigned": ~is_listed & was_assigned,
         "not_listed": ~is_listed,
         "displaced": level < market.priorities.n_levels,
     }
     # One who is put out of a lab loses its lecture for the same reason.
     course = pd.Series(earlier["course"].to_numpy()[is_lost])
     tests = {
-        name: pd.Series(own).groupby([student, course]).transform("any").to_numpy(bool)
-        for name, own in tests.items()
+        reason: pd.Series(applies).groupby([student, course]).transform("any").to_numpy(bool)
+        for reason, applies in tests.items()
     }
-    tests["exchanged"] = (entry >= 0) & np.isin(student, present[0][is_gained][how == "market"])
-    columns = [own for own in ("student", "course", "section") if own in now or own in earlier]
+    gainers = present[0][is_gained][how == "market"]
+    tests["exchanged"] = (entry >= 0) & np.isin(student, gainers)
+    columns = [name for name in ("student", "course", "section") if name in now or name in earlier]
     lost = earlier[is_lost].assign(
         change="lost", reason=np.select(list(tests.values()), list(tests), "no_longer_fits")
     )

@@ -26,8 +26,15 @@ from pmp_ray.university.markets import MarketSampler
 # A folder keeps the draw and the rules that it was made with.
 _KEPT_BY_A_FOLDER = ("lottery", "ties", "contested_envy", "rsd_order")
 _KEPT_BY_A_LATER_ROUND = (
-    *("lottery", "ties", "contested_envy"),
-    *("mechanism", "seed", "priority", "max_courses", "max_budget_shift", "budget_spread"),
+    "lottery",
+    "ties",
+    "contested_envy",
+    "mechanism",
+    "seed",
+    "priority",
+    "max_courses",
+    "max_budget_shift",
+    "budget_spread",
 )
 
 
@@ -42,7 +49,8 @@ class Round(NamedTuple):
 
 def plan_round(request: Request) -> Round:
     """Read and check all that the request names. Nothing is written."""
-    kept, earlier_seats = _earlier_round(request), None
+    kept = _earlier_round(request)
+    earlier_seats = None
     folder = _output(request, kept)
     existing = None if request["check"] else TermFolder.earlier(folder)
     if existing is not None:
@@ -51,7 +59,8 @@ def plan_round(request: Request) -> Round:
         request = request.inheriting(kept.manifest["settings"], _KEPT_BY_A_LATER_ROUND)
         _refuse_what_cannot_be_inherited(request, kept)
         earlier_seats = kept.table("allocation.csv").drop(columns="price")
-    choices, settings = request.options(TermChoices), request.options(Settings)
+    choices = request.options(TermChoices)
+    settings = request.options(Settings)
     allocator = Allocator(
         _read(request, existing, earlier_seats),
         choices,
@@ -68,7 +77,8 @@ def plan_round(request: Request) -> Round:
 
 def warn_of_idle(request: Request, allocator: Allocator, rivals: list[Mechanism]) -> None:
     """Warn of the settings and functions that this round has no use for."""
-    engine, running = allocator.engine, [allocator.chosen]
+    engine = allocator.engine
+    running = [allocator.chosen]
     benchmark = allocator.mechanism(request["benchmark"], "benchmark")
     if request["compare"]:
         running += [benchmark, *rivals]
@@ -94,6 +104,7 @@ def _earlier_round(request: Request) -> TermFolder | None:
 
 
 def _refuse_what_cannot_be_inherited(request: Request, kept: TermFolder) -> None:
+    """Refuse a later round on the user's own mechanism, or without her earlier priority rule."""
     if MECHANISM.key(str(request["mechanism"])) in kept.manifest["settings"]:
         raise InputError(
             f"keep: {kept.folder} was made by your own mechanism, which might take a seat from its "
@@ -109,6 +120,7 @@ def _refuse_what_cannot_be_inherited(request: Request, kept: TermFolder) -> None
 
 
 def _output(request: Request, kept: TermFolder | None) -> Folder:
+    """The round's folder. That of a later round may not lie within the earlier round's."""
     if kept is None:
         name = f"allocation-{data_name(request)}-{request['mechanism']}-{request['seed']}"
         return Folder(request["output"] or f"results/{name}")
@@ -123,6 +135,7 @@ def _output(request: Request, kept: TermFolder | None) -> Folder:
 def _read(
     request: Request, existing: TermFolder | None, earlier_seats: pd.DataFrame | None
 ) -> ReadTerm:
+    """Read the term: from `input`, from the folder's copy of a stand-in, or from a stand-in."""
     options = request.options(ReadOptions)
     if request["input"] is not None:
         return read_term(request["input"], options, request["max_courses"], earlier_seats)

@@ -20,32 +20,38 @@ _SUBSTITUTE = "With your pair adjustments, it would not improve your schedule."
 
 
 class Wording:
+    """Writes the sentence that tells a student why she did not get a course."""
+
     def __init__(
         self, allocation: Allocation, standings: Standings, chosen: Mechanism, rsd_order: str
     ) -> None:
-        self._market, self._standings = allocation.market, standings
-        self._promises, self._is_custom = chosen.promises, chosen.is_custom
+        self._market = allocation.market
+        self._standings = standings
+        self._promises = chosen.promises
+        self._is_custom = chosen.is_custom
         self._rsd_order = rsd_order
         self._enrolled = allocation.enrolled.astype(int).tolist()
         self._lowest = lowest_seated(allocation).tolist()
-        if (equilibrium := allocation.equilibrium) is not None:
+        equilibrium = allocation.equilibrium
+        if equilibrium is not None:
             self._budget = equilibrium.budget.tolist()
             self._by_cutoff = equilibrium.rule.pricing == "cutoff"
-        self._cancelled, self._pinned = (
-            dict(allocation.cancelled),
-            self._market.pinned_seats.tolist(),
-        )
+        self._cancelled = dict(allocation.cancelled)
+        self._pinned = self._market.pinned_seats.tolist()
         self._about_course = cache(self._for_course)
 
     def sentences(self, found: Explanations) -> list[str]:
+        """One sentence for each row of the explanations."""
         entries = self._market.entries
-        columns = (
-            *(found.reason, entries.student[found.entry], entries.course[found.entry]),
-            *(found.cause, found.cost),
+        rows = zip(
+            found.reason.tolist(),
+            entries.student[found.entry].tolist(),
+            entries.course[found.entry].tolist(),
+            found.cause.tolist(),
+            found.cost.tolist(),
+            strict=True,
         )
-        return [
-            self._sentence(*row) for row in zip(*(own.tolist() for own in columns), strict=True)
-        ]
+        return [self._sentence(*row) for row in rows]
 
     def _sentence(self, reason: str, student: int, section: int, cause: int, cost: float) -> str:
         entries = self._market.entries
@@ -62,12 +68,16 @@ class Wording:
         if reason not in KEPT_OUT:
             return self._crowded_out(reason, cause)
         course = entries.course[cause]
-        shared = "It shares its seats with other sections. " * int(course != section)
         if reason == "over_budget":
-            return shared + self._over_budget(cost, student)
-        return shared + self._about_course(reason, int(course), int(entries.priority[cause]))
+            sentence = self._over_budget(cost, student)
+        else:
+            sentence = self._about_course(reason, int(course), int(entries.priority[cause]))
+        if course != section:  # what kept her out is a pool that the section shares
+            return f"It shares its seats with other sections. {sentence}"
+        return sentence
 
     def _for_course(self, reason: str, course: int, level: int) -> str:
+        """Say why a student with this level of priority was kept out of the course."""
         seats, taken = int(self._market.capacity[course]), self._enrolled[course]
         if reason == "reserved":
             return "The seats that were left are reserved for other students."
@@ -93,11 +103,9 @@ class Wording:
         return f"{went} to a higher priority: {why}."
 
     def _over_budget(self, price: float, student: int) -> str:
+        """Say that the course cost more than her budget, or more than it was worth to her."""
         budget = self._budget[student]
-        digits = next(
-            (n for n in range(2, MOST_DECIMALS) if 0 != round(price, n) != round(budget, n)),
-            MOST_DECIMALS,
-        )
+        digits = _decimals_to_show(price, budget)
         if price <= budget:
             return (
                 f"It cost {price:.{digits}f} of your budget of {budget:.{digits}f}. To pay that, "
@@ -110,6 +118,7 @@ class Wording:
         )
 
     def _crowded_out(self, reason: str, blocker: int) -> str:
+        """Say what in her own schedule or limits leaves no room for the course."""
         market = self._market
         if reason in ("other_section", "clash"):
             name = market.course_names[market.entries.course[blocker]]
@@ -125,6 +134,15 @@ class Wording:
         return _SUBSTITUTE
 
 
+def _decimals_to_show(price: float, budget: float) -> int:
+    """The fewest decimals, from 2, at which the price looks like neither 0 nor the budget."""
+    for decimals in range(2, MOST_DECIMALS):
+        shown = round(price, decimals)
+        if shown != 0 and shown != round(budget, decimals):
+            return decimals
+    return MOST_DECIMALS
+
+
 def as_under_any_mechanism(found: Explanations, allocation: Allocation) -> Explanations:
     """The reasons for a user's mechanism, of which nothing is known but the seats that it gave."""
     market = allocation.market
@@ -137,20 +155,19 @@ def ruled_out_by_pins(as_read: Term, net: Term) -> list[tuple[int, int, str, str
     """The student, section, reason and sentence for each course that her pins rule out."""
     if not len(as_read.pinned):
         return []
-    planner, in_the_way = Planner(as_read), pins_in_the_way(as_read)
+    planner = Planner(as_read)
+    in_the_way = pins_in_the_way(as_read)
     is_open = np.isin(net.student, as_read.pinned[:, 0]) & (net.utility > 0)
     pairs = [*zip(net.student[is_open], net.offering[is_open], strict=True), *as_read.pinned]
     settled = {(student, planner.family[section]) for student, section in pairs}
     found: dict[tuple[int, int], tuple[int, int, str, str]] = {}
-    for row in np.flatnonzero(
-        np.isin(as_read.student, as_read.pinned[:, 0]) & (as_read.utility > 0)
-    ):
-        student, section, pin = (
-            int(as_read.student[row]),
-            int(as_read.offering[row]),
-            int(in_the_way[row]),
-        )
-        if (key := (student, planner.family[section])) in settled:
+    has_pin = np.isin(as_read.student, as_read.pinned[:, 0])
+    for row in np.flatnonzero(has_pin & (as_read.utility > 0)):
+        student = int(as_read.student[row])
+        section = int(as_read.offering[row])
+        pin = int(in_the_way[row])
+        key = student, planner.family[section]
+        if key in settled:
             continue
         if pin == NO_SECTION:
             found.setdefault(key, (student, section, "substitute", _SUBSTITUTE))
