@@ -45,7 +45,7 @@ def tables_of(shape, rng):
     )
     if shape["rules"] != "none":
         hours = rng.integers(8, 18, len(courses))
-        courses["meetings"] = [f"{rng.choice(['MW', 'TR'])} {own}:00-{own}:50" for own in hours]
+        courses["meetings"] = [f"{rng.choice(['MW', 'TR'])} {hour}:00-{hour}:50" for hour in hours]
     utility = rng.normal(size=m) + shape["taste"] * rng.normal(size=(n, m))
     best = np.argsort(-utility, axis=1)[:, :listed]
     value = np.take_along_axis(utility, best, 1)
@@ -53,7 +53,7 @@ def tables_of(shape, rng):
     students = pd.DataFrame({"student": range(n), "year": 1 + np.arange(n) % shape["levels"]})
     preferences = {
         "student": np.repeat(np.arange(n), listed),
-        "course": [f"c{own}" for own in best.ravel()],
+        "course": [f"c{course}" for course in best.ravel()],
         "utility": np.ceil(shape["grades"] * value / value[:, :1]).ravel(),
     }
     return {
@@ -63,10 +63,15 @@ def tables_of(shape, rng):
     }
 
 
-def solve(seed):
+def allocator_of(seed):
+    """The seed's shape, and an allocator for a term of that shape."""
     rng = np.random.default_rng(seed)
     shape = {name: values[rng.integers(len(values))] for name, values in CHOICES.items()}
-    allocator = Allocator(read_term(tables_of(shape, rng)), TermChoices(seed=seed), Settings())
+    return shape, Allocator(read_term(tables_of(shape, rng)), TermChoices(seed=seed), Settings())
+
+
+def solve(seed):
+    shape, allocator = allocator_of(seed)
     draw, pmp = allocator.draw(), allocator.chosen
     allocation, seconds = draw.run(pmp)
     is_empty = has_room(allocation)
@@ -74,6 +79,7 @@ def solve(seed):
         "seed": seed,
         **shape,
         "error": round(allocation.equilibrium.clearing_error, 1),
+        "phase": allocation.equilibrium.phase,
         "bound": round(error_bound(draw.market), 1),
         "wasted": int(wanted_entries(allocation, is_empty, is_empty).sum()),
         "audit": audit(allocation, draw.lottery, pmp).passed,

@@ -11,6 +11,7 @@ Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
+FEW_KEYS = 500  # numpy sorts these as quickly as a kernel, and needs no compiling
 
 
 def ints(values: ArrayLike) -> Ints:
@@ -39,6 +40,15 @@ def owners(start: Ints) -> Ints:
     return np.repeat(np.arange(len(start) - 1, dtype=np.int32), start[1:] - start[:-1])
 
 
+def order_of_distinct(keys: ArrayLike) -> NDArray[np.intp]:
+    """The positions of keys that are all different, from the lowest key.
+
+    Where keys may tie, use `np.argsort(keys, kind="stable")`. This sort is quicker, but the order
+    in which it leaves ties depends on the processor.
+    """
+    return np.argsort(keys)
+
+
 def group_by(key: ArrayLike, n_keys: int) -> tuple[Ints, Ints]:
     """`start, order` such that `order[start[k]:start[k + 1]]` are key k's positions, in order.
 
@@ -48,6 +58,8 @@ def group_by(key: ArrayLike, n_keys: int) -> tuple[Ints, Ints]:
     """
     keys = ints(key)
     start = starts(np.bincount(keys, minlength=n_keys))
+    if len(keys) <= FEW_KEYS:
+        return start, ints(np.argsort(keys, kind="stable"))
     order = np.empty(len(keys), np.int32)
     _scatter(keys, start.copy(), order)
     return start, order

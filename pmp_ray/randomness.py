@@ -62,7 +62,8 @@ class NamedSeed(Seed):
 
     def order(self, n_students: int) -> NDArray[Any]:
         """The lottery: each student's number, from 0. The larger ticket is the luckier."""
-        return np.argsort(np.argsort([self.ticket(name) for name in self.students]))
+        tickets = [self.ticket(name) for name in self.students]
+        return np.argsort(np.argsort(tickets, kind="stable"), kind="stable")
 
     def for_pairs(
         self, purpose: str, student: NDArray[Any], course: NDArray[Any]

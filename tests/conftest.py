@@ -7,7 +7,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from pmp_ray.jit.decorators import Clock
+from pmp_ray.jit import decorators
 from pmp_ray.privacy import keep_mlflow_quiet, keep_ray_local
 from pmp_ray.process import collect_garbage_seldom
 
@@ -22,7 +22,7 @@ collect_garbage_seldom()
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 
 # Small markets are what the tests have, and it is the machine code that they are to check.
-Clock.python_seconds_left = 0
+decorators.SMALL_MARKET = 0
 
 settings.register_profile(
     "quick",

@@ -11,6 +11,7 @@ from unittest import mock
 
 import numpy as np
 
+from pmp_ray.arrays import FEW_KEYS, group_by
 from pmp_ray.audit import audit
 from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Batch, Rounds
@@ -25,6 +26,7 @@ from pmp_ray.mechanisms.optimal_reserves import eligible_seated
 from pmp_ray.mechanisms.pseudo_market import budget_stage, exact
 from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
+from pmp_ray.mechanisms.pseudo_market.limits import Phase, SearchLimits
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import standin
@@ -115,6 +117,7 @@ def of_university():
     university, model = standin("tiny")
     yield "drawn market", MarketSampler(university, model).draw(0, choice_set_size=6).utility
     yield "a few priorities", long_lists_under_rules().market().priorities.of([4], [69])
+    yield "many keys", group_by(np.arange(FEW_KEYS + 1) % 7, 7)[1]
     yield "mistakes", with_noise(crowded().market(), 0.2, Seed(0))
     yield "observed moments", observed_moments(university)
     rounds = Rounds(
@@ -125,11 +128,15 @@ def of_university():
     yield "slopes", rounds.slopes(batch).toarray()
 
 
+ONE_OF_EACH = Phase.TOGETHER, Phase.ALTERNATING, Phase.AFRESH
+SHORT = SearchLimits(attempts=ONE_OF_EACH, fruitless_alternations=4, joint_rounds=5)
+
+
 @contextmanager
 def short_searches():
     """They keep this quick, and take the exact solver to pricing out."""
     with (
-        mock.patch.multiple(exact, ATTEMPTS=1, ALTERNATIONS=4, JOINT_ROUNDS=5),
+        mock.patch.object(exact, "LIMITS", SHORT),
         mock.patch.multiple(budget_stage, LEAST_SEARCH_STEPS=100),
     ):
         yield

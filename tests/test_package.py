@@ -121,8 +121,7 @@ def test_a_very_small_term_needs_no_numba_and_gets_the_same_seats(example, comma
     source = f"input={ROOT / 'docs/examples' / example}"
     code = (
         "import atexit, sys; from pmp_ray.cli.entry import main; "
-        "from pmp_ray.jit.decorators import Clock; "
-        f"Clock.python_seconds_left = 1e9; sys.argv[1:] = [{source!r}, 'output=plain']; "
+        f"sys.argv[1:] = [{source!r}, 'output=plain']; "
         "atexit.register(lambda: print('numba' in sys.modules)); main('allocate')"
     )
     assert python(code, cwd=tmp_path).endswith("False\n")

@@ -5,13 +5,11 @@ Left to the tests, each of their processes would compile the kernels' shared hel
 
 import sys
 
-from pmp_ray.jit.decorators import Clock
 from pmp_ray.process import collect_garbage_seldom
 from tests import every_kernel
 
 if __name__ == "__main__":
     collect_garbage_seldom()
-    Clock.python_seconds_left = 0
     with every_kernel.short_searches():
         if sys.argv[1] == "rules":
             list(every_kernel.of_mechanisms(every_kernel.long_lists_under_rules()))

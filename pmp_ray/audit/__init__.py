@@ -1,6 +1,7 @@
 """The audit: does an allocation keep its mechanism's promises?
 
 It takes the market and the result as given, and shares no search code with any mechanism.
+`engine/table_audit` then holds both against the tables that they came from.
 """
 
 from collections.abc import Iterator
@@ -69,7 +70,8 @@ def _checks(
     if market.has_holders:
         yield from later_round.checks(allocation)
     yield from _of_seats(allocation, promises)
-    if (first := allocation.first_step) is not None:
+    first = allocation.first_step
+    if first is not None:
         yield from _checks(first, lottery, mechanism, max_shift, is_final=False)
         yield from second_step.checks(allocation, first, mechanism)
         return
@@ -91,11 +93,8 @@ def _checks(
 
 
 def _over_capacity(allocation: Allocation) -> Iterator[Finding]:
-    market, enrolled, pinned = (
-        allocation.market,
-        allocation.enrolled,
-        allocation.market.pinned_seats,
-    )
+    market, enrolled = allocation.market, allocation.enrolled
+    pinned = market.pinned_seats
     for course in np.flatnonzero(enrolled > market.capacity + schedules.ROUNDING):
         taken, seats = enrolled[course] + pinned[course], market.capacity[course] + pinned[course]
         problem = f"{taken:g} seats are taken of {seats}"
@@ -103,5 +102,6 @@ def _over_capacity(allocation: Allocation) -> Iterator[Finding]:
 
 
 def _under_minimum(allocation: Allocation) -> Iterator[Finding]:
-    for course in np.flatnonzero(under_minimum(allocation.market, enrolled := allocation.enrolled)):
+    enrolled = allocation.enrolled
+    for course in np.flatnonzero(under_minimum(allocation.market, enrolled)):
         yield about_course(allocation.market, course, f"it runs with only {enrolled[course]:g}")

@@ -16,12 +16,13 @@ from pmp_ray.measures.violations import wanted_entries
 def _courses(market: Market, rank: Floats) -> Iterator[tuple[int, Ints, Ints, Bools]]:
     """Each course, its entries from the highest `rank`, its reserved seats, and who fits each."""
     entries, reservations = market.entries, market.reservations
-    for course, own in enumerate(np.split(entries.by_course, entries.course_start[1:-1])):
-        own = own[np.argsort(-rank[own])]
-        rows, students = slice(*reservations.start[course : course + 2]), entries.student[own]
+    for course, queue in enumerate(np.split(entries.by_course, entries.course_start[1:-1])):
+        queue = queue[np.argsort(-rank[queue], kind="stable")]
+        rows = slice(*reservations.start[course : course + 2])
+        students = entries.student[queue]
         fits = reservations.admits_department[rows][:, reservations.department[students]]
         fits &= reservations.admits_year[rows][:, reservations.year[students]]
-        yield course, own, reservations.seats[rows], fits
+        yield course, queue, reservations.seats[rows], fits
 
 
 def _fill(waiting: Bools, fits: Bools, seats: float) -> Bools:
@@ -41,12 +42,12 @@ def serial_checks(allocation: Allocation, lottery: Lottery) -> Iterator[Check]:
     market, held = allocation.market, allocation.share > 0
     rank = market.turn_rank[market.entries.student] + lottery.single(market)
     was_open = np.zeros(market.n_entries, np.bool_)
-    for course, own, reserved, fits in _courses(market, rank):
-        waiting = held[own]
+    for course, queue, reserved, fits in _courses(market, rank):
+        waiting = held[queue]
         for seats, eligible in zip(reserved, fits, strict=True):
-            was_open[own] |= _fill(waiting, eligible, seats)
+            was_open[queue] |= _fill(waiting, eligible, seats)
         open_seats = market.capacity[course] - reserved.sum()
-        was_open[own] |= _fill(waiting, np.ones_like(waiting), open_seats)
+        was_open[queue] |= _fill(waiting, np.ones_like(waiting), open_seats)
     problem = "no seat that she may take was left at her turn"
     yield (
         "Every seat was free for its holder at her turn",
@@ -69,12 +70,13 @@ def stability_checks(
         lottery.multiple(market) if multiple else lottery.single(market)
     )
     would_admit = np.zeros(market.n_entries, np.bool_)
-    for course, own, reserved, fits in _courses(market, claim):
-        waiting = held[own]
-        for seats, eligible in zip(reserved, fits, strict=True) if reserves else ():
-            would_admit[own] |= _fill(waiting, eligible, seats)
-        open_seats = market.capacity[course] - np.count_nonzero(held[own] & ~waiting)
-        would_admit[own] |= _fill(waiting, np.ones_like(waiting), open_seats)
+    for course, queue, reserved, fits in _courses(market, claim):
+        waiting = held[queue]
+        if reserves:
+            for seats, eligible in zip(reserved, fits, strict=True):
+                would_admit[queue] |= _fill(waiting, eligible, seats)
+        open_seats = market.capacity[course] - np.count_nonzero(held[queue] & ~waiting)
+        would_admit[queue] |= _fill(waiting, np.ones_like(waiting), open_seats)
     yield (
         "The allocation is stable",
         improvable_within(allocation, would_admit, "the course has room or a weaker claim"),
@@ -104,19 +106,21 @@ def eating_checks(allocation: Allocation) -> Iterator[Check]:
     market, share, wanted = allocation.market, allocation.share, wanted_entries(allocation)
     year = market.year[market.entries.student]
     intrusions, passed_over = [], []
-    for course, own, reserved, fits in _courses(market, year.astype(np.float64)):
+    for course, queue, reserved, fits in _courses(market, year.astype(np.float64)):
         open_seats = market.capacity[course] - reserved.sum()
-        unreserved = share[own] * ~fits.any(axis=0)
+        unreserved = share[queue] * ~fits.any(axis=0)
         if unreserved.sum() > open_seats + ROUNDING:
             problem = f"ineligible students hold {unreserved.sum():g} seats of {open_seats} open"
             intrusions.append(about_course(market, course, problem))
         # Seats were left for her if those who ate before or with her could not fill hers.
-        last_of_her_year = np.searchsorted(-year[own], -year[own], side="right") - 1
-        eaten = np.cumsum(share[own])[last_of_her_year]
+        last_of_her_year = np.searchsorted(-year[queue], -year[queue], side="right") - 1
+        eaten = np.cumsum(share[queue])[last_of_her_year]
         left = (eaten < open_seats + reserved @ fits - ROUNDING) | (
             unreserved.sum() - np.cumsum(unreserved)[last_of_her_year] > ROUNDING
         )
         problem = "she would prefer more of it, and some was left for her year"
-        passed_over += [about_entry(market, entry, problem) for entry in own[wanted[own] & left]]
+        passed_over += [
+            about_entry(market, entry, problem) for entry in queue[wanted[queue] & left]
+        ]
     yield "Reserved seats go to eligible students", intrusions
     yield "Nobody passed over a seat that was left for her", passed_over

@@ -6,9 +6,7 @@ docs/results.md gives the evidence for each.
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from pmp_ray.arrays import ints
+from pmp_ray.arrays import ints, order_of_distinct
 from pmp_ray.engine.cell import OWN_PRIORITIES, Cell
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
@@ -35,7 +33,7 @@ class Conventions:
         if not self.is_inferred:
             return drawn
         last_first = drawn.seniority_order(market.year)[::-1]
-        return replace(drawn, number=ints(np.argsort(last_first)))
+        return replace(drawn, number=ints(order_of_distinct(last_first)))
 
     def reserves_cell(self, cell: Cell, mechanism: Mechanism) -> Cell:
         """The cell whose optimal reserves this mechanism runs on."""

@@ -202,14 +202,9 @@ class Engine:
         self,
         job: Job,
         optimal_reserves: Mapping[Cell, Ints],
-        backwards: bool = False,
         probe: Probe | None = None,
     ) -> tuple[Lottery, list[Outcome]]:
-        """Run each of the job's mechanisms on one draw, and measure it against the benchmark.
-
-        The order of work changes no result. On a first run, two workers that go opposite ways
-        compile different kernels, where one would otherwise wait for the other.
-        """
+        """Run each of the job's mechanisms on one draw, and measure it against the benchmark."""
         draw = self.draw(job.cell, Seed(job.seed), optimal_reserves)
 
         @cache
@@ -217,16 +212,16 @@ class Engine:
             allocation, seconds = draw.run(self.mechanism(name))
             return draw.as_wanted(allocation), seconds
 
-        outcomes = {}
-        for name in reversed(job.mechanisms) if backwards else job.mechanisms:
+        outcomes = []
+        for name in job.mechanisms:
             allocation, seconds = result(name)
             benchmark, _ = result(self.settings.benchmark)
             metrics = self.measure(self.mechanism(name), allocation, benchmark)
             metrics.append(Metric("solve_seconds", None, seconds))
             if probe is not None:
                 metrics += probe(draw, self.mechanism(name))
-            outcomes[name] = Outcome(name, allocation, metrics)
-        return draw.lottery, [outcomes[name] for name in job.mechanisms]
+            outcomes.append(Outcome(name, allocation, metrics))
+        return draw.lottery, outcomes
 
     def measure(
         self,

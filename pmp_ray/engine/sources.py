@@ -1,7 +1,7 @@
 """A *source* draws a market for a cell and a seed: a utility model, or stated preferences."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
@@ -21,6 +21,7 @@ from pmp_ray.tables.build.read_term import ReadTerm
 from pmp_ray.tables.build.reading import Reading
 from pmp_ray.tables.build.stored import stored_files
 from pmp_ray.university import snapshot
+from pmp_ray.university.censoring import Sort, uncensored_seats
 from pmp_ray.university.idle import without_trace_of_idle
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.model import UtilityModel
@@ -53,11 +54,16 @@ class ModelSource:
     max_courses: int = keys.MAX_COURSES.default
     choice_rule: str = keys.CHOICE_RULE.default
     reading: Reading | None = None  # if it was read from tables just now
+    registration_sort: Sort = "stable"
 
     # Built on the worker, so that only the university itself is sent.
     @cached_property
     def _sampler(self) -> MarketSampler:
-        return MarketSampler(self.university, self.model, self.max_courses, self.choice_rule)
+        university = self.university
+        if self.registration_sort != "stable" and university.choice_weights is None:
+            weights = uncensored_seats(university, self.registration_sort)
+            university = replace(university, choice_weights=weights)
+        return MarketSampler(university, self.model, self.max_courses, self.choice_rule)
 
     def seeded(self, seed: Seed) -> Seed:
         return seed

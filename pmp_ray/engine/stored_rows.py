@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints, order_of_distinct
 from pmp_ray.audit import Audit, Finding
 from pmp_ray.audit.findings import about_entry
 from pmp_ray.market.allocation import Allocation, Equilibrium
@@ -174,7 +174,7 @@ class StoredAllocation:
             for row in np.flatnonzero(number < 0).tolist()
         ]
         if len(names) == len(known) and (counts == 1).all():
-            return ints(np.argsort(number))
+            return ints(order_of_distinct(number))
         return None
 
     def compare(self, kind: str, what: str, stored: NDArray[Any], actual: NDArray[Any]) -> None:

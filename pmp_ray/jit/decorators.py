@@ -6,35 +6,29 @@ reference counting, which would otherwise cost more than the work when tuples of
 around.
 
 A kernel must give the same results as ordinary Python. It runs so under NUMBA_DISABLE_JIT=1, where
-a debugger can follow it, and on a very small market, which is solved before numba would have
-loaded. Compiled arithmetic on whole numbers has 64 bits, but an element of `Ints` keeps its 32 in
-Python, so a kernel widens one before a large product or shift. And an index may not be negative,
-unless it is a table's row: see `indices.py`.
+a debugger can follow it, and for a very small term: see `kernels_for`. So it keeps two rules:
+
+- Compiled arithmetic on whole numbers has 64 bits, but an element of `Ints` keeps its 32 in Python.
+  A kernel widens one before a large product or shift.
+- An index is never negative, unless it is a table's row: see `indices.py`. The tests run every
+  kernel under NUMBA_BOUNDSCHECK=1, where such an index raises an error.
 """
 
-import hashlib
-import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, cached_property, update_wrapper
-from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from pmp_ray.resources import cache_folder
-
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
-SMALL_ARGUMENTS = 10_000  # elements in all of a kernel's arrays
+SMALL_MARKET = 150  # entries. With fewer, Python is done before numba would have loaded
 
-
-class Clock:
-    """This process's account of its kernels. It decides how they run, and never what they give."""
-
-    python_seconds_left = 1.0  # for small work in Python. It drops to 0 once numba is loaded
-    compiling_seconds = 0.0  # including those spent loading compiled code
-    is_compiling = False
+_runs_as_python: ContextVar[bool] = ContextVar("runs_as_python", default=False)
 
 
 def kernel(function: F) -> F:
@@ -52,21 +46,30 @@ def inlined(function: F) -> F:
     return cast("F", _Helper(function, forceinline=True))
 
 
+@contextmanager
+def kernels_for(n_entries: int) -> Iterator[None]:
+    """Within this, kernels run as plain Python if a market of so many entries is very small.
+
+    Everywhere else they run as machine code.
+    """
+    token = _runs_as_python.set(n_entries < SMALL_MARKET)
+    try:
+        yield
+    finally:
+        _runs_as_python.reset(token)
+
+
+def use_machine_code() -> None:
+    """Run kernels as machine code for the rest of `kernels_for`: the market is small, but hard."""
+    _runs_as_python.set(False)
+
+
 class _Compiled:
     """A function that numba sees only when it is first needed as machine code."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         update_wrapper(cast("Any", self), function)
         self.function = function
-
-    @property
-    def dispatcher(self) -> Any:
-        raise NotImplementedError
-
-    @property
-    def _numba_type_(self) -> Any:
-        """How numba finds the dispatcher, when a kernel that calls this function is compiled."""
-        return self.dispatcher._numba_type_
 
 
 class _Helper(_Compiled):
@@ -79,76 +82,57 @@ class _Helper(_Compiled):
 
     @cached_property
     def dispatcher(self) -> Any:
-        from pmp_ray.jit import dispatchers
-
-        return dispatchers.helper_dispatcher(self.function, self._forceinline)
+        return _dispatchers().helper_dispatcher(self.function, self._forceinline)
 
 
 class _Kernel(_Compiled):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        # numba only notices changes to a kernel's own file, so this name covers its callees too.
-        self._version = _digest(function.__module__)
-
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        if Clock.python_seconds_left <= 0 or _size(arguments) > SMALL_ARGUMENTS:
+        if not _runs_as_python.get():
             return self.dispatcher(*arguments, **keywords)
-        began = time.perf_counter()
         with np.errstate(all="ignore"):  # as in machine code
-            result = self.function(*arguments, **keywords)
-        Clock.python_seconds_left -= time.perf_counter() - began
-        return result
+            return self.function(*arguments, **keywords)
 
     @cached_property
     def dispatcher(self) -> Any:
-        Clock.python_seconds_left = 0.0
-        return _as_compiling(self._new_dispatcher)
-
-    def _new_dispatcher(self) -> Any:
-        from pmp_ray.jit import dispatchers
-
-        return dispatchers.kernel_dispatcher(self.function, self._version, _as_compiling)
-
-
-def _size(value: object) -> int:
-    return sum(map(_size, value)) if isinstance(value, tuple) else int(getattr(value, "size", 0))
-
-
-def _as_compiling(work: Callable[[], T]) -> T:
-    """Do this work, and put its time on the clock, unless it is part of other such work."""
-    if Clock.is_compiling:
-        return work()
-    Clock.is_compiling, began = True, time.perf_counter()
-    try:
-        return work()
-    finally:
-        Clock.is_compiling = False
-        Clock.compiling_seconds += time.perf_counter() - began
+        with _compile_time.counting():
+            return _dispatchers().kernel_dispatcher(self.function, _compile_time.counting)
 
 
 @cache
-def _digest(module_name: str) -> str:
-    """A hash of a module's source and of each module that it takes a kernel or a tuple from."""
-    module, here = sys.modules[module_name], Path(__file__)
-    files = Path(str(module.__file__)), *sorted(here.parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files))
-    sources = {
-        value.__module__
-        for value in vars(module).values()
-        if isinstance(value, _Compiled) or (isinstance(value, type) and hasattr(value, "_fields"))
-    }
-    for source in sorted(sources - {module_name}):
-        digest.update(_digest(source).encode())
-    return digest.hexdigest()[:16]
+def _dispatchers() -> ModuleType:
+    """Import numba, which is slow, when the first machine code is needed."""
+    from pmp_ray.jit import dispatchers
+
+    dispatchers.teach_numba(_Compiled)
+    return dispatchers
 
 
-def is_cached(module_name: str) -> bool:
-    """Whether some run has begun to compile this module's kernels, as they now are."""
-    return any((cache_folder() / "kernels").glob(f"{_digest(module_name)}-*"))
+class _Stopwatch:
+    """Adds up seconds. A stretch inside another counts once."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._is_running = False
+
+    @contextmanager
+    def counting(self) -> Iterator[None]:
+        if self._is_running:
+            yield
+            return
+        self._is_running = True
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._is_running = False
+            self.seconds += time.perf_counter() - began
+
+
+_compile_time = _Stopwatch()  # what this process has spent compiling and loading kernels
 
 
 def timed(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
     """The function's result, and its seconds less those spent compiling or loading kernels."""
-    start = time.perf_counter() - Clock.compiling_seconds
+    start = time.perf_counter() - _compile_time.seconds
     result = function(*arguments)
-    return result, time.perf_counter() - Clock.compiling_seconds - start
+    return result, time.perf_counter() - _compile_time.seconds - start

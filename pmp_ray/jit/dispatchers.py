@@ -1,21 +1,22 @@
-"""How numba compiles and caches the functions of `decorators.py`."""
+"""How numba compiles and caches the functions of `decorators.py`.
+
+Whatever here is not in numba's manual is looked for first. In a numba that lacks it, kernels are
+compiled as numba would compile them, and only take longer.
+"""
 
 import hashlib
 import logging
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
+from contextlib import AbstractContextManager, suppress
+from functools import cache
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
 
 import numba
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.typed_passes import NoPythonSupportedFeatureValidation
 
-from pmp_ray.jit.indices import UnsignedIndices
-from pmp_ray.jit.linking import HelperLibrary
+from pmp_ray.jit.digest import kernel_digest
 from pmp_ray.resources import cache_folder, taking_turns
 
 LONGEST_WAIT = 120  # seconds for another process to compile one kernel
@@ -24,69 +25,82 @@ log = logging.getLogger(__name__)
 
 
 def kernel_dispatcher(
-    function: Callable[..., Any], version: str, clocked: Callable[[Callable[[], Any]], Any]
+    function: Callable[..., Any], compiling: Callable[[], AbstractContextManager[None]]
 ) -> Any:
-    """Its machine code is kept under `version`. Compiling and loading go through `clocked`."""
-    # Two environments would otherwise overwrite each other's.
-    checks = "-checked" * bool(numba.config.BOUNDSCHECK)
-    folder = cache_folder() / "kernels" / f"{version}-{numba.__version__}{checks}"
+    """numba's dispatcher for a kernel. It compiles and loads machine code within `compiling()`."""
+    # Two environments would otherwise overwrite each other's code.
+    name = f"{kernel_digest(function)}-{numba.__version__}"
+    if numba.config.BOUNDSCHECK:
+        name += "-checked"
+    folder = cache_folder() / "kernels" / name
     # Where it cannot write, numba would turn to a folder of its own, whose code goes stale.
-    is_cached, default = _is_writable(folder), numba.config.CACHE_DIR
+    can_cache = _is_writable(folder)
+    usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        dispatcher = _compile(function, cache=is_cached)
+        dispatcher = _compile(function, cache=can_cache)
     finally:
-        numba.config.CACHE_DIR = default
-    if numba.extending.is_jitted(dispatcher):  # it is not, under NUMBA_DISABLE_JIT
-        if is_cached:
-            # numba's public method first imports all that it can compile, SciPy included.
-            dispatcher._cache.load_overload = dispatcher._cache._load_overload
-        stem = folder / function.__name__
-        dispatcher.compile = lambda signature: clocked(
-            partial(_in_turn, dispatcher, stem, signature)
-        )
+        numba.config.CACHE_DIR = usual_folder
+
+    def compile_in_turn(signature: Any) -> Any:
+        with compiling():
+            return _in_turn(dispatcher, folder / function.__name__, signature)
+
+    if hasattr(dispatcher, "compile"):  # it has not, under NUMBA_DISABLE_JIT
+        dispatcher.compile = compile_in_turn
     return dispatcher
 
 
 def helper_dispatcher(function: Callable[..., Any], forceinline: bool) -> Any:
-    """For kernels to call, with its arguments in order or by keyword."""
-    dispatcher = _compile(function, no_cpython_wrapper=True, forceinline=forceinline)
-    resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, keywords: resolve(
-        tuple(map(_widen, args)), {name: _widen(kind) for name, kind in dict(keywords).items()}
-    )
+    """numba's dispatcher for a function that only kernels call.
+
+    Left alone, numba compiles a helper again for each width of integer and for each constant that
+    it is passed. So the types of its arguments are widened first.
+    """
+    dispatcher = _compile(function, forceinline=forceinline, **_if_known(no_cpython_wrapper=True))
+    resolve_call = getattr(dispatcher, "get_call_template", None)
+    if resolve_call is None:
+        return dispatcher
+
+    def resolve_widened_call(argument_types: Any, keyword_types: Any) -> Any:
+        keywords = {name: _widen(kind) for name, kind in dict(keyword_types).items()}
+        return resolve_call(tuple(map(_widen, argument_types)), keywords)
+
+    dispatcher.get_call_template = resolve_widened_call
     return dispatcher
 
 
-class _Compiler(CompilerBase):  # type: ignore[misc]
-    """numba's own steps, and ours. Other code in the process is compiled as usual."""
-
-    def define_pipelines(self) -> list[Any]:
-        state = self.state
-        if state.flags.no_cpython_wrapper:
-            state.library = HelperLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
-        steps = DefaultPassBuilder.define_nopython_pipeline(state)
-        steps.add_pass_after(UnsignedIndices, NoPythonSupportedFeatureValidation)
-        steps.finalize()
-        return [steps]
-
-
-def _compile(function: Callable[..., Any], **options: bool) -> Any:
-    return numba.njit(
-        _nrt=False,
-        error_model="numpy",
-        no_cfunc_wrapper=True,
-        pipeline_class=_Compiler,
-        **options,
-    )(function)
-
-
 def _widen(kind: Any) -> Any:
-    """The type that a helper is compiled for, given the type of the argument that it is passed.
-
-    Left alone, numba compiles a helper again for each width of integer, and each constant.
-    """
+    """The type that a helper is compiled for, given the type of the argument that it is passed."""
     return numba.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+
+
+def teach_numba(wrapper_class: type) -> None:
+    """Let a kernel call an instance of this class, by way of the instance's `dispatcher`."""
+
+    def type_of(wrapper: Any, context: Any) -> Any:
+        return numba.typeof(wrapper.dispatcher)
+
+    numba.extending.typeof_impl.register(wrapper_class)(type_of)
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    # `_nrt=False` drops reference counting, which would cost more than all of the kernels' work.
+    options |= _if_known(_nrt=False, no_cfunc_wrapper=True)
+    with suppress(ImportError, AttributeError):
+        from pmp_ray.jit.indices import CompilerWithUnsignedIndices
+
+        options["pipeline_class"] = CompilerWithUnsignedIndices
+    return numba.njit(error_model="numpy", **options)(function)
+
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of these undocumented options that this numba has."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
 def _is_writable(folder: Path) -> bool:
@@ -108,8 +122,9 @@ def _warn_once(folder: Path) -> None:
 
 
 def _in_turn(dispatcher: Any, stem: Path, signature: Any) -> Any:
-    """One process compiles, and the others wait and load its work. Without a lock, all compile."""
-    done = stem.with_suffix(f".{hashlib.sha256(str(signature).encode()).hexdigest()[:8]}")
+    """Compile under a lock, so that one process does the work and the others load it."""
+    signature_hash = hashlib.sha256(str(signature).encode()).hexdigest()[:8]
+    done = stem.with_suffix(f".{signature_hash}")
     if done.exists():
         return _load_or_compile(dispatcher, signature)
     with taking_turns(Path(f"{done}.lock"), LONGEST_WAIT):
@@ -120,12 +135,12 @@ def _in_turn(dispatcher: Any, stem: Path, signature: Any) -> Any:
 
 
 def _load_or_compile(dispatcher: Any, signature: Any) -> Any:
-    """A cache that is damaged, or whose disk is full, costs time but stops nothing."""
-    attempt = partial(type(dispatcher).compile, dispatcher, signature)
+    """Call numba's own `compile`. A damaged cache or a full disk costs time, but stops nothing."""
+    numbas_compile = type(dispatcher).compile
     try:
-        return attempt()
+        return numbas_compile(dispatcher, signature)
     except (EOFError, UnpicklingError):
         dispatcher.recompile()  # this empties the kernel's cache
     except OSError:
         pass  # it was compiled but not saved, and the next attempt finds it in memory
-    return attempt()
+    return numbas_compile(dispatcher, signature)

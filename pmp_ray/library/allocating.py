@@ -1,12 +1,13 @@
 """What `allocate` does: a round goes into its folder, with its comparison and its page."""
 
 import logging
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from io import BytesIO
 from typing import NamedTuple
 
 import pandas as pd
 
+from pmp_ray.jit.decorators import kernels_for
 from pmp_ray.progress import Progress
 from pmp_ray.reporting.allocation_page import allocation_page, comparison_table
 from pmp_ray.reporting.estimate_tables import EstimateTable
@@ -37,7 +38,9 @@ def plan_rounds(requests: list[Request]) -> list[Round]:
 def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
     """Allocate the round, unless its folder holds that already, and write all of its files."""
     request, folder, allocator, rivals = planned
-    with folder.claimed():
+    # A comparison solves the market many times, so it always repays compiling.
+    kernels = nullcontext() if request["compare"] else kernels_for(allocator.n_entries)
+    with folder.claimed(), kernels:
         output = TermFolder.prepare(folder, allocator, request.for_the_record())
         stage = "Allocating (a first run also compiles)"
         progress(stage, 0, 1)

@@ -14,7 +14,7 @@ import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pmp_ray.errors import InputError, did_you_mean
@@ -29,33 +29,23 @@ def compose(command: str, typed: list[str]) -> list[Request]:
     """The requests that these arguments make. There are none after `--cfg` and the like."""
     ConfigStore.instance().store(f"{command}_settings", defaults_of(command))
     for key in settings_of(command):
-        if any(own.partition("=")[0] == f"--{key}" for own in typed):
+        if any(argument.partition("=")[0] == f"--{key}" for argument in typed):
             raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
     arguments = _for_hydra(command, typed)
-    is_plain = not any(own.lstrip("+~").startswith(("-", "hydra")) for own in arguments)
     try:
-        requests = (_compose_once if is_plain else _through_main)(command, arguments)
+        requests = _through_hydra(command, arguments)
     except InputError:
         raise
     except (HydraException, OmegaConfBaseException, ValueError) as error:
         raise InputError(_explain(command, str(error))) from None
-    if not requests and not any(own.startswith("-") for own in set(arguments) - _MULTIRUN):
+    has_other_flags = any(argument.startswith("-") for argument in set(arguments) - _MULTIRUN)
+    if not requests and not has_other_flags:
         raise InputError("The values to sweep over are empty; give at least one.")
     return requests
 
 
-def _compose_once(command: str, overrides: list[str]) -> list[Request]:
-    """For settings alone. It takes less than half as long as `hydra.main`."""
-    with hydra.initialize_config_dir(str(shipped("conf")), command, version_base="1.3"):
-        config = hydra.compose(command, overrides, return_hydra_config=True)
-        HydraConfig.instance().set_config(config)
-        with open_dict(config):
-            del config["hydra"]
-        return list(_requests(command, config))
-
-
-def _through_main(command: str, arguments: list[str]) -> list[Request]:
-    """For Hydra's own flags and settings, such as `--multirun`."""
+def _through_hydra(command: str, arguments: list[str]) -> list[Request]:
+    """Let Hydra compose each job that the arguments ask for, and collect their requests."""
     requests: list[Request] = []
     errors: list[Exception] = []
 
@@ -82,19 +72,22 @@ def _through_main(command: str, arguments: list[str]) -> list[Request]:
 def _requests(command: str, config: DictConfig) -> Iterator[Request]:
     overrides = list(HydraConfig.get().overrides.task)
     experiment = HydraConfig.get().runtime.choices.get("experiment")
-    if experiment is None and any(own.startswith("experiment=") for own in overrides):
+    if experiment is None and any(text.startswith("experiment=") for text in overrides):
         raise InputError("experiment takes one name. To merge several, write include=[a,b].")
-    others = [own for own in overrides if not own.startswith(("experiment=", "include="))]
-    typed = frozenset(re.split(r"[=.]", own.lstrip("+~"))[0] for own in overrides)
+    others = [text for text in overrides if not text.startswith(("experiment=", "include="))]
+    typed = frozenset(re.split(r"[=.]", text.lstrip("+~"))[0] for text in overrides)
     for part in _included(command, config, others):
         plain: Any = OmegaConf.to_container(part, resolve=True)
-        for key in sorted(settings_of(command).keys() - plain.keys()):
-            raise InputError(f"{key} cannot be removed with ~; give it a value.")
+        removed = sorted(settings_of(command).keys() - plain.keys())
+        if removed:
+            raise InputError(f"{removed[0]} cannot be removed with ~; give it a value.")
         yield Request.of(command, plain, typed, experiment, overrides)
 
 
 def _included(command: str, config: DictConfig, overrides: list[str]) -> Iterator[DictConfig]:
-    if not (names := config.get("include")):
+    """The config itself, or else that of each experiment which it includes."""
+    names = config.get("include")
+    if not names:
         yield config
         return
     for name in names if OmegaConf.is_list(names) else [names]:
@@ -103,10 +96,10 @@ def _included(command: str, config: DictConfig, overrides: list[str]) -> Iterato
 
 
 def _for_hydra(command: str, arguments: list[str]) -> list[str]:
-    """Hydra stumbles on `-m` between two settings, and on `experiment=null`."""
-    flags = [own for own in arguments if own in _MULTIRUN]
-    others = [own for own in arguments if own not in (*_MULTIRUN, "experiment=null")]
-    return [*flags, *(_quote_path(command, own, is_swept=bool(flags)) for own in others)]
+    """Put the arguments in a form that Hydra takes: flags first, and no `experiment=null`."""
+    flags = [argument for argument in arguments if argument in _MULTIRUN]
+    others = [argument for argument in arguments if argument not in (*_MULTIRUN, "experiment=null")]
+    return [*flags, *(_quote_path(command, other, is_swept=bool(flags)) for other in others)]
 
 
 def _quote_path(command: str, argument: str, is_swept: bool) -> str:

@@ -1,5 +1,6 @@
 """`allocate_term`, and what it returns."""
 
+from pmp_ray.jit.decorators import kernels_for
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -148,4 +149,5 @@ def allocate_term(
     read = read_term(tables, request.options(ReadOptions), max_courses, earlier)
     allocator = Allocator(read, choices, settings, earlier=earlier)
     warn_of_idle(request, allocator, rivals=[])
-    return AllocatedTerm(allocator.allocate())
+    with kernels_for(allocator.n_entries):
+        return AllocatedTerm(allocator.allocate())

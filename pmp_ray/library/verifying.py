@@ -84,4 +84,9 @@ def _verify_sweep(
     engine, not_checked = audit_engine(folder, request)
     verdict = Verdict(about, not_checked)
     verdict.add(audit_sweep(folder, engine, progress), request["max_findings"])
+    if verdict.failed.total() and folder.manifest["registration_sort"] != "stable":
+        log.warning(
+            f"The markets of {folder.folder} depend on how a processor sorts ties. Verify it on "
+            "the kind of processor that made it, or sweep again into a new output=."
+        )
     return verdict

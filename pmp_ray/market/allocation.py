@@ -33,6 +33,8 @@ class Equilibrium:
     error_by_round: tuple[float, ...]
     # Whether it is promised that nobody envies a worse draw, even with free courses added to it.
     uncontested: bool = False
+    # The phase of the exact solver that found it. None if it was read back, or is the paper's.
+    phase: str | None = None
 
     @property
     def exact(self) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints
+from pmp_ray.arrays import Floats, Ints, Longs, floats, group_by, ints, order_of_distinct
 from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import BITS_PER_WORD, NO_COMPANION, SHARED, Rules, exclude
@@ -167,7 +167,7 @@ def _families_together(entries: Entries, catalogue: Catalogue, most_added: Float
     student = np.zeros(len(line), np.int32)
     student[line] = entries.student
     n_lines = line.max(initial=-1) + 1
-    line_rank = np.argsort(np.lexsort((-best[:n_lines], student[:n_lines])))
+    line_rank = order_of_distinct(np.lexsort((-best[:n_lines], student[:n_lines])))
     by_line_and_part = _pair_keys(ints(line_rank[line]), part + 1)
     return ints(np.lexsort((-most_added, by_line_and_part)))
 

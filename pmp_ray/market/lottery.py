@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, floats, ints
+from pmp_ray.arrays import Floats, Ints, floats, ints, order_of_distinct
 from pmp_ray.market.market import Market
 from pmp_ray.randomness import NamedSeed, Seed
 from pmp_ray.settings import keys
@@ -42,7 +42,7 @@ class Lottery:
         """
         if not isinstance(self.seed, NamedSeed):
             return self.number
-        unluckiest_first = np.argsort(self.number)
+        unluckiest_first = order_of_distinct(self.number)
         is_taker = np.diff(market.entries.start)[unluckiest_first] > 0
         return ints(np.maximum(np.cumsum(is_taker) - 1, 0)[self.number])
 
@@ -56,4 +56,4 @@ class Lottery:
 
     def seniority_order(self, rank: Ints) -> Ints:
         """The students as they register: the highest rank, such as year, and then the luckiest."""
-        return ints(np.argsort(-(rank.astype(np.int64) * len(rank) + self.number)))
+        return ints(order_of_distinct(-(rank.astype(np.int64) * len(rank) + self.number)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pmp_ray.arrays import Bools, Floats, Ints, Longs, floats, group_by, ints
+from pmp_ray.arrays import Bools, Floats, Ints, Longs, floats, group_by, ints, order_of_distinct
 from pmp_ray.errors import InputError
 from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.budget_spread import papers_budget_spread
@@ -285,7 +285,7 @@ class Market:
     def _sorted_keys(self) -> tuple[Longs, Ints]:
         """One number for each entry's (student, course), in ascending order, and their entries."""
         keys = self.entries.student.astype(np.int64) * self.n_courses + self.entries.course
-        order = np.argsort(keys)
+        order = order_of_distinct(keys)
         return keys[order], ints(order)
 
 

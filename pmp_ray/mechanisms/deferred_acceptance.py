@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, ints, starts
+from pmp_ray.arrays import Bools, Floats, Ints, ints, order_of_distinct, starts
 from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.demand import NO_ENTRY, best_schedule
@@ -101,7 +101,7 @@ def _settle_under_rules(
     A rejection can make her give up other seats, so a course may then have room for someone whom
     it turned away. Such courses reopen to all, a bounded number of times.
     """
-    entries, order = market.entries, ints(np.argsort(-lottery.number))
+    entries, order = market.entries, ints(order_of_distinct(-lottery.number))
     price, search = np.zeros(market.n_entries), new_search(market)
     unsettled = np.ones(market.n_students, np.bool_)
     for _ in range(REOPENINGS + 1):

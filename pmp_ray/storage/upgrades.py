@@ -28,8 +28,11 @@ def upgraded_sweep(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
     custom = [
         key.removeprefix("custom.") for key in manifest["settings"] if key.startswith("custom.")
     ]
+    # And the uncensored weights came from a sort that leaves ties as the processor happens to.
+    is_uncensored = manifest["settings"].get("choice_rule") == "uncensored"
     manifest = {
         "functions": {},
+        "registration_sort": "quicksort" if is_uncensored else "stable",
         "unchecked_mechanisms": custom,
         "against_rsd_order": [],
         **manifest,

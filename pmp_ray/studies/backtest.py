@@ -7,10 +7,9 @@ weigh choice sets. The same mechanisms then run on the model's markets and on th
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import floats
+from pmp_ray.arrays import floats, order_of_distinct
 from pmp_ray.calibration.fit import FitSettings, calibrate, check_size
 from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.settings import Settings
@@ -99,7 +98,7 @@ class Backtest:
         return replace(
             empty,
             enrollments=Enrollments(entries.student[held], entries.course[held]),
-            registration_rank=floats(1 + np.argsort(order)),
+            registration_rank=floats(1 + order_of_distinct(order)),
         )
 
 

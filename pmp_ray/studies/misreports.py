@@ -16,26 +16,29 @@ def misreports(report: Floats, chance: Floats) -> list[Floats]:
     `chance` is how often it gets her each course. One that she sometimes misses may be worth
     overstating. One that she gets may be safe with less, or be what costs her another.
     """
-    distinct = {own.tobytes(): own for own in _variations(report, chance) if own.any()}
+    distinct = {lie.tobytes(): lie for lie in _variations(report, chance) if lie.any()}
     distinct.pop(report.tobytes(), None)
     return list(distinct.values())
 
 
 def _variations(report: Floats, chance: Floats) -> Iterator[Floats]:
-    def but(course: int, value: float) -> Floats:
+    def with_value(course: int, value: float) -> Floats:
         return floats(np.where(np.arange(len(report)) == course, value, report))
 
-    best_first = [course for course in np.argsort(-report).tolist() if report[course] > 0]
+    order = np.argsort(-report, kind="stable").tolist()
+    best_first = [course for course in order if report[course] > 0]
+    sometimes_missed = [course for course in best_first if chance[course] < 1]
+    sometimes_won = [course for course in best_first if chance[course] > 0]
     top, least = report.max(), report[best_first[-1]] * NEXT_TO_NOTHING
     # The whole list at once: safe courses go last, or the hardest to get go first.
     yield floats(np.where(chance == 1, report * least / top, report))
     yield floats(np.where((chance > 0) & (chance < 1), report + top, report))
-    for course in [own for own in best_first if chance[own] < 1][:MOST_PROMOTED]:
-        yield but(course, 2 * report[course])
-        yield but(course, top + report[course])
-        yield but(course, 10 * report.sum())
-    for course in [own for own in best_first if chance[own] > 0][:MOST_DEMOTED]:
-        yield but(course, report[course] / 2)
-        yield but(course, least)
-        yield but(course, 0.0)
+    for course in sometimes_missed[:MOST_PROMOTED]:
+        yield with_value(course, 2 * report[course])
+        yield with_value(course, top + report[course])
+        yield with_value(course, 10 * report.sum())
+    for course in sometimes_won[:MOST_DEMOTED]:
+        yield with_value(course, report[course] / 2)
+        yield with_value(course, least)
+        yield with_value(course, 0.0)
     yield floats(np.where(chance > 0, report, 0.0))

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +36,8 @@ log = logging.getLogger(__name__)
 class SweepFolder:
     def __init__(self, folder: Folder, manifest: dict[str, Any]) -> None:
         try:
-            self.folder, self.manifest = folder, (manifest := upgraded_sweep(folder, manifest))
+            manifest = upgraded_sweep(folder, manifest)
+            self.folder, self.manifest = folder, manifest
             self.studies = [Study.from_json(study) for study in manifest["studies"]]
             self.flat_settings: dict[str, Any] = dict(manifest["settings"])
             self.university: dict[str, Any] = dict(manifest["university"])
@@ -87,6 +89,7 @@ class SweepFolder:
             "measures": engine.measures,
             "key_columns": list(KEY_COLUMNS),
             "unchecked_mechanisms": [],
+            "registration_sort": "stable",
             "fitted_to_prices": university["synthetic"] and university["name"] in FITTED_TO_PRICES,
         }
         continued, digests = None, engine.digests()
@@ -105,7 +108,8 @@ class SweepFolder:
             # The same tables under another folder's name are the same university.
             if before.university.get("fingerprint", "") == university.get("fingerprint"):
                 identity["university"] = before.flat_settings.get("university")
-            kept, studies = {key: before.manifest[key] for key in kept}, [*before.studies, *studies]
+            kept = {key: before.manifest[key] for key in kept}
+            studies = [*before.studies, *studies]
         manifest = {
             **renewed(folder, continued, KIND, FORMAT_VERSION, identity),
             **kept,
@@ -144,7 +148,7 @@ class SweepFolder:
         return SweepFolder(self.folder, manifest)
 
     def recorder(self, engine: Engine) -> Recorder:
-        """New files get the columns of those already there."""
+        """The writer of a seed's files. It gives them the columns of those already there."""
         columns = schemas("sections" in self.university, self._key_columns)
         return Recorder(engine, columns)
 
@@ -173,14 +177,22 @@ class SweepFolder:
         keys |= {PRIORITY.key(cell.priority) for cell in cells}
         return keys | {SCENARIO.key(cell.scenario) for cell in cells}
 
+    def drawing_as_before(self, source: Source) -> Source:
+        """The source, set to draw the same markets as the folder's stored seeds came from."""
+        if isinstance(source, StatedSource):
+            return source
+        return replace(source, registration_sort=self.manifest["registration_sort"])
+
     def source(self, settings: Settings) -> Source:
-        """From the folder's own copy."""
+        """The source of the folder's markets, from its own copy of the data."""
         remedy = "Run the sweep again with the input= or university= that made it."
         if not self.is_stated:
             if (data := self.folder.read_if_there(snapshot.FILE)) is None:
                 raise InputError(f"{self.folder.place(snapshot.FILE)} is missing. {remedy}")
             inputs = snapshot.from_bytes(data, self.folder.place(snapshot.FILE), remedy)
-            return ModelSource(*inputs, settings.max_courses, settings.choice_rule)
+            return self.drawing_as_before(
+                ModelSource(*inputs, settings.max_courses, settings.choice_rule)
+            )
         files = self.folder.read_all(INPUT)
         changed = InputError(f"The tables in {self.folder.place(INPUT)} have changed. {remedy}")
         try:

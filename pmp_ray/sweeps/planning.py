@@ -62,6 +62,8 @@ def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
     earlier = SweepFolder.earlier(Folder(output))
     settings = settings_for(first, earlier)
     source = source_for(first, settings, earlier)
+    if earlier is not None:
+        source = earlier.drawing_as_before(source)
     measures = MEASURES.keys() if earlier is None else earlier.measures
     engine = Engine(source, settings, measures, ranks_for(first, settings, earlier))
     studies = []

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,7 +14,6 @@ from pmp_ray.progress import Progress, silent
 from pmp_ray.storage.folder import Folder
 from pmp_ray.sweeps.damage import is_given_functions, survey
 from pmp_ray.sweeps.folder import SweepFolder
-from pmp_ray.sweeps.head_start import compiling_the_solver
 from pmp_ray.sweeps.plan import Study, jobs_of
 from pmp_ray.sweeps.records import Recorder, part_name
 from pmp_ray.sweeps.view import SweepView
@@ -50,7 +48,6 @@ class Work(NamedTuple):
 
     job: Job
     optimal_reserves: Mapping[Cell, Ints]
-    backwards: bool = False
     probe: Probe | None = None
 
 
@@ -85,8 +82,7 @@ def run_sweep(
     unestimated = [cell for cell in cells if cell not in reserves]
     if jobs or unestimated:
         progress("Starting workers", 0, 1)
-        helps = cluster.is_private and _solves_additive_markets(engine, jobs)
-        with compiling_the_solver() if helps else nullcontext(), cluster.pool(recorder) as pool:
+        with cluster.pool(recorder) as pool:
             progress("Starting workers", 1, 1)
             spoiled: dict[Cell, Failure] = {}
             for cell, estimate in estimate_reserves(recorder, unestimated, pool, progress):
@@ -102,13 +98,6 @@ def run_sweep(
             failed = _store(sweep, outcomes, len(jobs), output, view, progress)
     tracker.hurry()
     return SeedCounts(len(jobs) - len(failed), len(jobs_of(studies)) - len(jobs), failed)
-
-
-def _solves_additive_markets(engine: Engine, jobs: Sequence[Job]) -> bool:
-    """Under schedule rules the solver has other kernels."""
-    names = {name for job in jobs for name in job.mechanisms}
-    has_prices = any(engine.mechanism(name).pricing is not None for name in names)
-    return has_prices and not engine.source.has_rules
 
 
 def _reserves_needed(
@@ -132,13 +121,13 @@ def _works(
 ) -> tuple[list[Work], list[tuple[Job, Failure]]]:
     """Each job with the reserves that it needs; and the jobs whose reserves could not be had."""
     works, hopeless = [], []
-    for number, job in enumerate(jobs):
+    for job in jobs:
         failures = [spoiled[cell] for cell in needs[job.cell] if cell in spoiled]
         if failures:
             hopeless.append((job, failures[0]))
         else:
             needed = {cell: reserves[cell] for cell in needs[job.cell]}
-            works.append(Work(job, needed, backwards=number % 2 == 1, probe=probe))
+            works.append(Work(job, needed, probe))
     return works, hopeless
 
 

@@ -135,12 +135,19 @@ class Allocator:
         }
 
     @property
+    def n_entries(self) -> int:
+        """The size of the market: how many sections its students list in all."""
+        return len(self.source.as_read.student)
+
+    @property
     def functions_used(self) -> dict[Kind, list[str]]:
         """The names, ours or the user's, of all that the allocation and its summary rest on."""
         settings = self.engine.settings
-        benchmark = [settings.benchmark] if settings.custom_measure else []
+        mechanisms = [self.chosen.name]
+        if settings.custom_measure:
+            mechanisms.append(settings.benchmark)
         return {
-            MECHANISM: [self.chosen.name, *benchmark],
+            MECHANISM: mechanisms,
             PRIORITY: [self.choices.priority],
             MEASURE: list(settings.custom_measure),
         }

@@ -17,6 +17,7 @@ from pmp_ray.engine.rsd_order import stored_ranks
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.engine.stored_rows import CHECKSUMS, RECORD, StoredAllocation
 from pmp_ray.errors import InputError
+from pmp_ray.jit.decorators import kernels_for
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.build_rules import NO_PAIRS
 from pmp_ray.market.market import Market
@@ -83,7 +84,8 @@ def _audit(folder: TermFolder, request: Request) -> tuple[Audit, list[str]]:
     )
     engine, used = allocator.engine, allocator.functions_used
     auditing.load_given(engine, used, str(folder.folder), folder.manifest)
-    checked = stored_seating(folder, allocator).checked
+    with kernels_for(allocator.n_entries):
+        checked = stored_seating(folder, allocator).checked
     if read.term.fingerprint() != recorded["input"]:
         problem = f"The tables in {INPUT}/ are not those that were allocated"
         checked.checks[RECORD].insert(0, Finding(None, None, problem))

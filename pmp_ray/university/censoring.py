@@ -6,6 +6,8 @@ course at a rate that is estimated by empirical Bayes, as airlines estimate the 
 that sold out. docs/calibration.md gives the reasons.
 """
 
+from typing import Literal
+
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, floats, group_by
@@ -18,20 +20,29 @@ TILTS = np.linspace(-3, 3, 13)  # how much the log of the rate rises with each y
 BENDS = np.array([-3.0, -1.5, -0.6, -0.2, 0.0, 0.3])  # and how it curves about the middle year
 POPULARITIES = 40  # on a log scale, from one student to all
 EM_ROUNDS = 60
+# How students who registered at the same time are ordered. Under "quicksort" that depends on the
+# processor. It is only for the sweeps that were drawn with it: see `storage/upgrades.py`.
+Sort = Literal["stable", "quicksort"]
 
 
-def exposure(university: University) -> Floats:
-    """Groups × courses. A student with no time is as likely to be before a seat went as after."""
-    own, rank = university, registration_ranks(university)
-    reserved = own.reservations.with_seats(adjusted_reserves(own))
-    open_seats = own.capacity - reserved.per_course()
-    start, order = group_by(own.enrollments.course, len(own.courses))
-    exposed = np.empty((own.n_groups, len(own.courses)))
-    for course in range(len(own.courses)):
-        holders = own.enrollments.student[order[start[course] : start[course + 1]]]
-        waiting, last = holders[np.argsort(rank[holders])], np.full(len(rank), -np.inf)
-        pools = range(reserved.start[course], reserved.start[course + 1])
-        doors: list[tuple[Bools, int]] = [(reserved.eligible(p), reserved.seats[p]) for p in pools]
+def exposure(university: University, sort: Sort = "stable") -> Floats:
+    """Groups × courses: the share of the group that registered while a seat was open to it.
+
+    A student with no time is as likely to have come before the last seat went as after.
+    """
+    rank = registration_ranks(university)
+    reserved = university.reservations.with_seats(adjusted_reserves(university))
+    open_seats = university.capacity - reserved.per_course()
+    start, order = group_by(university.enrollments.course, len(university.courses))
+    exposed = np.empty((university.n_groups, len(university.courses)))
+    for course in range(len(university.courses)):
+        holders = university.enrollments.student[order[start[course] : start[course + 1]]]
+        waiting = holders[np.argsort(rank[holders], kind=sort)]
+        last = np.full(len(rank), -np.inf)  # for each student, when her last chance went
+        rows = range(reserved.start[course], reserved.start[course + 1])
+        doors: list[tuple[Bools, int]] = [
+            (reserved.eligible(row), reserved.seats[row]) for row in rows
+        ]
         for admits, seats in [*doors, (np.ones(len(rank), np.bool_), open_seats[course])]:
             seated = waiting[admits[waiting]][:seats]
             closed_at = np.inf if len(seated) < seats else rank[seated].max(initial=-np.inf)
@@ -39,20 +50,22 @@ def exposure(university: University) -> Floats:
             waiting = waiting[~np.isin(waiting, seated)]
         had_a_chance = (1 + np.sign(last - rank)) / 2
         had_a_chance[holders] = 1
-        exposed[:, course] = np.bincount(own.group, had_a_chance, own.n_groups)
-    sizes = own.group_sizes.reshape(-1, 1)
+        exposed[:, course] = np.bincount(university.group, had_a_chance, university.n_groups)
+    sizes = university.group_sizes.reshape(-1, 1)
     return floats(np.where(sizes > 0, exposed / np.maximum(sizes, 1), 1))
 
 
-def uncensored_seats(university: University) -> Floats:
+def uncensored_seats(university: University, sort: Sort = "stable") -> Floats:
     """Groups × courses: the seats taken, and those that the unexposed are expected to have wanted.
 
     Where no course closed, that is the enrolment itself, as in the paper.
     """
-    own, seats, exposed = university, university.seats_by_group(), exposure(university)
-    shape = (len(own.colleges), len(own.years), len(own.courses))
+    seats, exposed = university.seats_by_group(), exposure(university, sort)
+    shape = (len(university.colleges), len(university.years), len(university.courses))
     # Students count for more where their college takes more seats of the course's college.
-    students = own.group_sizes[:, :, None] * _affinity(own, seats, exposed)[:, None, :]
+    students = (
+        university.group_sizes[:, :, None] * _affinity(university, seats, exposed)[:, None, :]
+    )
     rate = _posterior_rate(
         seats.reshape(shape).sum(axis=0), (students * exposed.reshape(shape)).sum(axis=0)
     )
@@ -61,11 +74,10 @@ def uncensored_seats(university: University) -> Floats:
 
 def _affinity(university: University, seats: Floats, exposed: Floats) -> Floats:
     """Colleges × courses: a college's rate in the course's college, against that of everyone."""
-    own = university
-    taken = own.by_college(seats).sum(axis=1)
-    chances = own.by_college(exposed * own.group_sizes.reshape(-1, 1)).sum(axis=1)
+    taken = university.by_college(seats).sum(axis=1)
+    chances = university.by_college(exposed * university.group_sizes.reshape(-1, 1)).sum(axis=1)
     expected = chances * taken.sum(axis=0) / np.maximum(chances.sum(axis=0), 1)
-    return floats(((taken + 1) / (expected + 1))[:, own.course_college])
+    return floats(((taken + 1) / (expected + 1))[:, university.course_college])
 
 
 def _posterior_rate(taken: Floats, exposed: Floats) -> Floats:

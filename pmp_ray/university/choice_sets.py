@@ -129,8 +129,10 @@ def choice_weights(university: University, rule: str) -> Floats:
     if rule != "college_shares":
         return seats
     taken = floats(seats > 0)
-    each = university.by_college(seats) / np.maximum(university.by_college(taken), 1)
-    return floats(taken * each.reshape(university.n_groups, -1)[:, university.course_college])
+    seats_per_course = university.by_college(seats) / np.maximum(university.by_college(taken), 1)
+    return floats(
+        taken * seats_per_course.reshape(university.n_groups, -1)[:, university.course_college]
+    )
 
 
 def _next_power_of_two(count: int) -> int:
@@ -146,7 +148,8 @@ def _fill_urns(weights: Floats) -> _Urns:
         course = np.flatnonzero(row)
         padding = (0, widest - len(course))
         leaf = np.ceil(row[course] / row.sum() * _WEIGHT_TOTAL).astype(np.int64)
-        leaves.append(sums := np.pad(leaf, padding))
+        sums = np.pad(leaf, padding)
+        leaves.append(sums)
         courses.append(np.pad(course, padding, constant_values=EMPTY))
         levels: list[Longs] = []
         while len(sums) > 1:
@@ -161,30 +164,31 @@ def _draw(urns: _Urns, group: Ints, uniform: Floats, batch: _Batch, course: Ints
     """Fill `course` with each student's draws, from a copy of her group's urn in `batch`.
 
     A uniform number picks a point in the weight that is left. The walk down finds the leaf that
-    covers the point, and the walk back up takes that leaf's weight out.
+    covers the point, and the walk back up takes that leaf's weight out. The students of a batch
+    walk side by side, each in her own *lane*.
     """
     tree, node, point = batch
     leaves = tree.shape[1]
     for first in range(0, len(group), BATCH):
         count = min(BATCH, len(group) - first)
-        for own in range(count):
-            urn = urns.left_weight[group[first + own]]
-            for at in range(leaves):
-                tree[own, at] = urn[at]
+        for lane in range(count):
+            urn = urns.left_weight[group[first + lane]]
+            for place in range(leaves):
+                tree[lane, place] = urn[place]
         for slot in range(len(course)):
-            for own in range(count):
-                point[own], node[own] = int(uniform[slot, first + own] * tree[own, 0]), 1
+            for lane in range(count):
+                point[lane], node[lane] = int(uniform[slot, first + lane] * tree[lane, 0]), 1
             while node[0] < leaves:
-                for own in range(count):
-                    left = tree[own, node[own]]
-                    goes_right = point[own] >= left
-                    point[own] -= left * goes_right
-                    node[own] = 2 * node[own] + goes_right
-            for own in range(count):
-                if tree[own, 0] > 0:
-                    urn_of, leaf = group[first + own], node[own] - leaves
-                    course[slot, first + own] = urns.course[urn_of, leaf]
-                    _take_out(tree[own], node[own], urns.weight[urn_of, leaf])
+                for lane in range(count):
+                    left = tree[lane, node[lane]]
+                    goes_right = point[lane] >= left
+                    point[lane] -= left * goes_right
+                    node[lane] = 2 * node[lane] + goes_right
+            for lane in range(count):
+                if tree[lane, 0] > 0:
+                    urn_of, leaf = group[first + lane], node[lane] - leaves
+                    course[slot, first + lane] = urns.course[urn_of, leaf]
+                    _take_out(tree[lane], node[lane], urns.weight[urn_of, leaf])
 
 
 @inlined

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import Bools, Floats, Ints, ints
+from pmp_ray.arrays import Bools, Floats, Ints, ints, order_of_distinct
 from pmp_ray.market.build_rules import Catalogue
 from pmp_ray.market.priorities import Priorities
 
@@ -17,7 +17,7 @@ def seats_kept(
         """Whether each seat is within its course's capacity, counting from the highest claim."""
         order = np.lexsort((-luck[student], -priorities.of(student, course), course))
         place = np.arange(len(order)) - np.searchsorted(course[order], course[order])
-        return np.asarray((place < capacity[course[order]])[np.argsort(order)])
+        return np.asarray((place < capacity[course[order]])[order_of_distinct(order)])
 
     kept = fits(student, course)
     in_pool = kept & (pool[course] >= 0)

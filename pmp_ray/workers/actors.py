@@ -146,7 +146,8 @@ class ActorPool:
                 spare = len(waiting) > (len(self._actors) if depth else 0)
                 if spare and not actor.starting and len(actor.running) == depth:
                     taken = {other.family for other in self._actors if other is not actor}
-                    attempt = next((own for own in waiting if own.family not in taken), waiting[0])
+                    untaken = (attempt for attempt in waiting if attempt.family not in taken)
+                    attempt = next(untaken, waiting[0])
                     waiting.remove(attempt)
                     actor.family = attempt.family
                     actor.running[actor.handle.run.remote(function, attempt.job)] = attempt
@@ -186,7 +187,8 @@ class ActorPool:
                 "custom mechanism's module, on every node."
             )
         self._failed_starts += bool(actor.starting)
-        if self._failed_starts >= MOST_FAILED_STARTS and all(own.starting for own in self._actors):
+        none_is_ready = all(other.starting for other in self._actors)
+        if self._failed_starts >= MOST_FAILED_STARTS and none_is_ready:
             raise RunError(
                 f"Workers die as they start: {cause}. If memory is short, lower workers=."
             )

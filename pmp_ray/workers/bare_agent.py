@@ -6,10 +6,12 @@ Its arguments are Ray's own script and that script's arguments.
 
 import runpy
 import sys
+from contextlib import suppress
 
 if __name__ == "__main__":
-    from ray.dashboard import utils
+    with suppress(ImportError):
+        from ray.dashboard import utils
 
-    utils.get_all_modules = lambda kind: []
+        utils.get_all_modules = lambda kind: []
     del sys.argv[0]
     runpy.run_path(sys.argv[0], run_name="__main__")

@@ -72,14 +72,14 @@ class Cluster:
         self._cleanup.close()
 
     @property
-    def is_private(self) -> bool:
+    def _is_private(self) -> bool:
         """Whether its workers are processes of our own, on this machine."""
         return self._options.address == "local" and not self._options.in_process
 
     @property
     def has_workers_here(self) -> bool:
         """Whether a private Ray's actors are up, so that a pool on this machine costs nothing."""
-        return self.is_private and self._actors is not None
+        return self._is_private and self._actors is not None
 
     @contextmanager
     def pool(self, shared: object) -> Iterator[WorkerPool]:
@@ -113,8 +113,7 @@ class Cluster:
             import ray
         except ImportError:
             raise RunError(
-                "Ray is not installed, and has no build for Intel Macs. in_process=true runs "
-                "without it."
+                "Ray is not installed. Install pmp-ray again, or run without Ray: in_process=true."
             ) from None
         if ray.is_initialized():
             return
@@ -126,10 +125,8 @@ class Cluster:
             except (ConnectionError, RuntimeError, ValueError) as error:
                 raise _unreachable(address, _first_line(error)) from None
             return
-        scratch, cpus = (
-            self._cleanup.enter_context(ray_scratch()),
-            _local_cpus(self._options.workers),
-        )
+        scratch = self._cleanup.enter_context(ray_scratch())
+        cpus = _local_cpus(self._options.workers)
         self._cleanup.callback(ray.shutdown)
         try:
             with starting_ray(scratch), quick_start():
@@ -153,7 +150,7 @@ QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 def _local_cpus(workers: int | None) -> int | None:
-    """None leaves it to Ray, which sees a container's limit but not this process's affinity."""
+    """The CPUs for a private Ray. None leaves it to Ray, which misses a process's affinity."""
     allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     if workers is not None and workers > WORKERS_PER_CPU * allowed:
         raise InputError(
@@ -173,7 +170,7 @@ def _is_loopback(address: str) -> bool:
 
 
 def _wait_for(address: str, seconds: float) -> None:
-    """`ray.init` retries a dead address for many minutes, and cannot be cut short."""
+    """Try the address from another process: `ray.init` retries a dead one for many minutes."""
     join = f"import ray; ray.init({address!r}, log_to_driver=False)"
     try:
         probe = subprocess.run(

@@ -6,7 +6,7 @@ import site
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pmp_ray.privacy import HOME_LOCK, keep_ray_local
@@ -34,16 +34,17 @@ def starting_ray(scratch: Path) -> Iterator[None]:
     """The environment in which to start Ray's daemons. The user's own home is left alone."""
     keep_ray_local()
     if "RAY_AUTH_MODE" not in os.environ:
-        from ray._raylet import Config  # type: ignore[attr-defined]
-
         # Tokens are the default only in the newest Ray. An older one read this on import.
         os.environ["RAY_AUTH_MODE"] = "token"
-        Config.initialize("")
+        with suppress(ImportError, AttributeError):
+            from ray._raylet import Config  # type: ignore[attr-defined]
+
+            Config.initialize("")
     if not {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         # Ray keeps its token for the life of the process, so this setting must outlast the start.
-        own = Path.home() / ".ray" / "auth_token"
-        if own.is_file():
-            os.environ["RAY_AUTH_TOKEN_PATH"] = str(own)
+        token_file = Path.home() / ".ray" / "auth_token"
+        if token_file.is_file():
+            os.environ["RAY_AUTH_TOKEN_PATH"] = str(token_file)
         else:
             os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
     private = {
@@ -97,6 +98,6 @@ def why_not_private() -> str | None:
 
 
 def return_home() -> None:
-    """For a worker, which needs the user's kernel cache, and whatever a custom mechanism reads."""
+    """Give a worker the user's real home, for the kernel cache and whatever her code reads."""
     if _REAL_HOME in os.environ:
         os.environ["HOME"] = os.environ[_REAL_HOME]

@@ -6,7 +6,7 @@ merely run and the pauses stay.
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial, partialmethod
 from pathlib import Path
@@ -28,21 +28,11 @@ def quick_start() -> Iterator[None]:
     """Within this, `ray.init` starts no autoscaler, log relay or dashboard, and waits less."""
     from unittest import mock
 
-    from ray._private import services, utils
-    from ray._private.node import Node
-
-    wrappers = [
-        (Node, "start_monitor", _skip),
-        (Node, "start_log_monitor", _skip),
-        (Node, "start_api_server", _skip),
-        (Node, "start_ray_processes", _start_and_wait),
-        (utils, "get_dashboard_dependency_error", _as_if_not_installed),
-        (services, "_build_python_executable_command_memory_profileable", _with_bare_agent),
-    ]
     with ExitStack() as stack:
-        for owner, name, wrapper in wrappers:
-            if (real := vars(owner).get(name)) is not None:
-                wrap: Any = partialmethod if owner is Node else partial
+        for owner, name, wrapper in _wrappers():
+            real = vars(owner).get(name)
+            if real is not None:
+                wrap: Any = partialmethod if isinstance(owner, type) else partial
                 stack.enter_context(mock.patch.object(owner, name, wrap(wrapper, real=real)))
         for name in SETTINGS.keys() - os.environ.keys():
             os.environ[name] = SETTINGS[name]
@@ -50,24 +40,42 @@ def quick_start() -> Iterator[None]:
         yield
 
 
+def _wrappers() -> list[tuple[Any, str, Callable[..., Any]]]:
+    """Each class or module of Ray's, the name of one of its functions, and what runs instead."""
+    try:
+        from ray._private import services, utils
+        from ray._private.node import Node
+    except ImportError:
+        return []
+    return [
+        (Node, "start_monitor", _skip),
+        (Node, "start_log_monitor", _skip),
+        (Node, "start_api_server", _skip),
+        (Node, "start_ray_processes", _start_and_wait),
+        (utils, "get_dashboard_dependency_error", _as_if_not_installed),
+        (services, "_build_python_executable_command_memory_profileable", _with_bare_agent),
+    ]
+
+
 def _skip(*arguments: Any, **keywords: Any) -> None:
     pass
 
 
 def _as_if_not_installed(real: Any) -> ImportError:
-    """Without the dashboard's libraries, the node's agent starts no servers."""
+    """Say that the dashboard's libraries are missing, so that the agent starts no servers."""
     return ImportError()
 
 
 def _with_bare_agent(component: str, *arguments: Any, real: Any, **keywords: Any) -> list[str]:
     """The words that start one of Ray's scripts. -P keeps our folder off its path."""
     words: list[str] = real(component, *arguments, **keywords)
-    bare = ["-P", str(Path(__file__).with_name("bare_agent.py"))]
-    return words + bare * (component == "dashboard_agent")
+    if component != "dashboard_agent":
+        return words
+    return [*words, "-P", str(Path(__file__).with_name("bare_agent.py"))]
 
 
 def _start_and_wait(node: Any, real: Any) -> None:
-    """Ray itself looks for the new node only once a second."""
+    """Start the node and wait for it. Ray itself looks for it only once a second."""
     real(node)
     with suppress(AttributeError):
         for _ in range(MOST_LOOKS):

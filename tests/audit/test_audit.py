@@ -13,9 +13,11 @@ from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.prices import PriceRule
 from pmp_ray.mechanisms.pseudo_market import exact
+from pmp_ray.mechanisms.pseudo_market.limits import SearchLimits
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
 from tests import reference
+from tests.every_kernel import ONE_OF_EACH
 from tests.plain import Plain, Reservation, allocation_of, held, markets
 
 A, B, C, D = range(4)
@@ -166,7 +168,8 @@ def test_pmp_passes_under_any_budget_spread_and_envy_is_checked_where_theorem_4_
 ):
     market, lottery = plain.market().with_budget_spread(spread), plain.lottery()
     # With equal budgets many have no equilibrium, and each would use up every attempt.
-    with mock.patch.object(exact, "ATTEMPTS", exact.ATTEMPTS if spread else 1):
+    limits = SearchLimits() if spread else SearchLimits(attempts=ONE_OF_EACH)
+    with mock.patch.object(exact, "LIMITS", limits):
         allocation = mechanism("pmp").run(market, lottery)
     result = audit(allocation, lottery, mechanism("pmp"))
     assert result.passed

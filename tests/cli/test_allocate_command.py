@@ -242,8 +242,7 @@ def test_cutoffs_under_ranked_priorities_are_ranks_and_verify(command):
 def test_a_market_that_does_not_clear_says_so_first_and_marks_the_offered_seats(
     command, monkeypatch
 ):
-    for name, value in HASTY.items():
-        monkeypatch.setattr(exact, name, value)
+    monkeypatch.setattr(exact, "LIMITS", HASTY)
     monkeypatch.setattr(terminal, "SOLVER_EVERY", -1)
     # With equal budgets and equal tastes, any price seats all twenty or none.
     rows = "".join(f"s{n},A\n" for n in range(20))
@@ -269,8 +268,7 @@ def test_a_market_that_does_not_clear_says_so_first_and_marks_the_offered_seats(
 def test_a_finished_allocation_stands_when_the_search_has_changed(command, monkeypatch):
     command("allocate", "university=tiny", "output=out")
     before = [Path("out", name).read_text() for name in FILES]
-    for name, value in HASTY.items():
-        monkeypatch.setattr(exact, name, value)
+    monkeypatch.setattr(exact, "LIMITS", HASTY)
     for output in "out", "other":
         assert (
             command("allocate", "university=tiny", f"output={output}", "compare=1").returncode == 0

@@ -12,6 +12,7 @@ from hypothesis import given
 from pmp_ray import allocate_term
 from pmp_ray.audit import audit
 from pmp_ray.mechanisms.pseudo_market import exact
+from pmp_ray.mechanisms.pseudo_market.limits import SearchLimits
 from pmp_ray.mechanisms.registry import mechanism
 from tests import reference
 from tests.mechanisms.test_pseudo_market import PRICING, assert_equilibrium, run
@@ -19,7 +20,7 @@ from tests.plain import Plain, allocation_of, held, markets
 from tests.plain_rules import whole_markets
 
 # A search that gives up at once, so that most crowded markets are left to the last pass.
-HASTY = {"OPENING_ROUNDS": 1, "ATTEMPTS": 0, "LEAST_RISE": 0.3}
+HASTY = SearchLimits(opening_rounds=1, attempts=(), least_rise=0.3)
 
 
 @pytest.mark.parametrize("name", ["pmp", "aceei", "rsd", "da", "da_mtb"])
@@ -71,7 +72,7 @@ def test_a_market_that_moves_ties_is_an_equilibrium_of_the_stated_utilities(name
 
 @given(markets(students=12, limit=2) | whole_markets(students=8))
 def test_where_no_equilibrium_turns_up_no_wanted_seat_stays_empty(plain):
-    with mock.patch.multiple(exact, **HASTY):
+    with mock.patch.object(exact, "LIMITS", HASTY):
         allocation = run("pmp", plain)
     assert_equilibrium(plain, allocation, "cutoff")
     own = held(allocation)

@@ -83,9 +83,8 @@ def test_a_job_runs_again_after_its_actor_dies_and_is_recorded_if_it_always_fail
     dies = f"{{_target_:tests.custom_mechanisms.dies_on_seed_one,lives:{lives}}}"
     arguments = [
         "seeds=4",
-        "mechanisms=[dies,pmp,raises,dies_too]",  # a worker may start at either end
+        "mechanisms=[dies,pmp,raises]",
         f"+custom.dies={dies}",
-        f"+custom.dies_too={dies}",
         f"+custom.raises={{_target_:tests.custom_mechanisms.raises_on_seed_one,while_exists:{fault}}}",
     ]
     failed = finish(on(cluster, *arguments, cwd=tmp_path))

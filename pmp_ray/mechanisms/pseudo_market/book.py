@@ -44,7 +44,9 @@ class Convergence(NamedTuple):
 
     converged: bool
     error_by_round: tuple[float, ...]
-    uncontested: bool = False  # as in `Equilibrium`
+    # As in `Equilibrium`.
+    uncontested: bool = False
+    phase: str | None = None
 
 
 def open_book(market: Market, rule: PriceRule, budget: Floats) -> Book:

@@ -83,7 +83,7 @@ class BudgetStage:
         self.max_shift = max_shift
         self.shift = max_shift
         self.drawn = book.budget.copy()
-        self.luckiest_first = np.argsort(-book.budget)
+        self.luckiest_first = np.argsort(-book.budget, kind="stable")
         # The options that were last listed, and how things stood then.
         self.listed: BudgetOptions | None = None
         self.listed_price = np.full(market.n_entries, np.nan)

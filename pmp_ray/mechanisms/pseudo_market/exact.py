@@ -2,70 +2,29 @@
 
 Prices move in two ways. *One course at a time*, each to its clearing price, is quick, but cycles
 where courses are close substitutes. *All together*, with momentum, is slower and does not. After a
-short opening, each attempt uses both, and tries budgets as it goes. If none is exact, prices rise
+short opening, attempts use each in turn, and try budgets as they go. If none is exact, prices rise
 until no course is over capacity.
 
-docs/solver.md explains the method. Every limit here is a count, so a result never depends on time.
+`limits.py` names the phases and holds their limits. docs/solver.md explains the method.
 """
 
 import logging
+from typing import NamedTuple
 
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, ints
+from pmp_ray.jit.decorators import use_machine_code
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import error_bound
 from pmp_ray.mechanisms.pseudo_market.book import Book, Convergence, set_budgets, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_stage import BudgetStage, Trial
+from pmp_ray.mechanisms.pseudo_market.limits import Phase, SearchLimits
 from pmp_ray.mechanisms.pseudo_market.spare_parts import free_spare_parts
 from pmp_ray.mechanisms.pseudo_market.thresholds import MARGIN, SLOWEST, Step, clear_courses
 from pmp_ray.mechanisms.pseudo_market.ties import MovableTies
 
-# Every number below is tuning, and none comes from theory. They decide how soon an exact
-# equilibrium turns up, if it does, and which one. Whatever they are, every student gets her demand
-# and no course ends over capacity. A higher limit gives more chances, and makes a failure slower.
-
-# The opening, which moves prices alone.
-FULL_STEPS = 5  # rounds at full stride, which is quick; then each course's own pace calms cycles
-OPENING_ROUNDS = 20  # at most, before budgets are first tried
-# Budgets are tried sooner once the squared error for each priced course is this low. They can
-# absorb only a small error, so trying them on a large one is wasted work.
-NEAR = 0.25
-# Above this after so many rounds, one course at a time is cycling, and prices move together.
-FAR, FAR_AFTER = 100, 8
-ATTEMPTS = 6  # from the best prices so far, and then as many with some of them forgotten
-
-# All prices together.
-JOINT_ROUNDS = 600  # in one attempt
-JOINT_STEP = 0.05  # the first push on a price, if its course is wanted twice over
-SMALLEST_CLASS = 20  # a smaller course is pushed as if of this size, or one student would jolt it
-MOMENTUM = 0.9  # the share of a price's last move that carries on
-COOLING = 60  # rounds after which the push has fallen to a quarter
-AVERAGED_ROUNDS = 10  # prices swing about the equilibrium, so budgets are tried at their mean
-BUDGETS_EVERY = 25  # rounds
-
-# One course at a time, alternating with budgets.
-ALTERNATIONS = 100  # without a lower error, after which an attempt gives up
-PATIENCE = 6  # alternations without a lower error, which count as a dead end
-ASTRAY = 12  # it also gives up if the error has grown to this multiple of its least
-CALM = 0.3  # the least pace of a price, once an alternation has failed to lower the error
-AIM = 0.2, 0.8  # the range of `Step.position`
-INTEGER_PROGRAM_EVERY = 100  # alternations; HiGHS is more thorough than the local search, but slow
-OVER_COST = 2  # a seat over capacity, in empty seats: it would have to be priced away
-
-# Making room. Larger rises and a faster slack end it sooner, and leave more seats empty.
-RAISE_POSITION = 0.1  # near the lowest price that clears a course: see `Step.position`
-LEAST_RISE = 1e-5  # so that students cannot pass a seat back and forth in ever smaller steps
-RISE_GROWTH = 1.05  # of that least rise, in each round
-ROUNDS_PER_SLACK = 10  # after which each course may keep one more seat empty
-
-# The allowance of work, in steps of the demand oracle: a fixed part, and a part for each entry.
-EFFORT = 1_500_000_000
-EFFORT_PER_ENTRY = 300
-# The allowance is this many times larger until the error is well within Theorem 1's bound.
-EFFORT_WHILE_FAR = 12
-SHARE_PER_SPELL = 0.2  # of it, the most for the opening, or for one spell of alternations
-
+LIMITS = SearchLimits()
 PROGRESS = "Round %d of the search: the least error is %.1f, with %.0f%% of the work allowed done."
 
 log = logging.getLogger(__name__)
@@ -78,11 +37,18 @@ def solve_exactly(
 
     Its parameters, budgets and seats are left in the book. With `ties`, `market` must be theirs.
     """
-    solver = _ExactSolver(market, book, budgets, ties)
-    trial = solver.run()
-    book.parameter[:], book.budget[:], book.held[:] = trial.parameter, trial.budget, trial.held
+    solver = _ExactSolver(market, book, budgets, ties, LIMITS)
+    trial, phase = solver.run()
+    book.parameter[:] = trial.parameter
+    book.budget[:] = trial.budget
+    book.held[:] = trial.held
     book.enrolled[:] = np.bincount(market.entries.course[trial.held], minlength=market.n_courses)
-    return Convergence(trial.error == 0, tuple(solver.errors), trial.uncontested)
+    return Convergence(trial.error == 0, tuple(solver.errors), trial.uncontested, str(phase))
+
+
+class _Found(NamedTuple):
+    trial: Trial
+    phase: Phase  # the one that found it
 
 
 def _since_least(errors: list[float]) -> int:
@@ -93,59 +59,169 @@ def _since_least(errors: list[float]) -> int:
 class _ExactSolver:
     """One run of the solver. Between two moves, its book has the lottery's own budgets."""
 
+    _best: Trial  # of all trials so far, the first with the least error
+    _answer: _Found  # the same, among those with no course over capacity if there are any
+
     def __init__(
-        self, market: Market, book: Book, budgets: BudgetStage, ties: MovableTies | None
+        self,
+        market: Market,
+        book: Book,
+        budgets: BudgetStage,
+        ties: MovableTies | None,
+        limits: SearchLimits,
     ) -> None:
         self.market, self.book, self.budgets, self.ties = market, book, budgets, ties
+        self.limits = limits
+        self.phase = Phase.OPENING
         self.slowest = SLOWEST  # the least pace of a price; it halves with each attempt
-        self.errors: list[float] = []
-        self.seen: list[Trial] = []  # the best trial, and the best feasible one
+        self.errors: list[float] = []  # of every trial
 
-    @property
-    def _best(self) -> Trial:
-        return self.seen[0]
-
-    @property
-    def _best_feasible(self) -> Trial:
-        return self.seen[1]
-
-    def run(self) -> Trial:
-        """The opening, and then attempts until one is exact or the allowance of work is spent."""
-        for turn in range(1, OPENING_ROUNDS + 1):
-            self._round(self.budgets.drawn, Step(paced=turn > FULL_STEPS))
-            trial = self._record(self.budgets.unshifted())
-            distance = trial.error**2 / max(int(np.count_nonzero(trial.parameter)), 1)
-            is_cycling = distance > FAR and turn >= FAR_AFTER
-            if distance <= NEAR or is_cycling or self._effort > SHARE_PER_SPELL:
-                break
-        moves = [self._together, self._alternate] * ATTEMPTS + [self._afresh] * ATTEMPTS
-        for number, move in enumerate(moves if distance > FAR else moves[1:]):
+    def run(self) -> _Found:
+        """Open, and then make attempts until one is exact or the allowance of work is spent."""
+        is_far = self._open()
+        attempts = self.limits.attempts
+        if not is_far and attempts[:1] == (Phase.TOGETHER,):
+            attempts = attempts[1:]
+        search_by = {
+            Phase.TOGETHER: self._move_together,
+            Phase.ALTERNATING: self._alternate,
+            Phase.AFRESH: self._start_afresh,
+        }
+        for number, phase in enumerate(attempts):
             if self._is_over:
                 break
-            if number:
+            if number > 0:
                 self._return_to_best()
-            move()
+            self.phase = phase
+            search_by[phase]()
         if not self._best.feasible:
+            self.phase = Phase.MAKING_ROOM
             self._make_room()
-        return self._best_feasible
+        return self._answer
+
+    def _open(self) -> bool:
+        """Move prices one course at a time, with no help from budgets. Say whether they end far."""
+        limits, distance = self.limits, 0.0
+        for turn in range(1, limits.opening_rounds + 1):
+            self._round(self.budgets.drawn, Step(paced=turn > limits.full_stride_rounds))
+            trial = self._record(self.budgets.unshifted())
+            n_priced = max(int(np.count_nonzero(trial.parameter)), 1)
+            distance = trial.error**2 / n_priced
+            is_cycling = distance > limits.far and turn >= limits.far_after_rounds
+            if distance <= limits.near or is_cycling or self._effort > limits.share_per_attempt:
+                break
+        return distance > limits.far
+
+    def _move_together(self) -> None:
+        """Push every price by its excess demand, ever more gently: tâtonnement with momentum."""
+        market, book, limits = self.market, self.book, self.limits
+        capacity = market.capacity
+        class_size = np.maximum(capacity, limits.smallest_class)
+        velocity = np.zeros(market.n_courses)
+        recent_mean = book.parameter.copy()
+        most_effort = np.inf
+        if self._is_near:  # it is then only a change of scene, and may at most double the work
+            most_effort = self._effort + min(self._effort, limits.share_per_attempt)
+        for turn in range(1, limits.joint_rounds + 1):
+            excess = np.minimum(book.enrolled - capacity, capacity + 1)
+            push = limits.first_push / (1 + turn / limits.cooling_rounds) ** 2 / class_size
+            velocity = limits.momentum * velocity + push * excess
+            parameter = np.clip(book.parameter + velocity, 0, book.top_parameter - MARGIN)
+            velocity[parameter == 0] = 0
+            recent_mean += (parameter - recent_mean) / limits.averaged_rounds
+            if turn % limits.rounds_per_budget_search == 0:
+                set_prices(market, book, np.where(parameter > 0, recent_mean, 0))
+                self._settle(self.budgets.drawn, limits.cost_of_seat_over)
+                if self._is_over or self._effort > most_effort:
+                    return
+            set_prices(market, book, parameter)
+
+    def _alternate(self) -> None:
+        """Let budgets remove what error they can, and move single prices to remove the rest.
+
+        Each goes on from where the other left off, so a course that clears is left alone. At a dead
+        end, the students near the error go back to the lottery's budgets, and ties are eased again.
+        """
+        limits = self.limits
+        most_effort = self._effort + limits.share_per_attempt
+        budget = self._best.budget
+        errors: list[float] = []
+        last_dead_end = 0
+        while _since_least(errors) < limits.fruitless_alternations:
+            is_thorough = (len(errors) + 1) % limits.alternations_per_integer_program == 0
+            trial = self._settle(budget, limits.cost_of_seat_over, is_thorough)
+            errors.append(trial.error)
+            is_astray = trial.error > limits.most_error_growth * min(errors)
+            if self._is_over or self._effort > most_effort or is_astray:
+                break
+            budget = trial.budget
+            is_dead_end = _since_least(errors[last_dead_end:]) >= limits.dead_end_alternations
+            if is_dead_end:
+                last_dead_end = len(errors)
+                budget = np.where(self._near_the_error(trial), self.budgets.drawn, budget)
+            if _since_least(errors) > 0:
+                self.slowest = min(self.slowest, limits.calm_pace)
+            # A random aim keeps two courses from passing one student back and forth for ever.
+            aim = self.budgets.rng.uniform(*limits.aim)
+            step = Step(position=aim, slowest=self.slowest, paced=True)
+            self._round(budget, step, lowers_by_ties=is_dead_end)
+        self.slowest /= 2
+        # The last seat or two may not clear without some contested envy, and clearing comes first.
+        if self._is_near:
+            self.budgets.contested = False
+
+    def _start_afresh(self) -> None:
+        """Alternate again, from a price of zero in every course that is listed near the error."""
+        entries, parameter = self.market.entries, self.book.parameter.copy()
+        is_near = self._near_the_error(self._best)
+        parameter[entries.course[is_near[entries.student]]] = 0
+        set_prices(self.market, self.book, parameter)
+        self.slowest = SLOWEST
+        for _ in range(self.limits.full_stride_rounds):
+            self._round(self.budgets.drawn, Step())
+        self._alternate()
+
+    def _make_room(self) -> None:
+        """From the best prices, raise those of crowded courses until budgets can fit everyone.
+
+        A price falls only where more than a few seats are empty. That slack grows, and so does the
+        least rise, so at worst every crowded course prices everyone out.
+        """
+        book, limits = self.book, self.limits
+        rise, rounds = limits.least_rise, 0
+        self._return_to_best()
+        # At this cost, no number of filled seats makes up for one seat over capacity.
+        forbidding_cost = self.market.n_entries + 1
+        trial = self._settle(self._best.budget, forbidding_cost)
+        while not trial.feasible:
+            step = Step(position=limits.raising_aim, slack=1 + rounds // limits.rounds_per_slack)
+            self._round(trial.budget, step, lowers_by_ties=False)
+            raised = np.minimum(trial.parameter + rise, book.top_parameter - MARGIN)
+            least = np.where(trial.surplus > 0, raised, 0)
+            set_prices(self.market, book, np.maximum(book.parameter, least))
+            trial = self._settle(trial.budget, forbidding_cost)
+            rise *= limits.rise_growth
+            rounds += 1
 
     @property
     def _effort(self) -> float:
         """The share of the allowance of work that is spent."""
-        return float(
-            self.book.search.steps[0] / (EFFORT + EFFORT_PER_ENTRY * self.market.n_entries)
-        )
+        allowance = self.limits.fixed_steps + self.limits.steps_per_entry * self.market.n_entries
+        return float(self.book.search.steps[0] / allowance)
 
     @property
     def _is_near(self) -> bool:
+        """Whether the least error so far is within half of Theorem 1's bound."""
         return self._best.error <= error_bound(self.market) / 2
 
     @property
     def _is_over(self) -> bool:
-        # A step takes longer where a course takes several seats, so the last few get fewer steps.
-        when_near = self.market.largest_schedule / self.market.most_seats
-        most = when_near if self._is_near else EFFORT_WHILE_FAR
-        return self._best.error == 0 or self._effort > most
+        """Whether an exact equilibrium is found, or the allowance of work is spent."""
+        most_effort: float = self.limits.allowances_while_far
+        if self._is_near:
+            # A step takes longer where a course takes several seats, so those get fewer steps.
+            most_effort = self.market.largest_schedule / self.market.most_seats
+        return self._best.error == 0 or self._effort > most_effort
 
     def _return_to_best(self) -> None:
         """Take up the best prices so far, with ties broken as they were then."""
@@ -156,69 +232,12 @@ class _ExactSolver:
             self.ties.favour(book, best.held, best.surplus)
             set_budgets(market, book, self.budgets.drawn)
 
-    def _together(self) -> None:
-        """Tâtonnement with momentum: excess demand pushes every price, ever more gently."""
-        market, book, capacity = self.market, self.book, self.market.capacity
-        velocity, mean = np.zeros(market.n_courses), book.parameter.copy()
-        # Near the end it is only a change of scene, and may not cost more than all before it.
-        most_effort = self._effort + min(self._effort, SHARE_PER_SPELL) if self._is_near else np.inf
-        for turn in range(1, JOINT_ROUNDS + 1):
-            excess = np.minimum(book.enrolled - capacity, capacity + 1)
-            push = JOINT_STEP / (1 + turn / COOLING) ** 2 / np.maximum(capacity, SMALLEST_CLASS)
-            velocity = MOMENTUM * velocity + push * excess
-            parameter = np.clip(book.parameter + velocity, 0, book.top_parameter - MARGIN)
-            velocity[parameter == 0] = 0
-            mean += (parameter - mean) / AVERAGED_ROUNDS
-            if turn % BUDGETS_EVERY == 0:
-                set_prices(market, book, np.where(parameter > 0, mean, 0))
-                self._settle(self.budgets.drawn, OVER_COST)
-                if self._is_over or self._effort > most_effort:
-                    return
-            set_prices(market, book, parameter)
-
-    def _alternate(self) -> None:
-        """Budgets remove what error they can, and prices move one at a time to remove the rest.
-
-        Each goes on from where the other left off, so a course that clears is left alone. At a dead
-        end, the students near the error go back to the lottery's budgets, and ties are eased again.
-        """
-        most_effort, settled = self._effort + SHARE_PER_SPELL, self._best.budget
-        errors: list[float] = []
-        last_dead_end = 0
-        while _since_least(errors) < ALTERNATIONS:
-            thorough = (len(errors) + 1) % INTEGER_PROGRAM_EVERY == 0
-            trial = self._settle(settled, OVER_COST, thorough)
-            errors.append(trial.error)
-            if self._is_over or self._effort > most_effort or trial.error > ASTRAY * min(errors):
-                break
-            settled, is_dead_end = trial.budget, _since_least(errors[last_dead_end:]) >= PATIENCE
-            if is_dead_end:
-                last_dead_end = len(errors)
-                settled = np.where(self._near_the_error(trial), self.budgets.drawn, settled)
-            if _since_least(errors):
-                self.slowest = min(self.slowest, CALM)
-            # A random aim keeps two courses from passing one student back and forth for ever.
-            step = Step(position=self.budgets.rng.uniform(*AIM), slowest=self.slowest, paced=True)
-            self._round(settled, step, lowers_by_ties=is_dead_end)
-        self.slowest /= 2
-        # The last seat or two may not clear without some contested envy, and clearing comes first.
-        self.budgets.contested &= not self._is_near
-
-    def _afresh(self) -> None:
-        """Alternate again, from a price of zero in every course that is listed near the error."""
-        entries, parameter = self.market.entries, self.book.parameter.copy()
-        parameter[entries.course[self._near_the_error(self._best)[entries.student]]] = 0
-        set_prices(self.market, self.book, parameter)
-        self.slowest = SLOWEST
-        for _ in range(FULL_STEPS):
-            self._round(self.budgets.drawn, Step())
-        self._alternate()
-
     def _near_the_error(self, trial: Trial) -> Bools:
         """The students who list a course that does not clear."""
-        entries, is_near = self.market.entries, np.zeros(self.market.n_students, np.bool_)
-        listing = entries.by_course[np.repeat(trial.excess != 0, np.diff(entries.course_start))]
-        is_near[entries.student[listing]] = True
+        entries = self.market.entries
+        does_not_clear = np.repeat(trial.excess != 0, np.diff(entries.course_start))
+        is_near = np.zeros(self.market.n_students, np.bool_)
+        is_near[entries.student[entries.by_course[does_not_clear]]] = True
         return is_near
 
     def _round(self, budget: Floats, step: Step, lowers_by_ties: bool = True) -> None:
@@ -234,7 +253,7 @@ class _ExactSolver:
         set_budgets(market, book, self.budgets.drawn)
 
     def _settle(self, start: Floats, over_cost: int, thorough: bool = False) -> Trial:
-        """The best that budgets can do at the book's prices, and then any ties."""
+        """Find the best that budgets, and then any ties, can do at the book's prices."""
         trial = self.budgets.settle(start, over_cost, thorough)
         if self.ties is not None and not trial.feasible:
             trial = self.budgets.with_ties_moved(trial)
@@ -242,30 +261,18 @@ class _ExactSolver:
 
     def _record(self, trial: Trial) -> Trial:
         """Note a trial's error, keep it if it is the best or the best feasible, and return it."""
+        is_first = not self.errors
         self.errors.append(trial.error)
-        trials = [*self.seen, trial]
-        self.seen = [
-            min(trials, key=lambda seen: seen.error),
-            min(trials, key=lambda seen: (not seen.feasible, seen.error)),
-        ]
+        if is_first or trial.error < self._best.error:
+            self._best = trial
+        if is_first or _faults(trial) < _faults(self._answer.trial):
+            self._answer = _Found(trial, self.phase)
+        if len(self.errors) == self.limits.trials_in_python:
+            use_machine_code()
         log.info(PROGRESS, len(self.errors), self._best.error, min(100 * self._effort, 100))
         return trial
 
-    def _make_room(self) -> None:
-        """From the best prices, raise those of crowded courses until budgets can fit everyone.
 
-        A price falls only where more than a few seats are empty. That slack grows, and so does the
-        least rise, so at worst every crowded course prices everyone out.
-        """
-        book, rise, rounds = self.book, LEAST_RISE, 0
-        self._return_to_best()
-        # At this cost, no number of filled seats makes up for one seat over capacity.
-        forbidding = self.market.n_entries + 1
-        trial = self._settle(self._best.budget, forbidding)
-        while not trial.feasible:
-            step = Step(position=RAISE_POSITION, slack=1 + rounds // ROUNDS_PER_SLACK)
-            self._round(trial.budget, step, lowers_by_ties=False)
-            least = np.minimum(trial.parameter + rise, book.top_parameter - MARGIN)
-            set_prices(self.market, book, np.maximum(book.parameter, least * (trial.surplus > 0)))
-            trial = self._settle(trial.budget, forbidding)
-            rise, rounds = rise * RISE_GROWTH, rounds + 1
+def _faults(trial: Trial) -> tuple[bool, float]:
+    """What answers are ranked by: first whether a course is over capacity, and then the error."""
+    return not trial.feasible, trial.error

@@ -39,7 +39,7 @@ class SolverOptions:
         check_fields(self)
 
     def improves(self, market: Market) -> bool:
-        """In a later round, ties go to the seats that students hold, and stay there."""
+        """Whether the solver may break ties anew. In a later round they stay with held seats."""
         return self.ties == "improve" and market.has_ties and not market.has_holders
 
 
@@ -94,7 +94,8 @@ def _solve(
     """One search for an equilibrium, from the budgets as they were `drawn`."""
     rng = lottery.seed.stream("solver")
     ties = MovableTies(market) if moves_ties else None
-    book = open_book(working := ties.market if ties else market, rule, drawn)
+    working = market if ties is None else ties.market
+    book = open_book(working, rule, drawn)
     if options.solver == "paper":
         convergence = solve_as_in_paper(market, book, rng)
     else:
@@ -112,5 +113,6 @@ def _solve(
         converged=convergence.converged,
         error_by_round=convergence.error_by_round,
         uncontested=convergence.uncontested,
+        phase=convergence.phase,
     )
     return Allocation(market, book.held.astype(np.float64), equilibrium)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
+from pmp_ray.arrays import Bools, Floats, Ints, floats, ints, order_of_distinct
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 from pmp_ray.randomness import Seed
@@ -49,7 +49,7 @@ class Plan(NamedTuple):
         return replace(
             university,
             enrollments=Enrollments(market.entries.student[held], market.entries.course[held]),
-            registration_rank=floats(1 + np.argsort(lottery.seniority_order(market.year))),
+            registration_rank=floats(1 + order_of_distinct(lottery.seniority_order(market.year))),
         )
 
     def with_reserves(self, rehearsal: University) -> Self:

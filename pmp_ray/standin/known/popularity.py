@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, floats
+from pmp_ray.arrays import Floats, floats, order_of_distinct
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import published
 from pmp_ray.standin.known.plan import Plan
@@ -53,7 +53,7 @@ def fit_courses(plan: Plan) -> Floats:
         ranked = step >= 10
         term = plan._replace(full=full & ranked).register(z, Seed(step, "stand-in fit"))
         order = np.argsort(np.where(full, 10 + seniority.round(6), z), kind="stable")
-        target = curve[np.argsort(order)]
+        target = curve[order_of_distinct(order)]
         pull = QUANTILE_PULL if ranked and profile.fit_to_tables else 0.0
         gap = np.log((size + 1) / (term.enrolled + 1)) + pull * (target - z)
         z = z + min(0.8, 8 / (step + 1)) * gap / (SLOPE + pull)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaincinv
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints
+from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints, order_of_distinct
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import layout
@@ -33,10 +33,10 @@ def invent_term(knobs: Knobs, seed: Seed) -> University:
 
     def ranked(purpose: str, leaning: Floats) -> Ints:
         """The courses from the most inclined to the least, with unit noise."""
-        return ints(np.argsort(-(leaning + seed.stream(purpose).standard_normal(len(size)))))
+        return ints(order_of_distinct(-(leaning + seed.stream(purpose).standard_normal(len(size)))))
 
     by_level = ranked("levels", knobs.large_is_introductory * np.log(size))
-    level = ints(np.argsort(by_level) * n_years // len(size))
+    level = ints(order_of_distinct(by_level) * n_years // len(size))
     luck = seed.stream("group tastes").random((*campus.group_seats.shape, len(size)))
     of_groups = LEAST_TASTE + gammaincinv(knobs.taste_shape, luck)
     tastes = layout.Tastes(knobs.core_share, knobs.elective_decay, OUTSIDE_SHAPE, of_groups)
@@ -57,14 +57,14 @@ def invent_term(knobs: Knobs, seed: Seed) -> University:
     leaning += knobs.second_year_is_reserved * year_share[1]
     leaning += knobs.last_year_is_reserved * year_share[-1]
     by_wish = ranked("reserved", floats(leaning))
-    totals = layout.reserved_totals(PAPER, capacity, floats(-np.argsort(by_wish)))
+    totals = layout.reserved_totals(PAPER, capacity, floats(-order_of_distinct(by_wish)))
     rows = list(_reservations(campus, knobs, totals, year_share, seed.stream("reservations")))
     university = replace(layout.with_reservations(campus.university, rows), capacity=capacity)
     order = Lottery.draw(len(university.students), seed).seniority_order(university.year)
     return replace(
         university,
         enrollments=_enrol(university, seats, knobs.eligible_log_odds, seed.stream("enrolments")),
-        registration_rank=floats(1 + np.argsort(order)),
+        registration_rank=floats(1 + order_of_distinct(order)),
     )
 
 
@@ -128,12 +128,12 @@ def _reservations(
         if rng.random() < knobs.for_youngest:
             split = [(totals[course], np.arange(n_years) == (share >= TAKES_IT).argmax())]
         distance = 2 * (college != college[department]) + (np.arange(len(college)) != department)
-        nearest_first = np.argsort(distance + rng.random(len(college)))
+        nearest_first = order_of_distinct(distance + rng.random(len(college)))
         for seats, years in split:
             eligible = np.cumsum((head_count @ years)[nearest_first])
             count = 1 + np.searchsorted(eligible, ELIGIBLE_PER_SEAT * seats)
             is_for_all = rng.random() < knobs.for_all_departments and not years.all()
-            yield course, seats, (np.argsort(nearest_first) < count) | is_for_all, years
+            yield course, seats, (order_of_distinct(nearest_first) < count) | is_for_all, years
 
 
 def _enrol(
@@ -157,7 +157,7 @@ def _enrol(
             candidates = candidates[room[candidates] > 0]
             # The first to arrive, at rates in proportion to their weights, are a weighted sample.
             arrival = rng.exponential(size=len(candidates)) / weight[candidates]
-            chosen = candidates[np.argsort(arrival)[: seats[group, course]]]
+            chosen = candidates[order_of_distinct(arrival)[: seats[group, course]]]
             students.append(chosen)
             courses.append(np.full(len(chosen), course))
             room[chosen] -= 1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints
+from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, order_of_distinct
 from pmp_ray.settings.keys import LARGEST_SCHEDULE
 from pmp_ray.tables.build.timetable import DATES, WEEKLY
 from pmp_ray.tables.files import cell_text
@@ -60,7 +60,7 @@ class Roster:
         number = self.students.numbers(table["student"])
         repeated = table.refuse_repeats("this student", number, among=number != UNKNOWN)
         usable = np.flatnonzero((number != UNKNOWN) & ~repeated)
-        self.student_row = usable[np.argsort(number[usable])]
+        self.student_row = usable[order_of_distinct(number[usable])]
         if "year" in table:
             table.require("year", "give every student a year, or leave out the column")
         years, year = np.unique(self.of_students("year", 1), return_inverse=True)
