@@ -37,6 +37,11 @@ def solve(draw, pmp, limits):
     return allocation.equilibrium, seconds
 
 
+def faults(equilibrium):
+    """What ranks two results: the error, and then whether contested envy had to be allowed."""
+    return equilibrium.clearing_error, not equilibrium.uncontested
+
+
 def measure(seed):
     """The phase that found the answer, and a row for each phase that the search reached."""
     _, allocator = allocator_of(seed)
@@ -57,8 +62,8 @@ def measure(seed):
         if spy.called:
             other, other_seconds = solve(draw, pmp, VARIANTS[name])
             errors = usual.clearing_error, other.clearing_error
-            rows.append((seed, name, *errors, seconds, other_seconds))
-            print(*rows[-1], usual.phase, file=sys.stderr, flush=True)
+            verdicts = faults(other) > faults(usual), faults(other) < faults(usual)
+            rows.append((seed, name, *errors, seconds, other_seconds, *verdicts))
     return usual.phase, rows
 
 
@@ -67,9 +72,8 @@ if __name__ == "__main__":
     phases, rows = zip(*map(measure, range(first, first + count)), strict=True)
     print("Found by:", dict(Counter(phases)))
     columns = ["seed", "phase", "error", "error without", "seconds", "seconds without"]
+    columns += ["worse without", "better without"]
     found = pd.DataFrame([row for market in rows for row in market], columns=columns)
     found["reached"] = 1
-    found["worse without"] = found["error without"] > found["error"]
-    found["better without"] = found["error without"] < found["error"]
     totals = found.drop(columns="seed").groupby("phase").sum()
     print(totals.round(1).to_string())

@@ -1,6 +1,5 @@
 """`allocate_term`, and what it returns."""
 
-from pmp_ray.jit.decorators import kernels_for
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import pandas as pd
 
 from pmp_ray.engine.settings import Settings
 from pmp_ray.errors import InputError
+from pmp_ray.jit.decorators import kernels_for
 from pmp_ray.library.functions import (
     MeasureFunction,
     MechanismFunction,

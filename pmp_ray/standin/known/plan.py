@@ -78,14 +78,14 @@ class Plan(NamedTuple):
         least = np.maximum(term.enrolled + 1, term.reservations.per_course())
         least = np.where(limited, term.capacity, least)
         shortage = np.where(needed <= least, 0, np.where(limited, np.inf, needed / term.capacity))
-        rank_by_shortage = np.argsort(np.argsort(-shortage, kind="stable"))
+        rank_by_shortage = order_of_distinct(np.argsort(-shortage, kind="stable"))
         breaks_reserves = rank_by_shortage < profile.adjusted_courses
         most = np.where(limited, least, np.where(breaks_reserves, needed - 1, profile.capacity))
         least = np.where(limited | breaks_reserves, least, enough + 1)
         capacity = np.clip(term.capacity, least, most)
         curve = quantile_curve(published.CAPACITY_QUANTILES, 3, len(least), profile.capacity)
         for _ in range(10):
-            rank = np.argsort(np.argsort(capacity, kind="stable"))
+            rank = order_of_distinct(np.argsort(capacity, kind="stable"))
             capacity = np.clip(curve[rank], least, most)
             # Clipping adds seats on the whole, and the largest courses give them back.
             beyond = np.maximum(curve - published.CAPACITY_QUANTILES[-1], 0)
