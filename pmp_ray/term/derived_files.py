@@ -37,19 +37,11 @@ def differences(folder: TermFolder, derived: TermTables) -> Iterator[Finding]:
             stored = as_text(folder.folder.read(name))
             expected = as_text(to_csv(frame).encode())
             if name == "explanations.csv" and releases[0].startswith("0.1."):
-                stored, expected = _rows_in_both(stored, expected)
+                continue  # that release chose among the reasons by other rules
             yield from _in_table(folder.folder.place(name), stored, expected, skipped, is_ours)
         elif is_ours or name in _OF_VERSION_1:
             yield Finding(None, None, f"{folder.folder.place(name)} is missing")
     yield from _in_summary(folder, json.loads(json_text(derived.summary)), skipped, is_ours)
-
-
-def _rows_in_both(stored: pd.DataFrame, expected: pd.DataFrame) -> list[pd.DataFrame]:
-    """Both tables, cut to the seats that both explain. Version 1 explains more of them."""
-    keys = [name for name in _NAMES if name in stored]
-    seats = [pd.MultiIndex.from_frame(table[keys]) for table in (stored, expected)]
-    kept = stored[seats[0].isin(seats[1])]
-    return [kept, expected[seats[1].isin(seats[0])].set_axis(kept.index)]
 
 
 def _in_table(

@@ -15,7 +15,7 @@ WITHOUT = VARIANTS | {"alternating": SearchLimits(attempts=7 * (Phase.TOGETHER,)
 @pytest.mark.parametrize(
     ("needed", "shape", "found_by"),
     [
-        ("alternating", 1001, Phase.AFRESH),
+        ("alternating", 1005, Phase.ALTERNATING),
         ("together", 1074, Phase.TOGETHER),
         ("afresh", 1001, Phase.AFRESH),
         ("integer program", 1374, Phase.ALTERNATING),

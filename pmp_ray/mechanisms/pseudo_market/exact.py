@@ -46,7 +46,7 @@ def solve_exactly(
     return Convergence(trial.error == 0, tuple(solver.errors), trial.uncontested, str(phase))
 
 
-class _Found(NamedTuple):
+class _Answer(NamedTuple):
     trial: Trial
     phase: Phase  # the one that found it
 
@@ -60,7 +60,7 @@ class _ExactSolver:
     """One run of the solver. Between two moves, its book has the lottery's own budgets."""
 
     _best: Trial  # of all trials so far, the first with the least error
-    _answer: _Found  # the same, among those with no course over capacity if there are any
+    _answer: _Answer  # the same, among those with no course over capacity if there are any
 
     def __init__(
         self,
@@ -76,7 +76,7 @@ class _ExactSolver:
         self.slowest = SLOWEST  # the least pace of a price; it halves with each attempt
         self.errors: list[float] = []  # of every trial
 
-    def run(self) -> _Found:
+    def run(self) -> _Answer:
         """Open, and then make attempts until one is exact or the allowance of work is spent."""
         is_far = self._open()
         attempts = self.limits.attempts
@@ -266,7 +266,7 @@ class _ExactSolver:
         if is_first or trial.error < self._best.error:
             self._best = trial
         if is_first or _faults(trial) < _faults(self._answer.trial):
-            self._answer = _Found(trial, self.phase)
+            self._answer = _Answer(trial, self.phase)
         if len(self.errors) == self.limits.trials_in_python:
             use_machine_code()
         log.info(PROGRESS, len(self.errors), self._best.error, min(100 * self._effort, 100))
