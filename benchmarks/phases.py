@@ -37,11 +37,6 @@ def solve(draw, pmp, limits):
     return allocation.equilibrium, seconds
 
 
-def faults(equilibrium):
-    """What ranks two results: the error, and then whether contested envy had to be allowed."""
-    return equilibrium.clearing_error, not equilibrium.uncontested
-
-
 def measure(seed):
     """The phase that found the answer, and a row for each phase that the search reached."""
     _, allocator = allocator_of(seed)
@@ -62,7 +57,7 @@ def measure(seed):
         if spy.called:
             other, other_seconds = solve(draw, pmp, VARIANTS[name])
             errors = usual.clearing_error, other.clearing_error
-            verdicts = faults(other) > faults(usual), faults(other) < faults(usual)
+            verdicts = errors[1] > errors[0], errors[1] < errors[0]
             rows.append((seed, name, *errors, seconds, other_seconds, *verdicts))
     return usual.phase, rows
 

@@ -47,7 +47,7 @@ def row(work, then, now, unit="s"):
 def start(*versions):
     for command, *arguments in ("sweep",), ("allocate", f"input={ROOT}/docs/examples/term"):
         first, *later = (
-            [own.run(command, f"run{number}", command, *arguments) for own in versions]
+            [version.run(command, f"run{number}", command, *arguments) for version in versions]
             for number in range(1 + LATER_RUNS)
         )
         row(f"`{command}`, first run", *first)

@@ -212,16 +212,18 @@ class Engine:
             allocation, seconds = draw.run(self.mechanism(name))
             return draw.as_wanted(allocation), seconds
 
-        outcomes = []
-        for name in job.mechanisms:
+        # The order changes no result. On a first run, the solver is the last to be compiled.
+        markets_last = sorted(job.mechanisms, key=lambda name: bool(self.mechanism(name).pricing))
+        outcomes = {}
+        for name in markets_last:
             allocation, seconds = result(name)
             benchmark, _ = result(self.settings.benchmark)
             metrics = self.measure(self.mechanism(name), allocation, benchmark)
             metrics.append(Metric("solve_seconds", None, seconds))
             if probe is not None:
                 metrics += probe(draw, self.mechanism(name))
-            outcomes.append(Outcome(name, allocation, metrics))
-        return draw.lottery, outcomes
+            outcomes[name] = Outcome(name, allocation, metrics)
+        return draw.lottery, [outcomes[name] for name in job.mechanisms]
 
     def measure(
         self,

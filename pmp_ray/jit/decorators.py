@@ -24,6 +24,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from pmp_ray.jit.digest import kernel_digest
+from pmp_ray.resources import cache_folder
+
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 SMALL_MARKET = 150  # entries. With fewer, Python is done before numba would have loaded
@@ -105,6 +108,13 @@ def _dispatchers() -> ModuleType:
 
     dispatchers.teach_numba(_Compiled)
     return dispatchers
+
+
+def is_cached(module: ModuleType) -> bool:
+    """Whether some run has begun to compile this module's kernels, as they now are."""
+    kernels = [value for value in vars(module).values() if isinstance(value, _Kernel)]
+    patterns = [f"kernels/{kernel_digest(kernel.function)}-*" for kernel in kernels]
+    return all(any(cache_folder().glob(pattern)) for pattern in patterns)
 
 
 class _Stopwatch:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from pmp_ray.progress import Progress, silent
 from pmp_ray.storage.folder import Folder
 from pmp_ray.sweeps.damage import is_given_functions, survey
 from pmp_ray.sweeps.folder import SweepFolder
+from pmp_ray.sweeps.head_start import compiling_the_solver
 from pmp_ray.sweeps.plan import Study, jobs_of
 from pmp_ray.sweeps.records import Recorder, part_name
 from pmp_ray.sweeps.view import SweepView
@@ -82,7 +84,8 @@ def run_sweep(
     unestimated = [cell for cell in cells if cell not in reserves]
     if jobs or unestimated:
         progress("Starting workers", 0, 1)
-        with cluster.pool(recorder) as pool:
+        helps = cluster.is_private and _solves_additive_markets(engine, jobs)
+        with compiling_the_solver() if helps else nullcontext(), cluster.pool(recorder) as pool:
             progress("Starting workers", 1, 1)
             spoiled: dict[Cell, Failure] = {}
             for cell, estimate in estimate_reserves(recorder, unestimated, pool, progress):
@@ -98,6 +101,13 @@ def run_sweep(
             failed = _store(sweep, outcomes, len(jobs), output, view, progress)
     tracker.hurry()
     return SeedCounts(len(jobs) - len(failed), len(jobs_of(studies)) - len(jobs), failed)
+
+
+def _solves_additive_markets(engine: Engine, jobs: Sequence[Job]) -> bool:
+    """Whether the jobs need the solver's kernels for markets with no schedule rules."""
+    names = {name for job in jobs for name in job.mechanisms}
+    has_prices = any(engine.mechanism(name).pricing is not None for name in names)
+    return has_prices and not engine.source.has_rules
 
 
 def _reserves_needed(

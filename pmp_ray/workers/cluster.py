@@ -72,14 +72,14 @@ class Cluster:
         self._cleanup.close()
 
     @property
-    def _is_private(self) -> bool:
+    def is_private(self) -> bool:
         """Whether its workers are processes of our own, on this machine."""
         return self._options.address == "local" and not self._options.in_process
 
     @property
     def has_workers_here(self) -> bool:
         """Whether a private Ray's actors are up, so that a pool on this machine costs nothing."""
-        return self._is_private and self._actors is not None
+        return self.is_private and self._actors is not None
 
     @contextmanager
     def pool(self, shared: object) -> Iterator[WorkerPool]:

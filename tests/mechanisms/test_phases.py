@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.phases import VARIANTS, faults, solve
+from benchmarks.phases import VARIANTS, solve
 from benchmarks.shapes import allocator_of
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import build_market
@@ -27,7 +27,8 @@ def test_a_market_clears_with_the_phase_and_ends_worse_without(needed, shape, fo
     usual, _ = solve(draw, allocator.chosen, SearchLimits())
     without, _ = solve(draw, allocator.chosen, WITHOUT[needed])
     assert (usual.exact, usual.phase) == (True, found_by)
-    assert faults(without) > faults(usual)
+    # The integer program's market clears without it too, but only by allowing contested envy.
+    assert not without.exact or (usual.uncontested and not without.uncontested)
 
 
 def one_seat_for_two():

@@ -12,7 +12,12 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.audit import Finding
-from pmp_ray.engine.table_audit.stated_tables import StatedStudent, StatedTables, label_of
+from pmp_ray.engine.table_audit.stated_tables import (
+    PairKinds,
+    StatedStudent,
+    StatedTables,
+    label_of,
+)
 from pmp_ray.engine.table_audit.stated_times import Clash
 from pmp_ray.engine.table_audit.stated_values import acceptable_sections, adjustment_beside_pins
 from pmp_ray.market.market import Market
@@ -171,6 +176,8 @@ def _wrong_wishes(
         if has_bonus != is_required and market.entries.max_courses[market.entries.student[entry]]:
             problem = "the market and her preferences disagree on whether it is required"
             yield Finding(student.name, sections[section].name, problem)
+    if not student.adjustments and (rules is None or not len(rules.pair_entry)):
+        return
     applied: dict[frozenset[int], set[float]] = defaultdict(set)
     if rules is not None:
         for section, entry in entry_of.items():
@@ -196,7 +203,7 @@ def _wrong_wishes(
 
 def _wrong_exclusions(tables: StatedTables, market: Market, rules: Rules) -> Iterator[Finding]:
     """The pairs of sections that the market rules out and the tables allow, or the reverse."""
-    for one, other, is_excluded in _listed_pairs(market, rules, len(tables.sections)):
+    for one, other, is_excluded in _listed_pairs(tables, market, rules):
         name, other_name = tables.sections[one].name, tables.sections[other].name
         if is_excluded and not tables.why_not_both(one, other, Clash.PERHAPS):
             problem = f'the market rules it out beside "{other_name}", and the tables do not'
@@ -205,29 +212,31 @@ def _wrong_exclusions(tables: StatedTables, market: Market, rules: Rules) -> Ite
             yield Finding(None, name, f'it {why} "{other_name}", but the market allows both')
 
 
-def _listed_pairs(market: Market, rules: Rules, n_sections: int) -> Iterator[tuple[int, int, int]]:
-    """Each two sections on one student's list, with 1 if the market excludes them and else 0.
+def _listed_pairs(
+    tables: StatedTables, market: Market, rules: Rules
+) -> Iterator[tuple[int, int, bool]]:
+    """Two sections on one student's list, and whether the market excludes the one by the other.
 
-    A pair comes once, however many students list it, unless the market treats them differently.
+    Every pair is looked at, but of those that are alike in all of that, only one is given.
     """
-    entries = market.entries
-    course = entries.course.astype(np.int64)
-    place = np.arange(market.n_entries) - entries.start[entries.student]
-    list_length = np.diff(entries.start)[entries.student]
-    keys = [np.zeros(0, np.int64)]
-    for gap in range(1, list_length.max(initial=0)):
-        earlier = np.flatnonzero(place + gap < list_length)
+    entries, kinds = market.entries, PairKinds(tables)
+    listed = np.flatnonzero(entries.course < len(tables.sections))  # a pool is no choice
+    student, section = entries.student[listed], entries.course[listed]
+    word, bit = np.divmod(listed - entries.start[student], BITS_PER_WORD)
+    row = rules.row[listed]
+    examples: dict[int, tuple[int, int, bool]] = {}
+    for gap in range(1, np.bincount(student).max(initial=0)):
+        earlier = np.flatnonzero(student[:-gap] == student[gap:])
         later = earlier + gap
-        pair = np.minimum(course[earlier], course[later]) * market.n_courses
-        pair += np.maximum(course[earlier], course[later])
-        for entry, rival in (earlier, later), (later, earlier):
-            word, bit = np.divmod(place[rival], BITS_PER_WORD)
-            is_excluded = (rules.excludes[rules.row[entry] + word] >> bit) & 1
-            keys.append(pd.unique(2 * pair + is_excluded))
-    pair, is_excluded = np.divmod(np.sort(pd.unique(np.concatenate(keys))), 2)
-    one, other = np.divmod(pair, market.n_courses)
-    kept = other < n_sections  # a shared pool is no choice of its own
-    return zip(one[kept].tolist(), other[kept].tolist(), is_excluded[kept].tolist(), strict=True)
+        kind = kinds.of(section[earlier], section[later])
+        for one, other in (earlier, later), (later, earlier):
+            is_excluded = (rules.excludes[row[one] + word[other]] >> bit[other]) & 1
+            keys = pd.Series(2 * kind + is_excluded).drop_duplicates()
+            first = keys.index.to_numpy()
+            lower, higher = np.sort([section[one[first]], section[other[first]]], axis=0).tolist()
+            found = zip(lower, higher, (is_excluded[first] == 1).tolist(), strict=True)
+            examples.update(zip(keys.to_numpy().tolist(), found, strict=True))
+    return iter(examples.values())
 
 
 def _wrong_sections(tables: StatedTables, market: Market, rules: Rules) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -75,8 +76,7 @@ def _structured(tables: StatedTables, structure: str) -> Callable[[int, int], St
     """A student's standing in a section, by her year and whether the section favours her."""
     reservations = _reservations(tables)
 
-    def is_favoured(student: int, section: int) -> bool:
-        department, year = tables.students[student].department, tables.students[student].year
+    def is_favoured(department: str, year: int, section: int) -> bool:
         if not reservations:
             return department == tables.sections[section].department
         return any(
@@ -84,9 +84,14 @@ def _structured(tables: StatedTables, structure: str) -> Callable[[int, int], St
             for departments, years in reservations.get(section, ())
         )
 
-    def standing(student: int, section: int) -> Standing:
-        facts = {"year": tables.students[student].year, "favoured": is_favoured(student, section)}
+    @cache
+    def standing_of_cohort(department: str, year: int, section: int) -> Standing:
+        facts = {"year": year, "favoured": is_favoured(department, year, section)}
         return tuple(facts[name] for name in GOES_BY[structure])
+
+    def standing(student: int, section: int) -> Standing:
+        stated = tables.students[student]
+        return standing_of_cohort(stated.department, stated.year, section)
 
     return standing
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pmp_ray.arrays import Ints, Longs
 from pmp_ray.engine.table_audit.stated_times import (
     Clash,
     Row,
@@ -79,7 +80,7 @@ class StatedTables:
         self.pool_capacity: dict[str, int] = {}
         self.sections = self._read_sections([offering_name(*name) for name in section_names])
         self.students = self._read_students(student_names, max_courses)
-        self._conflicts = {self._course_pair(row) for row in self.rows("conflicts")}
+        self.conflicts = {self._course_pair(row) for row in self.rows("conflicts")}
         self._read_wishes()
         if earlier is not None:
             self._read_earlier(earlier)
@@ -212,7 +213,7 @@ class StatedTables:
                 return "is an alternative to"
             if not (self._links_allow(first, second) and self._links_allow(second, first)):
                 return "is not linked to"
-        if self._conflicts and frozenset((first.course, second.course)) in self._conflicts:
+        if self.conflicts and frozenset((first.course, second.course)) in self.conflicts:
             return "conflicts with"
         if first.pool and first.pool == second.pool:
             return "shares its seats with"
@@ -235,6 +236,27 @@ class StatedTables:
             listed = [label_of(name) for name in cells.items(section.linked_to) or ()]
         bound_components = {component_of[label] for label in listed}
         return other.component not in bound_components or other.label in listed
+
+
+class PairKinds:
+    """Numbers pairs of sections, so that `why_not_both` is the same for pairs with one number."""
+
+    def __init__(self, tables: StatedTables) -> None:
+        sections, in_conflict = tables.sections, set[int]().union(*tables.conflicts)
+        self._course = np.array([section.course for section in sections])
+        self._pool = pd.Series([section.pool or None for section in sections]).factorize()[0]
+        self._times = pd.Series([section.meetings for section in sections]).factorize()[0]
+        self._has_conflict = np.array([section.course in in_conflict for section in sections])
+
+    def of(self, one: Ints, other: Ints) -> Longs:
+        """Unrelated sections count only by their times. Any other pair has a number to itself."""
+        n_sections = len(self._course)
+        are_related = self._course[one] == self._course[other]
+        are_related |= (self._pool[one] == self._pool[other]) & (self._pool[one] >= 0)
+        are_related |= self._has_conflict[one] & self._has_conflict[other]
+        by_times = self._times[one] * n_sections + self._times[other]
+        by_name = one.astype(np.int64) * n_sections + other
+        return np.where(are_related, -1 - by_name, by_times)
 
 
 def _stated_or(row: Row, column: str, default: float) -> Any:
