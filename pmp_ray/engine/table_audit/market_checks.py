@@ -231,11 +231,11 @@ def _listed_pairs(
         kind = kinds.of(section[earlier], section[later])
         for one, other in (earlier, later), (later, earlier):
             is_excluded = (rules.excludes[row[one] + word[other]] >> bit[other]) & 1
-            keys = pd.Series(2 * kind + is_excluded).drop_duplicates()
-            first = keys.index.to_numpy()
+            keys = (2 * kind + is_excluded).astype(np.int64)
+            first = np.flatnonzero(~pd.Series(keys).duplicated())
             lower, higher = np.sort([section[one[first]], section[other[first]]], axis=0).tolist()
             found = zip(lower, higher, (is_excluded[first] == 1).tolist(), strict=True)
-            examples.update(zip(keys.to_numpy().tolist(), found, strict=True))
+            examples.update(zip(keys[first].tolist(), found, strict=True))
     return iter(examples.values())
 
 
