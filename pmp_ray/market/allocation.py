@@ -165,3 +165,9 @@ class Allocation:
     def value_to_beat(self) -> Floats:
         """For each student, the value above which she strictly prefers a schedule to her own."""
         return floats(self.value + INDIFFERENCE * np.abs(self.value))
+
+
+def market_seats(allocation: Allocation) -> Ints:
+    """Seats × (student, offering), those in shared pools included."""
+    entries, held = allocation.market.entries, allocation.share > 0
+    return ints(np.column_stack([entries.student[held], entries.course[held]]))

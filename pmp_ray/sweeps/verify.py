@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pmp_ray.audit import Audit, Finding, audit, audit_feasibility
@@ -19,7 +18,7 @@ from pmp_ray.engine.sources import StatedSource
 from pmp_ray.engine.stored_rows import CHECKSUMS, StoredAllocation
 from pmp_ray.engine.table_audit import TableAudit
 from pmp_ray.errors import InputError
-from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.allocation import Allocation, market_seats
 from pmp_ray.market.build_rules import NO_PAIRS
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 from pmp_ray.progress import Progress, silent
@@ -171,9 +170,7 @@ def _audit_seed(
         result = audit(allocation, draw.lottery, mechanism, engine.settings.max_budget_shift)
         if tables is not None and not (allocation.share % 1).any():
             checks_capacity = is_as_built and Promise.CAPACITY in mechanism.promises
-            entries, held = allocation.market.entries, allocation.share > 0
-            chosen = np.column_stack([entries.student[held], entries.course[held]])
-            seats = chosen, allocation.market.pinned, NO_PAIRS
+            seats = market_seats(allocation), allocation.market.pinned, NO_PAIRS
             result.checks.update(tables.of_seats(*seats, checks_capacity))
         result.checks.update(of_market)
         yield name, stored[name].before(result)

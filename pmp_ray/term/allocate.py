@@ -21,7 +21,7 @@ from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.engine.table_audit import TableAudit
 from pmp_ray.errors import InputError, RunError, check_choice
-from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.allocation import Allocation, market_seats
 from pmp_ray.market.build_rules import NO_PAIRS
 from pmp_ray.market.market import Market
 from pmp_ray.measures.comparable import empty_envy_note
@@ -36,7 +36,7 @@ from pmp_ray.tables.build.earlier_seats import under_todays_names
 from pmp_ray.tables.build.read_term import ReadTerm
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.term import later_round
-from pmp_ray.term.fill import fill_seats, market_seats
+from pmp_ray.term.fill import fill_seats
 from pmp_ray.term.tables import Seating, TermTables
 from pmp_ray.university.university import limits_or
 

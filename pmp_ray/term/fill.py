@@ -5,18 +5,12 @@ from collections import deque
 import numpy as np
 
 from pmp_ray.arrays import Bools, Ints, ints
-from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.allocation import Allocation, market_seats
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.rules import CREDIT_ROUNDING
 from pmp_ray.university.pins import less_seats_taken
 from pmp_ray.university.planner import Planner, schedules_of
 from pmp_ray.university.term import Term
-
-
-def market_seats(allocation: Allocation) -> Ints:
-    """Seats × (student, offering), those in shared pools included."""
-    entries, held = allocation.market.entries, allocation.share > 0
-    return ints(np.column_stack([entries.student[held], entries.course[held]]))
 
 
 def fill_seats(

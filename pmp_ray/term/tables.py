@@ -12,14 +12,13 @@ from pmp_ray.audit import Audit
 from pmp_ray.engine.draw import MarketDraw
 from pmp_ray.engine.engine import Engine
 from pmp_ray.engine.sources import StatedSource
-from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.allocation import Allocation, market_seats
 from pmp_ray.measures.explanations import explain
 from pmp_ray.measures.metrics import Metric
 from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.measures.waitlists import waiting_entries
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.term import later_round
-from pmp_ray.term.fill import market_seats
 from pmp_ray.term.standing import Standings, priority_numbers
 from pmp_ray.term.wording import Wording, as_under_any_mechanism, ruled_out_by_pins
 
