@@ -262,6 +262,12 @@ COMPARE = Setting("compare", 0, whole(0, 100_000), "also compare mechanisms over
 # Fitting a model.
 
 TRUTH = Setting("truth", None, checks.path, "a model to compare the estimates with", is_text=True)
+ELIGIBILITY_TASTE = Setting(
+    "eligibility_taste",
+    False,
+    check_flag,
+    "also estimate a student's taste for the courses that favour her",
+)
 ROUNDS = Setting("rounds", 100, whole(2, 100_000), "simulated terms, held fixed")
 COVARIANCE_DRAWS = Setting(
     "covariance_draws", 1_000, whole(10, 1_000_000), "further terms, for the weights"
