@@ -85,11 +85,17 @@ def probabilistic_serial(plain):
     return eaten
 
 
-def outranks(plain, student, other):
-    return all(plain.level(student, c) >= plain.level(other, c) for c in plain.courses)
+def outranks(plain, student, other, courses=None):
+    courses = plain.courses if courses is None else courses
+    return all(plain.level(student, c) >= plain.level(other, c) for c in courses)
 
 
-def envy_degrees(plain, schedules):
+def envy_degrees(plain, schedules, in_held_courses=False):
+    """By Definition 3, or with `in_held_courses` by the footnote to Theorem 4."""
+
+    def is_compared(student, other):
+        return outranks(plain, student, other, schedules[other] if in_held_courses else None)
+
     def degree(student, theirs):
         own = plain.value(student, schedules[student])
         for size in range(len(theirs) + 1):
@@ -99,7 +105,7 @@ def envy_degrees(plain, schedules):
         return len(theirs)
 
     return [
-        max(degree(s, schedules[other]) for other in plain.students if outranks(plain, s, other))
+        max(degree(s, schedules[other]) for other in plain.students if is_compared(s, other))
         for s in plain.students
     ]
 

@@ -154,12 +154,14 @@ def _instability(allocation: Allocation) -> Iterator[Finding]:
 
 
 def _deep_envy(allocation: Allocation) -> Iterator[Finding]:
-    """Definition 3: the students whose envy is not bounded by a single course.
+    """The students whose envy is not bounded by a single course.
 
-    Theorem 4 promises that there are none if β ≤ 1/(k − 1).
+    Theorem 4 promises that there are none if β ≤ 1/(k − 1). This is the stronger bound of its
+    footnote, which compares priorities only in the courses that the envied student holds.
     """
     market = allocation.market
-    degree, toward = envy(allocation)
+    envied = envy(allocation)
+    degree, toward = envied.held_degree, envied.held_toward
     for student in np.flatnonzero(degree > 1):
         other = market.student_names[toward[student]]
         yield about_student(market, student, f'she envies "{other}" by {degree[student]} courses')

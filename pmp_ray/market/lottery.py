@@ -1,6 +1,6 @@
 """The random draw that breaks ties between students."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,3 +57,9 @@ class Lottery:
     def seniority_order(self, rank: Ints) -> Ints:
         """The students as they register: the highest rank, such as year, and then the luckiest."""
         return ints(order_of_distinct(-(rank.astype(np.int64) * len(rank) + self.number)))
+
+
+def following_rank(lottery: Lottery, rank: Ints) -> Lottery:
+    """The lottery renumbered so that a higher rank, such as a later year, is always luckier."""
+    last_first = lottery.seniority_order(rank)[::-1]
+    return replace(lottery, number=ints(order_of_distinct(last_first)))

@@ -113,19 +113,24 @@ def listed_priorities(
 
 @kernel
 def _look_up(priorities: Priorities, students: Ints, courses: Ints, levels: Ints) -> None:
-    """Fill `levels`: each pair's course is sought by bisection among its group's exceptions."""
+    """Fill `levels` with the level of each (student, course) pair."""
     for pair in range(len(students)):
-        group = priorities.group[students[pair]]
-        low, end = priorities.start[group], priorities.start[group + 1]
-        high = end
-        while low < high:
-            middle = (low + high) >> 1
-            if priorities.course[middle] < courses[pair]:
-                low = middle + 1
-            else:
-                high = middle
-        listed = low < end and priorities.course[low] == courses[pair]
-        levels[pair] = priorities.level[low] if listed else priorities.base[group]
+        levels[pair] = level_in(priorities, priorities.group[students[pair]], courses[pair])
+
+
+@inlined
+def level_in(priorities: Priorities, group: int, course: int) -> int:
+    """The group's level in this course, which is sought by bisection among its exceptions."""
+    low, end = priorities.start[group], priorities.start[group + 1]
+    high = end
+    while low < high:
+        middle = (low + high) >> 1
+        if priorities.course[middle] < course:
+            low = middle + 1
+        else:
+            high = middle
+    is_listed = low < end and priorities.course[low] == course
+    return int(priorities.level[low] if is_listed else priorities.base[group])
 
 
 @inlined

@@ -1,4 +1,7 @@
-"""Schedule envy toward students of weakly lower priority in every course (Definition 3).
+"""Schedule envy toward students of weakly lower priority, in two senses.
+
+Definition 3 compares two students' priorities in every course. The footnote to Theorem 4 compares
+them only in the courses that the envied student holds, and so counts more envy.
 
 A student values another's schedule by the best part of it that she could take herself; courses
 that she does not want count as zero. Her degree of envy is the most courses that must be removed
@@ -14,7 +17,7 @@ from pmp_ray.arrays import Bools, Floats, Ints, group_by
 from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
-from pmp_ray.market.priorities import Priorities, never_below
+from pmp_ray.market.priorities import Priorities, level_in, never_below
 from pmp_ray.market.rules import Rules
 from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, most_added_by, new_menu
 from pmp_ray.measures.holdings import Holdings, holdings_of
@@ -22,10 +25,14 @@ from pmp_ray.measures.violations import tempting_entries
 
 
 class Envy(NamedTuple):
-    """For each student, how far she envies those of weakly lower priority in every course."""
+    """For each student, how far she envies those of weakly lower priority."""
 
+    # By Definition 3.
     degree: Ints  # 0 if she envies nobody, and 1 if her envy is bounded by one course
     toward: Ints  # a student whom she envies to that degree, or -1
+    # The same, with priorities compared only in the courses that the other holds.
+    held_degree: Ints
+    held_toward: Ints
 
 
 class _View(NamedTuple):
@@ -76,6 +83,8 @@ def envy(allocation: Allocation) -> Envy:
     result = Envy(
         degree=np.zeros(market.n_students, np.int32),
         toward=np.full(market.n_students, -1, np.int32),
+        held_degree=np.zeros(market.n_students, np.int32),
+        held_toward=np.full(market.n_students, -1, np.int32),
     )
     _, students_by_group = group_by(market.priorities.group, n_groups)
     _measure(
@@ -131,8 +140,12 @@ def _measure(
                 if view.seen_by[other] == student:
                     continue
                 view.seen_by[other] = student
-                if not _outranks(priorities, student, other, view):
-                    continue
+                in_every_course = _outranks(priorities, student, other, view)
+                if not in_every_course:
+                    if total - largest * (result.held_degree[student] > 0) <= to_beat[student]:
+                        continue
+                    if not _outranks_in_held_courses(priorities, holdings, student, other):
+                        continue
                 count = _line_up(holdings, other, view)
                 if rules is None:
                     degree = _degree(count, entries.max_courses[student], to_beat[student], view)
@@ -140,8 +153,10 @@ def _measure(
                     degree = _degree_under_rules(
                         entries, rules, student, count, to_beat[student], menu, view
                     )
-                if degree > result.degree[student]:
+                if in_every_course and degree > result.degree[student]:
                     result.degree[student], result.toward[student] = degree, other
+                if degree > result.held_degree[student]:
+                    result.held_degree[student], result.held_toward[student] = degree, other
         for entry in her_entries:
             view.most_added[entries.course[entry]] = 0.0
 
@@ -164,6 +179,19 @@ def _outranks(priorities: Priorities, student: int, other: int, view: _View) -> 
         view.compared_with[other_group] = group
         view.outranked[other_group] = never_below(priorities, group, other_group)
     return bool(view.outranked[other_group])
+
+
+@inlined
+def _outranks_in_held_courses(
+    priorities: Priorities, holdings: Holdings, student: int, other: int
+) -> bool:
+    """Whether her priority is at least the other's in each course that the other holds."""
+    group, other_group = priorities.group[student], priorities.group[other]
+    for seat in range(holdings.start[other], holdings.start[other + 1]):
+        course = holdings.course[seat]
+        if level_in(priorities, group, course) < level_in(priorities, other_group, course):
+            return False
+    return True
 
 
 @inlined

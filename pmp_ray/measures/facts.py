@@ -1,7 +1,7 @@
 """What a measure may ask about an allocation, and how to sum or average it by year."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
 from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.market import INDIFFERENCE
-from pmp_ray.measures.envy import envy
+from pmp_ray.measures.envy import Envy, envy
 
 # The paper's tables run to five courses and five seats, whatever k is.
 TABLE_WIDTH = 5
@@ -17,6 +17,16 @@ TABLE_WIDTH = 5
 
 class DoesNotApply(Exception):
     """A measure asked for a benchmark or for prices, and the allocation has none."""
+
+
+class Definitions(NamedTuple):
+    """Which of two definitions some measures follow. The defaults are the paper's text."""
+
+    violations_in_held_courses: bool = False  # see `violated_entries`
+    envy_by_footnote: bool = False  # whether `envy_pct` and its degrees follow Theorem 4's footnote
+
+
+BY_THE_TEXT = Definitions()
 
 
 class Facts:
@@ -29,9 +39,12 @@ class Facts:
     """
 
     def __init__(
-        self, allocation: Allocation, benchmark: Allocation | None, counts_held_courses: bool
+        self,
+        allocation: Allocation,
+        benchmark: Allocation | None,
+        definitions: Definitions = BY_THE_TEXT,
     ) -> None:
-        self.counts_held_courses = counts_held_courses  # see `violated_entries`
+        self.definitions = definitions
         self.allocation, self.market = allocation, allocation.market
         self.benchmark_if_any = benchmark
         self._year = self.market.year.astype(np.intp)
@@ -56,10 +69,15 @@ class Facts:
         return range(max(self.market.largest_schedule, TABLE_WIDTH) + 1)
 
     @cached_property
+    def envy(self) -> Envy:
+        return envy(self.allocation)
+
+    @cached_property
     def envy_degree(self) -> Ints:
         """For each student, how many courses must go from another's schedule to end her envy."""
+        degree = self.envy.held_degree if self.definitions.envy_by_footnote else self.envy.degree
         # Shares can spread over more than k courses; the last degree takes those in.
-        return ints(np.minimum(envy(self.allocation).degree, self.course_counts[-1]))
+        return ints(np.minimum(degree, self.course_counts[-1]))
 
     @cached_property
     def preference(self) -> NDArray[np.int8]:

@@ -16,7 +16,15 @@ import numpy as np
 from pmp_ray.arrays import Floats, Ints, floats
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.measures.comparable import comparable_pairs_pct
-from pmp_ray.measures.facts import TABLE_WIDTH, DoesNotApply, Facts, change_pct, ratio
+from pmp_ray.measures.facts import (
+    BY_THE_TEXT,
+    TABLE_WIDTH,
+    Definitions,
+    DoesNotApply,
+    Facts,
+    change_pct,
+    ratio,
+)
 from pmp_ray.measures.violations import violated_entries
 
 # With more levels than this, as under a strict order, a row for each would say nothing.
@@ -52,7 +60,13 @@ class Metric(NamedTuple):
 
 MEASURES: dict[str, Measure] = {}
 # Those of any allocation, or against a benchmark, that cannot be taken without the priorities.
-OF_PRIORITIES = ("envy_pct", "envy_N_pct", "comparable_pairs_pct", "priority_violation_pct")
+OF_PRIORITIES = (
+    "envy_pct",
+    "envy_N_pct",
+    "envy_held_pct",
+    "comparable_pairs_pct",
+    "priority_violation_pct",
+)
 
 
 def measure(
@@ -60,11 +74,11 @@ def measure(
     benchmark: Allocation | None = None,
     names: Collection[str] = MEASURES,
     *,
-    counts_held_courses: bool = False,
+    definitions: Definitions = BY_THE_TEXT,
 ) -> list[Metric]:
     """The metrics of the measures with these names. One that is undefined is left out."""
     measures = [built_in for built_in in MEASURES.values() if built_in.name in names]
-    return take_measures(measures, Facts(allocation, benchmark, counts_held_courses))
+    return take_measures(measures, Facts(allocation, benchmark, definitions))
 
 
 def take_measures(measures: Iterable[Measure], facts: Facts) -> list[Metric]:
@@ -130,6 +144,11 @@ def _envy_by_degree(facts: Facts) -> dict[int, Floats]:
     return facts.pct_by_count(facts.envy_degree)
 
 
+@_measure("envy_held_pct", "Any envy, by priority in the courses held (%)")
+def _any_envy_by_footnote(facts: Facts) -> Floats:
+    return facts.pct(facts.envy.held_degree > 0)
+
+
 @_measure("comparable_pairs_pct", "Pairs of students that envy compares (%)")
 def _comparable_pairs(facts: Facts) -> float:
     return comparable_pairs_pct(facts.market)
@@ -137,7 +156,8 @@ def _comparable_pairs(facts: Facts) -> float:
 
 @_measure("priority_violation_pct", "Priority violation (%)")
 def _priority_violation(facts: Facts) -> Floats:
-    return facts.pct(facts.has_any(violated_entries(facts.allocation, facts.counts_held_courses)))
+    violated = violated_entries(facts.allocation, facts.definitions.violations_in_held_courses)
+    return facts.pct(facts.has_any(violated))
 
 
 # Against the benchmark.

@@ -132,6 +132,16 @@ def test_a_priority_violation_is_caught():
     assert found["The allocation is approximately stable"] == [("0", "0")]
 
 
+def test_envy_that_only_the_footnote_to_theorem_4_counts_is_caught():
+    # Student 1 is ahead only in C, which she does not hold. So Definition 3 compares neither.
+    plain = Plain([{A: 2, B: 2}] * 2, [1] * 3, [2, 2], levels={(1, C): 2})
+    assert planted(plain, [set(), {A, B}], [0] * 3)["Envy is bounded by one course"] == [
+        ("0", None)
+    ]
+    ahead_in_b = replace(plain, levels={(1, B): 2})
+    assert "Envy is bounded by one course" not in planted(ahead_in_b, [set(), {A, B}], [0] * 3)
+
+
 def test_envy_by_two_courses_and_a_schedule_too_long_are_caught():
     plain = Plain([{A: 2, B: 2, C: 2}] * 2, [1] * 3, [2, 2])
     found = planted(plain, [set(), {A, B, C}], [0] * 3)

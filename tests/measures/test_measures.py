@@ -27,8 +27,9 @@ def violated(allocation):
 @given(any_market)
 def test_envy_agrees_with_all_pairs(plain):
     schedules = any_schedules(plain)
-    degrees = envy(allocation_of(plain.market(), schedules)).degree
-    assert degrees.tolist() == reference.envy_degrees(plain, schedules)
+    found = envy(allocation_of(plain.market(), schedules))
+    assert found.degree.tolist() == reference.envy_degrees(plain, schedules)
+    assert found.held_degree.tolist() == reference.envy_degrees(plain, schedules, True)
 
 
 @given(any_market)
@@ -41,7 +42,7 @@ def test_violations_agree_with_all_pairs(plain):
 @given(markets())
 def test_shares_are_measured_ex_ante(plain):
     allocation = mechanism("ps_reserves").run(plain.market(), plain.lottery())
-    own, envious, wronged = shares(allocation), set(), set()
+    own, envious, envious_by_footnote, wronged = shares(allocation), set(), set(), set()
     for student in plain.students:
         value, utility = (
             reference.expected_value(plain, student, own[student]),
@@ -51,6 +52,9 @@ def test_shares_are_measured_ex_ante(plain):
             theirs = reference.expected_value(plain, student, own[other])
             if reference.outranks(plain, student, other) and theirs > value + 1e-7:
                 envious.add(student)
+            held = [course for course, share in own[other].items() if share > 0]
+            if reference.outranks(plain, student, other, held) and theirs > value + 1e-7:
+                envious_by_footnote.add(student)
             for course in own[other].keys() & utility.keys():
                 # She swaps a crumb of her worst share, or of nothing, for a crumb of this one.
                 more = {**own[student], course: min(own[student].get(course, 0) + 1e-3, 1)}
@@ -58,6 +62,7 @@ def test_shares_are_measured_ex_ante(plain):
                 if gains and plain.level(student, course) > plain.level(other, course):
                     wronged.add(student)
     assert set(np.flatnonzero(envy(allocation).degree)) == envious
+    assert set(np.flatnonzero(envy(allocation).held_degree)) == envious_by_footnote
     assert violated(allocation) == wronged
 
 

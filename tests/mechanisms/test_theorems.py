@@ -97,7 +97,9 @@ def test_a_swap_that_helps_both_is_an_inefficiency_unless_it_goes_against_priori
 
 @given(markets() | markets(ties=True))
 def test_theorem_4_envy_is_bounded_by_one_course(plain):
-    assert max(reference.envy_degrees(plain, held(pmp(plain)))) <= 1
+    schedules = held(pmp(plain))
+    assert max(reference.envy_degrees(plain, schedules)) <= 1
+    assert max(reference.envy_degrees(plain, schedules, in_held_courses=True)) <= 1
 
 
 @given(markets(reserves=False))

@@ -94,6 +94,7 @@ def test_measures_agree_with_all_pairs(plain):
     own = [plain.best(s, rng.choice(list(plain.schedules(s)))) for s in plain.students]
     allocation = allocation_of(plain.market(), own)
     assert envy(allocation).degree.tolist() == reference.envy_degrees(plain, own)
+    assert envy(allocation).held_degree.tolist() == reference.envy_degrees(plain, own, True)
     assert set(
         allocation.market.entries.student[violated_entries(allocation)]
     ) == reference.violations(plain, own)
