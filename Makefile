@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The tests already fill every core, and numpy's idle threads would spin beside them.
 test bounds test-oldest soak: export OMP_NUM_THREADS = 1
 
-.PHONY: sweep test bounds test-oldest soak lint bytecode docs ui standin standin-fit bench
+.PHONY: sweep test bounds test-oldest soak lint bytecode docs ui standin standin-fit ensemble ensemble-fit bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
@@ -57,6 +57,12 @@ standin: $(READY)
 
 standin-fit: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pmp_ray.standin.paper.fit
+
+ensemble: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pmp_ray.standin.ensemble
+
+ensemble-fit: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pmp_ray.standin.ensemble.fit
 
 bench: $(READY) .venv-peers
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pmp_ray.errors import check_choice
+from pmp_ray.errors import InputError, check_choice
+from pmp_ray.standin import ensemble
 from pmp_ray.standin.enlarge import enlarge
 from pmp_ray.university import snapshot
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
 SIZES = ("paper", "tiny", "large", "known")
-FITTED_TO_PRICES = ("paper", "large")  # the paper's table D.1 is no test of these
+FITTED_TO_PRICES = ("paper", "large", ensemble.NAME)  # the paper's table D.1 is no test of these
 
 
 def standin(size: str = "paper") -> tuple[University, UtilityModel]:
@@ -20,6 +21,11 @@ def standin(size: str = "paper") -> tuple[University, UtilityModel]:
     `paper` and `known` have 6,023 students and 756 courses, `tiny` 480 and 60, and `large` is ten
     times `paper`.
     """
+    if size == ensemble.NAME:
+        raise InputError(
+            f"university: the ensemble is {len(ensemble.MEMBERS)} universities, and only a sweep "
+            f"with no model= runs over several. Choose from {', '.join(SIZES)}."
+        )
     check_choice("university", size, SIZES)
     if size == "large":
         return enlarge(*standin("paper"), copies=10, name=size)

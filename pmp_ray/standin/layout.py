@@ -42,13 +42,15 @@ class Tastes(NamedTuple):
     of_groups: Floats | float = 1.0  # colleges × years × courses: each group's own, if it has any
 
 
-def lay_out(profile: Profile, seed: Seed) -> Campus:
+def lay_out(
+    profile: Profile, seed: Seed, courses_per_department: int = COURSES_PER_DEPARTMENT
+) -> Campus:
     """Create the profile's students, courses and departments, and give each course a size."""
     students = _fit_margins(profile.students_by_college, profile.students_by_year)
     n_years, n_students = students.shape[1], int(students.sum())
     college, year = np.divmod(np.repeat(np.arange(students.size), students.ravel()), n_years)
     course_college = ints(np.repeat(np.arange(len(profile.colleges)), profile.courses_by_college))
-    n_departments = -(-np.array(profile.courses_by_college) // COURSES_PER_DEPARTMENT)
+    n_departments = -(-np.array(profile.courses_by_college) // courses_per_department)
     n_departments = np.maximum(n_departments, 2)
     first_department = np.cumsum(n_departments) - n_departments
     rng = seed.stream("departments")

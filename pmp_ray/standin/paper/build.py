@@ -7,7 +7,7 @@ import numpy as np
 from pmp_ray.arrays import Floats
 from pmp_ray.randomness import Seed
 from pmp_ray.standin.paper.estimator import SimulatedTerms, estimate_z, model_with
-from pmp_ray.standin.paper.knobs import Knobs
+from pmp_ray.standin.paper.knobs import UNFITTED, Assumptions, Knobs
 from pmp_ray.standin.paper.term import (
     invent_term,
     shortfall,
@@ -34,17 +34,24 @@ def layout_seed(number: int) -> Seed:
     return Seed(number, "paper stand-in")
 
 
-def build(knobs: Knobs, seed: Seed, rounds: int = ROUNDS, *, with_reserves: bool = True) -> Built:
+def build(
+    knobs: Knobs,
+    seed: Seed,
+    rounds: int = ROUNDS,
+    *,
+    assumed: Assumptions = UNFITTED,
+    with_reserves: bool = True,
+) -> Built:
     """Invent a term with these knobs, and estimate its model.
 
     `with_reserves=False` estimates z as though no seat had been reserved.
     """
-    invented = invent_term(knobs, seed)
+    invented = invent_term(knobs, seed, assumed)
     university = with_the_papers_count_of_adjusted_courses(invented)
     seats = adjusted_reserves(university)
     if not with_reserves:
         seats = np.zeros_like(seats)
     terms = SimulatedTerms(university, rounds, seed)
-    z = estimate_z(university, terms, seats, seed)
+    z = estimate_z(university, terms, seats, seed, assumed.mean_extra_z)
     adjusted = int(np.count_nonzero(shortfall(invented) > 0))
     return Built(university, model_with(z), terms.moments(z, seats), adjusted)

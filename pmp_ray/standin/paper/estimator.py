@@ -22,9 +22,7 @@ from pmp_ray.university.university import University
 
 CHOICE_SET_SIZE = 80
 JUST_FULL = 0.5  # the mean of empty seats at which a course counts as just filling
-# The paper tells full courses apart by how early they fill, which an invented term cannot know.
-# Each gets this much more z than just fills it, and an exponential draw with this mean.
-LEAST_EXTRA, MEAN_EXTRA = 0.1, 0.5
+LEAST_EXTRA = 0.1  # a full course gets this much more z than just fills it, and a random part too
 STEPS, STEPS_AFTER_EXTRA = 22, 8
 # A step is a gain times the log of the gap. The gain grows while z keeps its direction, and
 # shrinks when it turns; the first suits a course with room, whose enrolment grows as exp(2z).
@@ -65,7 +63,11 @@ def model_with(z: Floats) -> UtilityModel:
 
 
 def estimate_z(
-    university: University, terms: SimulatedTerms, reserved_seats: Ints, seed: Seed
+    university: University,
+    terms: SimulatedTerms,
+    reserved_seats: Ints,
+    seed: Seed,
+    mean_extra: float,
 ) -> Floats:
     """Each course's z, moved until its mean enrolment in `terms` is the university's."""
     n_courses = len(university.courses)
@@ -76,7 +78,8 @@ def estimate_z(
     last_gap = np.zeros(n_courses)
     for step in range(STEPS + STEPS_AFTER_EXTRA):
         if step == STEPS:
-            z = z + full * (LEAST_EXTRA + seed.stream("early").exponential(MEAN_EXTRA, n_courses))
+            extra = LEAST_EXTRA + seed.stream("early").exponential(mean_extra, n_courses)
+            z = z + full * extra
         simulated = terms.moments(floats(z), reserved_seats)[-n_courses:]
         gap = np.log((target + 0.1) / (simulated + 0.1)) * ~(full & (step >= STEPS))
         gain *= np.where(

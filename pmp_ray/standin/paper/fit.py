@@ -10,26 +10,24 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-from scipy.optimize import lsq_linear
-from scipy.stats import qmc
 
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.randomness import Seed
+from pmp_ray.standin.knob_search import best_position, points_near, regression, values_at
 from pmp_ray.standin.paper.build import build, layout_seed
 from pmp_ray.standin.paper.knobs import FITTED, HIGHEST, LOWEST, Knobs
-from pmp_ray.standin.paper.targets import targets
+from pmp_ray.standin.paper.targets import scaled_gaps, targets
 
 # How far each step's trials reach, as a share of each knob's range. It starts in the middle.
 ON_ANY_LAYOUT, ON_THE_SHIPPED = (0.3, 0.25, 0.2), (0.15, 0.15, 0.1, 0.1)
 AVERAGED = 2  # the last steps, whose results differ mostly by noise
-RELUCTANCE = 2.0  # a knob moves its whole reach only to gain the square of this
 TRIALS = 40  # three for each slope
 ROUNDS = 8  # simulated terms in a trial's estimate of z: enough for a table of means
 
 
 def _knobs(position: Floats) -> Knobs:
     """The knobs at this position, which has each one's place in its range, between 0 and 1."""
-    return Knobs(*np.round(floats(LOWEST) + position * np.subtract(HIGHEST, LOWEST), 2).tolist())
+    return Knobs(*values_at(position, floats(LOWEST), floats(HIGHEST)))
 
 
 def _gaps(number: int, position: Floats) -> Floats:
@@ -37,7 +35,7 @@ def _gaps(number: int, position: Floats) -> Floats:
     is_early = number < TRIALS * len(ON_ANY_LAYOUT)
     seed = Seed(number, "stand-in trial") if is_early else layout_seed(0)
     trial = targets(build(_knobs(position), seed, ROUNDS), [Seed(number, "stand-in trial market")])
-    return floats(np.concatenate([target.gaps / target.scale for target in trial]))
+    return scaled_gaps(trial)
 
 
 def fit() -> Knobs:
@@ -47,21 +45,12 @@ def fit() -> Knobs:
     centres = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
         for step, reach in enumerate(ON_ANY_LAYOUT + ON_THE_SHIPPED):
-            low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
-            points = qmc.scale(qmc.LatinHypercube(len(centre), seed=rng).random(TRIALS), low, high)
+            points = points_near(centre, reach, TRIALS, rng)
             numbers = range(step * TRIALS, (step + 1) * TRIALS)
-            gaps = np.array(list(workers.map(_gaps, numbers, points)))
-            design = np.column_stack([np.ones(TRIALS), points])
-            (intercept, *slopes), *_ = np.linalg.lstsq(design, gaps)
-            pull = RELUCTANCE / reach
-            matrix = np.vstack([np.transpose(slopes), pull * np.eye(len(centre))])
-            best = lsq_linear(matrix, np.concatenate([-intercept, pull * centre]), (low, high))
-            centre = best.x
+            gaps = floats(list(workers.map(_gaps, numbers, points)))
+            centre = best_position(regression(points, gaps), centre, reach)
             centres.append(centre)
-            print(
-                f"Step {step + 1}: expected cost {2 * best.cost:.0f} at {_knobs(centre)}",
-                flush=True,
-            )
+            print(f"Step {step + 1}: {_knobs(centre)}", flush=True)
     return _knobs(floats(np.mean(centres[-AVERAGED:], axis=0)))
 
 

@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
+from pmp_ray.standin.layout import COURSES_PER_DEPARTMENT
+
 FITTED = Path(__file__).with_name("knobs.json")
 
 
@@ -25,6 +27,24 @@ class Knobs(NamedTuple):
     for_youngest: float  # that a course reserves only for the youngest year that takes it
     for_all_departments: float  # that a single year's reservation admits every department
 
+
+class Assumptions(NamedTuple):
+    """Four more such numbers. `paper` takes these values unfitted, and the ensemble fits them.
+
+    The first two move the results more than any of the `Knobs`.
+    """
+
+    # A reservation admits departments until so many students are eligible for each of its seats.
+    # The paper's choice sets need at least two.
+    eligible_per_seat: float = 2
+    # The paper tells full courses apart by how early they fill, which an invented term cannot know.
+    # So each gets more z than just fills it, by an exponential draw with this mean.
+    mean_extra_z: float = 0.5
+    courses_per_department: float = COURSES_PER_DEPARTMENT
+    senior_is_full: float = 0  # the weight of its takers' mean year, for being full
+
+
+UNFITTED = Assumptions()
 
 # The range that the fit may search.
 LOWEST = Knobs(2, 0, 0.1, 0.15, 0, -4, 0, 0, -6, -6, -6, 0, 0)

@@ -10,7 +10,7 @@ from pmp_ray.arrays import Bools, Floats, Ints, floats, group_by, ints, order_of
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import layout
-from pmp_ray.standin.paper.knobs import Knobs
+from pmp_ray.standin.paper.knobs import UNFITTED, Assumptions, Knobs
 from pmp_ray.standin.published import PAPER
 from pmp_ray.university.hall import capacities_needed
 from pmp_ray.university.university import Enrollments, University
@@ -20,15 +20,14 @@ MOST_OF_A_GROUP = 0.7  # in one course, so that every seat can find a student wi
 OUTSIDE_SHAPE = 1.0  # of a college's taste for outside courses; the tables hardly depend on it
 LEAST_TASTE = 1e-4  # so that the margins can always be met
 TAKES_IT = 0.1  # the share of a course's seats from which a year counts among its takers
-ELIGIBLE_PER_SEAT = 2  # the paper's choice sets need this many for each reserved seat
 
 
-def invent_term(knobs: Knobs, seed: Seed) -> University:
+def invent_term(knobs: Knobs, seed: Seed, assumed: Assumptions = UNFITTED) -> University:
     """Invent a university with capacities, reservations and enrolments that meet the tables.
 
     Its count of courses that break their reserves is whatever the knobs make it.
     """
-    campus = layout.lay_out(PAPER, seed)
+    campus = layout.lay_out(PAPER, seed, round(assumed.courses_per_department))
     size, n_years = campus.size, len(campus.university.years)
 
     def ranked(purpose: str, leaning: Floats) -> Ints:
@@ -44,7 +43,9 @@ def invent_term(knobs: Knobs, seed: Seed) -> University:
     seats = _whole_seats(expected, campus, seed.stream("rounding"))
     year_share = seats.reshape(-1, n_years, len(size)).sum(axis=0) / size
 
-    by_fullness = ranked("full", knobs.large_is_full * np.log(size))
+    mean_year = np.arange(n_years) @ year_share
+    fullness = knobs.large_is_full * np.log(size) + assumed.senior_is_full * mean_year
+    by_fullness = ranked("full", floats(fullness))
     candidates = by_fullness[np.isin(by_fullness, layout.could_fill(size))]
     full = np.isin(np.arange(len(size)), candidates[: PAPER.full_courses])
     capacity = layout.capacities(PAPER, size, full, seed.stream("capacities"))
@@ -58,7 +59,8 @@ def invent_term(knobs: Knobs, seed: Seed) -> University:
     leaning += knobs.last_year_is_reserved * year_share[-1]
     by_wish = ranked("reserved", floats(leaning))
     totals = layout.reserved_totals(PAPER, capacity, floats(-order_of_distinct(by_wish)))
-    rows = list(_reservations(campus, knobs, totals, year_share, seed.stream("reservations")))
+    rng = seed.stream("reservations")
+    rows = list(_reservations(campus, knobs, assumed, totals, year_share, rng))
     university = replace(layout.with_reservations(campus.university, rows), capacity=capacity)
     order = Lottery.draw(len(university.students), seed).seniority_order(university.year)
     return replace(
@@ -109,7 +111,12 @@ def _whole_seats(expected: Floats, campus: layout.Campus, rng: np.random.Generat
 
 
 def _reservations(
-    campus: layout.Campus, knobs: Knobs, totals: Ints, year_share: Floats, rng: np.random.Generator
+    campus: layout.Campus,
+    knobs: Knobs,
+    assumed: Assumptions,
+    totals: Ints,
+    year_share: Floats,
+    rng: np.random.Generator,
 ) -> Iterator[tuple[int, int, Bools, Bools]]:
     """Invent each course's reservations, as rows for `layout.with_reservations`.
 
@@ -131,7 +138,7 @@ def _reservations(
         nearest_first = order_of_distinct(distance + rng.random(len(college)))
         for seats, years in split:
             eligible = np.cumsum((head_count @ years)[nearest_first])
-            count = 1 + np.searchsorted(eligible, ELIGIBLE_PER_SEAT * seats)
+            count = 1 + np.searchsorted(eligible, assumed.eligible_per_seat * seats)
             is_for_all = rng.random() < knobs.for_all_departments and not years.all()
             yield course, seats, (order_of_distinct(nearest_first) < count) | is_for_all, years
 
