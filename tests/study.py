@@ -30,6 +30,10 @@ def pmp_again(market, lottery):
     return solve(market, lottery)
 
 
+def da_again(market, lottery):
+    return solve(market, lottery, "da_stb")
+
+
 def by_gpa(pairs):
     return pairs.student_gpa
 

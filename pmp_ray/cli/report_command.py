@@ -3,6 +3,7 @@
 from pmp_ray.reporting.cautions import cautions_of
 from pmp_ray.reporting.lead import lead_of
 from pmp_ray.reporting.report import PAGE, make_report, write_report
+from pmp_ray.reporting.reproduction import Reproduction
 from pmp_ray.reporting.terminal import progress_display, show
 from pmp_ray.reporting.terminal_tables import describe_university
 from pmp_ray.settings.request import Request
@@ -21,10 +22,11 @@ def run(requests: list[Request]) -> int:
         with progress_display() as progress:
             write_report(make_report(summary, progress), sweep.id, folder)
         lead = lead_of(summary, summary.cells[0])
-        show(
-            describe_university(sweep.university),
-            f"\n{summary.names.label(summary.cells[0])}: {lead.headline}.",
-        )
+        show(describe_university(sweep.university))
+        reproduction = Reproduction.of(summary)
+        if reproduction.leads:
+            show(f"\n{reproduction.headline}.", *reproduction.sentences)
+        show(f"\n{summary.names.label(summary.cells[0])}: {lead.headline}.")
         cautions = [f"Note: {caution}" for caution in cautions_of(summary, summary.cells[0])]
         show(
             *lead.sentences,

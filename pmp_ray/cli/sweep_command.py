@@ -3,6 +3,7 @@
 from contextlib import closing
 
 from pmp_ray.cli.stopping import resumable
+from pmp_ray.engine.cell import AXES
 from pmp_ray.engine.engine import Job
 from pmp_ray.library.sweeping import FinishedSweep, run_sweeps
 from pmp_ray.reporting.terminal import command_line, show
@@ -34,8 +35,9 @@ def _show_next_steps(finished: FinishedSweep) -> None:
 
 def _reproduce(request: Request, output: str, job: Job) -> str:
     """The command that runs one job again, in one process."""
+    axes = {axis: getattr(job.cell, axis) for axis in AXES}
     narrowed = {
-        **{axis: "null" if value is None else value for axis, value in vars(job.cell).items()},
+        **{axis: "null" if value is None else value for axis, value in axes.items()},
         "first_seed": job.seed,
         "seeds": 1,
         "mechanisms": f"[{','.join(job.mechanisms)}]",

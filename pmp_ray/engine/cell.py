@@ -23,6 +23,7 @@ PRIORITIES = {
     OWN_PRIORITIES: "Own priorities",
 }
 BASE = keys.SCENARIO.default  # the scenario in which nothing is changed
+UNIVERSITY = "university"  # the field of a cell, and the column, for one of the ensemble
 FORMATS = {"utilities": "utilities reported", "ranks": "ranks only"}
 
 
@@ -91,6 +92,9 @@ class Cell:
     report_format: str = _axis(keys.REPORT_FORMAT, str, "What students report", "{}", FORMATS)
     scenario: str = _axis(keys.SCENARIO, str, "Scenario", "scenario {}", {BASE: BASE})
 
+    # Not an axis: a sweep over the ensemble runs each cell in every one of its universities.
+    university: str | None = None
+
     def __post_init__(self) -> None:
         for name, axis in AXES.items():
             value = getattr(self, name)
@@ -102,7 +106,7 @@ class Cell:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Cell":
         """Read a stored cell. An axis that it does not mention takes its default."""
-        unknown = stored.keys() - AXES.keys()
+        unknown = stored.keys() - {*AXES, UNIVERSITY}
         if unknown:
             name = min(unknown)
             raise InputError(f"These results have an axis {name} that this pmp-ray lacks. Upgrade.")
@@ -113,14 +117,21 @@ class Cell:
         """The axes that tell this cell apart, with their values."""
         return {
             name: value
-            for name, value in asdict(self).items()
-            if value is not None and (AXES[name].of_the_paper or value != DEFAULTS[name])
+            for name, value in vars(self).items()
+            if name in AXES and value is not None
+            if AXES[name].of_the_paper or value != DEFAULTS[name]
         }
+
+    @property
+    def pooled(self) -> "Cell":
+        """The cell over all of the ensemble's universities, as reports show it."""
+        return self if self.university is None else replace(self, university=None)
 
     @property
     def key(self) -> str:
         """A name for files and runs."""
-        return "-".join(self.key_parts())
+        key = "-".join(self.key_parts())
+        return key if self.university is None else f"{key}-{self.university}"
 
     def key_parts(self, without: str | None = None) -> list[str]:
         """The words of `key`, one for each named axis but `without`."""
@@ -131,7 +142,8 @@ class Cell:
         ]
 
     def __str__(self) -> str:
-        return " ".join(f"{name}={value}" for name, value in self.named.items())
+        axes = " ".join(f"{name}={value}" for name, value in self.named.items())
+        return axes if self.university is None else f"{axes} in {self.university}"
 
     def values(self, largest_schedule: int | None) -> dict[str, Any]:
         """The axes as rows and figures show them: a default such as 1/(k − 1) is a number."""
@@ -153,8 +165,10 @@ class Cell:
         return replace(self, **spelt_out)
 
 
-AXES: dict[str, Axis] = {axis.name: axis.metadata["axis"] for axis in fields(Cell)}
-DEFAULTS: dict[str, Any] = {axis.name: axis.default for axis in fields(Cell)}
+AXES: dict[str, Axis] = {
+    axis.name: axis.metadata["axis"] for axis in fields(Cell) if axis.name != UNIVERSITY
+}
+DEFAULTS: dict[str, Any] = {name: getattr(Cell, name) for name in AXES}
 # What the axes are where the preferences are stated, and no model draws them.
 WITHOUT_MODEL: dict[str, Any] = {name: None for name, axis in AXES.items() if axis.needs_model}
 

@@ -5,11 +5,12 @@ import shlex
 from collections.abc import Mapping
 from pathlib import Path
 
+from pmp_ray.engine.ensemble import EnsembleSource
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import ModelSource, Source, StatedSource
-from pmp_ray.errors import InputError
+from pmp_ray.errors import InputError, check_choice
 from pmp_ray.settings.request import Request
-from pmp_ray.standin import standin, standin_name
+from pmp_ray.standin import SIZES, ensemble, standin, standin_name
 from pmp_ray.storage.model_files import about_model, load_model
 from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.tables.build.read_university import read_university
@@ -54,6 +55,16 @@ def choose_source(request: Request, settings: Settings) -> Source:
         name = standin_name(fitted_to) or name
     university, _ = standin(name)
     return under_fitted_model(university, request, settings)
+
+
+def choose_sweep_source(request: Request, settings: Settings) -> Source:
+    """The source of a sweep, which may also be the ensemble."""
+    names_other_data = request["input"] is not None or request["model"] is not None
+    if request["university"] == ensemble.NAME and not names_other_data:
+        return EnsembleSource.of(settings)
+    if request["input"] is None:
+        check_choice("university", request["university"], [*SIZES, ensemble.NAME])
+    return choose_source(request, settings)
 
 
 def under_fitted_model(

@@ -21,6 +21,7 @@ from pmp_ray.engine.custom.priorities import custom_priorities
 from pmp_ray.engine.custom.scenarios import changed_market
 from pmp_ray.engine.custom.versions import LEVELS
 from pmp_ray.engine.draw import MarketDraw
+from pmp_ray.engine.ensemble import EnsembleSource
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import Source, StatedSource
 from pmp_ray.errors import InputError, check_choice
@@ -56,7 +57,8 @@ class Engine:
     """A source of markets, under one folder's settings.
 
     `measures` names the built-in ones to take. `ranks` are those of `rsd_order` if a folder has
-    stored them. With `whole_seats`, a user's mechanism may not give shares of seats.
+    stored them, and `conventions` are the readings that it records. With `whole_seats`, a user's
+    mechanism may not give shares of seats.
     """
 
     def __init__(
@@ -66,14 +68,15 @@ class Engine:
         measures: Collection[str] = MEASURES.keys(),
         ranks: Ints | None = None,
         whole_seats: bool = False,
+        conventions: Conventions | None = None,
     ) -> None:
         self.source, self.settings, self.measures = source, settings, list(measures)
         self.functions = UserFunctions(settings)
         self.ranks = rsd_order.rsd_ranks(source, settings.rsd_order) if ranks is None else ranks
         self._whole_seats = whole_seats
-        self._conventions = Conventions(settings.conventions == "inferred")
+        self.conventions = conventions or Conventions.named(settings.conventions)
         self._mechanisms: dict[str, Mechanism] = {}
-        self._priorities: dict[str, Priorities] = {}
+        self._priorities: dict[tuple[str, str | None], Priorities] = {}
         self.custom_measures = [
             custom_measure(self.functions.get(MEASURE, name))
             for name in settings.custom_measure
@@ -103,35 +106,53 @@ class Engine:
         optimal_reserves = bool(self.settings.custom[name].get("optimal_reserves"))
         return custom_mechanism(name, function, optimal_reserves, self._whole_seats)
 
-    def priorities(self, name: str) -> Priorities:
+    @property
+    def universities(self) -> list[str]:
+        """The names of the ensemble's universities. For any other source there are none."""
+        return list(self.source.members) if isinstance(self.source, EnsembleSource) else []
+
+    def source_of(self, university: str | None) -> Source:
+        """The source of this university of the ensemble; for None, the only source."""
+        if university is None:
+            return self.source
+        assert isinstance(self.source, EnsembleSource)
+        return self.source.members[university]
+
+    def priorities(self, name: str, university: str | None = None) -> Priorities:
         """The priorities of this name, ours or the user's. They are the same for every seed."""
-        if name not in self._priorities:
+        if (name, university) not in self._priorities:
+            source = self.source_of(university)
             if name in self.settings.custom_priority:
-                found = custom_priorities(self.functions.get(PRIORITY, name), self.source)
+                found = custom_priorities(self.functions.get(PRIORITY, name), source)
             else:
-                found = self.source.priorities(name)
-            self._priorities[name] = found
-        return self._priorities[name]
+                found = source.priorities(name)
+            self._priorities[name, university] = found
+        return self._priorities[name, university]
 
     def identity(self) -> dict[str, Any]:
         """What must be the same for two runs to share a folder, besides the source."""
-        if rsd_order.is_by_column(self.settings.rsd_order):
+        if self._stores_ranks:
             return self.settings.flat() | {rsd_order.FINGERPRINT: fingerprint([self.ranks])}
         return self.settings.flat()
+
+    @property
+    def _stores_ranks(self) -> bool:
+        """Whether RSD goes by a column that a folder's copy of the data may lack."""
+        return rsd_order.is_by_column(self.settings.rsd_order) and not self.universities
 
     def digests(self) -> dict[str, str]:
         """The digests of the user's functions that are in use, and of her rules' priorities."""
         levels = {
             PRIORITY.key(name) + LEVELS: fingerprint([priorities])
-            for name, priorities in self._priorities.items()
-            if name in self.settings.custom_priority
+            for (name, university), priorities in self._priorities.items()
+            if name in self.settings.custom_priority and university is None
         }
         return self.functions.digests() | levels
 
     def files(self) -> dict[str, bytes | str]:
         """A folder's own copy of the data, from which its markets can be drawn again."""
         files = dict(self.source.files())
-        if self.ranks is not None and rsd_order.is_by_column(self.settings.rsd_order):
+        if self.ranks is not None and self._stores_ranks:
             files[rsd_order.FILE] = rsd_order.ranks_file(self.source, self.ranks)
         return files
 
@@ -155,6 +176,12 @@ class Engine:
                     )
         return Cell(**axes).plain(self.source.largest_schedule)
 
+    def in_each_university(self, cell: Cell) -> list[Cell]:
+        """The cell in each of the ensemble's universities, or else just itself."""
+        for university in self.universities:
+            self.priorities(cell.priority, university)  # a fault in the user's rule shows now
+        return [replace(cell, university=name) for name in self.universities] or [cell]
+
     def _priority_in_force(self, name: Any) -> str:
         """A priorities table replaces the built-in structures."""
         if isinstance(name, str) and name in self.settings.custom_priority:
@@ -173,16 +200,20 @@ class Engine:
 
         An axis that acts here leaves the preferences alone, so its cells compare in pairs.
         """
-        seed = self.source.seeded(seed)
-        market = self.source.draw(cell, seed, self.priorities(cell.priority))
-        market = replace(market, rsd_rank=self.ranks)
+        source, ranks = self.source_of(cell.university), self.ranks
+        if cell.university is not None:
+            seed = Seed(seed.number, f"{seed.family} {cell.university}")  # independent of the rest
+            ranks = rsd_order.rsd_ranks(source, self.settings.rsd_order)
+        seed = source.seeded(seed)
+        market = source.draw(cell, seed, self.priorities(cell.priority, cell.university))
+        market = replace(market, rsd_rank=ranks)
         market = market.with_capacity_scale(cell.capacity_scale)
         market = market.with_budget_spread(cell.budget_spread)
-        lottery = self._conventions.lottery(Lottery.draw(market.n_students, seed), market)
+        lottery = self.conventions.lottery(Lottery.draw(market.n_students, seed), market)
         if cell.scenario != BASE:
             market = changed_market(self.functions.get(SCENARIO, cell.scenario), market, lottery)
         draw = MarketDraw(
-            self.source, cell, seed, market, lottery, self._conventions, optimal_reserves or {}
+            source, cell, seed, market, lottery, self.conventions, optimal_reserves or {}
         )
         if cell.report_noise:
             draw = draw.reporting(with_noise(draw.market, cell.report_noise, seed))
@@ -193,7 +224,7 @@ class Engine:
     def reserves_cells(self, cell: Cell, mechanisms: Iterable[Mechanism]) -> set[Cell]:
         """The cells whose optimal reserves these mechanisms need, in order to run in this one."""
         return {
-            self._conventions.reserves_cell(cell, mechanism)
+            self.conventions.reserves_cell(cell, mechanism)
             for mechanism in mechanisms
             if mechanism.optimal_reserves
         }
@@ -241,14 +272,14 @@ class Engine:
         allocation: Allocation,
         benchmark: Allocation | None = None,
     ) -> list[Metric]:
-        counts_held = mechanism is not None and self._conventions.counts_held_courses(mechanism)
-        metrics = measure(allocation, benchmark, self.measures, counts_held_courses=counts_held)
+        definitions = self.conventions.definitions(mechanism)
+        metrics = measure(allocation, benchmark, self.measures, definitions=definitions)
         return self._in_the_inputs_years(metrics)
 
     def custom_metrics(self, allocation: Allocation, benchmark: Allocation | None) -> list[Metric]:
         if not self.custom_measures:
             return []
-        facts = Facts(allocation, benchmark, counts_held_courses=False)
+        facts = Facts(allocation, benchmark)
         return self._in_the_inputs_years(take_measures(self.custom_measures, facts))
 
     def _in_the_inputs_years(self, metrics: list[Metric]) -> list[Metric]:

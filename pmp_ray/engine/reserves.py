@@ -75,6 +75,7 @@ def estimate_reserves(
         if isinstance(total, Failure):
             yield cell, total
         else:
+            reservations = engine.source_of(cell.university).labels.reservations
             optimal = reservations.rounded(floats(total.seated / n_markets), total.capacity)
             yield cell, Reserves(total.announced, optimal)
 

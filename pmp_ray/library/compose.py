@@ -76,7 +76,7 @@ def _requests(command: str, config: DictConfig) -> Iterator[Request]:
         raise InputError("experiment takes one name. To merge several, write include=[a,b].")
     others = [text for text in overrides if not text.startswith(("experiment=", "include="))]
     typed = frozenset(re.split(r"[=.]", text.lstrip("+~"))[0] for text in overrides)
-    for part in _included(command, config, others):
+    for part in _included(command, config, others, hands_down="include" not in typed):
         plain: Any = OmegaConf.to_container(part, resolve=True)
         removed = sorted(settings_of(command).keys() - plain.keys())
         if removed:
@@ -84,14 +84,27 @@ def _requests(command: str, config: DictConfig) -> Iterator[Request]:
         yield Request.of(command, plain, typed, experiment, overrides)
 
 
-def _included(command: str, config: DictConfig, overrides: list[str]) -> Iterator[DictConfig]:
-    """The config itself, or else that of each experiment which it includes."""
+def _included(
+    command: str, config: DictConfig, overrides: list[str], hands_down: bool = True
+) -> Iterator[DictConfig]:
+    """The config itself, or else that of each experiment which it includes.
+
+    With `hands_down`, whatever else the config sets holds in those too.
+    """
     names = config.get("include")
     if not names:
         yield config
         return
+    handed_down = {}
+    if hands_down:
+        values: Any = OmegaConf.to_container(config, resolve=True)
+        defaults = defaults_of(command)
+        changed = [key for key in defaults if values.get(key, defaults[key]) != defaults[key]]
+        handed_down = {key: values[key] for key in changed if key != "include"}
     for name in names if OmegaConf.is_list(names) else [names]:
         part = hydra.compose(command, [f"experiment='{name}'", *overrides])
+        for key, value in handed_down.items():
+            part[key] = value
         yield from _included(command, part, overrides)
 
 

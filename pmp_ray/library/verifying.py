@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from pmp_ray.audit import Audit
-from pmp_ray.engine.conventions import INFERRED
 from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.progress import Progress
 from pmp_ray.reporting.names import in_full
@@ -79,8 +78,8 @@ def _verify_sweep(
     folder: sweep_folder.SweepFolder, request: Request, progress: Progress
 ) -> Verdict:
     about = [describe_university(folder.university), f"Benchmark: {in_full(folder.benchmark)}."]
-    if folder.conventions == "inferred":
-        about.append(INFERRED)
+    if folder.readings.notice:
+        about.append(folder.readings.notice)
     engine, not_checked = audit_engine(folder, request)
     verdict = Verdict(about, not_checked)
     verdict.add(audit_sweep(folder, engine, progress), request["max_findings"])

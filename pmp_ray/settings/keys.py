@@ -21,7 +21,8 @@ UNIVERSITY = Setting(
     "university",
     "paper",
     looked_up,
-    "without input=, a synthetic stand-in: paper, known, tiny or large",
+    "without input=, a synthetic stand-in: paper, known, tiny or large; a sweep also takes "
+    "ensemble, for twelve universities with all of the seeds in each",
     needs=(Need.STAND_IN,),
 )
 MODEL = Setting("model", None, checks.path, "the model that `calibrate` fitted", is_text=True)
@@ -209,7 +210,7 @@ CONVENTIONS = Setting(
     "conventions",
     "text",
     one_of("text", "inferred"),
-    "text; or inferred, for three guesses at what the paper's program did",
+    "text; or inferred, for five guesses at what the paper's program did",
 )
 MISREPORT_STUDENTS = Setting(
     "misreport_students",

@@ -19,6 +19,12 @@ MEASURES_OF_VERSION_1 = (
     *("priced_courses_pct", "over_enrolled_N_pct", "paid_for_N_pct"),
     *("cutoff_N_pct", "cutoff_N_price"),
 )
+# What `conventions=inferred` meant in version 2, which did not list its readings.
+READINGS_OF_VERSION_2 = (
+    "budgets_by_seniority",
+    "department_first_reserves",
+    "violations_in_held_courses",
+)
 _IF_NOT_STORED = {"contested_envy": False, "misreport_students": 0, "rsd_order": "year"}
 
 
@@ -30,8 +36,10 @@ def upgraded_sweep(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
     ]
     # And the uncensored weights came from a sort that leaves ties as the processor happens to.
     is_uncensored = manifest["settings"].get("choice_rule") == "uncensored"
+    is_inferred = manifest["settings"].get("conventions") == "inferred"
     manifest = {
         "functions": {},
+        "readings": list(READINGS_OF_VERSION_2) if is_inferred else [],
         "registration_sort": "quicksort" if is_uncensored else "stable",
         "unchecked_mechanisms": custom,
         "against_rsd_order": [],

@@ -5,12 +5,13 @@ from dataclasses import fields
 
 from pmp_ray.arrays import Ints
 from pmp_ray.engine.choose_source import (
-    choose_source,
+    choose_sweep_source,
     under_fitted_model,
     with_choice_rule_of_model,
 )
 from pmp_ray.engine.custom.kinds import SCENARIO
 from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.ensemble import EnsembleSource
 from pmp_ray.engine.rsd_order import stored_ranks
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import Source, StatedSource
@@ -37,9 +38,9 @@ def settings_for(request: Request, earlier: SweepFolder | None) -> Settings:
     return request.options(Settings)
 
 
-def ranks_for(request: Request, settings: Settings, earlier: SweepFolder | None) -> Ints | None:
+def ranks_for(request: Request, settings: Settings, earlier: SweepFolder) -> Ints | None:
     """The ranks of `rsd_order` that the folder stores, unless the request names its data."""
-    if earlier is None or request["input"] is not None or "university" in request.named:
+    if request["input"] is not None or "university" in request.named:
         return None
     if settings.rsd_order != earlier.flat_settings["rsd_order"]:
         return None
@@ -52,10 +53,10 @@ def source_for(request: Request, settings: Settings, earlier: SweepFolder | None
     So a folder goes on with its stand-in, even if a later release has rebuilt that one.
     """
     if earlier is None or request["input"] is not None:
-        return choose_source(request, settings)
+        return choose_sweep_source(request, settings)
     stored_name = earlier.university["name"] if earlier.university["synthetic"] else None
     if "university" in request.named and request["university"] != stored_name:
-        return choose_source(request, settings)
+        return choose_sweep_source(request, settings)
     if stored_name in FITTED_TO_PRICES and not earlier.manifest["fitted_to_prices"]:
         log.warning(
             f"{earlier.folder} goes on with the stand-in that it stores, which an earlier "
@@ -68,9 +69,14 @@ def source_for(request: Request, settings: Settings, earlier: SweepFolder | None
             raise
         # The stand-in restores the folder's copy, if it is still the same.
         todays_name = standin_name(earlier.university) or stored_name
-        return choose_source(request.with_values(university=todays_name), settings)
+        return choose_sweep_source(request.with_values(university=todays_name), settings)
     if request["model"] is None:
         return source
+    if isinstance(source, EnsembleSource):
+        raise InputError(
+            "model: the output folder sweeps the ensemble, whose universities have their own "
+            "models. Leave out model=, or choose another output=."
+        )
     if isinstance(source, StatedSource):
         raise InputError(
             "model: the output folder sweeps stated preferences, which need no model. Leave "

@@ -9,10 +9,12 @@ from typing import Any
 
 from pmp_ray.arrays import Ints, ints
 from pmp_ray.engine.cautions import order_disagrees
-from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.cell import UNIVERSITY, Cell
+from pmp_ray.engine.conventions import READINGS, Conventions
 from pmp_ray.engine.custom.kinds import MEASURE, MECHANISM, PRIORITY, SCENARIO
 from pmp_ray.engine.custom.versions import FUNCTIONS, reconciled
 from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.ensemble import MEMBERS, EnsembleSource, member_file
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import ModelSource, Source, StatedSource
 from pmp_ray.errors import InputError
@@ -26,6 +28,8 @@ from pmp_ray.sweeps.plan import Study
 from pmp_ray.sweeps.records import DATASETS, KEY_COLUMNS, RESERVES, Recorder, job_of, schemas
 from pmp_ray.tables.build.stored import INPUT, stored_term
 from pmp_ray.university import snapshot
+from pmp_ray.university.model import UtilityModel
+from pmp_ray.university.university import University
 
 KIND = "sweep"
 FORMAT_VERSION = 3
@@ -41,9 +45,11 @@ class SweepFolder:
             self.studies = [Study.from_json(study) for study in manifest["studies"]]
             self.flat_settings: dict[str, Any] = dict(manifest["settings"])
             self.university: dict[str, Any] = dict(manifest["university"])
+            self.universities: list[str] = list(self.university.get(MEMBERS, []))  # of the ensemble
             self.id, self.measures = str(manifest["id"]), list(manifest["measures"])
             self.benchmark = str(self.flat_settings["benchmark"])
             self.conventions = str(self.flat_settings["conventions"])
+            self.readings = Conventions.stored(manifest["readings"])
             self.is_stated = bool(self.flat_settings["source"] == StatedSource.KIND)
             self.largest_schedule: int | None = manifest["largest_schedule"]
             # The priorities that the benchmark's order of turns does not follow.
@@ -53,7 +59,7 @@ class SweepFolder:
             raise
         except (KeyError, TypeError, ValueError, AttributeError):
             raise damaged(folder) from None
-        every = schemas("sections" in self.university)
+        every = schemas("sections" in self.university, [*KEY_COLUMNS, *self._key_columns])
         how = {"benchmark": self.benchmark, "conventions": self.conventions}
         defaults = Cell().values(self.largest_schedule) | how
         absent = {name: defaults[name] for name in KEY_COLUMNS if name not in self._key_columns}
@@ -87,7 +93,8 @@ class SweepFolder:
         university, before = source.describe(), cls.earlier(folder)
         kept: dict[str, Any] = {
             "measures": engine.measures,
-            "key_columns": list(KEY_COLUMNS),
+            "readings": list(engine.conventions.readings),
+            "key_columns": _key_columns(engine.universities),
             "unchecked_mechanisms": [],
             "registration_sort": "stable",
             "fitted_to_prices": university["synthetic"] and university["name"] in FITTED_TO_PRICES,
@@ -129,6 +136,11 @@ class SweepFolder:
                 f"{folder} was begun without {', '.join(newer)}, so its further seeds are too. "
                 "A new output= has every measure."
             )
+        if engine.conventions != Conventions.named(engine.settings.conventions):
+            log.warning(
+                f"{folder} was begun with {len(engine.conventions.readings)} inferred readings, so "
+                f"its further seeds keep to those. A new output= has all {len(READINGS)}."
+            )
         prepared = cls(folder, manifest)
         return prepared._with_every_axis_in_use()
 
@@ -143,7 +155,7 @@ class SweepFolder:
         for store in self.results, self.reserves:
             for part in store.parts():
                 store.add_columns(part)
-        manifest = {**self.manifest, "key_columns": list(KEY_COLUMNS)}
+        manifest = {**self.manifest, "key_columns": _key_columns(self.universities)}
         self.folder.write_json(MANIFEST, manifest)
         return SweepFolder(self.folder, manifest)
 
@@ -186,10 +198,18 @@ class SweepFolder:
     def source(self, settings: Settings) -> Source:
         """The source of the folder's markets, from its own copy of the data."""
         remedy = "Run the sweep again with the input= or university= that made it."
+
+        def stored(name: str) -> tuple[University, UtilityModel]:
+            if (data := self.folder.read_if_there(name)) is None:
+                raise InputError(f"{self.folder.place(name)} is missing. {remedy}")
+            return snapshot.from_bytes(data, self.folder.place(name), remedy)
+
+        if self.universities:
+            return EnsembleSource.of(
+                settings, self.universities, lambda name: stored(member_file(name))
+            )
         if not self.is_stated:
-            if (data := self.folder.read_if_there(snapshot.FILE)) is None:
-                raise InputError(f"{self.folder.place(snapshot.FILE)} is missing. {remedy}")
-            inputs = snapshot.from_bytes(data, self.folder.place(snapshot.FILE), remedy)
+            inputs = stored(snapshot.FILE)
             return self.drawing_as_before(
                 ModelSource(*inputs, settings.max_courses, settings.choice_rule)
             )
@@ -213,3 +233,8 @@ class SweepFolder:
         """The optimal reserves of those of these cells that have them, in an undamaged file."""
         whole = {part for part, state in self.reserves.survey().items() if state.is_whole}
         return self.optimal_reserves(cell for cell in cells if cell.key in whole)
+
+
+def _key_columns(universities: Sequence[str]) -> list[str]:
+    """Today's key columns. Only rows from the ensemble say which university they are of."""
+    return [*KEY_COLUMNS, UNIVERSITY] if universities else list(KEY_COLUMNS)

@@ -45,4 +45,9 @@ def jobs_of(studies: Iterable[Study], done: Iterable[Job] = ()) -> list[Job]:
         for name in job.mechanisms:
             wanted.get((job.cell, job.seed), {}).pop(name, None)
     jobs = [Job(cell, seed, tuple(names)) for (cell, seed), names in wanted.items() if names]
-    return sorted(jobs, key=lambda job: job.seed)
+    return sorted(jobs, key=market_of)
+
+
+def market_of(job: Job) -> tuple[int, str]:
+    """The job's seed and university. Jobs that agree in these share their choice sets."""
+    return job.seed, job.cell.university or ""

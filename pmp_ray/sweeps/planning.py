@@ -8,18 +8,17 @@ from functools import partial
 from pmp_ray.engine.cautions import custom_priority_note, need_tests
 from pmp_ray.engine.cell import AXES, DEFAULTS, WITHOUT_MODEL, Cell
 from pmp_ray.engine.choose_source import data_name
-from pmp_ray.engine.conventions import INFERRED
 from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.errors import InputError
 from pmp_ray.market.priorities import STRUCTURES
-from pmp_ray.measures.metrics import MEASURES
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
 from pmp_ray.mechanisms.registry import ADDED_LATER
 from pmp_ray.settings.declare import Need
 from pmp_ray.settings.effects import warn_of_idle_settings
 from pmp_ray.settings.request import Request
+from pmp_ray.standin import ensemble
 from pmp_ray.storage.folder import Folder
 from pmp_ray.sweeps.continuing import load_functions_of, ranks_for, settings_for, source_for
 from pmp_ray.sweeps.folder import SweepFolder
@@ -44,8 +43,8 @@ def sweeps_by_output(requests: list[Request], reproduce: Reproduce) -> dict[str,
 
 def notes(sweep: Sweep) -> Iterator[str]:
     """What the user should know before the work starts."""
-    if sweep.engine.settings.conventions == "inferred":
-        yield INFERRED
+    if sweep.engine.conventions.readings:
+        yield sweep.engine.conventions.notice
     for name in dict.fromkeys(study.cell.priority for study in sweep.studies):
         if name in sweep.engine.settings.custom_priority:
             yield custom_priority_note(name)
@@ -62,15 +61,18 @@ def _sweep(output: str, requests: list[Request], reproduce: Reproduce) -> Sweep:
     earlier = SweepFolder.earlier(Folder(output))
     settings = settings_for(first, earlier)
     source = source_for(first, settings, earlier)
-    if earlier is not None:
+    if earlier is None:
+        engine = Engine(source, settings)
+    else:
         source = earlier.drawing_as_before(source)
-    measures = MEASURES.keys() if earlier is None else earlier.measures
-    engine = Engine(source, settings, measures, ranks_for(first, settings, earlier))
+        ranks = ranks_for(first, settings, earlier)
+        engine = Engine(source, settings, earlier.measures, ranks, conventions=earlier.readings)
     studies = []
     for request in requests:
         mechanisms = _mechanisms(request, engine)
-        for cell in _cells(request, engine):
-            studies.append(Study(cell, mechanisms, request["seeds"], request["first_seed"]))
+        for pooled in _cells(request, engine):
+            for cell in engine.in_each_university(pooled):
+                studies.append(Study(cell, mechanisms, request["seeds"], request["first_seed"]))
     if earlier is not None:
         _refuse_namesakes(earlier, settings, studies)
         load_functions_of(earlier, engine)
@@ -106,12 +108,15 @@ def _output(request: Request) -> str:
     if request["output"] is not None:
         return str(request["output"])
     words = [request.experiment or "sweep"]
+    is_replication = request.experiment == "replication"
+    usual_university = ensemble.NAME if is_replication else "paper"
+    usual_conventions = "inferred" if is_replication else "text"
     if request["input"] is not None and request["model"] is not None:
         words.append("own")
-    elif request["input"] is not None or request["university"] != "paper":
+    elif request["input"] is not None or request["university"] != usual_university:
         words.append(data_name(request))
-    if request["conventions"] == "inferred":
-        words.append("inferred")
+    if request["conventions"] != usual_conventions:
+        words.append(request["conventions"])
     return f"results/{'-'.join(words)}"
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from pmp_ray.arrays import Ints
-from pmp_ray.engine.cell import AXES, Cell
+from pmp_ray.engine.cell import AXES, UNIVERSITY, Cell
 from pmp_ray.engine.engine import Engine, Job, Outcome
 from pmp_ray.engine.reserves import Reserves
 from pmp_ray.market.allocation import Allocation
@@ -41,6 +41,8 @@ def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> d
         last["conventions"] = _TEXT
     for name in axes.keys() & _AFTER_CONVENTIONS:
         last[name] = last.pop(name)
+    if UNIVERSITY in key_columns:
+        last[UNIVERSITY] = _TEXT
     run = {"seed": _WHOLE, "mechanism": _TEXT}
     course = {"course": _TEXT}
     if has_sections:
@@ -115,7 +117,7 @@ class Recorder:
 
     def reserves_file(self, cell: Cell, reserves: Reserves) -> dict[str, bytes]:
         """The bytes of the file of one cell's announced and optimal reserves."""
-        reservations = self.engine.source.labels.reservations
+        reservations = self.engine.source_of(cell.university).labels.reservations
         course = reservations.course
         columns = {
             **self._named(course),

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from pmp_ray.engine.cell import AXES
+from pmp_ray.engine.cell import AXES, UNIVERSITY
 from pmp_ray.errors import InputError, check_choice
 from pmp_ray.mechanisms.registry import SHORT_NAMES
 from pmp_ray.sweeps.estimate import Estimate
@@ -43,20 +43,22 @@ class Results:
         """Mechanism `a`'s metric less `b`'s, over all years: a row for each cell that has both.
 
         The differences are paired by seed. The columns are the axes, and then their `mean`, its
-        95% interval from `low` to `high`, their `sd` and the number of `seeds`.
+        95% interval from `low` to `high`, their `sd` and the number of `seeds`. Over the
+        ensemble, each cell has a row for each `university`.
         """
         overall = self.metrics[self.metrics["year"].isna()]
         check_choice("metric", _name(metric), overall["metric"].unique())
         rows = overall[overall["metric"] == _name(metric)]
         first = self._of_mechanism(rows, "a", a)
         second = self._of_mechanism(rows, "b", b)
-        paired = first.merge(second, on=[*AXES, "seed"], suffixes=("_a", "_b"))
+        keys = [*AXES, UNIVERSITY] if self.sweep.universities else list(AXES)
+        paired = first.merge(second, on=[*keys, "seed"], suffixes=("_a", "_b"))
         if paired.empty:
             raise InputError(
                 f"{_name(a)} and {_name(b)} have no seed in common. Sweep them together."
             )
         paired["difference"] = paired["value_a"] - paired["value_b"]
-        cells = paired.groupby(list(AXES), dropna=False)["difference"].agg(list).reset_index()
+        cells = paired.groupby(keys, dropna=False)["difference"].agg(list).reset_index()
         estimates = pd.DataFrame([Estimate.of(values) for values in cells.pop("difference")])
         return cells.join(estimates[["mean", "low", "high", "sd", "seeds"]])
 

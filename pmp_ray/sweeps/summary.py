@@ -5,29 +5,25 @@ from functools import cache, cached_property
 from itertools import count, takewhile
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from pmp_ray.engine.cell import AXES, Cell
+from pmp_ray.engine.cell import AXES, UNIVERSITY, Cell
+from pmp_ray.engine.engine import Job
 from pmp_ray.measures.facts import preference
 from pmp_ray.mechanisms.registry import LABELS
 from pmp_ray.storage.arrow_files import about
 from pmp_ray.sweeps.cell_names import CellNames
-from pmp_ray.sweeps.estimate import Estimate
+from pmp_ray.sweeps.estimate import BySeed, Estimate, SeedKey, minus
 from pmp_ray.sweeps.records import job_of, seed_of
 from pmp_ray.sweeps.results import Results
-
-BySeed = dict[int, float]
-
-
-def minus(first: BySeed, second: BySeed) -> BySeed:
-    """Differences paired by seed."""
-    return {seed: value - second[seed] for seed, value in first.items() if seed in second}
 
 
 class Summary:
     """Looks up a sweep's metrics by cell, mechanism, metric and year.
 
-    A year of None stands for all years together.
+    A year of None stands for all years together. Over the ensemble, a cell has all universities.
     """
 
     def __init__(self, results: Results) -> None:
@@ -39,10 +35,17 @@ class Summary:
         self.rsd_order = sweep.flat_settings["rsd_order"]
         self.custom_measures = sweep.custom_measures
         self.is_inferred = sweep.conventions == "inferred"
+        self.conventions = sweep.readings
+        self.solver = sweep.flat_settings["solver"]
+        self.university = sweep.university  # as the manifest describes it
+        self.universities = sweep.universities
+        self.is_fitted_to_prices = sweep.manifest["fitted_to_prices"]
+        # What an estimate's `low` to `high` is called.
+        self.interval = "spread over universities" if self.universities else "95% interval"
         self._series: dict[tuple[Cell, str, str, int | None], BySeed] = {}
         metrics = results.metrics.sort_values("seed", kind="stable")
         largest_schedule = sweep.largest_schedule
-        seed = metrics["seed"].to_numpy()
+        seed = _seed_keys(metrics)
         value = metrics["value"].to_numpy()
         keys = [*AXES, "mechanism", "metric", "year"]
         groups: dict[Any, Any] = metrics.groupby(keys, dropna=False).indices
@@ -120,13 +123,15 @@ class Summary:
                 prefers = preference(utility["pmp"], utility[rival])
                 for year in None, *self.years:
                     among = prefers if year is None else prefers[year_of == year]
-                    series[cell, rival, year][seed] = 100 * float(among.mean())
+                    series[cell.pooled, rival, year][SeedKey(seed, cell.university)] = 100 * float(
+                        among.mean()
+                    )
         return dict(series)
 
     def estimate(
         self, cell: Cell, mechanism: str, metric: str, year: int | None = None
     ) -> Estimate:
-        return Estimate.of(self.by_seed(cell, mechanism, metric, year).values())
+        return Estimate.over(self.by_seed(cell, mechanism, metric, year))
 
     def having(self, cell: Cell, metric: str) -> list[str]:
         """The cell's mechanisms that have this metric."""
@@ -144,9 +149,23 @@ class Summary:
             )
         )
 
+    def has_finished(self, job: Job) -> bool:
+        """Whether all of the job's mechanisms have results."""
+        key = SeedKey(job.seed, job.cell.university)
+        cell = job.cell.pooled
+        return all(key in self.by_seed(cell, name, "solve_seconds") for name in job.mechanisms)
+
     def seeds(self, cell: Cell) -> int:
         """The most seeds that any mechanism has finished in this cell."""
         return max(len(self.by_seed(cell, name, "solve_seconds")) for name in self.mechanisms(cell))
+
+
+def _seed_keys(metrics: pd.DataFrame) -> NDArray[np.object_]:
+    """The `SeedKey` of each row."""
+    columns = ["seed", UNIVERSITY] if UNIVERSITY in metrics else ["seed"]
+    markets = metrics.groupby(columns, sort=False).ngroup().to_numpy()
+    distinct = metrics[columns].drop_duplicates().itertuples(index=False)
+    return np.fromiter((SeedKey(*market) for market in distinct), np.object_)[markets]
 
 
 @cache

@@ -16,7 +16,7 @@ from pmp_ray.storage.folder import Folder
 from pmp_ray.sweeps.damage import is_given_functions, survey
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.head_start import compiling_the_solver
-from pmp_ray.sweeps.plan import Study, jobs_of
+from pmp_ray.sweeps.plan import Study, jobs_of, market_of
 from pmp_ray.sweeps.records import Recorder, part_name
 from pmp_ray.sweeps.view import SweepView
 from pmp_ray.tracking.tracker import Tracker
@@ -96,7 +96,7 @@ def run_sweep(
                     reserves[cell] = estimate.optimal
             works, hopeless = _works(jobs, needs, reserves, spoiled, sweep.probe)
             # The cells of one seed share their choice sets, which are slow to draw.
-            results = pool.map(run_to_files, works, family=lambda work: work.job.seed)
+            results = pool.map(run_to_files, works, family=lambda work: market_of(work.job))
             outcomes = itertools.chain(hopeless, ((work.job, files) for work, files in results))
             failed = _store(sweep, outcomes, len(jobs), output, view, progress)
     tracker.hurry()
@@ -113,12 +113,13 @@ def _solves_additive_markets(engine: Engine, jobs: Sequence[Job]) -> bool:
 def _reserves_needed(
     engine: Engine, output: SweepFolder, jobs: Sequence[Job]
 ) -> dict[Cell, set[Cell]]:
-    """For each cell, itself and any other cell whose optimal reserves its mechanisms run on."""
+    """For each cell, the cells whose optimal reserves its mechanisms run on."""
     needs: dict[Cell, set[Cell]] = {}
     for cell, names in dict.fromkeys((job.cell, job.mechanisms) for job in jobs):
         built_in = [name for name in (output.benchmark, *names) if not output.is_custom(name)]
         borrowed = engine.reserves_cells(cell, map(engine.mechanism, built_in))
-        needs.setdefault(cell, {cell}).update(borrowed)
+        usual = engine.conventions.usual_reserves_cell(cell)
+        needs.setdefault(cell, {usual}).update(borrowed)
     return needs
 
 

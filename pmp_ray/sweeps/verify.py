@@ -42,7 +42,7 @@ def audit_engine(folder: SweepFolder, request: Request) -> tuple[Engine, list[st
     source = folder.source(settings)
     source = replace(source, reading=auditing.original_reading(source, folder.manifest, request))
     ranks = stored_ranks(folder.folder, folder.flat_settings)
-    engine = Engine(source, settings, folder.measures, ranks)
+    engine = Engine(source, settings, folder.measures, ranks, conventions=folder.readings)
     used = {
         MECHANISM: [name for study in folder.studies for name in study.mechanisms],
         PRIORITY: [study.cell.priority for study in folder.studies],

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import pyarrow.compute as pc
 
 from pmp_ray.engine.cell import Cell
-from pmp_ray.engine.conventions import INFERRED
 from pmp_ray.engine.engine import Job
+from pmp_ray.engine.ensemble import fitted_notice
 from pmp_ray.sweeps.cell_names import CellNames
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Study, jobs_of
@@ -58,15 +58,13 @@ class _CellState:
             means[mechanism][metric] = total / self.counts[mechanism, metric]
         return means
 
-    def is_logged(self, seed: int, mechanism: str) -> bool:
-        return seed in self.logged.get(mechanism, ())
-
 
 class SweepView:
     """Logs a sweep's results to MLflow as they arrive.
 
     A series named `seed/<mechanism>/<metric>` has the seed as its step. The step of any other
-    series is the number of seeds done.
+    series is the number of seeds done. Over the ensemble, a cell's run takes in all universities,
+    and each seed has a step for each of them.
     """
 
     def __init__(
@@ -78,11 +76,11 @@ class SweepView:
         remaining: Sequence[Job],
     ) -> None:
         self._tracker, self._output = tracker, output
-        cells = {study.cell for study in studies} | {job.cell for job in done}
+        cells = {study.cell.pooled for study in studies} | {job.cell.pooled for job in done}
         self._names = CellNames(cells, output.largest_schedule, output.conventions)
         self._cells = {cell: _CellState() for cell in sorted(cells, key=self._names.rank)}
-        self._left = Counter(job.cell for job in remaining)
-        self._asked = Counter(job.cell for job in jobs_of(studies))
+        self._left = Counter(job.cell.pooled for job in remaining)
+        self._asked = Counter(job.cell.pooled for job in jobs_of(studies))
         self._tracked = [*output.custom_measures, *TRACKED]
         self._lock = threading.Lock()
         self._new: list[Job] = []
@@ -97,6 +95,17 @@ class SweepView:
 
     def _key(self, cell: Cell) -> str:
         return f"{self._output.id}/{cell.key}"
+
+    def _step(self, job: Job) -> int:
+        """The job's step in the series that have a point for each seed."""
+        if job.cell.university is None:
+            return job.seed
+        universities = self._output.universities
+        return job.seed * len(universities) + universities.index(job.cell.university)
+
+    def _is_logged(self, job: Job, mechanism: str) -> bool:
+        """Whether MLflow had this mechanism's result for the job before this run."""
+        return self._step(job) in self._cells[job.cell.pooled].logged.get(mechanism, ())
 
     def _open(self, runs: Runs, done: Sequence[Job]) -> None:
         """Open the sweep's run and each cell's, and log what the folder already holds."""
@@ -117,14 +126,12 @@ class SweepView:
             cell_tags["mlflow.runColor"] = COLOURS[place % len(COLOURS)]
             name = self._names.short_label(cell)
             runs.open(self._key(cell), name, {**parameters, **axes}, cell_tags, output.id)
-        for cell, name in {(job.cell, name) for job in done for name in job.mechanisms}:
+        for cell, name in {(job.cell.pooled, name) for job in done for name in job.mechanisms}:
             self._cells[cell].logged[name] = runs.steps(
                 self._key(cell), f"seed/{name}/{TRACKED[-1]}"
             )
         # Those that are logged come first, so the running means go on from where they were.
-        backlog = sorted(
-            done, key=lambda job: not self._cells[job.cell].is_logged(job.seed, job.mechanisms[-1])
-        )
+        backlog = sorted(done, key=lambda job: not self._is_logged(job, job.mechanisms[-1]))
         for first in range(0, len(backlog), JOBS_PER_UPDATE):
             self._log_results(runs, backlog[first : first + JOBS_PER_UPDATE])
         self._log_progress(runs, list(self._cells))
@@ -135,8 +142,8 @@ class SweepView:
             jobs, self._new = self._new[:JOBS_PER_UPDATE], self._new[JOBS_PER_UPDATE:]
         if jobs:
             self._log_results(runs, jobs)
-            self._left.subtract(job.cell for job in jobs)
-            self._log_progress(runs, list({job.cell for job in jobs}))
+            self._left.subtract(job.cell.pooled for job in jobs)
+            self._log_progress(runs, list({job.cell.pooled for job in jobs}))
 
     def _log_results(self, runs: Runs, jobs: Sequence[Job]) -> None:
         """Add these jobs' metrics to the running means, and log those that MLflow lacks."""
@@ -146,19 +153,20 @@ class SweepView:
             rows = self._output.results.read_part("metrics", part_name(job))
             rows = rows.filter(pc.field("year").is_null() & pc.field("metric").isin(self._tracked))
             runs.still_working()
-            state = self._cells[job.cell]
-            state.seeds.add(job.seed)
+            cell, step = job.cell.pooled, self._step(job)
+            state = self._cells[cell]
+            state.seeds.add(step)
             for row in rows.select(["mechanism", "metric", "value"]).to_pylist():
                 mechanism, metric, value = row.values()
                 mean = state.add(mechanism, metric, value)
                 count = state.counts[mechanism, metric]
-                if not state.is_logged(job.seed, mechanism):
-                    points[job.cell] += [
+                if not self._is_logged(job, mechanism):
+                    points[cell] += [
                         MetricPoint(f"mean/{mechanism}/{metric}", mean, count, now),
-                        MetricPoint(f"seed/{mechanism}/{metric}", value, job.seed, now),
+                        MetricPoint(f"seed/{mechanism}/{metric}", value, step, now),
                     ]
-            if not all(state.is_logged(job.seed, name) for name in job.mechanisms):
-                points[job.cell] += self._headline(state, now)
+            if not all(self._is_logged(job, name) for name in job.mechanisms):
+                points[cell] += self._headline(state, now)
         for cell, cell_points in points.items():
             runs.log(self._key(cell), cell_points)
 
@@ -209,7 +217,8 @@ class SweepView:
         kind = "The synthetic stand-in" if university["synthetic"] else "The university"
         state = f'{kind} "{university["name"]}", with {self._seeds_done(cells):,} seeds done'
         state += f" and {left:,} to go." if left else "."
-        if self._output.conventions == "inferred":
-            state += f" {INFERRED}"
+        for notice in fitted_notice(university), self._output.readings.notice:
+            if notice:
+                state += f" {notice}"
         means = {self._names.short_label(cell): self._cells[cell].means() for cell in cells}
         return description(state, self._output.benchmark, means)

@@ -5,7 +5,7 @@ import pickle
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -64,7 +64,7 @@ class Worker:
 @dataclass(eq=False)
 class _Attempt:
     job: Any
-    family: int
+    family: Hashable
     errors: int = 0
     deaths: int = 0
 
@@ -74,7 +74,7 @@ class _Actor:
     handle: Any
     starting: Any  # the reference of its `start` call, until that has answered
     running: dict[Any, _Attempt] = field(default_factory=dict)  # oldest first
-    family: int | None = None  # of its latest job
+    family: Hashable = None  # of its latest job
 
 
 class ActorPool:
@@ -103,7 +103,7 @@ class ActorPool:
         self,
         function: Callable[[Any, Job], Result],
         jobs: Iterable[Job],
-        family: Callable[[Job], int] | None = None,
+        family: Callable[[Job], Hashable] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
         waiting = deque(
             _Attempt(job, family(job) if family else number) for number, job in enumerate(jobs)

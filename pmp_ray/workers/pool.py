@@ -1,6 +1,6 @@
 """What callers need of a pool of workers, and the pool that is this process alone."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -23,7 +23,7 @@ class WorkerPool(Protocol):
         self,
         function: Callable[[Any, Job], Result],
         jobs: Iterable[Job],
-        family: Callable[[Job], int] | None = None,
+        family: Callable[[Job], Hashable] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
         """Run `function(shared, job)` for each job, and yield each once, in any order.
 
@@ -42,7 +42,7 @@ class InProcessPool:
         self,
         function: Callable[[Any, Job], Result],
         jobs: Iterable[Job],
-        family: Callable[[Job], int] | None = None,
+        family: Callable[[Job], Hashable] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
         for job in jobs:
             yield job, function(self._shared, job)

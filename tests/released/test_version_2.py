@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from pmp_ray import load_results
 from tests.released.stored import Release, succeeds
 
 RELEASE = Release("version_2")
@@ -56,3 +57,16 @@ def test_a_report_is_made_again_in_its_folder_with_every_table(command):
         assert_frame_equal(pd.read_csv(stored.relative_to(RELEASE.folder)), pd.read_csv(stored))
     refused = command("report", "input=own_sweep", "output=report")
     assert "was made with other settings" in refused.stderr
+
+
+def test_an_inferred_sweep_keeps_its_three_readings_in_further_cells(command):
+    done = command(*RELEASE.commands["own_sweep"], "sigma=1.5", "output=own_sweep")
+    succeeds(done)
+    assert "was begun with 3 inferred readings" in done.stderr
+    results = load_results("own_sweep")
+    assert len(results.manifest["readings"]) == 3
+    assert 1.5 in set(results.reserves.sigma)
+    verified = command("verify", "input=own_sweep")
+    succeeds(verified)
+    assert "budgets follow seniority" in verified.stdout
+    assert "envied student" not in verified.stdout

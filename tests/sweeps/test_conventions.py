@@ -1,5 +1,6 @@
-"""`conventions=inferred` changes three things, and says so everywhere."""
+"""`conventions=inferred` changes five things, and says so everywhere."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -68,3 +69,46 @@ def test_every_output_says_so_and_never_mixes_with_the_text(command):
     assert "Inferred" in command("verify", f"input={folder}").stdout
     refused = command("sweep", *QUICK, "conventions=text", f"output={folder}")
     assert "conventions is inferred there and text here" in refused.stderr
+
+
+def envy_by_metric(folder):
+    rows = read(folder, "metrics").query("metric.str.startswith('envy') and year.isna()")
+    return rows.pivot(index=["seed", "mechanism"], columns="metric", values="value")
+
+
+def test_envy_and_its_degrees_follow_the_footnote_only_when_inferred(command):
+    queues = "mechanisms=[rsd_actual,da_stb]", "capacity_scale=0.7"
+    command("sweep", *QUICK, "seeds=1", *queues, "output=text")
+    command("sweep", *INFERRED, *queues, "output=out")
+    text, inferred = envy_by_metric("text"), envy_by_metric("out")
+    assert (text.envy_pct < text.envy_held_pct).all()
+    assert inferred.envy_pct.tolist() == inferred.envy_held_pct.tolist()
+    assert inferred.envy_pct.tolist() == text.envy_held_pct.tolist()
+    for rows in text, inferred:
+        assert (100 - rows.envy_0_pct).tolist() == pytest.approx(rows.envy_pct.tolist())
+
+
+def test_every_size_and_sigma_keeps_the_main_cells_reserves_only_when_inferred(command):
+    cells = "sigma=[1,2]", "choice_set_size=[20,80]", "mechanisms=[rsd_optimal]"
+    command("sweep", *QUICK, "seeds=1", *cells, "output=text")
+    command("sweep", *INFERRED, *cells, "output=out")
+    main = "sigma == 1 and choice_set_size == 80"
+    reserves = read("out", "reserves")
+    assert len(read("text", "reserves")) == 4 * len(reserves)
+    assert reserves.optimal.tolist() == read("text", "reserves").query(main).optimal.tolist()
+
+    def seats(folder, cell):
+        return read(folder, "allocations").query(cell)[["student", "course"]].to_numpy().tolist()
+
+    assert seats("out", main) == seats("text", main)
+    assert seats("out", "sigma == 2") != seats("text", "sigma == 2")
+    assert command("verify", "input=out").returncode == 0
+
+
+def test_a_folder_with_a_reading_of_a_later_release_is_refused(command):
+    command("sweep", *INFERRED, "mechanisms=[da_stb]", "output=out")
+    path = Path("out/manifest.json")
+    manifest = json.loads(path.read_text())
+    assert len(manifest["readings"]) == 5
+    path.write_text(json.dumps({**manifest, "readings": ["budgets_by_height"]}))
+    assert "budgets_by_height that this pmp-ray lacks" in command("verify", "input=out").stderr
