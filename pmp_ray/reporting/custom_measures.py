@@ -10,8 +10,8 @@ from pmp_ray.reporting.estimate_tables import EstimateRow, EstimateTable, rows_o
 from pmp_ray.reporting.lines import Line
 from pmp_ray.reporting.names import in_short, metric_label
 from pmp_ray.sweeps.cell_names import year_label
-from pmp_ray.sweeps.estimate import Estimate
-from pmp_ray.sweeps.summary import Summary, minus
+from pmp_ray.sweeps.estimate import Estimate, minus
+from pmp_ray.sweeps.summary import Summary
 
 TOPIC = "custom"
 SIGNIFICANT_DIGITS, MOST_DECIMALS = 4, 8
@@ -40,7 +40,9 @@ def overview(summary: Summary, cell: Cell) -> EstimateTable:
         summary.mechanisms(cell),
         lambda name: [summary.estimate(cell, name, measure) for measure in measures],
     )
-    return _table("custom", TOPIC, "Your measures, with 95% intervals", measures, rows)
+    return _table(
+        "custom", TOPIC, f"Your measures, each with its {summary.interval}", measures, rows
+    )
 
 
 def custom_line_tables(summary: Summary, line: Line) -> Iterator[EstimateTable]:
@@ -87,7 +89,7 @@ def _tables_of(summary: Summary, cell: Cell, measure: str) -> Iterator[EstimateT
 
     def gaps(name: str) -> list[Estimate]:
         by_year = (summary.gap(cell, name, benchmark, measure, year) for year in years)
-        return [Estimate.of(gap.values()) for gap in by_year]
+        return [Estimate.over(gap) for gap in by_year]
 
     title = f"{measure}: difference from {in_short(benchmark)}"
     rows = rows_of(summary.rivals(cell), gaps)
@@ -98,7 +100,7 @@ def _change(summary: Summary, before: Cell, after: Cell, mechanism: str, metric:
     """The metric in the cell `after` less that in the cell `before`, paired by seed."""
     values_before = summary.by_seed(before, mechanism, metric)
     values_after = summary.by_seed(after, mechanism, metric)
-    return Estimate.of(minus(values_after, values_before).values())
+    return Estimate.over(minus(values_after, values_before))
 
 
 def _table(

@@ -6,6 +6,15 @@ from dataclasses import dataclass
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.sweeps.estimate import Estimate
 
+_OVER_SEEDS = (
+    "Means over seeds, with standard deviations in parentheses and 95% intervals in brackets. "
+    "With few seeds, an interval can pass 0 or 100%."
+)
+_OVER_UNIVERSITIES = (
+    "Means over universities, with their standard deviation in parentheses. In brackets is their "
+    "spread, from the lowest university to the highest; it is not a confidence interval."
+)
+
 
 @dataclass(frozen=True)
 class EstimateRow:
@@ -23,6 +32,13 @@ class EstimateTable:
     rows: list[EstimateRow]
     digits: tuple[int, ...] = (1,)  # of each column; the last serves the rest
     note: str = ""
+    number: str = ""  # such as "Table 5", if it is one of the paper's
+    is_spread: bool = False  # whether its numbers are over the ensemble's universities
+
+    @property
+    def legend(self) -> str:
+        """How to read a number."""
+        return _OVER_UNIVERSITIES if self.is_spread else _OVER_SEEDS
 
     def digits_of(self, column: int) -> int:
         return self.digits[min(column, len(self.digits) - 1)]

@@ -14,18 +14,18 @@ from pmp_ray.reporting.drawing import (
     GREY,
     PAPERS,
     bars,
+    label_below,
     mark_printed,
     name_rows,
     panels,
     picture,
 )
 from pmp_ray.reporting.names import colour, in_full, in_short
+from pmp_ray.reporting.outline import MAIN_TEXT, figure_number
 from pmp_ray.reporting.pages import Picture
-from pmp_ray.studies.comparison import printed_for
+from pmp_ray.studies.comparison import is_comparable, printed_for
 from pmp_ray.sweeps.cell_names import year_label
 from pmp_ray.sweeps.summary import Summary
-
-MAIN_TEXT = ("pmp", "da_stb", "da_mtb")
 
 
 def cell_figures(summary: Summary, cell: Cell, of_alternatives: bool) -> Iterator[Picture]:
@@ -34,47 +34,51 @@ def cell_figures(summary: Summary, cell: Cell, of_alternatives: bool) -> Iterato
     As in the paper, the main cell's alternatives are shown apart: their effects are larger.
     """
     rivals = summary.rivals(cell)
-    benchmark = in_full(summary.benchmark)
     has_alternatives = cell == Cell() and set(MAIN_TEXT) < set(rivals)
     if of_alternatives:
         names = [name for name in rivals if name not in MAIN_TEXT] if has_alternatives else []
     else:
         names = list(MAIN_TEXT) if has_alternatives else rivals
     if names:
-        suffix = "_alternatives" if of_alternatives else ""
-        caption = f"Students who strictly prefer each mechanism (colour) or {benchmark} (grey)."
-        yield picture(
-            _preferences(summary, cell, names), f"preferences{suffix}", "preferences", caption
-        )
-        if any(printed_for(summary, cell, name, "not_indifferent_pct") for name in names):
-            figure = _by_year(summary, cell, names, "not_indifferent_pct", "Students (%)")
-            caption = f"Students whose schedule changes, against {benchmark}."
-            yield picture(figure, f"changed{suffix}", "preferences", caption)
-        figure = _by_year(
-            summary, cell, names, "changed_utility_gain_pct", "Change in mean utility (%)"
-        )
-        caption = f"Mean utility among students whose schedule changes, against {benchmark}."
-        yield picture(figure, f"utility{suffix}", "utility", caption)
-        figure = _by_year(
-            summary,
-            cell,
-            names,
-            "utility_sd_change_pct",
-            "Change in the standard deviation of utility (%)",
-        )
-        caption = f"The spread of utility among students, against {benchmark}."
-        yield picture(figure, f"spread{suffix}", "utility", caption)
+        for drawn in _against_the_benchmark(summary, cell, names):
+            number = figure_number(drawn.name, cell, names) if is_comparable(summary) else ""
+            name = f"{drawn.name}_alternatives" if of_alternatives else drawn.name
+            yield drawn._replace(name=name, number=number)
     if not of_alternatives:
         caption = (
             "Students who envy someone of weakly lower priority, and those with a priority "
             "violation."
         )
-        yield picture(_fairness(summary, cell), "fairness", "fairness", caption)
+        tables = "envy", "priority_violation"
+        yield picture(_fairness(summary, cell), "fairness", "fairness", caption, tables)
         for measure in summary.custom_measures:
             years = years_of(summary, cell, measure)
             figure = _by_year(summary, cell, summary.mechanisms(cell), measure, measure, years)
-            caption = f"Your measure {measure}, with 95% intervals."
-            yield picture(figure, f"custom-{measure}", CUSTOM_TOPIC, caption)
+            yield picture(figure, f"custom-{measure}", CUSTOM_TOPIC, f"Your measure {measure}.")
+
+
+def _against_the_benchmark(summary: Summary, cell: Cell, names: list[str]) -> Iterator[Picture]:
+    """The figures that set these mechanisms against the benchmark, year by year."""
+    benchmark = in_full(summary.benchmark)
+    caption = (
+        f"Each student's preferred mechanism, by year of study: those who strictly prefer it "
+        f"(colour), or {benchmark} (grey). A year's bar is a share of that year."
+    )
+    tables = "prefer_mechanism", "prefer_benchmark"
+    yield picture(_preferences(summary, cell, names), "preferences", "preferences", caption, tables)
+    if any(printed_for(summary, cell, name, "not_indifferent_pct") for name in names):
+        figure = _by_year(summary, cell, names, "not_indifferent_pct", "Students (%)")
+        caption = f"Students whose schedule changes, against {benchmark}."
+        tables = "indifferent", "changed_schedules"
+        yield picture(figure, "changed", "preferences", caption, tables)
+    unit = "Change in mean utility among students whose schedule changes (%)"
+    figure = _by_year(summary, cell, names, "changed_utility_gain_pct", unit)
+    caption = f"Improvements in utility among students with changing schedules, over {benchmark}."
+    yield picture(figure, "utility", "utility", caption, ["changed_utility_gain"])
+    unit = "Change in the standard deviation of utility (%)"
+    figure = _by_year(summary, cell, names, "utility_sd_change_pct", unit)
+    caption = f"The change in the standard deviation of students' utilities, against {benchmark}."
+    yield picture(figure, "spread", "utility", caption, ["utility_sd_change"])
 
 
 def _mark(
@@ -88,8 +92,8 @@ def _mark(
 ) -> None:
     """Mark the paper's value on the bar of each mechanism for which it prints one."""
     for place, name in enumerate(names):
-        if ends := printed_for(summary, cell, name, metric, year):
-            mark_printed(axes, [sign * end for end in ends], [place, place])
+        if mark := printed_for(summary, cell, name, metric, year):
+            mark_printed(axes, mark, [sign * mark.low, sign * mark.high], [place, place])
 
 
 def _height(names: list[str]) -> float:
@@ -117,8 +121,7 @@ def _by_year(
         _mark(panel, summary, cell, names, metric, year)
         panel.set_title(year_label(year))
     name_rows(axes[0, 0], map(label, names))
-    margins = axes[0, 0].get_position().x0, axes[0, -1].get_position().x1
-    figure.supxlabel(unit, x=sum(margins) / 2)
+    label_below(figure, unit)
     return figure
 
 
@@ -153,7 +156,7 @@ def _fairness(summary: Summary, cell: Cell) -> Figure:
         beside = {"transform": panel.get_yaxis_transform(), "va": "center", "ha": "right"}
         for place, (name, estimate) in enumerate(zip(names, estimates, strict=True)):
             panel.text(0.88, place, f"{estimate.mean:.1f}", **beside)
-            if ends := printed_for(summary, cell, name, metric):
-                panel.text(1, place, f"{ends[0]:.1f}", color=PAPERS, **beside)
+            if mark := printed_for(summary, cell, name, metric):
+                panel.text(1, place, f"{mark.low:.1f}", color=PAPERS, **beside)
     name_rows(axes[0, 0], map(label, names))
     return figure

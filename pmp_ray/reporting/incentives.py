@@ -42,7 +42,7 @@ def incentive_tables(summary: Summary, cell: Cell) -> Iterator[EstimateTable]:
 def incentive_sentences(summary: Summary, cell: Cell) -> Iterator[str]:
     """Say under which mechanisms misreporting pays.
 
-    A gain counts as found only if its 95% interval lies above zero.
+    A gain counts as found only if its interval, or its spread over universities, lies above zero.
     """
     metric = METRICS[100][0]
     gains = {name: summary.estimate(cell, name, metric) for name in summary.having(cell, metric)}

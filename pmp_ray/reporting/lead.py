@@ -8,6 +8,7 @@ from pmp_ray.mechanisms.caveats import budget_spread_caveat
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.incentives import incentive_sentences
 from pmp_ray.reporting.names import in_full, in_short, number
+from pmp_ray.sweeps.estimate import university_means
 from pmp_ray.sweeps.summary import Summary
 
 
@@ -44,12 +45,14 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
         order = "seniority" if summary.rsd_order == BY_YEAR else summary.rsd_order
         other = in_full(benchmark) if in_short(name) == "RSD" else f"registration by {order}"
     headline = f"Neither {label(name)} nor {other} is clearly preferred"
+    if summary.universities:
+        headline = f"Whether more prefer {label(name)} or {other} depends on the university"
     if net.low > 0:
         headline = f"More students prefer {label(name)} to {other}"
     elif net.high < 0:
         headline = f"More students prefer {other} to {label(name)}"
     certainty = (
-        f"95% interval {number(net.low, 1)} to {number(net.high, 1)}"
+        f"{summary.interval} {number(net.low, 1)} to {number(net.high, 1)}"
         if net.seeds > 1
         else "from one seed"
     )
@@ -59,6 +62,10 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
         f"a margin of {number(net.mean, 1)} points ({certainty}).",
         f"{fairness}.",
     ]
+    if summary.universities:
+        margins = university_means(summary.by_seed(cell, name, "net_preference_pct")).values()
+        ahead = sum(margin > 0 for margin in margins)
+        sentences.insert(1, f"It is ahead in {ahead} of the {len(margins)} universities.")
     if exact := summary.by_seed(cell, name, "exact"):
         sentences.append(f"{sum(exact.values()):.0f} of its {len(exact)} markets cleared exactly.")
     sentences += incentive_sentences(summary, cell)

@@ -21,8 +21,9 @@ from pmp_ray.reporting.drawing import (
 )
 from pmp_ray.reporting.lines import MAIN_MEASURES, TOPIC, Line, gains, main_measure, shares
 from pmp_ray.reporting.names import colour, in_full, metric_label
+from pmp_ray.reporting.outline import MAIN, ROBUSTNESS_FIGURE
 from pmp_ray.reporting.pages import Picture
-from pmp_ray.studies.comparison import printed_for
+from pmp_ray.studies.comparison import is_comparable, printed_for
 from pmp_ray.sweeps.cell_names import year_label
 from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.sweeps.summary import Summary
@@ -125,7 +126,11 @@ def _by_year(summary: Summary, lines: list[Line], name: str) -> Picture:
         f"{label(subject)} against {in_full(summary.benchmark)}, as one setting varies (held "
         f"fixed: {'; '.join(line.fixed for line in lines)})."
     )
-    return picture(figure, name, TOPIC, caption)
+    drawn = picture(figure, name, TOPIC, caption, [line.name for line in lines])
+    is_the_papers = all(AXES[line.axis].of_the_paper and MAIN in line.cells for line in lines)
+    if is_the_papers and subject == "pmp" and is_comparable(summary):
+        return drawn._replace(number=ROBUSTNESS_FIGURE)
+    return drawn
 
 
 def _gains(summary: Summary, line: Line, subject: str) -> Picture:
@@ -148,8 +153,8 @@ def _mark(
 ) -> None:
     """Mark the paper's value at each cell of the line for which it prints one."""
     for position, cell in zip(_positions(summary, line), line.cells, strict=True):
-        if ends := printed_for(summary, cell, mechanism, metric, year):
-            mark_printed(axes, [position, position], ends)
+        if mark := printed_for(summary, cell, mechanism, metric, year):
+            mark_printed(axes, mark, [position, position], [mark.low, mark.high])
 
 
 def _positions(summary: Summary, line: Line) -> list[float]:
@@ -158,7 +163,7 @@ def _positions(summary: Summary, line: Line) -> list[float]:
 
 
 def _dots(axes: Axes, positions: Any, estimates: Sequence[Estimate], **style: Any) -> None:
-    """Draw each mean as a dot, with its 95% interval as a vertical line."""
+    """Draw each mean as a dot, with its interval as a vertical line."""
     mean, _, low, high, _ = zip(*estimates, strict=True)
     axes.plot(positions, mean, linestyle="", **style)
     axes.vlines(positions, low, high, color=style["color"], linewidth=1)

@@ -94,7 +94,7 @@ def gains(summary: Summary, cell: Cell, mechanism: str) -> dict[str, Estimate]:
     return {
         "Net preference (points)": summary.estimate(cell, mechanism, "net_preference_pct"),
         "Utility gain (%)": summary.estimate(cell, mechanism, "utility_gain_pct"),
-        "Less envy (points)": Estimate.of(less_envy.values()),
+        "Less envy (points)": Estimate.over(less_envy),
     }
 
 
@@ -145,5 +145,4 @@ def line_tables(summary: Summary, line: Line) -> Iterator[EstimateTable]:
     ]
     title = f"Students (%) by {along} ({line.fixed})"
     columns = [year_label(year) for year in years]
-    note = "Figure D.7 of the paper." if AXES[line.axis].of_the_paper else ""
-    yield EstimateTable(line.name, TOPIC, title, columns, rows, note=note)
+    yield EstimateTable(line.name, TOPIC, title, columns, rows)

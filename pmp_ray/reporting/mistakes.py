@@ -42,7 +42,8 @@ def change_pct(summary: Summary, cell: Cell, mechanism: str, against: str) -> Es
     """
     before = summary.by_seed(flawless(cell), against, "mean_utility")
     after = summary.by_seed(cell, mechanism, "mean_utility")
-    return Estimate.of(100 * (after[seed] / before[seed] - 1) for seed in after if before.get(seed))
+    changes = {seed: 100 * (after[seed] / before[seed] - 1) for seed in after if before.get(seed)}
+    return Estimate.over(changes)
 
 
 def advantages(summary: Summary, line: Line) -> list[Advantage]:
@@ -82,7 +83,7 @@ def mistake_sentences(summary: Summary, lines: Sequence[Line]) -> Iterator[str]:
     for line in noise_lines(lines):
         noises = [cell.report_noise for cell in line.cells]
         gain, net, on_flawless = (
-            _ending(noises, advantage) for advantage in advantages(summary, line)
+            _ending(noises, advantage, summary.interval) for advantage in advantages(summary, line)
         )
         subject = label(str(line.subject))
         benchmark = in_short(summary.benchmark)
@@ -95,7 +96,7 @@ def mistake_sentences(summary: Summary, lines: Sequence[Line]) -> Iterator[str]:
         yield text
 
 
-def _ending(noises: Sequence[float], advantage: Advantage) -> str:
+def _ending(noises: Sequence[float], advantage: Advantage, interval: str) -> str:
     """The end of a sentence on where the advantage runs out; empty if a cell has no seeds."""
     mean, _, low, high, seeds = zip(*advantage.estimates, strict=True)
     if not min(seeds):
@@ -112,11 +113,11 @@ def _ending(noises: Sequence[float], advantage: Advantage) -> str:
     if min(mean) > 0:
         text = f"lasts to the most that was tried, {100 * noises[-1]:g}% of pairs wrong"
         if min(low) <= 0:
-            text += f", though from {share(low)} its 95% interval covers zero"
+            text += f", though from {share(low)} its {interval} covers zero"
         return text
     text = f"ends at {share(mean)} of pairs in the wrong order"
     if min(seeds) > 1:
-        text += f" (95% interval {share(low)} to {share(high)})"
+        text += f" ({interval} {share(low)} to {share(high)})"
     return text
 
 

@@ -20,6 +20,8 @@ class Picture(NamedTuple):
     caption: str
     png: bytes
     pdf: bytes
+    tables: tuple[str, ...] = ()  # the names of those that hold its numbers
+    number: str = ""  # such as "Figure 1", if it is one of the paper's
 
 
 def render(template: str, **context: Any) -> str:

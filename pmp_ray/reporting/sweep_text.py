@@ -12,7 +12,9 @@ from pmp_ray.reporting.incentives import incentive_tables
 from pmp_ray.reporting.lines import lines_of
 from pmp_ray.reporting.mistakes import mistake_sentences
 from pmp_ray.reporting.names import in_full
+from pmp_ray.reporting.reproduction import Reproduction
 from pmp_ray.reporting.terminal_tables import COLUMNS, estimates_table, means_table
+from pmp_ray.reporting.universities import markets_in_words, spread_overview
 from pmp_ray.sweeps.summary import Summary
 from pmp_ray.sweeps.sweep import FAILURES, SeedCounts, Sweep
 
@@ -26,9 +28,11 @@ def conclusion(
     folder = summary.results.sweep.folder
     cautions: list[str] = []
     yield ""
-    for cell in dict.fromkeys(study.cell for study in sweep.studies):
+    for cell in dict.fromkeys(study.cell.pooled for study in sweep.studies):
         if summary.mechanisms(cell):
             yield _against_the_benchmark(summary, cell)
+            if summary.universities and summary.rivals(cell):
+                yield estimates_table(spread_overview(summary, cell), with_intervals=True)
             if summary.custom_measures:
                 yield estimates_table(overview(summary, cell), with_intervals=True)
             cautions += cautions_of(summary, cell)
@@ -40,6 +44,9 @@ def conclusion(
                 yield estimates_table(table, with_intervals=True)
     for sentence in mistake_sentences(summary, lines_of(summary)):
         yield f"{sentence}\n"
+    reproduction = Reproduction.of(summary)
+    if reproduction.leads:
+        yield f"{reproduction.headline}. {' '.join(reproduction.sentences)}\n"
     yield (
         f"{counts.computed} seeds computed and {counts.skipped} already done, in {seconds:.0f} s. "
         f"Results are in {folder}"
@@ -56,7 +63,7 @@ def conclusion(
 
 def _against_the_benchmark(summary: Summary, cell: Cell) -> Table:
     title = (
-        f"{summary.names.label(cell)}: means of {summary.seeds(cell)} seeds,\n"
+        f"{summary.names.label(cell)}: means of {markets_in_words(summary, cell)},\n"
         f"against {in_full(summary.benchmark)}"
     )
     means = {

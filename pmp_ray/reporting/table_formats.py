@@ -1,16 +1,15 @@
-"""Tables as CSV and as booktabs LaTeX."""
+"""Tables as CSV and as booktabs LaTeX, and the LaTeX that places a figure."""
+
+import re
+from collections.abc import Sequence
 
 import pandas as pd
 
 from pmp_ray.reporting.estimate_tables import EstimateTable
 from pmp_ray.reporting.names import number
+from pmp_ray.reporting.pages import Picture
 from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.tables.csv_text import to_csv
-
-LEGEND = (
-    "Means over seeds, with standard deviations in parentheses and 95% intervals in brackets. "
-    "With few seeds, an interval can pass 0 or 100%."
-)
 
 _LATEX = str.maketrans(
     {
@@ -43,24 +42,36 @@ def mean_and_sd(estimate: Estimate, digits: int) -> str:
 
 
 def interval(estimate: Estimate, digits: int) -> str:
-    """The 95% interval in brackets. It is empty with fewer than two seeds."""
+    """The interval, or the spread, in brackets. It is empty with fewer than two seeds."""
     if estimate.seeds < 2:
         return ""
     return f"[{number(estimate.low, digits)}, {number(estimate.high, digits)}]"
 
 
-def as_csv(table: EstimateTable, **how: str) -> str:
-    """One row for each number, at full precision. `how` adds columns such as the benchmark."""
-    records = [
+def as_frame(table: EstimateTable) -> pd.DataFrame:
+    """One row for each number, at full precision."""
+    return pd.DataFrame(
         {"mechanism": row.mechanism, "row": row.label, "column": column, **estimate._asdict()}
         for row in table.rows
         for column, estimate in zip(table.columns, row.estimates, strict=True)
-    ]
-    return to_csv(pd.DataFrame(records).assign(**how))
+    )
 
 
-def as_latex(table: EstimateTable, context: str) -> str:
-    """A `table` environment that needs only `booktabs` and `graphicx`."""
+def as_csv(table: EstimateTable, **how: str) -> str:
+    """The rows of `as_frame`. `how` adds columns such as the benchmark."""
+    return to_csv(as_frame(table).assign(**how))
+
+
+def _caption(text: str, number: str, path: str) -> str:
+    """A caption with a label made from the file's path, such as `tables:across:envy`."""
+    if number:
+        text = f"As the paper's {number}: {text}"
+    label = re.sub(r"[^A-Za-z0-9_.:-]", "-", path.replace("/", ":"))
+    return rf"\caption{{{latex_text(text)}}}\label{{{label}}}"
+
+
+def as_latex(table: EstimateTable, context: str, path: str) -> str:
+    """A `table` environment that needs only `booktabs` and `graphicx`. It is to go to `path`."""
     lines = []
     for row in table.rows:
         cells = [
@@ -74,9 +85,9 @@ def as_latex(table: EstimateTable, context: str) -> str:
         ]
     return "\n".join(
         [
-            r"\begin{table}[htbp]",
+            r"\begin{table}[!htbp]",
             r"\centering\small",
-            rf"\caption{{{latex_text(table.title)}}}",
+            _caption(table.title, table.number, path),
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'c' * len(table.columns)}}}",
             r"\toprule",
@@ -86,25 +97,34 @@ def as_latex(table: EstimateTable, context: str) -> str:
             r"\bottomrule",
             r"\end{tabular}}",
             r"\par\smallskip",
-            rf"{{\footnotesize {latex_text(f'{context} {table.note} {LEGEND}')}\par}}",
+            rf"{{\footnotesize {latex_text(f'{context} {table.note} {table.legend}')}\par}}",
             r"\end{table}",
             "",
         ]
     )
 
 
-def latex_document(tables: list[str], figures: dict[str, str]) -> str:
-    """A document of all the report's tables and figures (path -> caption), two to a page."""
-    body = []
-    for place, path in enumerate(tables):
-        page_break = r"\clearpage" if place % 2 else ""
-        body.append(rf"\input{{{path}}}{page_break}")
-    for place, (path, caption) in enumerate(figures.items()):
-        page_break = r"\clearpage" if place % 2 else ""
-        body.append(
-            r"\begin{figure}[htbp]\centering"
-            rf"\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]{{{path}}}"
-            rf"\caption{{{latex_text(caption)}}}\end{{figure}}{page_break}"
-        )
-    preamble = [r"\documentclass{article}", r"\usepackage{booktabs,graphicx}", r"\begin{document}"]
-    return "\n".join([*preamble, *body, r"\end{document}", ""])
+def figure_as_latex(figure: Picture, context: str, path: str) -> str:
+    """A `figure` environment for the PDF at `path`. It needs only `graphicx`."""
+    size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
+    lines = [
+        r"\begin{figure}[!htbp]",
+        r"\centering",
+        rf"\includegraphics[{size}]{{{path}.pdf}}",
+        _caption(f"{figure.caption} {context}", figure.number, path),
+        r"\end{figure}",
+    ]
+    return "\n".join([*lines, ""])
+
+
+def latex_document(preface: str, sections: dict[str, Sequence[str]]) -> str:
+    """A document of tables and figures, two to a page. Each section is a title and their paths."""
+    lines = [r"\documentclass{article}", r"\usepackage{booktabs,graphicx}", r"\begin{document}"]
+    lines.append(latex_text(preface))
+    for title, paths in sections.items():
+        lines.append(rf"\section*{{{latex_text(title)}}}")
+        for place, path in enumerate(paths):
+            page_break = r"\clearpage" if place % 2 else ""
+            lines.append(rf"\input{{{path}.tex}}{page_break}")
+        lines.append(r"\clearpage")
+    return "\n".join([*lines, r"\end{document}", ""])

@@ -82,8 +82,7 @@ class _CellTables:
             (
                 "prefer_mechanism_pct",
                 f"Students who prefer the mechanism to {self.benchmark} (%)",
-                "Figures 1, D.1 and D.4 of the paper. Its bars are shares of all students; "
-                "here a year's number is a share of that year.",
+                "A year's number is a share of that year.",
             ),
             ("prefer_benchmark_pct", f"Students who prefer {self.benchmark} (%)", ""),
             ("indifferent_pct", "Students who are indifferent (%)", ""),
@@ -97,7 +96,7 @@ class _CellTables:
         rows = rows_of(
             self.rivals,
             lambda name: [
-                Estimate.of(self.summary.head_to_head(self.cell, name, year).values())
+                Estimate.over(self.summary.head_to_head(self.cell, name, year))
                 for year in self.years
             ],
         )
@@ -112,20 +111,15 @@ class _CellTables:
         )
 
     def utility(self) -> Iterator[EstimateTable]:
-        for metric, title, note in (
-            (
-                "changed_utility_gain_pct",
-                "Gain in mean utility among students whose schedule changes (%)",
-                "Figures 2, D.2 and D.5 of the paper.",
+        titles = {
+            "changed_utility_gain_pct": (
+                "Gain in mean utility among students whose schedule changes (%)"
             ),
-            ("utility_gain_pct", "Gain in mean utility among all students (%)", ""),
-            (
-                "utility_sd_change_pct",
-                "Change in the standard deviation of utility (%)",
-                "Figures 3, D.3 and D.6 of the paper.",
-            ),
-        ):
-            yield self._by_year(metric, "utility", title, self.rivals, 2, note)
+            "utility_gain_pct": "Gain in mean utility among all students (%)",
+            "utility_sd_change_pct": "Change in the standard deviation of utility (%)",
+        }
+        for metric, title in titles.items():
+            yield self._by_year(metric, "utility", title, self.rivals, 2)
         yield self._by_year("mean_utility", "utility", "Mean utility", self.all, 3)
         yield self._by_year("seats_filled", "utility", "Seats filled", self.all, 0)
 
@@ -138,19 +132,18 @@ class _CellTables:
             [_courses(degree) for degree in degrees],
             self._by_metric(self.all, [f"envy_{degree}_pct" for degree in degrees]),
             (1, 1, 2, 2, 3),
-            "Toward students of weakly lower priority in every course. Tables 5, D.3 and D.5 "
-            "of the paper.",
+            f"Toward students of weakly lower priority in {courses_compared(self.summary)}.",
         )
+        title = "Students with any envy, by priority in the envied student's courses alone (%)"
+        note = "As in the footnote to Theorem 4."
+        yield self._by_year("envy_held_pct", "fairness", title, self.all, note=note)
         title = "Students with a priority violation (%)"
-        note = "Tables D.4 and D.6 of the paper."
-        yield self._by_year("priority_violation_pct", "fairness", title, self.all, note=note)
+        yield self._by_year("priority_violation_pct", "fairness", title, self.all)
         metrics = ["envy_pct", "priority_violation_pct"]
         rows = rows_of(
             self.rivals,
             lambda name: [
-                Estimate.of(
-                    self.summary.gap(self.cell, name, self.summary.benchmark, metric).values()
-                )
+                Estimate.over(self.summary.gap(self.cell, name, self.summary.benchmark, metric))
                 for metric in metrics
             ],
         )
@@ -172,9 +165,8 @@ class _CellTables:
                 for level in summary.numbered(cell, name, "cutoff_{}_pct", 1)
             ]
             columns = ["Courses (%)", "Mean price at the cutoff"]
-            note = "Table D.1 of the paper."
             title = f"{label(name)}: cutoff levels of priority and their prices"
-            yield EstimateTable(f"cutoffs_{name}", "prices", title, columns, rows, (1, 2), note)
+            yield EstimateTable(f"cutoffs_{name}", "prices", title, columns, rows, (1, 2))
             rows = [
                 EstimateRow(
                     _courses(count),
@@ -184,9 +176,7 @@ class _CellTables:
                 for count in summary.numbered(cell, name, "paid_for_{}_pct", 0)
             ]
             title = f"{label(name)}: students by the number of courses that they pay for (%)"
-            yield EstimateTable(
-                f"paid_for_{name}", "prices", title, self.year_labels, rows, (2,), note
-            )
+            yield EstimateTable(f"paid_for_{name}", "prices", title, self.year_labels, rows, (2,))
 
     def solver(self) -> Iterator[EstimateTable]:
         markets = self.summary.having(self.cell, "clearing_error")
@@ -207,14 +197,12 @@ class _CellTables:
         rows = self._by_metric(markets, [f"over_enrolled_{seats}_pct" for seats in range(1, 6)])
         title = "Courses by seats above capacity (%)"
         columns = [f"≥ {seats}" for seats in range(1, 6)]
-        yield EstimateTable(
-            "over_enrolment", "solver", title, columns, rows, (2,), "Table D.2 of the paper."
-        )
+        yield EstimateTable("over_enrolment", "solver", title, columns, rows, (2,))
         metrics = ["net_preference_pct", "utility_gain_pct", "envy_pct", "seats_filled"]
         rows = rows_of(
             markets,
             lambda name: [
-                Estimate.of(self.summary.gap(self.cell, name, f"{name}_paper", metric).values())
+                Estimate.over(self.summary.gap(self.cell, name, f"{name}_paper", metric))
                 for metric in metrics
             ],
         )
@@ -230,6 +218,13 @@ class _CellTables:
         rows = self._by_metric(self.all, metrics)
         title = "Over all students"
         return EstimateTable("other_measures", "others", title, self._labels(metrics), rows, (2,))
+
+
+def courses_compared(summary: Summary) -> str:
+    """The courses in which this sweep's envy compares two students' priorities."""
+    if summary.conventions.envy_by_footnote:
+        return "the courses that the envied student holds"
+    return "every course"
 
 
 def _courses(count: int) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
+from pmp_ray.engine.ensemble import fitted_notice
 from pmp_ray.engine.sources import Source
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.reporting.estimate_tables import EstimateTable
@@ -28,6 +29,9 @@ _AGAINST_BENCHMARK = ("prefer_mechanism_pct", "prefer_benchmark_pct", "utility_g
 
 
 def describe_university(university: Mapping[str, Any]) -> str:
+    if notice := fitted_notice(university):
+        size = f"{university['students']:,} students and {university['courses']:,} courses"
+        return f"Data: {size} in each university of the ensemble. {notice}"
     kind = "the synthetic stand-in university" if university["synthetic"] else "the university"
     sections = f" in {university['sections']:,} sections" if "sections" in university else ""
     return (

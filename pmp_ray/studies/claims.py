@@ -1,27 +1,17 @@
-"""The paper's qualitative claims, each computed as holding or not.
-
-A claim is made of parts, each of which says that some quantity, paired by seed, is above zero or
-is exactly zero. It holds if every part's 95% interval says so, and fails if any says the opposite.
-"""
+"""The paper's qualitative claims, section by section. `verdicts.py` says how each is judged."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
 
 from pmp_ray.engine.cell import PRIORITIES, Cell
 from pmp_ray.mechanisms.registry import label
 from pmp_ray.studies.comparison import BENCHMARK
+from pmp_ray.studies.robustness_claims import robustness_claims
+from pmp_ray.studies.verdicts import Claim, Part
 from pmp_ray.sweeps.cell_names import year_label
-from pmp_ray.sweeps.estimate import Estimate
-from pmp_ray.sweeps.summary import BySeed, Summary, minus
+from pmp_ray.sweeps.estimate import BySeed, minus
+from pmp_ray.sweeps.summary import Summary
 
-VERDICTS = ("fails", "unclear", "holds")  # the worst first
 MAIN, DEPARTMENT = Cell(), Cell("department_first")
-SIZES = [Cell(choice_set_size=size) for size in (60, 70, 80, 90)]
-SIGMAS = [Cell(sigma=sigma) for sigma in (0.75, 1, 1.25, 1.5)]
-# The paper says "relatively equal" and "relatively constant". The first is read as within 5 points,
-# its own overall margin for PMP, and the second as within 7.8, the width of its own range.
-EQUAL, CONSTANT = 5, 7.8
 YEARS = (1, 2, 3, 4)
 ALL = (None,)  # all years together
 DA = ("da_stb", "da_mtb")
@@ -30,54 +20,6 @@ ACEEI = ("aceei", "aceei_kludgy")
 NET = "net_preference_pct"
 SPREAD = "utility_sd_change_pct"
 VIOLATED = "priority_violation_pct"
-INDIFFERENT = "indifferent_pct"
-
-
-class Part(NamedTuple):
-    """One quantity of a claim, with the sign that the paper claims for it."""
-
-    label: str
-    estimate: Estimate
-    direction: int  # claimed: 1 above zero, -1 below it, 0 exactly zero
-
-    @property
-    def verdict(self) -> str:
-        if self.direction == 0:
-            return "holds" if self.estimate.mean == 0 else "fails"
-        low, high = sorted(
-            (self.direction * self.estimate.low, self.direction * self.estimate.high)
-        )
-        if low > 0:
-            return "holds"
-        if high <= 0:
-            return "fails"
-        return "unclear"
-
-
-@dataclass(frozen=True)
-class Claim:
-    """A sentence of the paper, with the parts that must all hold for it to be true."""
-
-    source: str
-    text: str
-    quantity: str
-    parts: list[Part]
-
-    @property
-    def weakest(self) -> Part:
-        """The part with the worst verdict; among those, the one least in the claimed direction."""
-        return min(
-            self.parts,
-            key=lambda part: (VERDICTS.index(part.verdict), part.direction * part.estimate.mean),
-        )
-
-    @property
-    def verdict(self) -> str:
-        return self.weakest.verdict
-
-    @property
-    def parts_holding(self) -> int:
-        return sum(part.verdict == "holds" for part in self.parts)
 
 
 def claims(summary: Summary) -> list[Claim]:
@@ -87,14 +29,10 @@ def claims(summary: Summary) -> list[Claim]:
         *stated.main(),
         *stated.alternatives(),
         *stated.department_first(),
-        *stated.robustness(),
+        *robustness_claims(summary),
         *stated.coarser_priorities(),
     ]
     return [claim for claim in every if all(part.estimate.seeds for part in claim.parts)]
-
-
-def _part(words: Iterable[str], values: BySeed, direction: int) -> Part:
-    return Part(", ".join(words), Estimate.of(values.values()), direction)
 
 
 class _Claims:
@@ -114,7 +52,7 @@ class _Claims:
     ) -> list[Part]:
         """A part for each mechanism and year: its metric less `level` has the sign `direction`."""
         return [
-            _part(
+            Part.of(
                 [label(name), year_label(year)],
                 {
                     seed: value - level
@@ -137,7 +75,7 @@ class _Claims:
     ) -> list[Part]:
         """Parts which claim that `first`'s metric less each other's has the sign `direction`."""
         return [
-            _part(
+            Part.of(
                 [f"{label(first)} less {label(other)}", year_label(year)],
                 self.summary.gap(cell, first, other, metric, year),
                 direction,
@@ -174,7 +112,7 @@ class _Claims:
             self.sign(1, "senior_seats_gained", ["pmp"]),
         )
         direct = [
-            _part([label(name), year_label(year)], self.summary.head_to_head(MAIN, name, year), 1)
+            Part.of([label(name), year_label(year)], self.summary.head_to_head(MAIN, name, year), 1)
             for name in DA
             for year in YEARS
         ]
@@ -216,12 +154,14 @@ class _Claims:
             "DA-STB narrows it in years 1 to 3.",
             "change, %",
             self.sign(-1, SPREAD, ["da_stb"], [1, 2, 3]),
+            spelt_out="DA-STB narrows the spread of utility in years 1 to 3.",
         )
         yield Claim(
             source,
             "PMP narrows it the most, in each year.",
             "points",
             self.versus(-1, SPREAD, "pmp", DA, YEARS),
+            spelt_out="PMP narrows the spread of utility the most, in each year.",
         )
         yield Claim(
             source,
@@ -337,84 +277,6 @@ class _Claims:
             parts,
         )
 
-    def robustness(self) -> Iterator[Claim]:
-        """Each sentence of appendix D.4, for all students and year by year."""
-        source = "Appendix D.4"
-        points = "net preference, points"
-        all_and_each_year = (None, *YEARS)
-
-        def of_pmp(cell: Cell, metric: str, year: int | None) -> BySeed:
-            return self.summary.by_seed(cell, "pmp", metric, year)
-
-        def change(metric: str, cells: list[Cell], year: int | None) -> BySeed:
-            """PMP's metric in the last of these cells, less that in the first."""
-            return minus(of_pmp(cells[-1], metric, year), of_pmp(cells[0], metric, year))
-
-        def words_for(cell: Cell, year: int | None) -> list[str]:
-            return [f"{cell.choice_set_size} courses, σ = {cell.sigma:g}", year_label(year)]
-
-        def preferred(cells: list[Cell], years: Iterable[int | None]) -> list[Part]:
-            return [
-                _part(words_for(cell, year), of_pmp(cell, NET, year), 1)
-                for year in years
-                for cell in cells
-            ]
-
-        def within(words: list[str], values: BySeed, width: float) -> Part:
-            """A part which claims that the values lie within `width` of zero."""
-            return _part(words, {seed: abs(value) - width for seed, value in values.items()}, -1)
-
-        parts = preferred(list(dict.fromkeys(SIZES + SIGMAS)), ALL)
-        yield Claim(source, "At every size and σ, more students prefer PMP.", points, parts)
-        for cells, axis in (SIZES, "size"), (SIGMAS, "σ"):
-            parts = preferred(cells, (2, 3, 4))
-            yield Claim(source, f"At every {axis}, years 2–4 prefer PMP.", points, parts)
-            parts = [within(words_for(cell, 1), of_pmp(cell, NET, 1), EQUAL) for cell in cells]
-            text = f"At every {axis}, first-years are about evenly split."
-            yield Claim(source, text, f"points beyond {EQUAL} either way", parts)
-        widest = "90 courses less 60"
-        parts = [
-            within([widest, year_label(year)], change(INDIFFERENT, SIZES, year), CONSTANT)
-            for year in all_and_each_year
-        ]
-        text = "Indifference is about constant across sizes, in each year."
-        yield Claim(source, text, f"points beyond {CONSTANT} either way", parts)
-        parts = [
-            _part(
-                [f"90 courses less {cell.choice_set_size}"],
-                change(INDIFFERENT, [cell, SIZES[-1]], None),
-                -1,
-            )
-            for cell in SIZES[:-1]
-        ]
-        yield Claim(source, "Indifference is lowest with choice sets of 90.", "points", parts)
-        noisiest = "σ = 1.5 less σ = 0.75"
-        for text, metric, direction, years in (
-            (
-                "Fewer students are indifferent with more noise, in each year.",
-                INDIFFERENT,
-                -1,
-                all_and_each_year,
-            ),
-            (
-                "PMP's advantage is larger with more noise: overall and in years 2–4.",
-                NET,
-                1,
-                (None, 2, 3, 4),
-            ),
-        ):
-            parts = [
-                _part([noisiest, year_label(year)], change(metric, SIGMAS, year), direction)
-                for year in years
-            ]
-            yield Claim(source, text, "points", parts)
-        fall = {year: change(INDIFFERENT, SIGMAS, year) for year in YEARS}
-        parts = [
-            _part([f"year 1's change less year {year}'s"], minus(fall[1], fall[year]), -1)
-            for year in (2, 3, 4)
-        ]
-        yield Claim(source, "That indifference falls the most among first-years.", "points", parts)
-
     def coarser_priorities(self) -> Iterator[Claim]:
         by_seed = self.summary.by_seed
         steps = [
@@ -436,7 +298,7 @@ class _Claims:
             ("Coarser priorities raise PMP's utility gain over RSD.", "utility_gain_pct"),
         ):
             parts = [
-                _part(
+                Part.of(
                     [f"{PRIORITIES[coarse]} less {PRIORITIES[fine].lower()}"],
                     minus(advantage(coarse, metric), advantage(fine, metric)),
                     1,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pmp_ray.engine.cell import Cell
 from pmp_ray.engine.rsd_order import BY_YEAR
+from pmp_ray.standin.ensemble import outcomes
 from pmp_ray.studies.published import Printed, printed_numbers, printed_range, students_in
 from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.sweeps.summary import Summary
@@ -14,6 +15,7 @@ from pmp_ray.sweeps.summary import Summary
 BENCHMARK = "rsd_optimal"  # the paper's
 FAMILIES = ("Preferences", "Changed schedules", "Any envy", "Violations", "Robustness")
 ALL_OUTCOMES = "All outcomes"
+FITTED, NOT_FITTED = "Fitted", "Not fitted"  # over the ensemble, its outcomes are split so too
 PRICE_TABLE = "Table D.1"
 
 
@@ -31,6 +33,11 @@ class Comparison(NamedTuple):
         return _gap(self.printed, self.ours.mean)
 
     @property
+    def is_covered(self) -> bool:
+        """Whether our interval, or spread, reaches the paper's value or range."""
+        return _overlap(self.ours, self.printed.low, self.printed.high)
+
+    @property
     def digits(self) -> int:
         metric = self.printed.metric
         if metric in ("changed_schedules", "senior_seats_gained"):
@@ -46,6 +53,16 @@ class Score(NamedTuple):
     outcomes: int  # that this sweep has
     of: int
     mean_gap: float  # in percentage points
+    covered: int  # the outcomes that our interval, or spread, reaches
+
+
+class Mark(NamedTuple):
+    """A value of the paper's, or its range, for a figure to show."""
+
+    low: float
+    high: float
+    is_fitted: bool
+    is_covered: bool
 
 
 def is_comparable(summary: Summary) -> bool:
@@ -87,6 +104,21 @@ def _gap(printed: Printed, ours: float) -> float:
     return ours - min(max(ours, printed.low), printed.high)
 
 
+def _overlap(ours: Estimate, low: float, high: float) -> bool:
+    return ours.low <= high and low <= ours.high
+
+
+def _is_fitted_outcome(summary: Summary, cell: Cell, mechanism: str, metric: str) -> bool:
+    """Whether these universities were fitted to this outcome of section 4, or to its complement."""
+    if not summary.universities or cell != Cell():
+        return False
+    if metric in ("changed_schedules", "not_indifferent_pct"):
+        return mechanism in outcomes.CHANGED_SCHEDULES
+    # Under PMP no envy goes beyond one course, so that of degree 1 is all of it.
+    is_any_envy = metric == "envy_0_pct" or (mechanism, metric) == ("pmp", "envy_1_pct")
+    return (mechanism, "envy_pct" if is_any_envy else metric) in outcomes.SHARES
+
+
 def comparisons(summary: Summary) -> list[Comparison]:
     """A comparison for each printed number that this sweep has a result for."""
     sweep = summary.results.sweep
@@ -99,23 +131,46 @@ def comparisons(summary: Summary) -> list[Comparison]:
             if printed.metric == "changed_schedules":
                 n_students = sweep.university["students_by_year"][str(printed.year)]
                 points = 100 * abs(ours.mean / n_students - printed.low / students_in(printed.year))
-            is_fitted = sweep.manifest["fitted_to_prices"] and printed.source == PRICE_TABLE
+            if printed.source == PRICE_TABLE:
+                is_fitted = summary.is_fitted_to_prices
+            else:
+                is_fitted = _is_fitted_outcome(
+                    summary, printed.cell, printed.mechanism, printed.metric
+                )
             rows.append(Comparison(printed, ours, families.get(printed), is_fitted, points))
     return rows
 
 
-def scores(rows: list[Comparison]) -> list[Score]:
-    """The mean gap to the paper over all scored outcomes, and then over each family of them."""
-    outcome_families = list(scored_outcomes().values())
-    groups: dict[str, tuple[str, ...]] = {ALL_OUTCOMES: FAMILIES}
-    groups |= {family: (family,) for family in FAMILIES}
+def scores(summary: Summary, rows: list[Comparison]) -> list[Score]:
+    """The mean gap to the paper over all scored outcomes, and then over each family of them.
+
+    Over the ensemble, those that it was fitted to and the rest come in between.
+    """
+    every = scored_outcomes()
+    groups = {ALL_OUTCOMES: set(every)}
+    if summary.universities:
+        groups[FITTED] = {
+            printed
+            for printed in every
+            if _is_fitted_outcome(summary, printed.cell, printed.mechanism, printed.metric)
+        }
+        groups[NOT_FITTED] = set(every) - groups[FITTED]
+    for family in FAMILIES:
+        groups[family] = {printed for printed in every if every[printed] == family}
     group_scores = []
-    for name, families in groups.items():
-        gaps = [row.points for row in rows if row.family in families]
-        if gaps:
-            total = sum(family in families for family in outcome_families)
-            group_scores.append(Score(name, len(gaps), total, float(np.mean(gaps))))
+    for name, members in groups.items():
+        found = [row for row in rows if row.printed in members]
+        if found:
+            mean_gap = float(np.mean([row.points for row in found]))
+            covered = sum(row.is_covered for row in found)
+            group_scores.append(Score(name, len(found), len(members), mean_gap, covered))
     return group_scores
+
+
+def coverage(rows: list[Comparison]) -> tuple[int, int]:
+    """Of the scored outcomes here that were not fitted: how many are covered, and of how many."""
+    tests = [row for row in rows if row.family and not row.is_fitted]
+    return sum(row.is_covered for row in tests), len(tests)
 
 
 def comparison_frame(rows: list[Comparison]) -> pd.DataFrame:
@@ -133,6 +188,7 @@ def comparison_frame(rows: list[Comparison]) -> pd.DataFrame:
             "family": row.family,
             "scored_points": row.points if row.family else None,
             "fitted": row.is_fitted,
+            "covered": row.is_covered,
         }
         for row in rows
     ]
@@ -141,8 +197,14 @@ def comparison_frame(rows: list[Comparison]) -> pd.DataFrame:
 
 def printed_for(
     summary: Summary, cell: Cell, mechanism: str, metric: str, year: int | None = None
-) -> tuple[float, float] | None:
-    """The paper's range for a figure to mark. Only a stand-in's figures are meant to match it."""
+) -> Mark | None:
+    """The paper's value for a figure to mark. Only a stand-in's figures are meant to match it."""
     if not (is_comparable(summary) and summary.is_synthetic):
         return None
-    return printed_range(cell, mechanism, metric, year)
+    ends = printed_range(cell, mechanism, metric, year)
+    if ends is None:
+        return None
+    # A year's indifference is the complement of its changed schedules.
+    counterpart = "not_indifferent_pct" if metric == "indifferent_pct" and year else metric
+    is_fitted = _is_fitted_outcome(summary, cell, mechanism, counterpart)
+    return Mark(*ends, is_fitted, _overlap(summary.estimate(cell, mechanism, metric, year), *ends))

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 from collections import Counter
@@ -9,12 +10,13 @@ import pytest
 from scipy import stats
 
 from pmp_ray import load_results
-from pmp_ray.studies.claims import Part
 from pmp_ray.studies.comparison import scored_outcomes
+from pmp_ray.studies.verdicts import Part
 from pmp_ray.sweeps.estimate import Estimate
-from tests.helpers import QUICK, ROOT, finish, read, start
+from tests.helpers import QUICK, ROOT, finish, hers, read, start
 
 MAIN = "year_first-80-1.0"
+NUMBER = r"(Figure|Table) (D\.)?\d"
 RUN = ("university=tiny", "reserve_markets=2", "in_process=true", "tracking=false")
 
 
@@ -128,6 +130,62 @@ def test_the_latex_compiles(swept):
         errors="replace",
     )
     assert done.returncode == 0, done.stdout[-2000:]
+    labels = re.findall(r"\\newlabel\{(.*?)\}", (swept / "report/report.aux").read_text())
+    assert len(set(labels)) == len(labels) == len(list(swept.glob("report/*/*/*.tex")))
+    assert f"tables:{MAIN}:envy_main" in labels
+
+
+def test_the_page_leads_with_what_reproduces_and_follows_the_papers_order(swept, page):
+    page.goto((swept / "report/index.html").as_uri())
+    claims = pd.read_csv(swept / "report/claims.csv").groupby("claim").verdict.first()
+    assert page.inner_text("h1").startswith(f"{sum(claims == 'holds')} of {len(claims)} claims")
+    assert page.locator("#fails li").count() == sum(claims == "fails") > 0
+    headings = [text.partition(". ")[0] for text in page.locator("h2").all_inner_texts()]
+    assert headings[:4] == ["Section 4.3", "Appendix D.1", "Appendix D.2", "Appendix D.4"]
+    assert "Robustness" in page.inner_text("#appendix-d4")
+    captions = page.locator("figcaption, summary").all_inner_texts()
+    numbers = [found[0] for text in captions if (found := re.match(NUMBER, text))]
+    assert numbers == [
+        *("Figure 1", "Figure 2", "Figure 3", "Table 5"),
+        *("Table D.1", "Table D.1", "Table D.2"),
+        *("Figure D.1", "Figure D.2", "Figure D.3", "Table D.3", "Table D.4"),
+        "Figure D.7",
+    ]
+
+
+def test_each_of_the_papers_figures_and_tables_links_to_its_csv_latex_and_pdf(swept, page):
+    page.goto((swept / "report/index.html").as_uri())
+    links = page.eval_on_selector_all("main a", "all => all.map(a => a.getAttribute('href'))")
+    for link in links:
+        is_there = page.locator(link).count() if link[0] == "#" else swept / "report" / link
+        assert is_there == 1 or is_there.stat().st_size > 0, link
+    for exhibit in page.locator("figure, details").all():
+        if re.match(NUMBER, exhibit.inner_text()):
+            assert exhibit.locator("a").all_inner_texts()[:3] == ["CSV", "LaTeX", "PDF"]
+    figure_2 = pd.read_csv(swept / f"report/figures/{MAIN}/utility.csv").query("row == 'PMP'")
+    gain = by_seed(swept, "pmp", "changed_utility_gain_pct").mean()
+    assert figure_2["mean"].iloc[0] == pytest.approx(gain)
+    table_5 = pd.read_csv(swept / f"report/tables/{MAIN}/envy_main.csv")
+    assert set(table_5.mechanism) == {"pmp", "rsd_optimal", "da_stb", "da_mtb"}
+
+
+def test_in_print_every_table_has_its_numbers(swept, page):
+    page.goto((swept / "report/index.html").as_uri())
+    titles = page.locator("details:has(table):visible").count()
+    assert page.locator("details table:visible").count() < titles
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("details table:visible").count() == titles
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert page.locator("details table:visible").count() < titles
+
+
+def test_a_users_own_question_leads_her_report(command):
+    mine = *hers("custom", "queue"), "mechanisms=[queue,pmp]", "seeds=2", "priority=year_first"
+    assert command("sweep", *RUN, *mine, "output=out").returncode == 0
+    page = Path("out/report/index.html").read_text()
+    assert "claims" not in re.search("<h1>(.*)</h1>", page)[1]
+    assert "Against the paper" in page
+    assert "Figure 1" not in page  # the paper's has no such mechanism
 
 
 def test_an_unfinished_sweep_of_one_mechanism_is_reported(command):
@@ -163,6 +221,7 @@ SIZES = {
     "department_first": (1, 7),
     "robustness": (7, 14),
     "paper": (8, 10 + 7 + 12),
+    "replication": (8, 10 + 7 + 12),
     "priorities": (5, 15),
     "solvers": (1, 7),
     "incentives": (1, 6),
