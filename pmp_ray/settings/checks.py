@@ -23,6 +23,16 @@ def one_of(*words: str) -> ValueCheck:
     return partial(check_choice, known=words)
 
 
+def flag_or(word: str) -> ValueCheck:
+    """A check for true, false or this word."""
+
+    def check(key: str, value: Any) -> None:
+        if not isinstance(value, bool) and value != word:
+            raise InputError(f"{key} is {value!r}; expected true, false or {word}.")
+
+    return check
+
+
 def or_null(check: ValueCheck) -> ValueCheck:
     """The same check, for a setting that may also be null."""
 

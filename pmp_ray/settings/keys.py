@@ -138,6 +138,12 @@ MECHANISMS = Setting(
 )
 BENCHMARK = Setting("benchmark", "rsd_optimal", looked_up, "what the others are measured against")
 INCLUDE = Setting("include", [], looked_up, "experiments to merge, as `paper` does")
+STORE = Setting(
+    "store",
+    "all",
+    one_of("all", "metrics"),
+    "all; or metrics, to keep no seats, prices or utilities",
+)
 REPORT = Setting("report", True, check_flag, "write the report at the end")
 
 # A user's own functions.
@@ -302,7 +308,12 @@ CONNECT_TIMEOUT = Setting(
     needs=(Need.RAY, Need.CLUSTER),
 )
 IN_PROCESS = Setting("in_process", False, check_flag, "no Ray, and errors with their tracebacks")
-TRACKING = Setting("tracking", True, check_flag, "log to MLflow")
+TRACKING = Setting(
+    "tracking",
+    True,
+    checks.flag_or("means"),
+    "log to MLflow: true or false; or means, for running means and no point for each seed",
+)
 MAX_FINDINGS = Setting("max_findings", 20, whole(1), "the failures to print for each check")
 TABLES = Setting(
     "tables",

@@ -18,6 +18,7 @@ from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.head_start import compiling_the_solver
 from pmp_ray.sweeps.plan import Study, jobs_of, market_of
 from pmp_ray.sweeps.records import Recorder, part_name
+from pmp_ray.sweeps.tracked import TrackedValues, tracked_values
 from pmp_ray.sweeps.view import SweepView
 from pmp_ray.tracking.tracker import Tracker
 from pmp_ray.workers.cluster import Cluster
@@ -53,13 +54,16 @@ class Work(NamedTuple):
     probe: Probe | None = None
 
 
-def run_to_files(recorder: Recorder, work: Work) -> dict[str, bytes] | Failure:
+def run_to_files(
+    recorder: Recorder, work: Work
+) -> tuple[dict[str, bytes], TrackedValues] | Failure:
     """Run one job on a worker, and give its results as the bytes of their files."""
     try:
         lottery, outcomes = recorder.engine.run(*work)
     except FunctionError as error:
         return Failure(str(error), error.trace)
-    return recorder.seed_files(work.job, lottery, outcomes)
+    tracked = tracked_values(outcomes, recorder.engine.settings.custom_measure)
+    return recorder.seed_files(work.job, lottery, outcomes), tracked
 
 
 def run_sweep(
@@ -88,7 +92,12 @@ def run_sweep(
         with compiling_the_solver() if helps else nullcontext(), cluster.pool(recorder) as pool:
             progress("Starting workers", 1, 1)
             spoiled: dict[Cell, Failure] = {}
-            for cell, estimate in estimate_reserves(recorder, unestimated, pool, progress):
+
+            def of_reserves(stage: str, done: int, total: int) -> None:
+                progress(stage, done, total)
+                view.show_reserves(done, total)
+
+            for cell, estimate in estimate_reserves(recorder, unestimated, pool, of_reserves):
                 if isinstance(estimate, Failure):
                     spoiled[cell] = estimate
                 else:
@@ -144,7 +153,7 @@ def _works(
 
 def _store(
     sweep: Sweep,
-    outcomes: Iterable[tuple[Job, dict[str, bytes] | Failure]],
+    outcomes: Iterable[tuple[Job, tuple[dict[str, bytes], TrackedValues] | Failure]],
     n_jobs: int,
     output: SweepFolder,
     view: SweepView,
@@ -161,8 +170,8 @@ def _store(
             about["reproduce"] = sweep.reproduce(job)
             output.folder.write_json(f"{FAILURES}/{record}", about)
         else:
-            output.results.write(part_name(job), files)
-            view.add(job)
+            output.results.write(part_name(job), files[0])
+            view.add(job, files[1])
             if record in recorded:
                 output.folder.delete(f"{FAILURES}/{record}")
         progress("Seeds", count, n_jobs)

@@ -14,24 +14,11 @@ from pmp_ray.sweeps.cell_names import CellNames
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Study, jobs_of
 from pmp_ray.sweeps.records import part_name
+from pmp_ray.sweeps.tracked import TRACKED, TrackedValues
 from pmp_ray.sweeps.view_text import DONE, Means, description, headline
 from pmp_ray.tracking.saved_views import ORDER
 from pmp_ray.tracking.tracker import MetricPoint, Runs, Tracker, order_tag
 
-# The last is the one that every mechanism has: its series shows which seeds are already logged.
-TRACKED = (
-    "prefer_mechanism_pct",
-    "prefer_benchmark_pct",
-    "mean_utility",
-    "utility_gain_pct",
-    "envy_pct",
-    "priority_violation_pct",
-    "clearing_error",
-    "over_enrolled_seats",
-    "misreport_gain_pct",
-    "can_gain_pct",
-    "solve_seconds",
-)
 # Paul Tol's "muted" scheme. The UI's own colours come from a hash, and often repeat.
 COLOURS = ("#332288", "#CC6677", "#44AA99", "#DDCC77", "#882255", "#88CCEE", "#117733", "#AA4499")
 JOBS_PER_UPDATE = 50  # few enough that a stopped run never waits long for the update in hand
@@ -86,7 +73,10 @@ class SweepView:
         self._new: list[Job] = []
         tracker.submit(lambda runs: self._open(runs, done))
 
-    def add(self, job: Job) -> None:
+    def show_reserves(self, done: int, total: int) -> None:
+        """Note how many of the markets behind the optimal reserves are done."""
+
+    def add(self, job: Job, values: TrackedValues) -> None:
         """Queue a finished job. Jobs that finish while MLflow is busy are logged together."""
         if self._tracker.working:
             with self._lock:
