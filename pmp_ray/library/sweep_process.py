@@ -6,14 +6,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import cloudpickle
 import pandas as pd
 
-from pmp_ray.engine.custom.source import is_installed
 from pmp_ray.errors import InputError, PmpRayError, RunError
 from pmp_ray.library.functions import (
     MeasureFunction,
@@ -26,6 +25,7 @@ from pmp_ray.library.functions import (
 from pmp_ray.process import take_over_process
 from pmp_ray.redaction import redact
 from pmp_ray.sweeps.results import Results, load_results
+from pmp_ray.workers.user_code import is_installed, pickled_whole
 
 Choice = TypeVar("Choice")
 Several: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice]
@@ -80,14 +80,8 @@ def _packed(settings: dict[str, Any]) -> bytes:
     Where one uses something that cannot be copied, such as a lock, it is imported anew instead.
     """
     module_names = {name for given in given_functions(settings) for name in given.digest.modules}
-    module_names -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-    with suppress(Exception), ExitStack() as stack:
-        for module in (sys.modules[name] for name in module_names if name in sys.modules):
-            cloudpickle.register_pickle_by_value(module)
-            stack.callback(cloudpickle.unregister_pickle_by_value, module)
-        return bytes(cloudpickle.dumps(settings))
     try:
-        return bytes(cloudpickle.dumps(settings))
+        return pickled_whole(settings, module_names) or bytes(cloudpickle.dumps(settings))
     except Exception as error:  # pickling runs her classes' own code, so this can be anything
         raise InputError(
             f"Your functions cannot be sent to the sweep's process ({error}). Make that object "

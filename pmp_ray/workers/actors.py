@@ -1,208 +1,176 @@
-"""A pool of long-lived Ray actors that grows with the cluster and outlives the death of any."""
+"""A pool of long-lived Ray actors, which outlives any that dies and waits on none that hangs."""
 
-import hashlib
 import pickle
 import time
-import traceback
-from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
+from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
-import pyarrow as pa
+import cloudpickle
 import ray
-from ray import cloudpickle
-from ray.exceptions import ActorDiedError, RayError
+from ray.exceptions import RayError
 
-import pmp_ray
-from pmp_ray.errors import RunError
-from pmp_ray.process import collect_garbage_seldom
+from pmp_ray.workers.job_queue import JobQueue
 from pmp_ray.workers.pool import Failure, Job, Result
-from pmp_ray.workers.private_ray import return_home
+from pmp_ray.workers.staff import Actor, Batch, Staff
 
-IN_FLIGHT = 2  # jobs for each actor: one running and one ready, so that it never waits for us
+IN_FLIGHT = 2  # batches for each actor: one running and one ready, so that it never waits for us
 MOST_ERRORS = 2  # of one job
 MOST_DEATHS = 5  # of actors while running one job
-MOST_FAILED_STARTS = 20  # actors in a row that die before they are ready
-CHECK_EVERY = 1.0  # seconds between looks at the cluster's size
-PATIENCE = 600.0  # seconds with work to do and no live worker
-LIBRARIES = ("numpy", "numba", "scipy", "highspy")  # whose versions can change a result
-
-
-@cache
-def build_name() -> str:
-    """All the code that results depend on. Two clones of one version can differ in their source."""
-    sources = sorted(Path(pmp_ray.__file__).parent.rglob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
-    libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
-    return f"{pmp_ray.__version__} (source {digest.hexdigest()[:8]}, {libraries})"
-
-
-class Worker:
-    def __init__(self) -> None:
-        return_home()
-        collect_garbage_seldom()
-        pa.set_cpu_count(1)
-        self._shared: object = None
-
-    def start(self, expected_build: str, shared: bytes) -> tuple[str, str]:
-        if build_name() == expected_build:
-            # Unpickled by hand so that arrays are writable: numba compiles read-only ones anew.
-            self._shared = pickle.loads(shared)
-        return build_name(), ray.util.get_node_ip_address()
-
-    def run(self, function: Callable[[Any, Job], Result], job: Job) -> Result | Failure:
-        try:
-            return function(self._shared, job)
-        except Exception as error:
-            return Failure(f"{type(error).__name__}: {error}", traceback.format_exc())
-
-
-@dataclass(eq=False)
-class _Attempt:
-    job: Any
-    family: Hashable
-    errors: int = 0
-    deaths: int = 0
-
-
-@dataclass(eq=False)
-class _Actor:
-    handle: Any
-    starting: Any  # the reference of its `start` call, until that has answered
-    running: dict[Any, _Attempt] = field(default_factory=dict)  # oldest first
-    family: Hashable = None  # of its latest job
+CHECK_EVERY = 1.0  # seconds between looks at the cluster's size, and at what is overdue
+# Each wait costs in proportion to the actors, so a large pool waits for several answers at once.
+ACTORS_PER_ANSWER, LONGEST_WAIT = 20, 0.25
+# An actor is overdue when it has been silent for so many times what its batch should take, or these
+# seconds if that is more. Each further copy of a job waits that many times as long again.
+OVERDUE_FACTOR, OVERDUE_AT_LEAST = 3, 5.0
 
 
 class ActorPool:
-    def __init__(self, workers: int | None) -> None:
-        self._shared: Any = None
-        self._class = ray.remote(num_cpus=1)(Worker)
-        self._workers = workers
-        self._actors: list[_Actor] = []
-        self._checked_at, self._failed_starts = -CHECK_EVERY, 0
-        self._staffed_at = time.monotonic()
+    def __init__(self, workers: int | None, is_private: bool) -> None:
+        self._staff = Staff(workers, is_private)
 
-    def share(self, shared: object) -> None:
-        """Give every actor, now and to come, a copy of this in place of what it held."""
-        if any(actor.running for actor in self._actors):  # work that was given up
-            self.close()
-        self._shared = ray.put(cloudpickle.dumps(shared, protocol=4))
-        for actor in self._actors:
-            actor.starting = actor.handle.start.remote(build_name(), self._shared)
+    def share(self, packed: bytes) -> None:
+        """Give every actor what `user_code.pack` made, in place of what it held."""
+        self._dismiss_busy()
+        self._staff.share(packed)
 
     def close(self) -> None:
-        for actor in self._actors:
-            ray.kill(actor.handle)
-        self._actors.clear()
+        """End every actor. More are started if there is more work."""
+        self._staff.dismiss_all()
 
     def map(
         self,
-        function: Callable[[Any, Job], Result],
+        function: Callable[[Any, Job], Result | Future[Result] | Failure],
         jobs: Iterable[Job],
         family: Callable[[Job], Hashable] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
-        waiting = deque(
-            _Attempt(job, family(job) if family else number) for number, job in enumerate(jobs)
-        )
-        self._staffed_at = time.monotonic()
-        while waiting or any(actor.running for actor in self._actors):
-            self._grow(len(waiting))
-            self._hand_out(function, waiting)
-            owner = {
-                reference: actor
-                for actor in self._actors
-                for reference in ([actor.starting] if actor.starting else actor.running)
-            }
-            ready, _ = ray.wait(list(owner), timeout=CHECK_EVERY)
-            for reference in ready:
-                yield from self._collect(owner[reference], reference, waiting)
+        queue = JobQueue(jobs, family)
+        pickled_function = cloudpickle.dumps(function)
+        self._dismiss_busy()
+        self._staff.begin()
+        next_check = time.monotonic()
+        while queue.unfinished:
+            self._hand_out(pickled_function, queue)
+            if time.monotonic() >= next_check:
+                self._copy_overdue(queue)
+                self._staff.adjust(queue.waiting)
+                next_check = time.monotonic() + CHECK_EVERY
+            for actor, answer in self._answers():
+                yield from self._take_in(actor, answer, queue)
+        self._dismiss_busy()
 
-    def _grow(self, waiting: int) -> None:
-        now = time.monotonic()
-        if any(not actor.starting for actor in self._actors):
-            self._staffed_at = now
-        elif now - self._staffed_at > PATIENCE:
-            raise RunError(
-                f"No worker has started for {PATIENCE:.0f} s. Check with `ray status` that the "
-                "cluster has a free CPU, then run the same command again."
-            )
-        if self._actors and now - self._checked_at < CHECK_EVERY:
-            return
-        self._checked_at = now
-        size = self._workers or max(int(ray.cluster_resources().get("CPU", 0)), 1)
-        busy = sum(bool(actor.running) for actor in self._actors)
-        for _ in range(min(size, waiting + busy) - len(self._actors)):
-            handle: Any = self._class.remote()
-            self._actors.append(_Actor(handle, handle.start.remote(build_name(), self._shared)))
+    def _dismiss_busy(self) -> None:
+        """End the actors that are still at work which another has done, or that was given up."""
+        for actor in list(self._staff.actors):
+            if actor.batches:
+                self._staff.dismiss(actor)
 
-    def _hand_out(self, function: Callable[..., Any], waiting: deque[_Attempt]) -> None:
+    def _hand_out(self, pickled_function: bytes, queue: JobQueue) -> None:
+        actors = self._staff.actors
         for depth in range(IN_FLIGHT):
-            for actor in self._actors:
-                # The last jobs are kept back for whoever is free first.
-                spare = len(waiting) > (len(self._actors) if depth else 0)
-                if spare and not actor.starting and len(actor.running) == depth:
-                    taken = {other.family for other in self._actors if other is not actor}
-                    untaken = (attempt for attempt in waiting if attempt.family not in taken)
-                    attempt = next(untaken, waiting[0])
-                    waiting.remove(attempt)
-                    actor.family = attempt.family
-                    actor.running[actor.handle.run.remote(function, attempt.job)] = attempt
+            # The last jobs are kept back for whoever is free first.
+            kept_back = len(actors) if depth else 0
+            for actor in actors:
+                if len(actor.batches) == depth and actor.is_ready and queue.waiting > kept_back:
+                    _send(actor, pickled_function, queue, len(actors))
 
-    def _collect(
-        self, actor: _Actor, reference: Any, waiting: deque[_Attempt]
-    ) -> Iterator[tuple[Any, Any]]:
-        try:
-            outcome = ray.get(reference)
-        except RayError as error:
-            yield from self._bury(actor, error, waiting)
+    def _copy_overdue(self, queue: JobQueue) -> None:
+        """Once nothing else waits, queue the jobs of actors that are overdue, the oldest first.
+
+        Every copy of a job gives the same result, so the first to arrive counts.
+        """
+        if queue.waiting or queue.seconds_a_job is None:
             return
-        if actor.starting:
-            actor.starting, self._failed_starts = None, 0
-            _check_build(*outcome)
-            return
-        attempt = actor.running.pop(reference)
-        attempt.errors += isinstance(outcome, Failure)
-        if isinstance(outcome, Failure) and attempt.errors < MOST_ERRORS:
-            waiting.append(attempt)
+        busy = [actor for actor in self._staff.actors if actor.batches]
+        for actor in sorted(busy, key=lambda actor: actor.active_at):
+            expected = queue.seconds_a_job * len(actor.batches[0].attempts)
+            overdue_after = max(OVERDUE_FACTOR * expected, OVERDUE_AT_LEAST)
+            silence = time.monotonic() - actor.active_at
+            for batch in actor.batches:
+                copies = min(attempt.copies for attempt in batch.attempts)
+                if not batch.is_copied and silence > overdue_after * OVERDUE_FACTOR**copies:
+                    batch.is_copied = True
+                    for attempt in batch.attempts:
+                        attempt.copies += 1
+                        queue.put_back(attempt)
+
+    def _answers(self) -> list[tuple[Actor, Any]]:
+        """Wait a little, and give the actors that have answered, each with its answer or error."""
+        asked = {actor.awaited: actor for actor in self._staff.actors}
+        asked.pop(None, None)
+        if not asked:
+            time.sleep(LONGEST_WAIT)
+            return []
+        wanted = 1 + len(asked) // ACTORS_PER_ANSWER
+        ready, _ = ray.wait(list(asked), num_returns=wanted, timeout=LONGEST_WAIT)
+        return list(zip((asked[reference] for reference in ready), _fetch(ready), strict=True))
+
+    def _take_in(self, actor: Actor, answer: Any, queue: JobQueue) -> Iterator[tuple[Any, Any]]:
+        """Act on one answer, and yield each job that it finishes, with its outcome."""
+        if isinstance(answer, RayError):
+            yield from self._bury(actor, answer, queue)
+        elif actor.placing is not None:
+            self._staff.placed(actor, answer)
+        elif not actor.is_ready:
+            self._staff.started(actor, answer)
         else:
-            yield attempt.job, outcome
+            yield from _finish_batch(actor, answer, queue)
 
-    def _bury(
-        self, actor: _Actor, error: RayError, waiting: deque[_Attempt]
-    ) -> Iterator[tuple[Any, Failure]]:
-        """Queue a lost actor's jobs again. The one that it was running may be what killed it."""
-        self._actors.remove(actor)
-        ray.kill(actor.handle)
-        cause = str(error).strip().splitlines()[-1]
-        if actor.starting and (
-            isinstance(error, ray.exceptions.RayTaskError)
-            or (isinstance(error, ActorDiedError) and error.actor_init_failed)
-        ):
-            raise RunError(
-                f"A worker could not start: {cause}. Install pmp-ray {build_name()}, and any "
-                "custom mechanism's module, on every node."
-            )
-        self._failed_starts += bool(actor.starting)
-        none_is_ready = all(other.starting for other in self._actors)
-        if self._failed_starts >= MOST_FAILED_STARTS and none_is_ready:
-            raise RunError(
-                f"Workers die as they start: {cause}. If memory is short, lower workers=."
-            )
-        for place, attempt in enumerate(actor.running.values()):
-            attempt.deaths += place == 0
-            if attempt.deaths < MOST_DEATHS:
-                waiting.append(attempt)
-            else:
-                yield attempt.job, Failure(f"Its worker died {MOST_DEATHS} times", str(error))
+    def _bury(self, actor: Actor, error: RayError, queue: JobQueue) -> Iterator[tuple[Any, Any]]:
+        """Queue a lost actor's jobs again. One of its first batch may be what killed it."""
+        self._staff.lose(actor, str(error).strip().splitlines()[-1])
+        for batch in actor.batches:
+            for attempt in batch.attempts:
+                if attempt.is_done:
+                    continue
+                if batch is actor.batches[0]:
+                    attempt.deaths += 1
+                if attempt.deaths < MOST_DEATHS:
+                    queue.put_back(attempt)
+                else:
+                    queue.finish(attempt)
+                    yield attempt.job, Failure(f"Its worker died {MOST_DEATHS} times", str(error))
 
 
-def _check_build(build: str, node: str) -> None:
-    if build != build_name():
-        raise RunError(
-            f"The node at {node} has pmp-ray {build}, but this machine has {build_name()}. "
-            "Install the same versions on every node."
-        )
+def _send(actor: Actor, pickled_function: bytes, queue: JobQueue, n_actors: int) -> None:
+    """Send the actor its next batch, if there is one."""
+    attempts = queue.take(actor, n_actors)
+    if not attempts:
+        return
+    if not actor.batches:
+        actor.active_at = time.monotonic()
+    pickled_jobs = cloudpickle.dumps([attempt.job for attempt in attempts], protocol=4)
+    actor.batches.append(Batch(actor.handle.run.remote(pickled_function, pickled_jobs), attempts))
+
+
+def _finish_batch(actor: Actor, answer: bytes, queue: JobQueue) -> Iterator[tuple[Any, Any]]:
+    """Yield the jobs of the actor's oldest batch, but for those that are done or may be retried."""
+    batch = actor.batches.popleft()
+    actor.active_at = time.monotonic()
+    outcomes, seconds = pickle.loads(answer)
+    if not batch.is_copied:
+        queue.note_batch(len(outcomes), seconds)
+    for attempt, outcome in zip(batch.attempts, outcomes, strict=True):
+        if attempt.is_done:
+            continue
+        if isinstance(outcome, Failure):
+            attempt.errors += 1
+            if attempt.errors < MOST_ERRORS:
+                queue.put_back(attempt)
+                continue
+        queue.finish(attempt)
+        yield attempt.job, outcome
+
+
+def _fetch(references: list[Any]) -> list[Any]:
+    """The value of each reference, or its error. Over `ray://`, each `get` is a round trip."""
+    with suppress(RayError):
+        return list(ray.get(references)) if references else []
+    answers = []
+    for reference in references:
+        try:
+            answers.append(ray.get(reference))
+        except RayError as error:
+            answers.append(error)
+    return answers

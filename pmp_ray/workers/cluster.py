@@ -21,6 +21,7 @@ from pmp_ray.settings.declare import check_fields
 from pmp_ray.workers.pool import InProcessPool, WorkerPool
 from pmp_ray.workers.private_ray import ray_scratch, starting_ray, why_not_private
 from pmp_ray.workers.quick_start import quick_start
+from pmp_ray.workers.user_code import NO_USER_CODE, UserCode, pack
 
 if TYPE_CHECKING:
     from pmp_ray.workers.actors import ActorPool
@@ -82,8 +83,11 @@ class Cluster:
         return self.is_private and self._actors is not None
 
     @contextmanager
-    def pool(self, shared: object) -> Iterator[WorkerPool]:
-        """Workers that each hold a copy of `shared`, for as long as the context lasts."""
+    def pool(self, shared: object, code: UserCode = NO_USER_CODE) -> Iterator[WorkerPool]:
+        """Workers that each hold a copy of `shared`, for as long as the context lasts.
+
+        `code` is what they need of the user's, which those on other machines cannot import.
+        """
         if self._options.in_process:
             yield InProcessPool(shared)
             return
@@ -92,17 +96,23 @@ class Cluster:
                 self._connect()
             from pmp_ray.workers.actors import ActorPool
 
-            self._actors = self._cleanup.enter_context(closing(ActorPool(self._options.workers)))
+            actors = ActorPool(self._options.workers, self.is_private)
+            self._actors = self._cleanup.enter_context(closing(actors))
         from ray.exceptions import RayError
 
         try:
-            self._actors.share(shared)
+            self._actors.share(pack(shared, NO_USER_CODE if self.is_private else code))
             yield self._actors
         except RayError as error:
             raise RunError(
                 f"Ray failed: {_first_line(error)}. What was finished is safe; check the cluster "
                 "with `ray status`, then run the same command again."
             ) from None
+
+    def release_workers(self) -> None:
+        """Give a shared cluster its CPUs back, before work that is done here."""
+        if self._actors is not None and not self.is_private:
+            self._actors.close()
 
     def _connect(self) -> None:
         address = self._options.address

@@ -1,6 +1,7 @@
 """What callers need of a pool of workers, and the pool that is this process alone."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -21,7 +22,7 @@ class Failure:
 class WorkerPool(Protocol):
     def map(
         self,
-        function: Callable[[Any, Job], Result],
+        function: Callable[[Any, Job], Result | Future[Result] | Failure],
         jobs: Iterable[Job],
         family: Callable[[Job], Hashable] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
@@ -29,6 +30,9 @@ class WorkerPool(Protocol):
 
         Jobs of one `family` go to one worker while the others have work, so that it can reuse what
         they have in common. No result may depend on that.
+
+        A job may be run twice, even at the same time. One that ends by waiting, as on an upload,
+        may return a future of its result, so that the worker can begin its next job.
         """
 
 
@@ -40,12 +44,13 @@ class InProcessPool:
 
     def map(
         self,
-        function: Callable[[Any, Job], Result],
+        function: Callable[[Any, Job], Result | Future[Result] | Failure],
         jobs: Iterable[Job],
         family: Callable[[Job], Hashable] | None = None,
     ) -> Iterator[tuple[Job, Result | Failure]]:
         for job in jobs:
-            yield job, function(self._shared, job)
+            outcome = function(self._shared, job)
+            yield job, outcome.result() if isinstance(outcome, Future) else outcome
 
 
 def require(outcome: Result | Failure, work: str) -> Result:

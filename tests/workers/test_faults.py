@@ -21,6 +21,7 @@ import pytest
 from mlflow import MlflowClient
 
 from pmp_ray import RunError
+from pmp_ray.progress import status
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
 from tests.helpers import (
     QUICK,
@@ -70,7 +71,8 @@ def test_the_pool_takes_in_a_new_node_and_outlives_the_old_one(cluster, undistur
     cluster.kill_node(old)
     assert done_in(tmp_path / "out") < 60
     cluster.add_node()
-    assert finish(sweep).returncode == 0
+    done = finish(sweep)
+    assert (done.returncode, "Lost a worker on" in done.stderr) == (0, True)
     assert_same_results(tmp_path / "out", undisturbed)
 
 
@@ -154,6 +156,82 @@ def test_a_node_with_another_version_is_refused(cluster, tmp_path):
     assert done_in(tmp_path / "out") == 0
 
 
+def test_a_node_without_pmp_ray_is_named_and_left_out(cluster, undisturbed, tmp_path):
+    (tmp_path / "bare/pmp_ray").mkdir(parents=True)
+    (tmp_path / "bare/pmp_ray/__init__.py").write_text("raise ImportError('not on this node')")
+    bare = cluster.add_node(path=tmp_path / "bare")
+    try:
+        done = finish(on(cluster, *WORK, cwd=tmp_path))
+    finally:
+        cluster.kill_node(bare)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("cannot import pmp-ray (not on this node), and is left out") == 1
+    assert "1 worker on 1 node" in done.stderr
+    assert "went through the driver" not in done.stdout
+    assert_same_results(tmp_path / "out", undisturbed)
+
+
+def test_a_frozen_worker_holds_nothing_up_and_her_code_needs_no_install(cluster, tmp_path):
+    # Her function imports a helper only as it runs, and freezes the first worker to get seed 3.
+    (hers := tmp_path / "hers").mkdir()
+    (hers / "helper.py").write_text("NAME = 'da_stb'")
+    (hers / "mine.py").write_text(
+        "import os, pathlib, signal, pmp_ray\n"
+        "def da(market, lottery, life):\n"
+        "    import helper\n"
+        "    if lottery.seed.number == 3 and pathlib.Path(life).exists():\n"
+        "        pathlib.Path(life).rename(f'{life}-{os.getpid()}')\n"
+        "        os.kill(os.getpid(), signal.SIGSTOP)\n"
+        "    return pmp_ray.solve(market, lottery, helper.NAME)\n"
+    )
+    (life := tmp_path / "life").touch()
+    work = (*SMALL, "tracking=false", "seeds=12", "mechanisms=[mine,da_stb]", "output=out")
+    work += (f"+custom.mine={{_target_:mine.da,life:{life}}}",)
+    env = {"RAY_ADDRESS": cluster.address, "PYTHONPATH": f"{hers}{os.pathsep}{ROOT}"}
+    second = cluster.add_node()
+    try:
+        done = finish(start("sweep", *work, cwd=tmp_path, env=env), timeout=200)
+    finally:
+        for frozen in tmp_path.glob("life-*"):
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(int(frozen.name.partition("-")[2]), signal.SIGKILL)
+        cluster.kill_node(second)
+    assert (done.returncode, life.exists()) == (0, False), done.stderr
+    utilities = read(tmp_path / "out", "utilities")
+    mine, ours = (utilities[utilities.mechanism == name] for name in ("mine", "da_stb"))
+    assert set(mine.seed) == set(range(12))
+    assert mine.utility.tolist() == ours.utility.tolist()
+
+
+def test_idle_workers_give_their_cpus_back_and_a_wait_for_one_is_shown(
+    cluster, monkeypatch, caplog
+):
+    import ray
+
+    monkeypatch.setattr("pmp_ray.workers.staff.RELEASE_AFTER", 0.5)
+    monkeypatch.setattr("pmp_ray.workers.staff.PLACED_WITHIN", 0.5)
+    monkeypatch.setattr("pmp_ray.workers.actors.OVERDUE_AT_LEAST", 1e9)
+    monkeypatch.setattr(status, "propagate", True)
+    caplog.set_level("INFO", status.name)
+
+    def wait_for_a_free_cpu(_, job):
+        deadline = time.monotonic() + 100
+        while job == 0 and ray.available_resources().get("CPU", 0) < 1:
+            assert time.monotonic() < deadline
+            time.sleep(0.2)
+        return job
+
+    second = cluster.add_node()
+    options = ClusterOptions(workers=3, ray_address=cluster.address)
+    try:
+        with Cluster(options) as joined, joined.pool(None) as pool:
+            wait_until(lambda: ray.cluster_resources()["CPU"] == 2)
+            assert dict(pool.map(wait_for_a_free_cpu, range(4))) == {0: 0, 1: 1, 2: 2, 3: 3}
+    finally:
+        cluster.kill_node(second)
+    assert re.search(r"waiting for \d free CPU", caplog.text)
+
+
 def with_startup_code(folder, code):
     """A path under which every Python runs this code first."""
     folder.mkdir()
@@ -200,7 +278,7 @@ class KillsItsReader:
 
 
 def test_workers_that_die_as_they_start_end_the_run(cluster, monkeypatch):
-    monkeypatch.setattr("pmp_ray.workers.actors.MOST_FAILED_STARTS", 2)
+    monkeypatch.setattr("pmp_ray.workers.staff.MOST_FAILED_STARTS", 2)
     with (
         pytest.raises(RunError, match="Workers die as they start"),
         Cluster(ClusterOptions(ray_address=cluster.address)) as joined,

@@ -5,9 +5,13 @@ from collections import defaultdict
 from pathlib import Path
 
 import ray
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
+from pmp_ray.workers.job_queue import BATCH_SECONDS, JobQueue
 from pmp_ray.workers.quick_start import SETTINGS
+from pmp_ray.workers.user_code import source_files
 from tests.helpers import wait_until
 
 
@@ -36,3 +40,54 @@ def test_a_private_ray_starts_its_agent_bare_and_leaves_the_environment_alone():
         wait_until(lambda: any("Loaded" in own.read_text() for own in logs.glob("dash*agent.log")))
         assert "Loaded 0 modules" in (logs / "dashboard_agent.log").read_text()
     assert set(SETTINGS) & set(os.environ) == before
+
+
+def test_with_part_of_one_cpu_there_is_still_one_worker(monkeypatch):
+    # That is what Ray counts in a container that is limited to half a CPU.
+    monkeypatch.setattr("pmp_ray.workers.cluster._local_cpus", lambda workers: 0)
+    monkeypatch.setattr("pmp_ray.workers.staff.PATIENCE", 90)
+    with Cluster() as cluster, cluster.pool(0) as pool:
+        assert len({worker for _, worker in pool.map(lambda *_: os.getpid(), range(6))}) == 1
+
+
+def test_short_jobs_go_several_at_a_time_and_fewer_toward_the_end():
+    queue = JobQueue(range(1000), None)
+    assert len(queue.take("worker", 2)) == 1  # nothing is known of them yet
+    queue.note_batch(1, BATCH_SECONDS / 10)
+    sizes = list(iter(lambda: len(queue.take("worker", 2)), 0))
+    assert (sizes[0], sizes[-8:], sum(sizes)) == (10, [1] * 8, 999)
+    slow = JobQueue(range(1000), None)
+    slow.note_batch(1, 2 * BATCH_SECONDS)
+    assert len(slow.take("worker", 2)) == 1
+
+
+@given(st.lists(st.integers(0, 5), max_size=60), st.randoms(use_true_random=False))
+def test_every_job_is_handed_out_once_and_one_that_comes_back_goes_alone(families, rng):
+    queue = JobQueue(range(len(families)), families.__getitem__)
+    queue.note_batch(1, rng.random())
+    finished, returned = [], set()
+    while queue.unfinished:
+        batch = queue.take(rng.randrange(3), 3)
+        assert len(batch) == 1 or (batch and returned.isdisjoint(batch))
+        for attempt in batch:
+            if rng.random() < 0.2 and attempt not in returned:
+                returned.add(attempt)
+                queue.put_back(attempt)
+            else:
+                queue.finish(attempt)
+                finished.append(attempt.job)
+    assert (sorted(finished), queue.waiting) == (list(range(len(families))), 0)
+
+
+def test_only_the_users_own_python_files_are_sent(tmp_path, monkeypatch):
+    (tmp_path / "rules").mkdir()
+    files = {
+        "rules/__init__.py": "import numpy, json\ndef f():\n    from weights import W",
+        "rules/students.csv": "private",
+        "weights.py": "W = 1",
+        "unrelated.py": "",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    assert source_files(["rules.gpa", "pmp_ray"]).keys() == {"rules/__init__.py", "weights.py"}

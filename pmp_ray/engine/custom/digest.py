@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.engine.custom import source
+from pmp_ray.workers.user_code import is_installed
 
 _LENGTH, _PICKLE_PROTOCOL = 16, 4
 _DEEPEST = 60  # objects within objects; further ones would exhaust Python's stack
@@ -32,6 +33,7 @@ class Digest(NamedTuple):
     whole: str  # of the code and the values that it reads
     code: str  # of the code alone, which every process that imports it must agree on
     modules: tuple[str, ...]  # the user's own modules that it draws on
+    imported_later: tuple[str, ...]  # the packages that it imports as it runs, hers or not
     calls_solve: bool  # whether it may, so that the settings of our mechanisms matter to it
 
 
@@ -43,6 +45,7 @@ def digest_of(function: Any) -> Digest:
         whole=_hashed(collector.values),
         code=_hashed(sorted(set(collector.code))),
         modules=tuple(sorted(collector.modules)),
+        imported_later=tuple(sorted(collector.imported_later)),
         calls_solve=collector.calls_solve,
     )
 
@@ -68,6 +71,7 @@ class _Collector:
         self.code: list[str] = []
         self.values: list[str] = []
         self.modules: set[str] = set()
+        self.imported_later: set[str] = set()
 
     def visit(self, value: Any) -> None:
         """Record a value and all that it refers to. An object met before is recorded by number."""
@@ -121,7 +125,10 @@ class _Collector:
             self.values.append(function.__name__)
             self.calls_solve |= function.__name__ == "solve"
             return
-        texts = [source.text_of(function), *source.imported_within(function)]
+        texts = [source.text_of(function)]
+        for package in source.packages_imported_within(function):
+            self.imported_later.add(package)
+            texts += source.sources_of(package)
         self.code += texts
         self.values.append(_hashed(texts))
         self._visit_all([function.__defaults__, *(function.__kwdefaults__ or {}).items()])
@@ -163,7 +170,7 @@ class _Collector:
         package = module_name.partition(".")[0]
         if package == "pmp_ray" or package in sys.stdlib_module_names - {"__main__"}:
             return False
-        if source.is_installed(getattr(sys.modules.get(module_name), "__file__", None)):
+        if is_installed(getattr(sys.modules.get(module_name), "__file__", None)):
             return package == self._package
         self.modules.add(module_name)
         return True

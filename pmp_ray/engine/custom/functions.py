@@ -7,6 +7,7 @@ from pmp_ray.engine.custom.function import UserFunction, load_function
 from pmp_ray.engine.custom.kinds import KINDS, MECHANISM, PRIORITY, SCENARIO, Kind
 from pmp_ray.engine.custom.versions import TEXT
 from pmp_ray.engine.settings import NOT_GIVEN, TARGET, Settings
+from pmp_ray.workers.user_code import UserCode
 
 _CHOSEN_BY = {MECHANISM: "the mechanisms", PRIORITY: "priority=", SCENARIO: "scenario="}
 
@@ -37,6 +38,15 @@ class UserFunctions:
     @property
     def may_call_solve(self) -> bool:
         return any(function.digest.calls_solve for function in self._loaded.values())
+
+    @property
+    def code(self) -> UserCode:
+        """The modules that a worker needs, to run the functions that have been loaded."""
+        digests = [function.digest for function in self._loaded.values()]
+        return UserCode(
+            frozenset(name for digest in digests for name in digest.modules),
+            frozenset(name for digest in digests for name in digest.imported_later),
+        )
 
     def digests(self) -> dict[str, str]:
         """The digest of each function that has been loaded, by its key."""

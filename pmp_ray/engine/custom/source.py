@@ -2,13 +2,14 @@
 
 import ast
 import dis
-import importlib.util
 import inspect
 import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
+
+from pmp_ray.workers.user_code import package_files
 
 
 def text_of(function: FunctionType) -> str:
@@ -37,16 +38,16 @@ def names_used_by(code: CodeType) -> list[str]:
     return sorted({name for part in _with_inner_code(code) for name in part.co_names})
 
 
-def imported_within(function: FunctionType) -> list[str]:
-    """The source of each module, or whole package, of hers that the function imports as it runs."""
+def packages_imported_within(function: FunctionType) -> list[str]:
+    """The top-level name of each module that the function imports as it runs."""
     steps = [step for step in _all_steps(function.__code__) if step.opname != "EXTENDED_ARG"]
-    sources = []
+    packages = []
     for place, step in enumerate(steps):
         if step.opname == "IMPORT_NAME":
             is_relative = bool(steps[place - 2].argval)  # the number of leading dots
             name = function.__globals__.get("__package__") if is_relative else step.argval
-            sources += _sources_of(str(name).partition(".")[0])
-    return sources
+            packages.append(str(name).partition(".")[0])
+    return packages
 
 
 def assignments_in(module: ModuleType | None) -> str:
@@ -59,33 +60,13 @@ def assignments_in(module: ModuleType | None) -> str:
     return "\n".join(ast.unparse(node) for node in tree.body if not isinstance(node, definitions))
 
 
-def _sources_of(package: str) -> list[str]:
+def sources_of(package: str) -> list[str]:
     """The source of each file of one of the user's packages. An installed one gives none."""
     try:
-        found = None if package == "pmp_ray" else importlib.util.find_spec(package)
-        if found is None:
-            return []
-        folders = map(Path, found.submodule_search_locations or ())
-        files = [
-            file
-            for folder in folders
-            if not is_installed(str(folder))
-            for file in sorted(folder.rglob("*.py"))
-        ]
-        if not files and found.origin and not is_installed(found.origin):
-            files = [Path(found.origin)]
+        files = package_files(package).values()
         return [_without_prose(file.read_text("utf-8")) for file in files]
-    except (ImportError, OSError, SyntaxError, ValueError):
-        return []  # it is not Python source, or the function will fail on it
-
-
-def is_installed(file: str | None) -> bool:
-    """Whether the file is part of Python or of an installed package."""
-    if file is None:
-        return False
-    path = Path(file)
-    is_of_python = path.is_relative_to(Path(ast.__file__).parent)
-    return is_of_python or bool({"site-packages", "dist-packages"} & set(path.parts))
+    except (OSError, SyntaxError, ValueError):
+        return []  # the function will fail on it
 
 
 def _is_as_in_its_file(function: FunctionType) -> bool:
