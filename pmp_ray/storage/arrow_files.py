@@ -41,11 +41,21 @@ def coded(schema: pa.Schema) -> pa.Schema:
     )
 
 
+def with_coded_text(table: pa.Table) -> pa.Table:
+    """The table with its text columns dictionary-encoded, which pandas reads as categories."""
+    for place, kind in enumerate(table.schema.types):
+        if kind == pa.string():
+            table = table.set_column(
+                place, table.field(place).name, table[place].dictionary_encode()
+            )
+    return table
+
+
 def with_plain_text(table: pa.Table) -> pa.Table:
     """The table, with any coded text spelt out in every row."""
-    for place, column in enumerate(table.columns):
-        if pa.types.is_dictionary(column.type):
-            table = table.set_column(place, table.column_names[place], column.cast(pa.string()))
+    for place, kind in enumerate(table.schema.types):
+        if pa.types.is_dictionary(kind):
+            table = table.set_column(place, table.field(place).name, table[place].cast(pa.string()))
     return table
 
 

@@ -1,27 +1,31 @@
 """A folder of results, on disk or on S3, in which every write is atomic."""
 
 import copy
-import errno
 import json
 import os
+import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 from pyarrow import fs
 
 from pmp_ray.errors import InputError, RunError
 from pmp_ray.redaction import redact
+from pmp_ray.storage.lease import NAME as LEASE
 from pmp_ray.storage.lease import in_use, leased
+from pmp_ray.storage.locks import is_shared, lock
 
 MANIFEST = "manifest.json"
 LOCK = ".lock"
 # Names that begin with a dot are invisible to `pyarrow.dataset`.
 _PARTIAL = ".partial-"
+# Arrow's names for the file systems on which a file appears only when it is whole.
+_ATOMIC = ("local", "s3", "gcs")
 
 
 class Folder:
@@ -41,6 +45,8 @@ class Folder:
                 "URI such as s3://bucket/folder?region=us-east-1."
             ) from None
         self.is_local = isinstance(self._fs, fs.LocalFileSystem)
+        # How another process would name it. It may hold a password, so it is never shown.
+        self.location = self._root if self.is_local else location
 
     def __str__(self) -> str:
         return self._shown
@@ -57,16 +63,13 @@ class Folder:
 
     def place(self, name: str) -> str:
         """A file's name for a message."""
-        if self.is_local:
-            path, mark, query = self._shown, "", ""
-        else:
-            path, mark, query = self._shown.partition("?")
-        return f"{path.rstrip('/')}/{name}{mark}{query}" if name else self._shown
+        return _within(self._shown, name, self.is_local)
 
     def inside(self, name: str) -> "Folder":
         """The subfolder of this name."""
         inner = copy.copy(self)
         inner._shown, inner._root = self.place(name), self._path(name)
+        inner.location = _within(self.location, name, self.is_local)
         return inner
 
     def _path(self, name: str) -> str:
@@ -114,9 +117,12 @@ class Folder:
     def write(self, name: str, data: bytes | str) -> None:
         """Write a file, so that readers see the old one or the whole new one, never a part."""
         data = data.encode() if isinstance(data, str) else data
+        self._refuse_unless_atomic()
         try:
             if self.is_local:
                 _replace(Path(self._path(name)), data)
+            elif threading.current_thread() is not threading.main_thread():
+                self._upload(name, data)
             else:
                 # Arrow commits an upload that is cut short, and Ctrl-C never reaches a thread.
                 with ThreadPoolExecutor(1) as thread:
@@ -126,6 +132,13 @@ class Folder:
                 f"Cannot write {self.place(name)}: {_reason(error)}. What was finished is safe; "
                 "put this right and run the same command again."
             ) from None
+
+    def _refuse_unless_atomic(self) -> None:
+        if self._fs.type_name not in _ATOMIC:
+            raise InputError(
+                f"output: on {self}, a file that is cut short could be taken for a whole one. "
+                "Write to a folder's path, or to s3:// or gs://, and copy the results afterwards."
+            )
 
     def _upload(self, name: str, data: bytes) -> None:
         with self._fs.open_output_stream(self._path(name), compression=None) as stream:
@@ -138,6 +151,7 @@ class Folder:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Create the folder if need be, and keep every other run out of it meanwhile."""
+        self._refuse_unless_atomic()
         may_hold_files = not self.is_local or os.path.isdir(self._root)  # noqa: PTH112 (never raises)
         names = list(self.files()) if may_hold_files else []
         if names and MANIFEST not in names:
@@ -154,15 +168,15 @@ class Folder:
 
         The operating system frees this lock however its holder ends.
 
-        Some shared file systems have no such locks. A lock file there would outlive a killed run,
-        so they get a lease, as an object store does.
+        A shared file system may have no such locks, or have them bind one machine alone. A lock
+        file there would outlive a killed run, so it gets a lease too, as an object store does.
         """
         root = Path(self._root)
         with ExitStack() as stack:
             try:
                 root.mkdir(parents=True, exist_ok=True)
                 lock_file = stack.enter_context((root / LOCK).open("ab"))
-                if not _lock(lock_file):
+                if not lock(lock_file) or is_shared(root) or (root / LEASE).exists():
                     stack.enter_context(leased(self))
             except BlockingIOError:
                 raise in_use(self) from None
@@ -190,34 +204,35 @@ class Folder:
             ) from None
 
 
+def _within(location: str, name: str, is_local: bool) -> str:
+    """The path or URI of something inside a folder. A URI keeps its query at the end."""
+    path, mark, query = (location, "", "") if is_local else location.partition("?")
+    return f"{path.rstrip('/')}/{name}{mark}{query}" if name else location
+
+
 def json_text(content: Mapping[str, Any]) -> str:
     return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
-
-
-def _lock(file: IO[bytes]) -> bool:
-    """Lock it until it is closed; False if this file system cannot. It never waits."""
-    try:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except ImportError:
-        return False
-    except OSError as error:
-        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL):
-            raise
-        return False
-    return True
 
 
 def _resolve(location: str) -> tuple[Any, str]:
     """The file system that a path or URI is on, and the folder's path within it."""
     location.encode()  # Arrow takes no path that is not Unicode
     if "://" in location:
-        system, root = fs.FileSystem.from_uri(location)
+        system, root = _from_uri(location)
         return system, root
     if location.startswith("s3:"):
         raise ValueError("a URI has two slashes")
     return fs.LocalFileSystem(), str(Path(location).expanduser().absolute())
+
+
+def _from_uri(uri: str) -> Any:
+    """Open a URI. On S3, a small file takes one request and not three, if this Arrow allows it."""
+    if uri.startswith("s3://") and "allow_delayed_open" not in uri:
+        with suppress(pa.ArrowInvalid):
+            return fs.FileSystem.from_uri(
+                f"{uri}{'&' if '?' in uri else '?'}allow_delayed_open=true"
+            )
+    return fs.FileSystem.from_uri(uri)
 
 
 def _replace(path: Path, data: bytes) -> None:

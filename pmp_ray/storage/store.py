@@ -6,15 +6,16 @@ part counts only once it is whole.
 A file is first fetched and then judged. If fetching fails, that is the disk's or the network's
 fault: it is an error of its own, and never makes a file count as damaged.
 
-Large files come with their text coded, which takes an eighth of the space. pyarrow cannot sort such
-columns, but it reads a whole dataset in the types of the file whose name comes first. So that file
-is always stored with plain text.
+A large university's rows have their text coded, which takes an eighth of the space, in every file
+of a dataset. pyarrow cannot sort such columns, but it reads a whole dataset in the types of the
+file whose name comes first. So such a dataset begins with a file of no rows, in plain text.
 """
 
-from collections.abc import Iterator, Mapping
+import heapq
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 
@@ -26,12 +27,18 @@ from pmp_ray.storage.arrow_files import (
     from_ipc,
     parse,
     to_ipc,
+    with_coded_text,
     with_plain_text,
 )
 from pmp_ray.storage.folder import Folder
 
 _SUFFIX = ".arrow"
 REMOTE_READERS = 16  # threads, which hide an object store's latency
+READ_AHEAD = 256  # files
+MOST_READ_WHOLE = 2_000  # parts; at the paper's size that is over 2 GB
+# Its ending keeps it from readers that are given `*.arrow`.
+PLAIN_COLUMNS = "0-columns.ipc"
+Found = TypeVar("Found")
 
 
 class PartState(NamedTuple):
@@ -53,39 +60,63 @@ class Store:
     """
 
     def __init__(
-        self, folder: Folder, schemas: Mapping[str, pa.Schema], defaults: Mapping[str, Any]
+        self,
+        folder: Folder,
+        schemas: Mapping[str, pa.Schema],
+        defaults: Mapping[str, Any],
+        coded_datasets: Collection[str] = (),
     ) -> None:
         self.folder, self.schemas, self._defaults = folder, schemas, defaults
         self._first = next(iter(schemas))
-        self._first_file: str | None = None  # by name, once a write has had to know
+        self._coded = coded_datasets
 
     def write(self, part: str, files: Mapping[str, bytes]) -> None:
-        """Write one part: a file for each dataset, the first dataset's last."""
-        name = part + _SUFFIX
-        if self._first_file is None:
-            stored_files = [stored_part + _SUFFIX for stored_part in self.parts()]
-            self._first_file = min(stored_files, default=name)
-        self._first_file = min(self._first_file, name)
-        for dataset in reversed(list(self.schemas)):
-            data = files[dataset]
-            if name == self._first_file:
-                table = parse(data)
-                data = to_ipc(with_plain_text(table), about(table.schema))
-            self.folder.write(_name(dataset, part), data)
+        write_part(self.folder, part, files)
+
+    def write_plain_columns(self, columns: Mapping[str, pa.Schema]) -> None:
+        """Begin each coded dataset with an empty file that has its `columns` in plain text."""
+        for dataset in self._coded:
+            empty = to_ipc(columns[dataset].empty_table(), {})
+            self.folder.write(f"{dataset}/{PLAIN_COLUMNS}", empty)
 
     def parts(self, dataset: str | None = None) -> list[str]:
         """The names of the parts that have a file in this dataset, by default the first."""
-        names = self.folder.files(dataset or self._first)
-        return [name.removesuffix(_SUFFIX) for name in names if name.endswith(_SUFFIX)]
+        return list(self._changed_at(dataset or self._first))
 
     def survey(self) -> dict[str, PartState]:
-        """Check every file of every part. It deletes only what an interrupted write left behind."""
-        finished = self.parts()
-        for dataset in self.schemas:
-            for part in set(self.parts(dataset)) - set(finished):
+        """Check each part's files. It deletes only what an interrupted write left behind.
+
+        Beyond the newest `MOST_READ_WHOLE` parts, which are those that a crash can have cut short,
+        only the first dataset's file is read. The others need only be there.
+        """
+        listed = {dataset: self._changed_at(dataset) for dataset in self.schemas}
+        finished = listed[self._first]
+        for dataset, parts in listed.items():
+            for part in parts.keys() - finished.keys():
                 self.folder.delete(_name(dataset, part))
-        with ThreadPoolExecutor(1 if self.folder.is_local else REMOTE_READERS) as threads:
-            return dict(zip(finished, threads.map(self._state, finished), strict=True))
+        newest = set(heapq.nlargest(MOST_READ_WHOLE, finished, key=finished.__getitem__))
+
+        def state(part: str) -> PartState:
+            is_complete = all(part in parts for parts in listed.values())
+            if is_complete and part not in newest:
+                return self._state(part, [self._first])
+            return self._state(part, self.schemas)
+
+        return dict(zip(finished, self._for_each(state, list(finished)), strict=True))
+
+    def _changed_at(self, dataset: str) -> dict[str, int]:
+        """When each part's file in this dataset last changed."""
+        files = self.folder.files(dataset).items()
+        return {name.removesuffix(_SUFFIX): when for name, when in files if name.endswith(_SUFFIX)}
+
+    def _for_each(self, read: Callable[[str], Found], parts: Sequence[str]) -> Iterator[Found]:
+        """What `read` gives for each part, in order. On an object store it reads many at once."""
+        if self.folder.is_local:
+            yield from map(read, parts)
+            return
+        with ThreadPoolExecutor(REMOTE_READERS) as threads:
+            for first in range(0, len(parts), READ_AHEAD):
+                yield from threads.map(read, parts[first : first + READ_AHEAD])
 
     def abouts(self) -> Iterator[dict[str, Any]]:
         """What each part is about, unless none of its files can say. Nothing is changed."""
@@ -98,14 +129,13 @@ class Store:
                         break
 
     def delete(self, part: str) -> None:
-        self._first_file = None
         for dataset in self.schemas:
             self.folder.delete(_name(dataset, part))
 
-    def _state(self, part: str) -> PartState:
-        """Check each of a part's files, and count those that are missing or damaged."""
+    def _state(self, part: str, datasets: Iterable[str]) -> PartState:
+        """Check a part's file in each of these, and count those that are missing or damaged."""
         found, missing, damaged = None, 0, 0
-        for dataset in self.schemas:
+        for dataset in datasets:
             data = self.folder.read_if_there(_name(dataset, part))
             if data is None:
                 missing += 1
@@ -122,6 +152,12 @@ class Store:
             return self._completed(dataset, from_ipc(self._fetch(dataset, part), columns), columns)
         except Damaged:
             raise self._unusable(dataset, part) from None
+
+    def read_parts(
+        self, dataset: str, parts: Sequence[str], columns: list[str] | None = None
+    ) -> Iterator[pa.Table]:
+        """`read_part` for each of these parts, in order."""
+        return self._for_each(lambda part: self.read_part(dataset, part, columns), parts)
 
     def inspect_part(self, dataset: str, part: str) -> tuple[pa.Table | None, bool]:
         """For the audit: what a file now holds, if anything, and whether it is unchanged."""
@@ -140,8 +176,10 @@ class Store:
             with suppress(Damaged):  # it will be computed again, with every column
                 table = from_ipc(data)
                 if table.column_names != schema.names:
-                    whole = to_ipc(self._completed(dataset, table), about(table.schema))
-                    self.folder.write(_name(dataset, part), whole)
+                    whole = self._completed(dataset, table)
+                    if dataset in self._coded:
+                        whole = with_coded_text(whole)
+                    self.folder.write(_name(dataset, part), to_ipc(whole, about(table.schema)))
 
     def place(self, dataset: str, part: str) -> str:
         """A part's file, as a message names it."""
@@ -169,8 +207,25 @@ class Store:
     def _unusable(self, dataset: str, part: str) -> InputError:
         return InputError(
             f"{self.place(dataset, part)} is missing or damaged. Run the same sweep again: it "
-            "computes only what is lacking."
+            f"computes only what is lacking. Among over {MOST_READ_WHOLE:,} results, it finds a "
+            "damaged file only once you have deleted it."
         )
+
+
+def write_part(folder: Folder, part: str, files: Mapping[str, bytes]) -> None:
+    """Write one part: a file for each dataset. The first goes last, once the others are there."""
+    first, *others = files
+
+    def write(dataset: str) -> None:
+        folder.write(_name(dataset, part), files[dataset])
+
+    if folder.is_local or not others:
+        for dataset in others:
+            write(dataset)
+    else:
+        with ThreadPoolExecutor(len(others)) as threads:
+            list(threads.map(write, others))
+    write(first)
 
 
 def _name(dataset: str, part: str) -> str:

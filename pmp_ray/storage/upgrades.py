@@ -25,7 +25,12 @@ READINGS_OF_VERSION_2 = (
     "department_first_reserves",
     "violations_in_held_courses",
 )
-_IF_NOT_STORED = {"contested_envy": False, "misreport_students": 0, "rsd_order": "year"}
+_IF_NOT_STORED = {
+    "contested_envy": False,
+    "misreport_students": 0,
+    "rsd_order": "year",
+    "store": "all",
+}
 
 
 def upgraded_sweep(folder: Folder, manifest: dict[str, Any]) -> dict[str, Any]:
