@@ -32,7 +32,7 @@ from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import standin
 from pmp_ray.sweeps.records import Recorder, schemas
-from pmp_ray.sweeps.sweep import Work, run_to_files
+from pmp_ray.sweeps.seeds import Work, run_to_files
 from pmp_ray.tables.build.export import university_tables
 from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.term.allocate import Allocator, TermChoices

@@ -47,6 +47,7 @@ class Settings:
     misreport_students: int = keys.MISREPORT_STUDENTS.field()
     misreport_lotteries: int = keys.MISREPORT_LOTTERIES.field()
     rsd_order: str = keys.RSD_ORDER.field()
+    store: str = keys.STORE.field()
     custom: Mapping[str, Spec] = keys.CUSTOM.field()
     custom_priority: Mapping[str, Spec] = keys.CUSTOM_PRIORITY.field()
     custom_measure: Mapping[str, Spec] = keys.CUSTOM_MEASURE.field()

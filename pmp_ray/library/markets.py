@@ -33,7 +33,13 @@ from pmp_ray.settings.request import Request
 
 PathLike = str | os.PathLike[str]
 MechanismLike = str | MechanismFunction
-_ONLY_OF_A_SWEEP = ("benchmark", "conventions", "misreport_students", "misreport_lotteries")
+_ONLY_OF_A_SWEEP = (
+    "benchmark",
+    "conventions",
+    "misreport_students",
+    "misreport_lotteries",
+    "store",
+)
 _SETTINGS = [
     setting.name
     for setting in fields(Settings)

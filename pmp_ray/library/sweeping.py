@@ -22,6 +22,9 @@ from pmp_ray.sweeps.sweep import SeedCounts, Sweep, run_sweep
 from pmp_ray.tracking.tracker import Tracker
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
 
+# Workers draw the figures from their own copies of the metrics. Beyond this, one copy is enough.
+MOST_PARTS_SHARED = 10_000
+
 
 class FinishedSweep(NamedTuple):
     sweep: Sweep
@@ -79,7 +82,8 @@ def _report(summary: Summary, cluster: Cluster, tracker: Tracker, progress: Prog
     # Imported only now, so that a mistake in the configuration never waits for it.
     from pmp_ray.reporting.report import PAGE, make_report, write_report
 
-    with cluster.pool(summary) if cluster.has_workers_here else nullcontext() as pool:
+    is_shared = cluster.has_workers_here and len(summary.results.parts) <= MOST_PARTS_SHARED
+    with cluster.pool(summary) if is_shared else nullcontext() as pool:
         files = make_report(summary, progress, pool)
     sweep = summary.results.sweep
     folder = sweep.folder.inside("report")

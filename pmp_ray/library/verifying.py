@@ -15,6 +15,7 @@ from pmp_ray.settings.request import Request
 from pmp_ray.storage.folder import Folder
 from pmp_ray.storage.manifest import read_manifest, warn_of_other_libraries
 from pmp_ray.sweeps import folder as sweep_folder
+from pmp_ray.sweeps.recompute import audit_sample
 from pmp_ray.sweeps.verify import audit_engine, audit_sweep
 from pmp_ray.tables.build.reading import rule_lines
 from pmp_ray.term import folder as term_folder
@@ -81,8 +82,16 @@ def _verify_sweep(
     if folder.readings.notice:
         about.append(folder.readings.notice)
     engine, not_checked = audit_engine(folder, request)
+    if folder.keeps_seats:
+        audits = audit_sweep(folder, engine, progress)
+    else:
+        audits = audit_sample(folder, engine, progress)
+        about.append(
+            "The folder keeps only metrics. So every file's checksum is tested, and a sample of "
+            "its seeds is computed again, audited and compared."
+        )
     verdict = Verdict(about, not_checked)
-    verdict.add(audit_sweep(folder, engine, progress), request["max_findings"])
+    verdict.add(audits, request["max_findings"])
     if verdict.failed.total() and folder.manifest["registration_sort"] != "stable":
         log.warning(
             f"The markets of {folder.folder} depend on how a processor sorts ties. Verify it on "

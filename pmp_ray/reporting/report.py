@@ -54,7 +54,7 @@ def make_report(
         inferred=summary.conventions.notice,
         fitted=fitted_notice(sweep.university),
         planned=len(planned),
-        finished=sum(map(summary.has_finished, planned)),
+        finished=summary.count_finished(planned),
         formats=table_formats,
     )
     return files

@@ -15,8 +15,9 @@ from pmp_ray.reporting.names import in_full
 from pmp_ray.reporting.reproduction import Reproduction
 from pmp_ray.reporting.terminal_tables import COLUMNS, estimates_table, means_table
 from pmp_ray.reporting.universities import markets_in_words, spread_overview
+from pmp_ray.sweeps.seeds import FAILURES
 from pmp_ray.sweeps.summary import Summary
-from pmp_ray.sweeps.sweep import FAILURES, SeedCounts, Sweep
+from pmp_ray.sweeps.sweep import SeedCounts, Sweep
 
 FAILURES_SHOWN = 3
 
@@ -51,6 +52,11 @@ def conclusion(
         f"{counts.computed} seeds computed and {counts.skipped} already done, in {seconds:.0f} s. "
         f"Results are in {folder}"
     )
+    if counts.through_driver:
+        yield (
+            f"Note: {counts.through_driver} of them went through the driver, since their workers "
+            "could not write there. On a large cluster, choose an output= that every node reaches."
+        )
     yield from _unconverged(summary)
     for job, failure in counts.failed[:FAILURES_SHOWN]:
         yield f"\nFailed: seed {job.seed} of {job.cell}: {failure.error}"

@@ -10,7 +10,7 @@ from pmp_ray.reporting.incentives import METRICS, incentive_tables
 from pmp_ray.reporting.names import in_short, metric_label
 from pmp_ray.sweeps.cell_names import year_label
 from pmp_ray.sweeps.estimate import Estimate
-from pmp_ray.sweeps.summary import Summary
+from pmp_ray.sweeps.summary import MOST_HEAD_TO_HEAD, Summary
 
 
 def cell_tables(summary: Summary, cell: Cell) -> list[EstimateTable]:
@@ -101,7 +101,8 @@ class _CellTables:
             ],
         )
         title = "Net preference for PMP over each other mechanism (percentage points)"
-        yield EstimateTable("head_to_head", topic, title, self.year_labels, rows)
+        note = f"Over at most the sweep's first {MOST_HEAD_TO_HEAD:,} markets."
+        yield EstimateTable("head_to_head", topic, title, self.year_labels, rows, note=note)
         yield self._by_year(
             "changed_schedules",
             topic,

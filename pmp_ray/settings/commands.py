@@ -28,7 +28,14 @@ _FITTING = (
 
 SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
     "sweep": {
-        "Data": (keys.UNIVERSITY, keys.INPUT, keys.MODEL, keys.OUTPUT, keys.MAX_COURSES),
+        "Data": (
+            keys.UNIVERSITY,
+            keys.INPUT,
+            keys.MODEL,
+            keys.OUTPUT,
+            keys.STORE,
+            keys.MAX_COURSES,
+        ),
         "Axes: each takes a value or a list, and a cell is one combination": (
             _axis(keys.PRIORITY.but(default=["year_first", "department_first"])),
             _axis(keys.CHOICE_SET_SIZE),

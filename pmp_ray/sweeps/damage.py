@@ -32,8 +32,8 @@ def survey(
             output.results.delete(part)
             continue
         is_asked = set(job.mechanisms) <= asked.get((job.cell, job.seed), set())
-        can_run = is_given_functions(engine, output, job)
-        if not state.is_whole and (is_asked or (state.damaged and can_run)):
+        can_mend = state.damaged and is_given_functions(engine, output, job)
+        if not state.is_whole and (is_asked or can_mend):
             log.warning(f"The result {part} was damaged, and is computed again.")
             output.results.delete(part)
             repairs.append(Study(job.cell, job.mechanisms, 1, job.seed))

@@ -51,7 +51,8 @@ class Estimate(NamedTuple):
         """Estimate from one value for each seed. NaNs are left out, and a spread needs two."""
         from scipy.special import stdtrit  # slow to import, and a plain allocation never needs it
 
-        sample = np.array([value for value in values if value == value], np.float64)
+        sample = np.asarray(values if isinstance(values, np.ndarray) else list(values), np.float64)
+        sample = sample[~np.isnan(sample)]
         size = len(sample)
         mean = float(sample.mean()) if size else np.nan
         if size < 2:

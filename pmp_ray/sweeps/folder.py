@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import pyarrow as pa
+
 from pmp_ray.arrays import Ints, ints
 from pmp_ray.engine.cautions import order_disagrees
 from pmp_ray.engine.cell import UNIVERSITY, Cell
@@ -25,7 +27,16 @@ from pmp_ray.storage.manifest import damaged, earlier_manifest, read_manifest, r
 from pmp_ray.storage.store import Store
 from pmp_ray.storage.upgrades import upgraded_sweep
 from pmp_ray.sweeps.plan import Study
-from pmp_ray.sweeps.records import DATASETS, KEY_COLUMNS, RESERVES, Recorder, job_of, schemas
+from pmp_ray.sweeps.records import (
+    DATASETS,
+    FEWEST_STUDENTS_CODED,
+    FOR_EACH_STUDENT,
+    KEY_COLUMNS,
+    RESERVES,
+    Recorder,
+    job_of,
+    schemas,
+)
 from pmp_ray.tables.build.stored import INPUT, stored_term
 from pmp_ray.university import snapshot
 from pmp_ray.university.model import UtilityModel
@@ -50,6 +61,7 @@ class SweepFolder:
             self.benchmark = str(self.flat_settings["benchmark"])
             self.conventions = str(self.flat_settings["conventions"])
             self.readings = Conventions.stored(manifest["readings"])
+            self.keeps_seats = self.flat_settings["store"] == "all"
             self.is_stated = bool(self.flat_settings["source"] == StatedSource.KIND)
             self.largest_schedule: int | None = manifest["largest_schedule"]
             # The priorities that the benchmark's order of turns does not follow.
@@ -63,7 +75,11 @@ class SweepFolder:
         how = {"benchmark": self.benchmark, "conventions": self.conventions}
         defaults = Cell().values(self.largest_schedule) | how
         absent = {name: defaults[name] for name in KEY_COLUMNS if name not in self._key_columns}
-        self.results = Store(folder, {name: every[name] for name in DATASETS}, absent)
+        self._datasets = DATASETS if self.keeps_seats else DATASETS[:1]
+        is_coded = self.keeps_seats and self.university["students"] >= FEWEST_STUDENTS_CODED
+        self._coded = FOR_EACH_STUDENT if is_coded else ()
+        kept = {name: every[name] for name in self._datasets}
+        self.results = Store(folder, kept, absent, self._coded)
         self.reserves = Store(folder, {RESERVES: every[RESERVES]}, absent)
 
     @classmethod
@@ -141,8 +157,9 @@ class SweepFolder:
                 f"{folder} was begun with {len(engine.conventions.readings)} inferred readings, so "
                 f"its further seeds keep to those. A new output= has all {len(READINGS)}."
             )
-        prepared = cls(folder, manifest)
-        return prepared._with_every_axis_in_use()
+        prepared = cls(folder, manifest)._with_every_axis_in_use()
+        prepared.results.write_plain_columns(prepared._columns)
+        return prepared
 
     def _with_every_axis_in_use(self) -> "SweepFolder":
         """Add columns to the stored files only when a cell moves along an axis that they lack.
@@ -161,8 +178,13 @@ class SweepFolder:
 
     def recorder(self, engine: Engine) -> Recorder:
         """The writer of a seed's files. It gives them the columns of those already there."""
-        columns = schemas("sections" in self.university, self._key_columns)
-        return Recorder(engine, columns)
+        return Recorder(engine, self._columns, self._coded)
+
+    @property
+    def _columns(self) -> dict[str, pa.Schema]:
+        """The columns that the files of each of its datasets have."""
+        every = schemas("sections" in self.university, self._key_columns)
+        return {name: every[name] for name in (*self._datasets, RESERVES)}
 
     def is_custom(self, mechanism: str) -> bool:
         return f"custom.{mechanism}" in self.flat_settings

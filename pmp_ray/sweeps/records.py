@@ -23,7 +23,8 @@ _ARROW = {str: _TEXT, int: _WHOLE, float: _REAL}
 DATASETS = ("metrics", "allocations", "prices", "budgets", "utilities")
 SECOND_STEP = "second_step"  # in the metadata of an `allocations` file, for each mechanism
 RESERVES = "reserves"
-FEWEST_CODED_ROWS = 10_000  # a shorter file has plain text, since coding it would save little
+FOR_EACH_STUDENT = ("allocations", "budgets", "utilities")
+FEWEST_STUDENTS_CODED = 1_000  # with fewer, coding the text of those datasets would save little
 # The columns that say which cell a row is of, and how it was measured.
 KEY_COLUMNS = (*AXES, "benchmark", "conventions")
 _AFTER_CONVENTIONS = {"scenario"}
@@ -91,11 +92,12 @@ class Recorder:
     """Turns results into the bytes of their files. For a seed, that is done on the worker."""
 
     engine: Engine
-    schemas: Mapping[str, pa.Schema]
+    schemas: Mapping[str, pa.Schema]  # of the datasets that the folder keeps
+    coded_datasets: Collection[str] = FOR_EACH_STUDENT
 
     def seed_files(self, job: Job, lottery: Lottery, outcomes: list[Outcome]) -> dict[str, bytes]:
         """The bytes of one job's file in each dataset."""
-        pieces: dict[str, list[pa.Table]] = {name: [] for name in DATASETS}
+        pieces: dict[str, list[pa.Table]] = {name: [] for name in DATASETS if name in self.schemas}
         for outcome in outcomes:
             for name, columns in self._columns(outcome, lottery):
                 rows = len(next(iter(columns.values())))
@@ -112,7 +114,9 @@ class Recorder:
             metadata = dict(about)
             if name == "allocations" and second_steps:
                 metadata[SECOND_STEP] = second_steps
-            files[name] = _to_file(self._table(name, job.cell, job.seed, tables), metadata)
+            files[name] = self._to_file(
+                name, self._table(name, job.cell, job.seed, tables), metadata
+            )
         return files
 
     def reserves_file(self, cell: Cell, reserves: Reserves) -> dict[str, bytes]:
@@ -125,7 +129,11 @@ class Recorder:
             **reserves._asdict(),
         }
         rows = pa.table(columns, self._fields(RESERVES, columns))
-        return {RESERVES: _to_file(self._table(RESERVES, cell, None, [rows]), asdict(cell))}
+        table = self._table(RESERVES, cell, None, [rows])
+        return {RESERVES: self._to_file(RESERVES, table, asdict(cell))}
+
+    def _to_file(self, dataset: str, table: pa.Table, about: Mapping[str, Any]) -> bytes:
+        return to_ipc(table if dataset in self.coded_datasets else with_plain_text(table), about)
 
     def _fields(self, dataset: str, names: Iterable[str]) -> pa.Schema:
         """The schema of just these columns of the dataset."""
@@ -178,6 +186,8 @@ class Recorder:
         allocation, market = outcome.allocation, outcome.allocation.market
         names, years, values = zip(*outcome.metrics, strict=True)
         yield "metrics", {"metric": names, "year": years, "value": values}
+        if "allocations" not in self.schemas:
+            return
         held = np.flatnonzero((allocation.share > 0) & market.is_section)
         pinned = market.pinned_sections
         seats = {
@@ -211,10 +221,6 @@ def _repeated(value: Any, kind: pa.DataType, rows: int) -> pa.Array:
     if value is None:
         return pa.nulls(rows, kind)
     return pa.array(np.full(rows, value, kind.to_pandas_dtype()))
-
-
-def _to_file(table: pa.Table, about: Mapping[str, Any]) -> bytes:
-    return to_ipc(with_plain_text(table) if len(table) < FEWEST_CODED_ROWS else table, about)
 
 
 def _second_step(allocation: Allocation) -> list[list[str]]:

@@ -1,7 +1,7 @@
 """A sweep's results as tidy DataFrames."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,13 @@ import pyarrow as pa
 from pmp_ray.engine.cell import AXES, UNIVERSITY
 from pmp_ray.errors import InputError, check_choice
 from pmp_ray.mechanisms.registry import SHORT_NAMES
+from pmp_ray.storage.arrow_files import with_coded_text
 from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.sweeps.folder import SweepFolder
-from pmp_ray.sweeps.records import RESERVES, seed_of
+from pmp_ray.sweeps.records import FOR_EACH_STUDENT, RESERVES, seed_of
 
-_FOR_EACH_STUDENT = ("allocations", "budgets", "utilities")
+MOST_PLAIN_PARTS = 10_000  # with more, the text of every dataset becomes categories
+BLOCK_ROWS = 200_000
 Name = str | Callable[..., Any]  # the user's own function stands for its name
 
 
@@ -58,7 +60,9 @@ class Results:
                 f"{_name(a)} and {_name(b)} have no seed in common. Sweep them together."
             )
         paired["difference"] = paired["value_a"] - paired["value_b"]
-        cells = paired.groupby(keys, dropna=False)["difference"].agg(list).reset_index()
+        cells = (
+            paired.groupby(keys, dropna=False, observed=True)["difference"].agg(list).reset_index()
+        )
         estimates = pd.DataFrame([Estimate.of(values) for values in cells.pop("difference")])
         return cells.join(estimates[["mean", "low", "high", "sd", "seeds"]])
 
@@ -76,10 +80,17 @@ class Results:
 
     def _frame(self, dataset: str) -> pd.DataFrame:
         """Read all parts of a dataset into one DataFrame."""
-        read = (self.sweep.results.read_part(dataset, part) for part in self.parts)
+        store = self.sweep.results
+        if dataset not in store.schemas:
+            raise InputError(
+                f"{self.sweep.folder} has no {dataset}, since it was made with store=metrics. "
+                "Sweep the seeds that you need into another output=, with store=all."
+            )
         # A paper's worth of allocations is fifty million rows: their text becomes categories.
-        tables = list(map(_coded, read) if dataset in _FOR_EACH_STUDENT else read)
-        return _joined(tables, self.sweep.results.schemas[dataset])
+        is_coded = dataset in FOR_EACH_STUDENT or len(self.parts) > MOST_PLAIN_PARTS
+        files = store.read_parts(dataset, self.parts)
+        tables = [with_coded_text(table) if is_coded else table for table in _in_blocks(files)]
+        return _joined(tables, store.schemas[dataset])
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
@@ -113,18 +124,22 @@ def _name(named: Name) -> str:
     return str(getattr(named, "__name__", named))
 
 
+def _in_blocks(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """The same rows in fewer and larger pieces. Each piece costs pandas time, however small."""
+    block, n_rows = [], 0
+    for table in tables:
+        block.append(table)
+        n_rows += len(table)
+        if n_rows >= BLOCK_ROWS:
+            yield pa.concat_tables(block).combine_chunks()
+            block, n_rows = [], 0
+    if block:
+        yield pa.concat_tables(block).combine_chunks()
+
+
 def _joined(tables: list[pa.Table], schema: pa.Schema) -> pd.DataFrame:
     frame: pd.DataFrame = pa.concat_tables(tables or [schema.empty_table()]).to_pandas()
     return frame
-
-
-def _coded(table: pa.Table) -> pa.Table:
-    """The table with its text columns dictionary-encoded, which pandas reads as categories."""
-    columns = (
-        column.dictionary_encode() if column.type == pa.string() else column
-        for column in table.columns
-    )
-    return pa.table(list(columns), table.column_names)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -1,15 +1,12 @@
 """A sweep's metrics, seed by seed. Every number in a report comes through here."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache, cached_property
 from itertools import count, takewhile
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-
-from pmp_ray.engine.cell import AXES, UNIVERSITY, Cell
+from pmp_ray.engine.cell import Cell
 from pmp_ray.engine.engine import Job
 from pmp_ray.measures.facts import preference
 from pmp_ray.mechanisms.registry import LABELS
@@ -18,6 +15,9 @@ from pmp_ray.sweeps.cell_names import CellNames
 from pmp_ray.sweeps.estimate import BySeed, Estimate, SeedKey, minus
 from pmp_ray.sweeps.records import job_of, seed_of
 from pmp_ray.sweeps.results import Results
+from pmp_ray.sweeps.series import NAME_COLUMNS, CellSeries, series_by_cell
+
+MOST_HEAD_TO_HEAD = 2_000  # markets, for each of which every student's utility must be read
 
 
 class Summary:
@@ -42,23 +42,15 @@ class Summary:
         self.is_fitted_to_prices = sweep.manifest["fitted_to_prices"]
         # What an estimate's `low` to `high` is called.
         self.interval = "spread over universities" if self.universities else "95% interval"
-        self._series: dict[tuple[Cell, str, str, int | None], BySeed] = {}
-        metrics = results.metrics.sort_values("seed", kind="stable")
+        files = sweep.results.read_parts("metrics", results.parts, [*NAME_COLUMNS, "value"])
+        self._series = series_by_cell(files)
+        stored = [(cell, *name) for cell, series in self._series.items() for name in series.row_of]
+        present = {(cell, mechanism) for cell, mechanism, _, _ in stored}
         largest_schedule = sweep.largest_schedule
-        seed = _seed_keys(metrics)
-        value = metrics["value"].to_numpy()
-        keys = [*AXES, "mechanism", "metric", "year"]
-        groups: dict[Any, Any] = metrics.groupby(keys, dropna=False).indices
-        for (*axes, mechanism, metric, year), rows in groups.items():
-            axis_values = tuple(None if pd.isna(stored) else stored for stored in axes)
-            cell = _cell_of(axis_values, largest_schedule)
-            key = (cell, mechanism, metric, None if pd.isna(year) else int(year))
-            self._series[key] = dict(zip(seed[rows].tolist(), value[rows].tolist(), strict=True))
-        present = {key[:2] for key in self._series}
         names = [*LABELS, *sorted({name for _, name in present} - LABELS.keys())]
         self.names = CellNames({cell for cell, _ in present}, largest_schedule, sweep.conventions)
         self.cells = self.names.main_first()
-        self.years = sorted({key[3] for key in self._series if key[3] is not None})
+        self.years = sorted({year for *_, year in stored if year is not None})
         self._mechanisms = {
             cell: [name for name in names if (cell, name) in present] for cell in self.cells
         }
@@ -70,7 +62,10 @@ class Summary:
         return self._mechanisms.get(cell, [])
 
     def metrics(self, cell: Cell) -> set[str]:
-        return {metric for series_cell, _, metric, _ in self._series if series_cell == cell}
+        return {metric for _, metric, _ in self._of(cell).row_of}
+
+    def _of(self, cell: Cell) -> CellSeries:
+        return self._series.get(cell) or CellSeries()
 
     def by_seed(self, cell: Cell, mechanism: str, metric: str, year: int | None = None) -> BySeed:
         """A stored metric, or one of the few that follow from stored ones."""
@@ -86,7 +81,7 @@ class Summary:
             in_all_years = self.gap(cell, mechanism, self.benchmark, "seats_filled")
             in_first_year = self.gap(cell, mechanism, self.benchmark, "seats_filled", self.years[0])
             return minus(in_all_years, in_first_year)
-        return self._series.get((cell, mechanism, metric, year), {})
+        return self._of(cell).by_seed((mechanism, metric, year))
 
     def gap(
         self, cell: Cell, first: str, second: str, metric: str, year: int | None = None
@@ -108,7 +103,9 @@ class Summary:
         parts_by_seed = defaultdict(list)
         for part in sorted(set(self.results.parts) & set(store.parts("utilities"))):
             parts_by_seed[seed_of(part)].append(part)
-        for parts in parts_by_seed.values():
+        # By the seed's number, so that every cell gets its share.
+        earliest = sorted(parts_by_seed, key=lambda name: int(name.rpartition("seed")[2]))
+        for parts in map(parts_by_seed.__getitem__, earliest[:MOST_HEAD_TO_HEAD]):
             utility: dict[str, Any] = {}
             for part in parts:
                 rows = store.read_part("utilities", part, ["year", "utility"])
@@ -131,6 +128,9 @@ class Summary:
     def estimate(
         self, cell: Cell, mechanism: str, metric: str, year: int | None = None
     ) -> Estimate:
+        stored = self._of(cell).values((mechanism, metric, year))
+        if len(stored) and not self.universities:
+            return Estimate.of(stored)
         return Estimate.over(self.by_seed(cell, mechanism, metric, year))
 
     def having(self, cell: Cell, metric: str) -> list[str]:
@@ -149,28 +149,14 @@ class Summary:
             )
         )
 
-    def has_finished(self, job: Job) -> bool:
-        """Whether all of the job's mechanisms have results."""
-        key = SeedKey(job.seed, job.cell.university)
-        cell = job.cell.pooled
-        return all(key in self.by_seed(cell, name, "solve_seconds") for name in job.mechanisms)
+    def count_finished(self, jobs: Iterable[Job]) -> int:
+        """How many of these jobs have results for all of their mechanisms."""
+        finished = cache(lambda cell, name: self.by_seed(cell.pooled, name, "solve_seconds"))
+        return sum(
+            all(SeedKey(seed, cell.university) in finished(cell, name) for name in mechanisms)
+            for cell, seed, mechanisms in jobs
+        )
 
     def seeds(self, cell: Cell) -> int:
         """The most seeds that any mechanism has finished in this cell."""
         return max(len(self.by_seed(cell, name, "solve_seconds")) for name in self.mechanisms(cell))
-
-
-def _seed_keys(metrics: pd.DataFrame) -> NDArray[np.object_]:
-    """The `SeedKey` of each row."""
-    columns = ["seed", UNIVERSITY] if UNIVERSITY in metrics else ["seed"]
-    markets = metrics.groupby(columns, sort=False).ngroup().to_numpy()
-    distinct = metrics[columns].drop_duplicates().itertuples(index=False)
-    return np.fromiter((SeedKey(*market) for market in distinct), np.object_)[markets]
-
-
-@cache
-def _cell_of(values: tuple[Any, ...], largest_schedule: int | None) -> Cell:
-    """The cell with these values of the axes. In a row, a whole number may have become a float."""
-    typed = zip(AXES.values(), values, strict=True)
-    plain: list[Any] = [None if value is None else axis.kind(value) for axis, value in typed]
-    return Cell(*plain).plain(largest_schedule)

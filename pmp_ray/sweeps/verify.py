@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -57,10 +57,8 @@ def audit_sweep(
     folder: SweepFolder, engine: Engine, progress: Progress = silent
 ) -> Iterator[PlacedAudit]:
     seeds = defaultdict(list)
-    for part in folder.results.parts():
+    for part in require_results(folder):
         seeds[seed_of(part)].append(part)
-    if not seeds:
-        raise InputError(f"{folder.folder} holds no results yet. Run its sweep again to make them.")
     tables = _table_audit(engine)
     for done, parts in enumerate(seeds.values()):
         progress("Auditing", done, len(seeds))
@@ -72,6 +70,28 @@ def audit_sweep(
                 checks = result.checks if changed else {CHECKSUMS: [], **result.checks}
                 yield PlacedAudit(f"{job.cell.key}, seed {job.seed}, {name}: ", Audit(checks))
     progress("Auditing", len(seeds), len(seeds))
+
+
+def require_results(folder: SweepFolder) -> list[str]:
+    """The folder's parts. It is an error if there are none."""
+    parts = folder.results.parts()
+    if not parts:
+        raise InputError(f"{folder.folder} holds no results yet. Run its sweep again to make them.")
+    return parts
+
+
+def changed_file(folder: SweepFolder, dataset: str, part: str) -> Finding:
+    """The finding for a file that is not as it was written."""
+    place = folder.results.place(dataset, part)
+    return Finding(None, None, f"{place} has changed. Delete it: the same sweep computes it again")
+
+
+def recorded_metrics(rows: pd.DataFrame) -> dict[tuple[str, int | None], Any]:
+    """One mechanism's rows of `metrics`, by metric and year."""
+    return {
+        (metric, None if pd.isna(year) else int(year)): value
+        for metric, year, value in rows[["metric", "year", "value"]].to_numpy()
+    }
 
 
 def _table_audit(engine: Engine) -> TableAudit | None:
@@ -101,9 +121,7 @@ def _read_seed(
                     part_job = job_of(about(table.schema))
                     steps |= about(table.schema).get(SECOND_STEP, {})
             if not is_whole or dataset not in frames:
-                place = folder.results.place(dataset, part)
-                problem = f"{place} has changed. The same sweep computes it again"
-                changed.append(Finding(None, None, problem))
+                changed.append(changed_file(folder, dataset, part))
         if part_job is None or len(frames) < len(DATASETS):
             continue
         job = part_job
@@ -209,15 +227,11 @@ def _audit_files(rows: Rows) -> Audit:
 
 
 def _record(rows: Rows, mechanism: Mechanism) -> Record:
-    metrics = {
-        (metric, None if pd.isna(year) else int(year)): value
-        for metric, year, value in rows["metrics"][["metric", "year", "value"]].to_numpy()
-    }
     step = rows.get(SECOND_STEP)
     has_prices = mechanism.pricing is not None
     return Record(
         seats=rows["allocations"],
-        metrics=metrics,
+        metrics=recorded_metrics(rows["metrics"]),
         prices=rows["prices"] if has_prices else None,
         budgets=rows["budgets"] if has_prices else None,
         second_step=None if step is None else (list(step["student"]), list(step["course"])),

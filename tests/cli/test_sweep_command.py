@@ -4,6 +4,8 @@ import json
 import shutil
 from pathlib import Path
 
+import duckdb
+import polars
 import pyarrow.dataset
 import pytest
 from pandas.testing import assert_frame_equal
@@ -176,10 +178,10 @@ def test_results_that_a_run_does_not_replace_are_never_deleted(command):
     assert before.items() < times("out").items()
 
 
-def test_large_files_are_coded_and_still_read_as_plain_text(command, monkeypatch):
+def test_coded_files_read_as_plain_text_and_open_in_polars_and_duckdb(command, monkeypatch):
     work = (*QUICK, "mechanisms=[pmp,da]", "seeds=2")
     command("sweep", *work, "sigma=[1,1.5]", "output=plain")
-    monkeypatch.setattr("pmp_ray.sweeps.records.FEWEST_CODED_ROWS", 0)
+    monkeypatch.setattr("pmp_ray.sweeps.folder.FEWEST_STUDENTS_CODED", 0)
     # The parts that come first by name are written last.
     for sigma in 1.5, 1:
         assert command("sweep", *work, f"sigma={sigma}", "output=coded").returncode == 0
@@ -193,6 +195,16 @@ def test_large_files_are_coded_and_still_read_as_plain_text(command, monkeypatch
     assert rows.sort_by("student").schema.field("student").type == pyarrow.string()
     assert_frame_equal(load_results("coded").prices, load_results("plain").prices)
     assert command("verify", "input=coded").returncode == 0
+    for folder in "plain", "coded":
+        for dataset in DATASETS:
+            expected = len(read(folder, dataset).query("sigma == 1.5 and priority == 'year_first'"))
+            condition = "sigma = 1.5 and priority = 'year_first'"
+            if dataset == "metrics":
+                condition += " and metric != 'solve_seconds'"
+            in_polars = polars.scan_ipc(f"{folder}/{dataset}/*.arrow")
+            assert len(in_polars.filter(polars.sql_expr(condition)).collect()) == expected > 0
+            files = pyarrow.dataset.dataset(f"{folder}/{dataset}", format="arrow")
+            assert len(duckdb.from_arrow(files).filter(condition)) == expected
 
 
 def test_a_mechanism_of_the_users_keeps_a_name_that_was_built_in_later(command):
