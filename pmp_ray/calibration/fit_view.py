@@ -1,11 +1,11 @@
 """A calibration in MLflow: one run, with a step for each iteration."""
 
-import time
-
 from pmp_ray.calibration.fit import Checkpoint
 from pmp_ray.calibration.fit_folder import KIND, FitFolder
+from pmp_ray.tracking.runs import Runs, now_ms, order_tag
 from pmp_ray.tracking.saved_views import ORDER
-from pmp_ray.tracking.tracker import MetricPoint, Runs, Tracker, order_tag
+from pmp_ray.tracking.store import MetricPoint
+from pmp_ray.tracking.tracker import Tracker
 
 
 class FitView:
@@ -19,16 +19,18 @@ class FitView:
     def update(self, checkpoint: Checkpoint) -> None:
         """Log the iterations that MLflow does not have yet."""
         history = list(checkpoint.history)
-        now = int(1000 * time.time())
+        now = now_ms()
 
         def log_new(runs: Runs) -> None:
             new = [step for step in range(len(history)) if step not in self._logged]
-            points = [
-                MetricPoint(name, value, step, now)
+            iterations = [
+                [
+                    MetricPoint(name, float(value), step, now)
+                    for name, value in history[step].items()
+                ]
                 for step in new
-                for name, value in history[step].items()
             ]
-            runs.log(self._key, points)
+            runs.log(self._key, iterations)
             self._logged.update(new)
 
         self._tracker.submit(log_new)

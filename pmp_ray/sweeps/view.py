@@ -1,49 +1,35 @@
-"""A sweep in MLflow: a run for the folder and a child for each cell, read from the Arrow files."""
+"""A sweep in MLflow: a run for the folder, and a child for each cell."""
 
+import functools
 import threading
 import time
-from collections import Counter, defaultdict
-from collections.abc import Sequence
-
-import pyarrow.compute as pc
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from pmp_ray.engine.cell import Cell
 from pmp_ray.engine.engine import Job
 from pmp_ray.engine.ensemble import fitted_notice
+from pmp_ray.errors import PmpRayError
 from pmp_ray.sweeps.cell_names import CellNames
 from pmp_ray.sweeps.folder import SweepFolder
 from pmp_ray.sweeps.plan import Study, jobs_of
 from pmp_ray.sweeps.records import part_name
 from pmp_ray.sweeps.tracked import TRACKED, TrackedValues
-from pmp_ray.sweeps.view_text import DONE, Means, description, headline
+from pmp_ray.sweeps.view_cell import RECEIPT, CellRun, SeedValues
+from pmp_ray.sweeps.view_inbox import Inbox
+from pmp_ray.sweeps.view_text import DONE, description
+from pmp_ray.tracking.runs import Runs, order_tag
 from pmp_ray.tracking.saved_views import ORDER
-from pmp_ray.tracking.tracker import MetricPoint, Runs, Tracker, order_tag
+from pmp_ray.tracking.tracker import Tracker
 
 # Paul Tol's "muted" scheme. The UI's own colours come from a hash, and often repeat.
 COLOURS = ("#332288", "#CC6677", "#44AA99", "#DDCC77", "#882255", "#88CCEE", "#117733", "#AA4499")
-JOBS_PER_UPDATE = 50  # few enough that a stopped run never waits long for the update in hand
-
-
-class _CellState:
-    """What has been read of one cell's results."""
-
-    def __init__(self) -> None:
-        self.seeds: set[int] = set()
-        self.logged: dict[str, set[int]] = {}  # by mechanism: the seeds that MLflow already had
-        self.counts: Counter[tuple[str, str]] = Counter()
-        self._totals: dict[tuple[str, str], float] = defaultdict(float)
-
-    def add(self, mechanism: str, metric: str, value: float) -> float:
-        """Count one seed's value, and return the running mean."""
-        self.counts[mechanism, metric] += 1
-        self._totals[mechanism, metric] += value
-        return self._totals[mechanism, metric] / self.counts[mechanism, metric]
-
-    def means(self) -> Means:
-        means: dict[str, dict[str, float]] = defaultdict(dict)
-        for (mechanism, metric), total in self._totals.items():
-            means[mechanism][metric] = total / self.counts[mechanism, metric]
-        return means
+JOBS_AT_ONCE = 50  # that are read or unpacked before any of them is logged
+SECONDS_BETWEEN_PROGRESS = 5  # while a long queue of seeds is being logged
+SECONDS_BEHIND = 20  # a queue that will take longer to log is worth a warning
+RESERVES_SHARE = 0.1  # of the work that is left, if reserves must be estimated first
+READ_ATTEMPTS = 3
 
 
 class SweepView:
@@ -52,6 +38,8 @@ class SweepView:
     A series named `seed/<mechanism>/<metric>` has the seed as its step. The step of any other
     series is the number of seeds done. Over the ensemble, a cell's run takes in all universities,
     and each seed has a step for each of them.
+
+    The public methods only take notes. All else happens in the tracker's thread.
     """
 
     def __init__(
@@ -63,28 +51,36 @@ class SweepView:
         remaining: Sequence[Job],
     ) -> None:
         self._tracker, self._output = tracker, output
-        cells = {study.cell.pooled for study in studies} | {job.cell.pooled for job in done}
-        self._names = CellNames(cells, output.largest_schedule, output.conventions)
-        self._cells = {cell: _CellState() for cell in sorted(cells, key=self._names.rank)}
-        self._left = Counter(job.cell.pooled for job in remaining)
-        self._asked = Counter(job.cell.pooled for job in jobs_of(studies))
-        self._tracked = [*output.custom_measures, *TRACKED]
+        self._tracked = {*output.custom_measures, *TRACKED}
+        self._pooled = functools.cache(lambda cell: cell.pooled)  # making a cell is slow
+        self._cells: dict[Cell, CellRun] = {}
+        self._reserves: tuple[int, int] | None = None  # the markets that are done, and all
         self._lock = threading.Lock()
-        self._new: list[Job] = []
-        tracker.submit(lambda runs: self._open(runs, done))
+        self._inbox = Inbox(tracker.logs_each_seed)
+        self._is_update_queued = False
+        self._shown_reserves: tuple[int, int] | None = None
+        self._n_plotted, self._seconds_plotting = 0, 0.0  # of the seeds that got their own points
+        done, remaining = list(done), list(remaining)
+        tracker.submit(lambda runs: self._open(runs, studies, done, remaining))
 
     def show_reserves(self, done: int, total: int) -> None:
         """Note how many of the markets behind the optimal reserves are done."""
+        with self._lock:
+            self._reserves = done, total
+            self._queue_update()
 
     def add(self, job: Job, values: TrackedValues) -> None:
-        """Queue a finished job. Jobs that finish while MLflow is busy are logged together."""
+        """Note a finished job. Jobs that finish between two updates are logged together."""
         if self._tracker.working:
+            seed = SeedValues(self._step(job), job.mechanisms, values)
             with self._lock:
-                self._new.append(job)
-            self._tracker.submit(self._flush)
+                self._inbox.add(self._pooled(job.cell), seed)
+                self._queue_update()
 
-    def _key(self, cell: Cell) -> str:
-        return f"{self._output.id}/{cell.key}"
+    def _queue_update(self) -> None:
+        if not self._is_update_queued:
+            self._is_update_queued = True
+            self._tracker.submit(self._update)
 
     def _step(self, job: Job) -> int:
         """The job's step in the series that have a point for each seed."""
@@ -93,12 +89,34 @@ class SweepView:
         universities = self._output.universities
         return job.seed * len(universities) + universities.index(job.cell.university)
 
-    def _is_logged(self, job: Job, mechanism: str) -> bool:
-        """Whether MLflow had this mechanism's result for the job before this run."""
-        return self._step(job) in self._cells[job.cell.pooled].logged.get(mechanism, ())
-
-    def _open(self, runs: Runs, done: Sequence[Job]) -> None:
+    def _open(
+        self, runs: Runs, studies: Sequence[Study], done: Sequence[Job], remaining: Sequence[Job]
+    ) -> None:
         """Open the sweep's run and each cell's, and log what the folder already holds."""
+        output = self._output
+        asked = self._by_cell(jobs_of(studies))
+        left = self._by_cell(remaining)
+        stored = self._by_cell(done)
+        cells = {*asked, *stored}
+        self._names = CellNames(cells, output.largest_schedule, output.conventions)
+        for cell in sorted(cells, key=self._names.rank):
+            run = CellRun(f"{output.id}/{cell.key}", output.benchmark, self._tracker.logs_each_seed)
+            run.asked, run.left = len(asked[cell]), len(left[cell])
+            self._cells[cell] = run
+        self._open_runs(runs)
+        for cell, run in self._cells.items():
+            self._fill_in(runs, cell, stored[cell])
+            if not run.asked:
+                self._close_unasked(runs, cell, stored[cell])
+        self._show(runs, [cell for cell, run in self._cells.items() if run.asked])
+
+    def _by_cell(self, jobs: Iterable[Job]) -> dict[Cell, list[Job]]:
+        by_cell = defaultdict(list)
+        for job in jobs:
+            by_cell[self._pooled(job.cell)].append(job)
+        return by_cell
+
+    def _open_runs(self, runs: Runs) -> None:
         output = self._output
         order = order_tag()
         tags = {
@@ -109,106 +127,163 @@ class SweepView:
         sweep_tags = {**tags, "kind": "sweep", ORDER: order}
         sweep_name = f"sweep {output.folder.name.removeprefix('sweep-')}"
         runs.open(output.id, sweep_name, parameters, sweep_tags)
-        for place, cell in enumerate(self._cells):
+        for place, (cell, run) in enumerate(self._cells.items()):
             values = cell.values(output.largest_schedule)
             axes = {axis: value for axis, value in values.items() if value is not None}
             cell_tags = {**tags, "kind": "cell", "cell": cell.key, ORDER: f"{order}.{place:04}"}
             cell_tags["mlflow.runColor"] = COLOURS[place % len(COLOURS)]
             name = self._names.short_label(cell)
-            runs.open(self._key(cell), name, {**parameters, **axes}, cell_tags, output.id)
-        for cell, name in {(job.cell.pooled, name) for job in done for name in job.mechanisms}:
-            self._cells[cell].logged[name] = runs.steps(
-                self._key(cell), f"seed/{name}/{TRACKED[-1]}"
-            )
-        # Those that are logged come first, so the running means go on from where they were.
-        backlog = sorted(done, key=lambda job: not self._is_logged(job, job.mechanisms[-1]))
-        for first in range(0, len(backlog), JOBS_PER_UPDATE):
-            self._log_results(runs, backlog[first : first + JOBS_PER_UPDATE])
-        self._log_progress(runs, list(self._cells))
+            runs.open(run.key, name, {**parameters, **axes}, cell_tags, output.id)
 
-    def _flush(self, runs: Runs) -> None:
-        """Log the next few queued jobs, and the progress that they make."""
-        with self._lock:
-            jobs, self._new = self._new[:JOBS_PER_UPDATE], self._new[JOBS_PER_UPDATE:]
-        if jobs:
-            self._log_results(runs, jobs)
-            self._left.subtract(job.cell.pooled for job in jobs)
-            self._log_progress(runs, list({job.cell.pooled for job in jobs}))
+    def _fill_in(self, runs: Runs, cell: Cell, stored: Sequence[Job]) -> None:
+        """Read and log those of the cell's stored jobs that its run lacks."""
+        run = self._cells[cell]
+        run.take_up(runs, [(self._step(job), job.mechanisms) for job in stored])
+        plotted, unplotted = [], []
+        for job in stored:
+            if run.lacks_points(runs, self._step(job), job.mechanisms):
+                unplotted.append(job)
+            elif run.lacks_means(self._step(job), job.mechanisms):
+                plotted.append(job)
+        # Those that have their points come first, so the running means go on from where they were.
+        run.log(runs, self._read(run, plotted))
+        for first in range(0, len(unplotted), JOBS_AT_ONCE):
+            jobs = unplotted[first : first + JOBS_AT_ONCE]
+            self._plot(runs, run, list(self._read(run, jobs)), len(unplotted) - first)
 
-    def _log_results(self, runs: Runs, jobs: Sequence[Job]) -> None:
-        """Add these jobs' metrics to the running means, and log those that MLflow lacks."""
-        points: dict[Cell, list[MetricPoint]] = defaultdict(list)
-        now = int(1000 * time.time())
+    def _close_unasked(self, runs: Runs, cell: Cell, stored: Sequence[Job]) -> None:
+        """End the run of a cell that only an earlier command asked for, and may not have done."""
+        run = self._cells[cell]
+        studies = [study for study in self._output.studies if self._pooled(study.cell) == cell]
+        n_left = len(jobs_of(studies, stored))
+        share = 1 - n_left / len(jobs_of(studies)) if n_left else 1.0
+        self._show_cell(runs, cell, share, n_left)
+        runs.end(run.key, "KILLED" if n_left else "FINISHED")
+
+    def _read(self, run: CellRun, jobs: Iterable[Job]) -> Iterator[SeedValues]:
+        """The tracked values of each stored job whose file can be read."""
         for job in jobs:
-            rows = self._output.results.read_part("metrics", part_name(job))
-            rows = rows.filter(pc.field("year").is_null() & pc.field("metric").isin(self._tracked))
-            runs.still_working()
-            cell, step = job.cell.pooled, self._step(job)
-            state = self._cells[cell]
-            state.seeds.add(step)
-            for row in rows.select(["mechanism", "metric", "value"]).to_pylist():
-                mechanism, metric, value = row.values()
-                mean = state.add(mechanism, metric, value)
-                count = state.counts[mechanism, metric]
-                if not self._is_logged(job, mechanism):
-                    points[cell] += [
-                        MetricPoint(f"mean/{mechanism}/{metric}", mean, count, now),
-                        MetricPoint(f"seed/{mechanism}/{metric}", value, step, now),
-                    ]
-            if not all(self._is_logged(job, name) for name in job.mechanisms):
-                points[cell] += self._headline(state, now)
-        for cell, cell_points in points.items():
-            runs.log(self._key(cell), cell_points)
+            self._tracker.keep_going()
+            values = self._stored_values(job)
+            if values is None:
+                run.n_unread += 1
+                self._tracker.warn(
+                    f"MLflow lacks some seeds, whose metrics in {self._output.folder} cannot be "
+                    "read. Run the sweep that made them again."
+                )
+            else:
+                yield SeedValues(self._step(job), job.mechanisms, values)
 
-    def _headline(self, state: _CellState, now: int) -> list[MetricPoint]:
-        values = headline(state.means(), self._output.benchmark)
-        return [MetricPoint(name, value, len(state.seeds), now) for name, value in values.items()]
+    def _stored_values(self, job: Job) -> TrackedValues | None:
+        for _ in range(READ_ATTEMPTS):
+            with suppress(PmpRayError, OSError):
+                rows = self._output.results.read_part("metrics", part_name(job))
+                # Only plain Python: Arrow's filters import modules, which this thread must not.
+                columns = [rows[name].to_pylist() for name in ("mechanism", "metric", "value")]
+                years = rows["year"].to_pylist()
+                return [
+                    (mechanism, metric, value)
+                    for mechanism, metric, value, year in zip(*columns, years, strict=True)
+                    if year is None and metric in self._tracked
+                ]
+        return None
 
-    def _log_progress(self, runs: Runs, cells: list[Cell]) -> None:
-        """Log how far these cells and the whole sweep have come, and end each finished cell's run.
+    def _update(self, runs: Runs) -> None:
+        """Log the jobs that have finished since the last update, and the progress made."""
+        with self._lock:
+            inbox, self._inbox = self._inbox, Inbox(self._tracker.logs_each_seed)
+            self._is_update_queued = False
+            reserves = self._reserves
+        changed = set(inbox.totals)
+        if reserves != self._shown_reserves:
+            self._shown_reserves = reserves
+            changed |= {cell for cell, run in self._cells.items() if run.left}
+        for cell, totals in inbox.totals.items():
+            self._cells[cell].totals.update(totals)
+            self._cells[cell].left -= inbox.n_summed[cell]
+        shown_at = time.monotonic()
+        for cell, seeds in inbox.take_kept(JOBS_AT_ONCE):
+            self._plot(runs, self._cells[cell], seeds, inbox.n_kept)
+            self._cells[cell].left -= len(seeds)
+            changed.add(cell)
+            if time.monotonic() > shown_at + SECONDS_BETWEEN_PROGRESS:
+                self._show(runs, changed)
+                changed, shown_at = set(), time.monotonic()
+        self._show(runs, changed)
 
-        A step counts all that the folder holds, so the last point is always the latest.
-        """
-        now = int(1000 * time.time())
+    def _plot(self, runs: Runs, run: CellRun, seeds: Sequence[SeedValues], n_next: int) -> None:
+        """Log these seeds' points, and warn if at that pace the waiting ones will take long."""
+        seconds_before = self._tracker.seconds_logging
+        run.log(runs, seeds)
+        self._seconds_plotting += self._tracker.seconds_logging - seconds_before
+        self._n_plotted += len(seeds)
+        if self._n_plotted < JOBS_AT_ONCE:
+            return  # too few to tell the pace
+        n_waiting = n_next + self._inbox.n_kept
+        if n_waiting * self._seconds_plotting / self._n_plotted > SECONDS_BEHIND:
+            self._tracker.warn(
+                "MLflow is falling behind, and the command will wait for it at the end. With "
+                "tracking=means it gets running means and no point for each seed, which is much "
+                "faster. You may stop now and go on with that."
+            )
+
+    def _show(self, runs: Runs, cells: Iterable[Cell]) -> None:
+        """Show these cells' means and progress, and the sweep's. A finished cell's run is ended."""
         for cell in cells:
-            state = self._cells[cell]
-            points = self._progress([cell], now)
-            if state.logged:  # the runs of an earlier release have no headline yet
-                points += self._headline(state, now)
-            runs.log(self._key(cell), points, self._described([cell]))
-            if not self._left[cell]:
-                runs.end(self._key(cell), "FINISHED")
-        all_cells = list(self._cells)
-        points = self._progress(all_cells, now)
-        share = self._share_done(all_cells)
-        points.append(MetricPoint("progress_pct", 100 * share, points[0].step, now))
-        runs.log(self._output.id, points, self._described(all_cells))
+            run = self._cells[cell]
+            self._show_cell(runs, cell, self._share_done([run]), run.left)
+            if not run.left:
+                runs.end(run.key, "FINISHED")
+        cell_runs = list(self._cells.values())
+        n_left = sum(run.left for run in cell_runs)
+        n_seeds = sum(run.totals.n_seeds for run in cell_runs)
+        share = self._share_done(cell_runs)
+        values = _progress(n_seeds, share) | {"progress_pct": (100 * share, n_seeds)}
+        runs.note_gap(self._output.id, _gap(n_left, sum(run.n_unread for run in cell_runs)))
+        runs.show(self._output.id, values, self._described(list(self._cells), n_left), {})
 
-    def _share_done(self, cells: list[Cell]) -> float:
-        asked = sum(self._asked[cell] for cell in cells)
-        return 1 - sum(self._left[cell] for cell in cells) / asked if asked else 1.0
+    def _show_cell(self, runs: Runs, cell: Cell, share: float, n_left: int) -> None:
+        run = self._cells[cell]
+        values = run.running_values() | _progress(run.totals.n_seeds, share)
+        runs.note_gap(run.key, _gap(n_left, run.n_unread))
+        runs.show(run.key, values, self._described([cell], n_left), {RECEIPT: run.totals.receipt()})
 
-    def _seeds_done(self, cells: list[Cell]) -> int:
-        return sum(len(self._cells[cell].seeds) for cell in cells)
+    def _share_done(self, cell_runs: Sequence[CellRun]) -> float:
+        """The share of these cells' work that is done: their seeds, and first any reserves."""
+        n_left = sum(run.left for run in cell_runs)
+        if not n_left:
+            return 1.0
+        share_left = n_left / sum(run.asked for run in cell_runs)
+        if self._shown_reserves:
+            markets_done, markets = self._shown_reserves
+            share_left *= 1 - RESERVES_SHARE * markets_done / max(markets, 1)
+        return 1 - share_left
 
-    def _progress(self, cells: list[Cell], now: int) -> list[MetricPoint]:
-        seeds = self._seeds_done(cells)
-        share = self._share_done(cells)
-        percent = min(round(100 * share), 99) if share < 1 else 100
-        return [
-            MetricPoint("seeds_done", seeds, seeds, now),
-            MetricPoint(DONE, percent, seeds, now),
-        ]
-
-    def _described(self, cells: list[Cell]) -> str:
+    def _described(self, cells: Sequence[Cell], n_left: int) -> str:
         """The description of the run that covers these cells."""
         university = self._output.university
-        left = sum(self._left[cell] for cell in cells)
+        n_seeds = sum(self._cells[cell].totals.n_seeds for cell in cells)
         kind = "The synthetic stand-in" if university["synthetic"] else "The university"
-        state = f'{kind} "{university["name"]}", with {self._seeds_done(cells):,} seeds done'
-        state += f" and {left:,} to go." if left else "."
+        state = f'{kind} "{university["name"]}", with {n_seeds:,} seeds done'
+        state += f" and {n_left:,} to go." if n_left else "."
+        markets_done, markets = self._shown_reserves or (0, 0)
+        if n_left and markets_done < markets:
+            state += f" The optimal reserves come first: {markets_done:,} of {markets:,} markets."
         for notice in fitted_notice(university), self._output.readings.notice:
             if notice:
                 state += f" {notice}"
-        means = {self._names.short_label(cell): self._cells[cell].means() for cell in cells}
+        means = {self._names.short_label(cell): self._cells[cell].totals.means() for cell in cells}
         return description(state, self._output.benchmark, means)
+
+
+def _progress(n_seeds: int, share: float) -> dict[str, tuple[float, int]]:
+    """The series that show how far a run has come, each with its step."""
+    percent = min(round(100 * share), 99) if share < 1 else 100
+    return {"seeds_done": (n_seeds, n_seeds), DONE: (percent, n_seeds)}
+
+
+def _gap(n_left: int, n_unread: int) -> str:
+    """What a run lacks, or an empty string."""
+    if n_unread:
+        return f"{n_unread:,} stored seeds could not be read."
+    return f"{n_left:,} seeds are not done." if n_left else ""

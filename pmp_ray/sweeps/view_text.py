@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 
 from pmp_ray.mechanisms.registry import LABELS
-
-Means = Mapping[str, Mapping[str, float]]  # of one cell, by mechanism and metric
+from pmp_ray.sweeps.view_totals import LONGEST_TAG, Means
 
 DONE = "pct done"  # MLflow allows no % in a name
-LONGEST_DESCRIPTION = 5_000  # characters, the least that any of MLflow's stores keeps of a tag
 _COLUMNS = {
     "prefer_mechanism_pct": "Prefer it (%)",
     "prefer_benchmark_pct": "Prefer the benchmark (%)",
@@ -50,12 +48,12 @@ def description(state: str, benchmark: str, cells: Mapping[str, Means]) -> str:
     head = _row(["Cell", "Mechanism", *_COLUMNS.values()]) + _row(alignments)
     rows_by_cell = [_rows(cell, means, benchmark) for cell, means in cells.items() if means]
     text = lead + head + "".join(row for cell_rows in rows_by_cell for row in cell_rows)
-    if len(text) <= LONGEST_DESCRIPTION:
+    if len(text) <= LONGEST_TAG:
         return text
     text = lead + head
     rest = "\nThe report and each cell's own run have the rest."
     for first, *_ in rows_by_cell:
-        if len(text + first + rest) > LONGEST_DESCRIPTION:
+        if len(text + first + rest) > LONGEST_TAG:
             break
         text += first
     return text + rest

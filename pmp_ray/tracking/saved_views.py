@@ -19,13 +19,22 @@ _FIXED_COLUMNS = {"attributes.`Run Name`": 250, "runDateAndNestInfo": 36}
 def saved_views() -> dict[str, str]:
     """The experiment tag for each view, with its state packed as MLflow's UI expects."""
     tags = {}
-    for path in sorted((shipped("dashboards") / "mlflow").glob("*.json")):
-        view = json.loads(path.read_text())
+    for key, view in _views().items():
         packed = base64.b64encode(zlib.compress(json.dumps(_state(view)).encode())).decode()
-        tags[VIEW_TAG + path.stem] = json.dumps(
+        tags[VIEW_TAG + key] = json.dumps(
             {"name": view["name"], "createdAt": _CREATED, "state": f"deflate;{packed}"}
         )
     return tags
+
+
+def view_states() -> dict[str, dict[str, Any]]:
+    """Each view's columns and charts, as MLflow's UI keeps them in a browser."""
+    return {key: _state(view) for key, view in _views().items()}
+
+
+def _views() -> dict[str, dict[str, Any]]:
+    paths = sorted((shipped("dashboards") / "mlflow").glob("*.json"))
+    return {path.stem: json.loads(path.read_text()) for path in paths}
 
 
 def _state(view: dict[str, Any]) -> dict[str, Any]:

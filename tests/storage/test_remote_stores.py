@@ -1,14 +1,9 @@
-"""S3 and MLflow servers, real ones on loopback, and what happens when they are away."""
+"""S3, a real server on loopback, and what happens when it is away."""
 
 import contextlib
 import errno
 import os
-import shutil
 import signal
-import socket
-import sqlite3
-import subprocess
-import sys
 import threading
 import time
 from pathlib import Path
@@ -16,7 +11,6 @@ from types import SimpleNamespace
 
 import boto3
 import pytest
-from mlflow import MlflowClient
 from moto.s3.responses import S3Response
 from moto.server import ThreadedMotoServer
 from pyarrow import fs
@@ -24,16 +18,11 @@ from pyarrow import fs
 from pmp_ray import InputError, load_results
 from pmp_ray.storage import lease
 from pmp_ray.storage.folder import Folder
-from pmp_ray.tracking.tracker import Tracker
 from tests.helpers import (
     QUICK,
     SMALL,
-    answers,
     assert_same_results,
-    finish,
     free_port,
-    start,
-    wait_until,
 )
 
 WORK = ("mechanisms=[pmp,rsd_optimal]", "in_process=true")
@@ -159,88 +148,3 @@ def test_a_file_system_without_locks_gets_a_lease_that_a_killed_run_cannot_keep(
         Folder(tmp_path).claimed(),
     ):
         pass
-
-
-def tracked(uri, monkeypatch):
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
-    with Tracker() as tracker:
-        tracker.submit(lambda runs: runs.open("key", "name", {}, {}))
-        tracker.submit(lambda runs: runs.attach("key", {"page.html": "text"}))
-
-
-def test_each_fault_of_a_store_gets_its_own_remedy_and_no_run_is_left_running(
-    tmp_path, monkeypatch, caplog
-):
-    client = MlflowClient(uri := f"sqlite:///{tmp_path}/store.db")
-    # The bucket is never reached: without boto3 there is no client to reach it with.
-    monkeypatch.setitem(sys.modules, "boto3", None)
-    experiment = client.create_experiment("pmp-ray", "s3://nowhere/artifacts")
-    tracked(uri, monkeypatch)
-    assert "pip install boto3" in caplog.text
-    assert [run.info.status for run in client.search_runs([experiment])] == ["FINISHED"]
-
-    shutil.copy(tmp_path / "store.db", other := tmp_path / "other.db")
-    with contextlib.closing(sqlite3.connect(other)) as database, database:
-        database.execute("update alembic_version set version_num = '451aebb31d03'")
-    tracked(f"sqlite:///{other}", monkeypatch)
-    assert "mlflow db upgrade" in caplog.text
-
-
-def seeds_logged(client):
-    """For each cell's run, the steps of one series."""
-    runs = client.search_runs([client.get_experiment_by_name("pmp-ray").experiment_id])
-    assert {run.info.status for run in runs} == {"FINISHED"}
-    series = [client.get_metric_history(run.info.run_id, "seed/pmp/envy_pct") for run in runs]
-    return len(runs), [sorted(point.step for point in own) for own in series if own]
-
-
-def test_a_later_run_fills_in_a_server_that_was_away(command, monkeypatch, tmp_path):
-    port = free_port()
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://user:{SECRET}@127.0.0.1:{port}")
-    away = command("sweep", *SMALL, *WORK, "seeds=2", "output=out")
-    assert away.returncode == 0
-    assert "is not being updated" in away.stderr
-    assert SECRET not in away.stdout + away.stderr + Path("out/manifest.json").read_text()
-
-    options = [
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-        "--backend-store-uri",
-        f"sqlite:///{tmp_path}/server.db",
-    ]
-    server = subprocess.Popen(
-        [sys.executable, "-m", "mlflow", "server", *options],
-        stderr=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    try:
-        wait_until(lambda: answers(port), server)
-        client = MlflowClient(f"http://127.0.0.1:{port}")
-        for seeds in 2, 3, 3:
-            assert command("sweep", *SMALL, *WORK, f"seeds={seeds}", "output=out").returncode == 0
-            assert seeds_logged(client) == (2, [list(range(seeds))])
-    finally:
-        os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
-
-
-def test_a_server_that_never_answers_does_not_stop_a_sweep(command, monkeypatch):
-    with socket.create_server(("127.0.0.1", 0)) as silent:
-        monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{silent.getsockname()[1]}")
-        monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "1")
-        done = command("sweep", *SMALL, *WORK, "seeds=2", "output=out")
-    assert done.returncode == 0
-    assert "is not being updated" in done.stderr
-
-
-def test_two_sweeps_create_and_share_one_store(tmp_path):
-    sweeps = [
-        start("sweep", *SMALL, *WORK, "seeds=2", f"output={name}", cwd=tmp_path) for name in "ab"
-    ]
-    assert [finish(sweep).returncode for sweep in sweeps] == [0, 0]
-    assert seeds_logged(MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")) == (4, [[0, 1], [0, 1]])

@@ -20,7 +20,6 @@ from tests.helpers import (
     free_port,
     read,
     start,
-    wait_until,
 )
 
 ARGUMENTS = ("seeds=6", "sigma=[1,1.5]")
@@ -102,7 +101,7 @@ def test_a_newcomer_sees_progress_and_each_cells_headline_without_a_click(watche
     ui = start("ui", "--port", port, cwd=watched[0])
     try:
         link = ui.stdout.readline().split()[1]
-        wait_until(lambda: answers(port), ui)
+        assert answers(port)
         # The UI's own warnings are not ours to answer for, so it gets a page that is not watched.
         own = page.context.browser.new_page(viewport={"width": 1400, "height": 800})
         own.goto(link)
@@ -119,6 +118,13 @@ def test_a_newcomer_sees_progress_and_each_cells_headline_without_a_click(watche
         means = [f"{round(mean, 1):g}" for mean in envy.groupby("sigma").value.mean()]
         shown = own.locator('.ag-cell[col-id="metrics.`envy PMP`"]').all_inner_texts()
         assert sorted(shown) == sorted(["-", *means])
+        result = own.locator('.ag-cell[col-id="metrics.`envy PMP`"]', has_text=means[0]).first
+        own.get_by_text("σ = 1.5", exact=True).click()
+        result.wait_for(state="detached")
+        own.go_back()
+        result.wait_for(timeout=60_000)
+        own.reload()
+        result.wait_for(timeout=60_000)
     finally:
         os.killpg(ui.pid, signal.SIGKILL)
         finish(ui)
