@@ -1,17 +1,19 @@
 """An SQLite store's file: creating it whole, and keeping it usable after its folder has moved."""
 
 import sqlite3
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import chdir, closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 
-from pmp_ray.checksums import checksum
 from pmp_ray.resources import taking_turns
 
+_DRAFT = ".mlflow-draft-"  # how the name of a database that is being made begins
 ARTIFACTS = "mlartifacts"  # the folder beside the database
 LONGEST_WAIT = 45  # seconds, for another process that is creating the database
+ABANDONED_AFTER = 600  # seconds for which nothing has been written to a draft
 # MLflow fills these as it creates a database, so their rows are not the user's.
 _BOOKKEEPING = {"alembic_version", "workspaces"}
 
@@ -22,16 +24,18 @@ def ready_database(database: Path) -> Iterator[None]:
     database.parent.mkdir(parents=True, exist_ok=True)
     # Two processes that create one database at once crash.
     with taking_turns(database.with_name(f".{database.name}.lock"), LONGEST_WAIT):
-        if not database.exists() or _is_unused(database):
+        if _is_unused(database):
             _create(database.resolve())
         yield
 
 
 def _is_unused(database: Path) -> bool:
-    """Whether the file is an MLflow database without a single row, as a half-made one is.
+    """Whether the file is missing, or an MLflow database without a row, as a half-made one is.
 
     A whole one always has a row, for MLflow's default experiment.
     """
+    if not database.exists():
+        return True
     with closing(sqlite3.connect(database)) as connection:
         listed = connection.execute("select name from sqlite_master where type = 'table'")
         tables = {name for (name,) in listed}
@@ -48,15 +52,19 @@ def _create(database: Path) -> None:
     """Have MLflow make its tables under another name, so that a stop leaves no half-made store."""
     from mlflow import MlflowClient
 
-    prefix = f".mlflow-draft-{checksum(database.name)}-"
-    for abandoned in database.parent.glob(f"{prefix}*"):
-        abandoned.unlink(missing_ok=True)
+    for earlier in database.parent.glob(f"{_DRAFT}*"):
+        with suppress(OSError):
+            if time.time() > earlier.stat().st_mtime + ABANDONED_AFTER:
+                earlier.unlink()
     # MLflow remembers each URI that it has opened, so no draft may have an earlier one's name.
-    draft = database.with_name(prefix + uuid.uuid4().hex)
+    draft = database.with_name(_DRAFT + uuid.uuid4().hex)
     draft.touch()  # in a folder that cannot be written, MLflow would keep trying for minutes
     # By its bare name, since SQLAlchemy would misread a ? or a % in the folder's.
     with chdir(draft.parent):
         MlflowClient(f"sqlite:///{draft.name}")
+    if not _is_unused(database):  # where locks do not work, another sweep may have been quicker
+        draft.unlink()
+        return
     for suffix in "-journal", "-wal", "-shm":
         Path(f"{database}{suffix}").unlink(missing_ok=True)
     draft.replace(database)

@@ -130,7 +130,7 @@ _CAUSES = (
         f"`mlflow db upgrade URI` on it; or else {_ELSEWHERE}. Then run the same command again.",
     ),
     Cause(
-        "mlflow-artifacts",
+        "mlflow-artifacts URI",
         "The experiment keeps its artifacts behind a server. Set MLFLOW_TRACKING_URI to that "
         "server, or MLFLOW_EXPERIMENT_NAME to a new name.",
     ),
@@ -149,7 +149,8 @@ def diagnose(error: BaseException) -> TrackingFault:
     message = redact(" ".join(str(error).split()))
     # What follows is a web page or a statement with the user's names in it, and could say anything.
     said = re.split(r"\[SQL:|Response body: '\s*<", message)[0]
-    evidence = f"{type(error).__name__} {getattr(error, 'error_code', '')} {said}"
+    unaddressed = re.sub(r"\S*/\S+/\S*|host='[^']*'", "", said)  # so could a path or a host
+    evidence = f"{type(error).__name__} {getattr(error, 'error_code', '')} {unaddressed}"
     matches = (cause for cause in _CAUSES if re.search(cause.pattern, evidence, re.IGNORECASE))
     # For a failed connection, what comes before this only repeats the address.
     reason = re.sub(r".*\(Caused by (.*)\)", r"\1", said).strip()

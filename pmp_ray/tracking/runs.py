@@ -58,6 +58,8 @@ class Runs:
             self._described_by_user.add(key)
         # A parameter can never be changed.
         new = {name: str(value) for name, value in parameters.items() if name not in run.parameters}
+        if INCOMPLETE in run.tags:
+            tags = {**tags, INCOMPLETE: ""}
         self._log(key, [], new, tags)
 
     def tag(self, key: str, name: str) -> str:
@@ -120,7 +122,7 @@ class Runs:
         """End a run. If it lacks anything, a tag says what, and it is FAILED, not FINISHED."""
         gap = gap or self._gaps.get(key, "")
         self._on_run(key, "end", "FAILED" if gap and status == "FINISHED" else status)
-        if gap or self.tag(key, INCOMPLETE):
+        if gap:
             self._log(key, [], {}, {INCOMPLETE: gap})
         self._open.discard(key)
 

@@ -463,6 +463,8 @@ def test_a_half_made_store_is_replaced_and_a_stop_leaves_none(database, tmp_path
         wait_until(lambda: any(tmp_path.glob(".mlflow-draft-*")), seconds=60)
         raise KeyboardInterrupt
     assert database.read_bytes() == half_made
+    for draft in tmp_path.glob(".mlflow-draft-*"):
+        os.utime(draft, (0, 0))
     assert log_a_page().working
     assert len(all_runs(MlflowClient(f"sqlite:///{database}"))) == 1
     assert not any(tmp_path.glob(".mlflow-draft-*"))
