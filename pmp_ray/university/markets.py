@@ -29,7 +29,7 @@ class MarketSampler:
         keys.MAX_COURSES.check(max_courses)
         self.university = university
         self._choice_sets = ChoiceSetSampler(university, choice_rule)
-        self._mean = model.mean_utility(university)
+        self._row, self._mean = model.mean_by_student(university)
         self._limits = university.limits(max_courses)
         self._priorities: dict[str, Priorities] = {}
         self._latest: dict[tuple[Seed, int, float], Market] = {}
@@ -52,7 +52,7 @@ class MarketSampler:
             return self._latest[key].with_priorities(priorities)
         sets = self._choice_sets.draw(choice_set_size, seed)
         market = build_market(
-            *acceptable_pairs(sets, university.group, self._mean, sigma),
+            *acceptable_pairs(sets, self._row, self._mean, sigma),
             capacity=university.capacity,
             max_courses=self._limits,
             priorities=priorities,
@@ -74,7 +74,10 @@ class MarketSampler:
 def acceptable_pairs(
     sets: ChoiceSets, group: Ints, mean: Floats, sigma: float
 ) -> tuple[Ints, Ints, Floats]:
-    """The student, course and utility of each considered pair whose utility is positive."""
+    """The student, course and utility of each considered pair whose utility is positive.
+
+    `group` is each student's row of `mean`.
+    """
     most = sets.course.size + len(sets.extra_course) + 1
     student, course, utility = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(most)
     count = _keep_positive(sets, group, mean, sigma, student, course, utility)

@@ -9,11 +9,13 @@ from typing import Any
 from pmp_ray.arrays import floats
 from pmp_ray.checksums import has_changed, sealed
 from pmp_ray.errors import InputError, check_format
+from pmp_ray.university.favour import favour_in
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import University
 
 KIND = "model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+VERSION_WITHOUT_TASTE = 1  # so that a release which knows of no δ reads such a model, and no other
 MODEL_FILE = "model.json"
 
 log = logging.getLogger(__name__)
@@ -30,7 +32,7 @@ def model_json(
     colleges = university.colleges
     content = {
         "kind": KIND,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if model.delta else VERSION_WITHOUT_TASTE,
         "university": university.describe(),
         "fitted_with": dict(fitted_with),
         "converged": converged,
@@ -38,6 +40,8 @@ def model_json(
         "gamma": keyed(colleges, (keyed(colleges, row) for row in model.gamma.tolist())),
         "z": keyed(university.courses, model.z.tolist()),
     }
+    if model.delta:
+        content["delta"] = model.delta
     return sealed(content)
 
 
@@ -60,17 +64,25 @@ def parse_model(
         for key in map(str, keys):
             found = found.get(key) if isinstance(found, dict) else None
         if not isinstance(found, int | float) or not math.isfinite(found):
-            raise InputError(
-                f"model: {path} has no value for {keys[0]}[{', '.join(map(str, keys[1:]))}]. "
-                f"{remedy}"
-            )
+            parameter, *place = map(str, keys)
+            if place:
+                parameter += f"[{', '.join(place)}]"
+            raise InputError(f"model: {path} has no value for {parameter}. {remedy}")
         return float(found)
 
     colleges = university.colleges
     theta = [[value("theta", college, year) for year in university.years] for college in colleges]
     gamma = [[value("gamma", college, other) for other in colleges] for college in colleges]
     z = [value("z", course) for course in university.courses]
-    model = UtilityModel(floats(theta), floats(gamma), floats(z))
+    has_taste = "delta" in stored or stored["format_version"] > VERSION_WITHOUT_TASTE
+    delta = value("delta") if has_taste else 0.0
+    model = UtilityModel(floats(theta), floats(gamma), floats(z), delta)
+    if delta and not favour_in(university).is_favoured.any():
+        log.warning(
+            f"{path} has a taste for the courses that favour a student, but here no course favours "
+            "anyone, so it has no effect. Give the departments and reservations that it was "
+            "fitted with."
+        )
     fitted_to = stored.get("university", {})
     if (
         university.synthetic

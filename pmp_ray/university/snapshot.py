@@ -12,7 +12,8 @@ from pmp_ray.market.reservations import Reservations
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.university import Enrollments, University
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+VERSION_WITHOUT_TASTE = 1  # so that a release which knows of no δ reads such a file, and no other
 FILE = "university.npz"  # its name in a sweep's folder
 
 
@@ -26,6 +27,9 @@ def to_bytes(university: University, model: UtilityModel) -> bytes:
             arrays |= value._asdict()
         elif value is not None:
             arrays[name] = value
+    if not model.delta:
+        del arrays["delta"]
+        arrays["format_version"] = VERSION_WITHOUT_TASTE
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
@@ -64,4 +68,5 @@ def _assemble(arrays: dict[str, Any], place: str) -> tuple[University, UtilityMo
         "enrollments": Enrollments(*(arrays[key] for key in Enrollments._fields)),
     }
     university = University(**{field.name: arrays[field.name] for field in fields(University)})
-    return university, UtilityModel(arrays["theta"], arrays["gamma"], arrays["z"])
+    delta = float(arrays.get("delta", 0.0))
+    return university, UtilityModel(arrays["theta"], arrays["gamma"], arrays["z"], delta)
