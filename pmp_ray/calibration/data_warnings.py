@@ -3,11 +3,15 @@
 import numpy as np
 
 from pmp_ray.arrays import Bools
+from pmp_ray.calibration.fit import Fit
+from pmp_ray.calibration.search import HIGHEST_Z
 from pmp_ray.settings import keys
 from pmp_ray.university.censoring import uncensored_seats
 from pmp_ray.university.university import University
 
 NOTABLY_CENSORED = 0.05  # hidden demand, as a share of the seats taken
+NEAR_BOUND = 0.1  # a z within this of the bound, or past it, sits at the bound
+MANY_AT_BOUND = 0.05  # as a share of the courses with students
 
 
 def data_warnings(
@@ -51,6 +55,31 @@ def data_warnings(
         warnings.append(
             f"{n_overloaded:,} students took more courses than the model allows them. "
             f"If they are many, set max_courses above {max_courses}."
+        )
+    return warnings
+
+
+def taste_warnings(fit: Fit) -> list[str]:
+    """What makes a fit's δ doubtful: no standard error, or many z at their bound."""
+    if not fit.has_taste:
+        return []
+    warnings = []
+    university = fit.university
+    if np.isnan(fit.delta_std_error):
+        (favoured_seats,) = fit.observed[fit.layout.delta]
+        warnings.append(
+            f"The data does not pin down δ: {favoured_seats:,.0f} of the "
+            f"{university.enrolled.sum():,} seats taken are in a course that favours the student. "
+            "Check the departments and reservations, or fit without eligibility_taste."
+        )
+    has_students = university.enrolled > 0
+    at_bound = has_students & (fit.model.z > HIGHEST_Z - NEAR_BOUND)
+    if at_bound.sum() >= MANY_AT_BOUND * has_students.sum():
+        warnings.append(
+            f"{_some(university, at_bound)} have a z at the search's bound of {HIGHEST_Z:g}, or "
+            "past it. The model cannot make them as popular as the data has them, and δ may be "
+            "making up for that. Check choice_set_size= and the reservations, and compare a fit "
+            "without eligibility_taste."
         )
     return warnings
 

@@ -13,6 +13,7 @@ from pmp_ray.calibration.parameters import Layout
 from pmp_ray.calibration.rounds import Rounds
 from pmp_ray.calibration.search import SWEEPS, Point, descend, match_one_by_one
 from pmp_ray.calibration.simulation import Simulation
+from pmp_ray.calibration.taste import check_taste
 from pmp_ray.calibration.weights import Weights, covariance_weights, percentage_weights
 from pmp_ray.errors import InputError
 from pmp_ray.progress import Progress, silent
@@ -40,6 +41,7 @@ class FitSettings:
     tolerance: float = keys.TOLERANCE.field()
     max_iterations: int = keys.MAX_ITERATIONS.field()
     seed: int = keys.SEED.field()
+    eligibility_taste: bool = keys.ELIGIBILITY_TASTE.field()
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -75,6 +77,18 @@ class Fit:
     adjusted_seats: Ints
     history: list[dict[str, Any]]
     converged: bool
+    has_taste: bool = False  # whether δ was estimated
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.university, self.has_taste)
+
+    @property
+    def delta_std_error(self) -> float:
+        """δ's standard error. It is NaN if δ was not estimated, or is not pinned down."""
+        if not self.has_taste:
+            return np.nan
+        return float(self.inference.std_error[self.layout.delta.start])
 
 
 def check_size(university: University) -> None:
@@ -99,6 +113,9 @@ def calibrate(
 
     Given the checkpoint of an interrupted fit, it ends exactly as that fit would have.
     """
+    has_taste = settings.eligibility_taste
+    if has_taste:
+        check_taste(university)
     seats = adjusted_reserves(university)
     rounds = Rounds(
         university,
@@ -108,6 +125,7 @@ def calibrate(
         settings.choice_rule,
         settings.max_courses,
         settings.seed,
+        has_taste,
     )
     progress("Starting workers", 0, 1)
     with cluster.pool(rounds) as pool:
@@ -124,8 +142,9 @@ def calibrate(
         run.layout, run.observed, simulated, jacobian, draws, weights, settings.rounds, converged
     )
     model = run.layout.model(parameters)
+    history = run.state.history
     return Fit(
-        university, model, inference, run.observed, simulated, seats, run.state.history, converged
+        university, model, inference, run.observed, simulated, seats, history, converged, has_taste
     )
 
 
@@ -141,8 +160,8 @@ class _Run:
         on_iteration: Callable[[Checkpoint], None],
     ) -> None:
         self.settings, self.simulation, self.state = settings, simulation, state
-        self.layout = Layout(university)
-        self.observed = observed_moments(university)
+        self.layout = Layout(university, settings.eligibility_taste)
+        self.observed = observed_moments(university, settings.eligibility_taste)
         self._university, self._on_iteration = university, on_iteration
         self._slopes: Floats | None = None
 
@@ -177,7 +196,8 @@ class _Run:
             iteration = len(done) if finished else len(done) + 1
             stage = f"Stage 2, weights {iteration}"
             draws = self.simulation.draws(start, settings.covariance_draws, stage)
-            allowed = allowances(self._university, self.simulation.empty_seats(start))
+            empty_seats = self.simulation.empty_seats(start)
+            allowed = allowances(self._university, empty_seats, settings.eligibility_taste)
             weights = covariance_weights(draws, allowed, settings.shrinkage)
             if not finished:
                 point = self._descend(weights, floats(state.slopes_at), start)
@@ -212,4 +232,6 @@ class _Run:
                 "mean_gap_pct": float(100 * np.mean(np.abs(gap) / np.maximum(self.observed, 1))),
             }
         )
+        if self.layout.has_taste:
+            state.history[-1]["delta"] = self.layout.model(parameters).delta
         self._on_iteration(state)

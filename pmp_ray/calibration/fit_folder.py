@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from pmp_ray.calibration.fit import Checkpoint, Fit, FitSettings
+from pmp_ray.calibration.fit_manifest import fit_manifest
 from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
 from pmp_ray.checksums import has_changed, sealed
 from pmp_ray.errors import InputError
 from pmp_ray.storage.folder import MANIFEST, Folder
-from pmp_ray.storage.manifest import earlier_manifest, renewed
 from pmp_ray.tables.build.read_university import Change
 from pmp_ray.tables.build.reading import Reading
 from pmp_ray.tables.csv_text import to_csv
@@ -22,7 +22,7 @@ from pmp_ray.university.model_file import MODEL_FILE, model_json
 from pmp_ray.university.university import University
 
 KIND = "calibration"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # with a taste, and else 2
 CHECKPOINT = "checkpoint.json"
 
 log = logging.getLogger(__name__)
@@ -41,12 +41,8 @@ class FitFolder:
         self.folder, self._settings = folder, settings
         identity = {"university": university.fingerprint(), **asdict(settings)}
         del identity["max_iterations"]  # more of them only continue a fit
-        before = earlier_manifest(folder, KIND, FORMAT_VERSION)
-        self.manifest: dict[str, Any] = {
-            **renewed(folder, before, KIND, FORMAT_VERSION, identity),
-            "university": university.describe(),
-            "config": dict(config),
-        }
+        described = university.describe()
+        self.manifest = fit_manifest(folder, KIND, FORMAT_VERSION, identity, described, config)
         folder.write_json(MANIFEST, self.manifest)
 
     def checkpoint(self) -> Checkpoint:

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.calibration.fit import Fit
-from pmp_ray.calibration.parameters import Layout
 from pmp_ray.tables.build.read_university import Change
 from pmp_ray.university.model import UtilityModel
 from pmp_ray.university.registration.moments import tally_for
+
+FAVOURED_SEATS = "favoured seats"  # δ's moment
 
 
 def reserve_changes(fit: Fit) -> list[Change]:
@@ -31,7 +32,7 @@ def parameter_frame(fit: Fit, truth: UtilityModel | None) -> pd.DataFrame:
 
     The truth is put under the same normalisation as the estimates.
     """
-    layout = Layout(fit.university)
+    layout = fit.layout
     frame = pd.DataFrame({"parameter": layout.names(), "estimate": layout.vector(fit.model)})
     frame["std_error"] = fit.inference.std_error
     if truth is not None:
@@ -41,12 +42,13 @@ def parameter_frame(fit: Fit, truth: UtilityModel | None) -> pd.DataFrame:
 
 def moment_frame(fit: Fit) -> pd.DataFrame:
     """A row for each moment, with its kind and its observed and fitted values."""
-    layout = Layout(fit.university)
+    layout = fit.layout
     kind = np.full(layout.size, "enrolment", object)
     kind[layout.theta] = "seats by year"
     kind[layout.gamma] = "seats by college"
     kind[layout.z][tally_for(fit.university).by_rank] = "mean rank"
-    names = layout.names(("seats", "seats", "course"))
+    kind[layout.delta] = FAVOURED_SEATS
+    names = layout.names(("seats", "seats", "course", FAVOURED_SEATS))
     return pd.DataFrame(
         {"moment": names, "kind": kind, "observed": fit.observed, "fitted": fit.simulated}
     )

@@ -1,8 +1,9 @@
 """A calibration in MLflow: one run, with a step for each iteration."""
 
+import math
 import time
 
-from pmp_ray.calibration.fit import Checkpoint
+from pmp_ray.calibration.fit import Checkpoint, Fit
 from pmp_ray.calibration.fit_folder import KIND, FitFolder
 from pmp_ray.tracking.saved_views import ORDER
 from pmp_ray.tracking.tracker import MetricPoint, Runs, Tracker, order_tag
@@ -32,6 +33,19 @@ class FitView:
             self._logged.update(new)
 
         self._tracker.submit(log_new)
+
+    def finish(self, fit: Fit) -> None:
+        """Log δ's standard error, if it has one, at the step of the last iteration."""
+        if math.isnan(fit.delta_std_error):
+            return
+        now = int(1000 * time.time())
+        point = MetricPoint("delta_std_error", fit.delta_std_error, len(fit.history) - 1, now)
+
+        def log_once(runs: Runs) -> None:
+            if point.step not in runs.steps(self._key, point.name):
+                runs.log(self._key, [point])
+
+        self._tracker.submit(log_once)
 
     def attach(self, name: str, content: str) -> None:
         self._tracker.submit(lambda runs: runs.attach(self._key, {name: content}))

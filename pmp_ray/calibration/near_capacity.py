@@ -23,19 +23,22 @@ def simulated_capacity(university: University, reserved_seats: Ints) -> Ints:
     return ints(university.capacity + len(university.students) * spare)
 
 
-def allowances(university: University, empty_seats: Floats) -> Floats:
+def allowances(university: University, empty_seats: Floats, has_taste: bool = False) -> Floats:
     """Colleges × moments: the gap that each college's full courses leave if they only just filled.
 
     Such a course has no empty seat in the data, but some in the mean of the simulated terms, even
     at its true z. With q seats and a Poisson demand of mean q, that is √(q/2π). Empty seats beyond
     that number get no allowance, and count against the model.
     """
-    tally = tally_for(university)
+    tally = tally_for(university, has_taste)
     allowed = np.minimum(empty_seats, np.sqrt(university.capacity / (2 * np.pi))) * tally.by_rank
     student, course = university.enrollments
     college = university.course_college[course]
     share = allowed[course] / university.enrolled[course]
-    gap = np.zeros((len(university.colleges), tally.first_course + len(university.courses)))
+    gap = np.zeros((len(university.colleges), tally.n_moments))
     for moment in tally.group[student], tally.pair[student] + college:
         np.add.at(gap, (college, moment), share)
+    if has_taste:
+        is_favoured = tally.is_favoured[tally.subgroup[student], course]
+        np.add.at(gap[:, -1], college, share * is_favoured)
     return floats(gap)

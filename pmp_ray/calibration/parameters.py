@@ -1,4 +1,6 @@
-"""The model's parameters as one vector, θ then γ then z, and the paper's normalisation."""
+"""The model's parameters as one vector, θ, γ, z and any δ, and the paper's normalisation."""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -12,12 +14,13 @@ NEUTRAL_Z = -1.5
 
 
 class Layout:
-    """Says where θ, γ and z lie in the vector of parameters.
+    """Says where θ, γ and z lie in the vector of parameters, and δ if the fit `has_taste`.
 
     Moments have the same layout: each parameter stands where the moment that it moves does.
     """
 
-    def __init__(self, university: University) -> None:
+    def __init__(self, university: University, has_taste: bool = False) -> None:
+        self.has_taste = has_taste
         self._university = university
         self._sizes = university.group_sizes
         n_groups = university.n_groups
@@ -25,7 +28,8 @@ class Layout:
         self.theta = slice(0, n_groups)
         self.gamma = slice(n_groups, n_groups + n_pairs)
         self.z = slice(n_groups + n_pairs, n_groups + n_pairs + len(university.courses))
-        self.size: int = self.z.stop
+        self.delta = slice(self.z.stop, self.z.stop + has_taste)  # empty without a taste
+        self.size: int = self.delta.stop
         # For each college, the college whose students have a γ of zero for its courses. That is
         # the college itself, or the largest one if it has no students.
         students = self._sizes.sum(axis=1)
@@ -37,11 +41,11 @@ class Layout:
         vector[self.z] = NEUTRAL_Z
         return vector
 
-    def names(self, kinds: tuple[str, str, str] = ("theta", "gamma", "z")) -> list[str]:
+    def names(self, kinds: tuple[str, ...] = ("theta", "gamma", "z", "delta")) -> list[str]:
         """A name for each place in the vector, such as `z[ECON 101]`. `kinds` are the prefixes."""
         university = self._university
-        theta, gamma, z = kinds
-        return [
+        theta, gamma, z, delta = kinds
+        names = [
             *(
                 f"{theta}[{college},{year}]"
                 for college in university.colleges
@@ -54,17 +58,20 @@ class Layout:
             ),
             *(f"{z}[{course}]" for course in university.courses),
         ]
+        return [*names, delta] if self.has_taste else names
 
     def model(self, vector: Floats) -> UtilityModel:
-        """Split a vector into the model's θ, γ and z."""
+        """Split a vector into the model's θ, γ, z and δ."""
         n_colleges = len(self._sizes)
         theta = vector[self.theta].reshape(n_colleges, -1)
         gamma = vector[self.gamma].reshape(n_colleges, -1)
-        return UtilityModel(theta, gamma, vector[self.z])
+        delta = float(vector[self.delta.start]) if self.has_taste else 0.0
+        return UtilityModel(theta, gamma, vector[self.z], delta)
 
     def vector(self, model: UtilityModel) -> Floats:
-        """Join the model's θ, γ and z into one vector."""
-        return floats(np.concatenate([model.theta.ravel(), model.gamma.ravel(), model.z]))
+        """Join the model's θ, γ and z into one vector, with its δ if the layout has one."""
+        delta = [model.delta] if self.has_taste else []
+        return floats(np.concatenate([model.theta.ravel(), model.gamma.ravel(), model.z, delta]))
 
     def normalised(self, vector: Floats) -> Floats:
         """The same utilities, with each college's mean θ and its own γ at zero."""
@@ -77,7 +84,7 @@ class Layout:
         gamma = model.gamma + mean_theta
         anchor_gamma = gamma[self._anchor, np.arange(len(gamma))]
         z = model.z + anchor_gamma[self._university.course_college]
-        return self.vector(UtilityModel(theta, gamma - anchor_gamma, z))
+        return self.vector(replace(model, theta=theta, gamma=gamma - anchor_gamma, z=z))
 
     def basis(self) -> sparse.csc_array:
         """The directions of movement that keep the normalisation: parameters × directions."""

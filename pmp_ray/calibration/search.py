@@ -52,13 +52,19 @@ def match_one_by_one(
     last_gap = np.zeros(layout.size)
     simulated = simulation.mean(parameters)
     is_taken = observed[layout.z] > 0
+    blocks = [layout.z, layout.gamma, layout.theta]
+    if layout.has_taste:
+        blocks.append(layout.delta)
     for _ in range(SWEEPS):
-        for block in layout.z, layout.gamma, layout.theta:
+        for block in blocks:
             gap = (direction * np.log((observed + SMOOTHING) / (simulated + SMOOTHING)))[block]
+            if block is layout.delta:
+                # z and θ soon undo a change in the number of seats, so δ goes by who holds them.
+                gap -= np.log(_other_seats(layout, observed) / _other_seats(layout, simulated))
             # Slopes differ widely, so each parameter finds its own gain.
             factor = np.where(gap * last_gap[block] > 0, GAIN_GROWTH, GAIN_DECAY)
             gain[block] = np.clip(gain[block] * factor, LOWEST_GAIN, HIGHEST_GAIN)
-            if block is not layout.z:
+            if block in (layout.gamma, layout.theta):
                 gain[block] = np.minimum(gain[block], HIGHEST_GROUP_GAIN)
             last_gap[block] = gap
             parameters = parameters.copy()
@@ -69,6 +75,11 @@ def match_one_by_one(
             z[:] = np.minimum(z, np.where(is_taken, HIGHEST_Z, z[is_taken].min()))
             simulated = simulation.mean(parameters)
         yield Point(parameters, simulated)
+
+
+def _other_seats(layout: Layout, moments: Floats) -> float:
+    """The seats held in courses that do not favour the holder, smoothed as the moments are."""
+    return float(moments[layout.theta].sum() - moments[layout.delta].sum() + SMOOTHING)
 
 
 def descend(

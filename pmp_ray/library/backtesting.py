@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pmp_ray.calibration.fit import FitSettings
+from pmp_ray.calibration.fit_manifest import fit_manifest
 from pmp_ray.engine.choose_source import data_name
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.progress import Progress
@@ -15,7 +16,6 @@ from pmp_ray.reporting.backtest_page import backtest_page, outcome_table
 from pmp_ray.reporting.table_formats import as_csv
 from pmp_ray.settings.request import Request, refuse_shared_outputs
 from pmp_ray.storage.folder import MANIFEST, Folder
-from pmp_ray.storage.manifest import earlier_manifest, renewed
 from pmp_ray.studies.backtest import Backtest
 from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.tables.csv_text import to_csv
@@ -23,7 +23,7 @@ from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
 
 KIND = "backtest"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # with a taste, and else 1
 PAGE = "index.html"
 
 
@@ -73,11 +73,7 @@ def _manifest(folder: Folder, test: Backtest, request: Request) -> dict[str, Any
     """Write the manifest, unless the folder holds anything but this same backtest."""
     identity = {**test.stated.identity(), "priority": test.priority, "seeds": test.seeds}
     identity |= {key: value for key, value in asdict(test.fit).items() if key != "choice_rule"}
-    earlier = earlier_manifest(folder, KIND, FORMAT_VERSION)
-    manifest = {
-        **renewed(folder, earlier, KIND, FORMAT_VERSION, identity),
-        "university": test.stated.describe(),
-        "config": request.for_the_record(),
-    }
+    described, config = test.stated.describe(), request.for_the_record()
+    manifest = fit_manifest(folder, KIND, FORMAT_VERSION, identity, described, config)
     folder.write_json(MANIFEST, manifest)
     return manifest

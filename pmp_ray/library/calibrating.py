@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
-from pmp_ray.calibration.data_warnings import data_warnings
+from pmp_ray.calibration.data_warnings import data_warnings, taste_warnings
 from pmp_ray.calibration.fit import Checkpoint, Fit, FitSettings, calibrate, check_size
 from pmp_ray.calibration.fit_folder import FORMAT_VERSION, KIND, FitFolder
 from pmp_ray.calibration.fit_tables import reserve_changes
 from pmp_ray.calibration.fit_view import FitView
+from pmp_ray.calibration.taste import check_taste
 from pmp_ray.progress import Progress
 from pmp_ray.reporting.calibration_page import calibration_page
 from pmp_ray.settings.effects import warn_of_idle_settings
@@ -77,6 +78,10 @@ def run_fit(
             view.update(reached)
 
         fit = calibrate(plan.university, settings, cluster, checkpoint, keep, progress)
+        view.finish(fit)
+        for warning in taste_warnings(fit):
+            log.warning(warning)
+            warnings.append(warning)
         changes = [*plan.changes, *reserve_changes(fit)]
         output.write(fit, changes, plan.truth, plan.reading)
         page = calibration_page(fit, changes, warnings, plan.truth, output.manifest, plan.reading)
@@ -109,6 +114,13 @@ def _plan(request: Request) -> PlannedFit:
     check_size(university)
     warn_of_idle_settings(request)
     settings = request.options(FitSettings)
+    if settings.eligibility_taste:
+        check_taste(university)
+    elif truth is not None and truth.delta:
+        log.warning(
+            f"truth: that model has a taste of δ = {truth.delta:.2f}, which this fit holds at "
+            "zero, so its other estimates will be off. Add eligibility_taste=true to estimate it."
+        )
     return PlannedFit(request, settings, university, changes, truth, output, reading)
 
 

@@ -68,17 +68,33 @@ def mean_gaps(table: EstimateTable) -> dict[str, float]:
 
 
 def verdicts(metrics: pd.DataFrame) -> list[str]:
-    """Sentences on how far each forecast missed, and on any fit that did not converge."""
+    """Sentences on how far each forecast missed, on any δ, and on any fit that did not converge."""
     gaps = {name: number(gap, 1) for name, gap in mean_gaps(outcome_table(metrics)).items()}
     return [
         f"Over who prefers PMP, who prefers RSD and envy under each, the forecast misses the truth "
         f"by {gaps['course_shares']} points on average under the paper's choice rule, by "
         f"{gaps['uncensored']} under choice_rule=uncensored, and by {gaps['requests']} when the "
         "requests are known.",
+        *_tastes(metrics),
         *(
             f'The fit behind "{SOURCES[name]}" did not converge.'
             for name in metrics["source"][~metrics["converged"]].unique()
         ),
+    ]
+
+
+def _tastes(metrics: pd.DataFrame) -> list[str]:
+    """A sentence with each forecast's δ, if the fits estimated one."""
+    if "delta" not in metrics:
+        return []
+    fits = metrics.drop_duplicates("source").set_index("source")
+    deltas = [
+        f"{number(fits['delta'][name], 2)} ({number(fits['delta_std_error'][name], 2)})"
+        for name in FORECASTS
+    ]
+    return [
+        "In the same order, the taste for the courses that favour a student, δ, is "
+        f"{deltas[0]}, {deltas[1]} and {deltas[2]}, with standard errors in brackets."
     ]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.calibration.fit import Fit
-from pmp_ray.calibration.fit_tables import moment_frame, parameter_frame
+from pmp_ray.calibration.fit_tables import FAVOURED_SEATS, moment_frame, parameter_frame
 from pmp_ray.calibration.recovery import recovery
 from pmp_ray.reporting.drawing import house_style, panels, picture
 from pmp_ray.reporting.names import colour, number
@@ -52,7 +52,22 @@ def verdicts(fit: Fit) -> list[str]:
         f"covariance of rank {test.rank:,}; the paper would count "
         f"{test.papers_degrees_of_freedom}. {tested}",
         pinned_down,
+        *_taste(fit),
         *_misfit(fit),
+    ]
+
+
+def _taste(fit: Fit) -> list[str]:
+    """A sentence on δ, if it was estimated."""
+    if not fit.has_taste:
+        return []
+    if np.isnan(fit.delta_std_error):
+        certainty = "but the data does not pin it down"
+    else:
+        certainty = f"with a standard error of {number(fit.delta_std_error, 3)}"
+    return [
+        "The taste for the courses that favour a student is "
+        f"δ = {number(fit.model.delta, 3)}, {certainty}."
     ]
 
 
@@ -182,7 +197,7 @@ def _data_tables(fit: Fit, changes: Sequence[Change]) -> list[TextTable]:
 
 
 def _estimates(fit: Fit) -> list[TextTable]:
-    """The paper's table C.3: θ and γ with their standard errors, and the quantiles of z."""
+    """The paper's table C.3: θ and γ with their standard errors, the quantiles of z, and any δ."""
     university, model = fit.university, fit.model
     ends = np.cumsum([model.theta.size, model.gamma.size])
     theta_error, gamma_error, _ = np.split(fit.inference.std_error, ends)
@@ -201,7 +216,7 @@ def _estimates(fit: Fit) -> list[TextTable]:
         return TextTable(f"Table C.3{title}, with standard errors", ["", *columns], rows)
 
     ranks = ["Least", *(f"{rank:.0%}" for rank in QUANTILES), "Greatest"]
-    return [
+    tables = [
         with_errors(
             "a. θ by college and year", map(year_label, university.years), model.theta, theta_error
         ),
@@ -219,10 +234,28 @@ def _estimates(fit: Fit) -> list[TextTable]:
             2,
         ),
     ]
+    return [*tables, _taste_table(fit)] if fit.has_taste else tables
+
+
+def _taste_table(fit: Fit) -> TextTable:
+    """δ with its standard error, beside its moment as a share of all the seats taken."""
+    layout = fit.layout
+    shares = [
+        number(100 * moments[layout.delta].sum() / moments[layout.theta].sum(), 1)
+        for moments in (fit.observed, fit.simulated)
+    ]
+    estimate = f"{number(fit.model.delta, 3)} ({number(fit.delta_std_error, 3)})"
+    return TextTable(
+        "The taste for the courses that favour a student, with its standard error",
+        ["", "Estimate", "Favoured seats, observed (%)", "Favoured seats, fitted (%)"],
+        [["δ", estimate, *shares]],
+    )
 
 
 def _fitted_against_observed(fit: Fit) -> Picture:
-    kinds = list(moment_frame(fit).groupby("kind", sort=False))
+    moments = moment_frame(fit)
+    # δ's moment is a single number, which its table shows.
+    kinds = list(moments[moments["kind"] != FAVOURED_SEATS].groupby("kind", sort=False))
     figure, axes = panels(1, len(kinds), 2.7, ["10,000  "], gap=0.4)
     for panel, (kind, rows) in zip(axes[0], kinds, strict=True):
         top = 1.05 * max(rows["observed"].max(), rows["fitted"].max(), 1)

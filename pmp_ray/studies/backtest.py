@@ -4,13 +4,17 @@ The students register by RSD. A model is calibrated to the seats that they got, 
 weigh choice sets. The same mechanisms then run on the model's markets and on the true preferences.
 """
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
 from pmp_ray.arrays import floats, order_of_distinct
-from pmp_ray.calibration.fit import FitSettings, calibrate, check_size
+from pmp_ray.calibration.data_warnings import taste_warnings
+from pmp_ray.calibration.fit import Fit, FitSettings, calibrate, check_size
+from pmp_ray.calibration.taste import check_taste
 from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import ModelSource, Source, StatedSource
@@ -30,6 +34,8 @@ TRUTH, AS_STATED = "truth", "as_stated"
 # Each forecast, with its choice rule.
 FORECASTS = {"course_shares": "course_shares", "uncensored": "uncensored", "requests": "uncensored"}
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Backtest:
@@ -42,11 +48,20 @@ class Backtest:
 
     def __post_init__(self) -> None:
         Engine(self.stated, self._settings).cell(priority=self.priority)  # before any fit begins
+        if self.fit.eligibility_taste:
+            check_taste(self._empty)
 
     def run(self, cluster: Cluster, progress: Progress = silent) -> pd.DataFrame:
-        """The metrics of each seed. `source` is one of the two truths, or a forecast."""
+        """The metrics of each seed. `source` is one of the two truths, or a forecast.
+
+        With `eligibility_taste`, a forecast's rows also have its `delta` and `delta_std_error`.
+        """
         rows = []
-        for name, source, converged in self._sources(cluster, progress):
+        fits = {}
+        for name, source, fit in self._sources(cluster, progress):
+            converged = fit is None or fit.converged
+            if fit is not None:
+                fits[name] = fit
             engine = Engine(source, self._settings)
             cell = engine.cell(priority=self.priority, choice_set_size=self.fit.choice_set_size)
             jobs = [Job(cell, seed, MECHANISMS) for seed in range(self.seeds)]
@@ -56,21 +71,35 @@ class Backtest:
                     rows += [(name, converged, job.seed, *metric) for metric in metrics]
                     progress(f"{name}: markets", done, len(jobs))
         columns = ["source", "converged", "seed", "mechanism", "metric", "value"]
-        return pd.DataFrame(rows, columns=columns).sort_values(columns[:5], ignore_index=True)
+        frame = pd.DataFrame(rows, columns=columns).sort_values(columns[:5], ignore_index=True)
+        if self.fit.eligibility_taste:
+            deltas = {name: fit.model.delta for name, fit in fits.items()}
+            std_errors = {name: fit.delta_std_error for name, fit in fits.items()}
+            frame["delta"] = frame["source"].map(deltas)
+            frame["delta_std_error"] = frame["source"].map(std_errors)
+        return frame
+
+    @cached_property
+    def _empty(self) -> University:
+        """The term's university, before anyone has registered."""
+        university, _, _ = read_university(self.stated.tables, StoredOptions(), is_enrolled=False)
+        return university
 
     @property
     def _settings(self) -> Settings:
         return Settings(self.fit.max_courses, benchmark=BENCHMARK)
 
-    def _sources(self, cluster: Cluster, progress: Progress) -> Iterator[tuple[str, Source, bool]]:
-        """Each source of markets, and whether any fit behind it converged."""
-        empty, _, _ = read_university(self.stated.tables, StoredOptions(), is_enrolled=False)
+    def _sources(
+        self, cluster: Cluster, progress: Progress
+    ) -> Iterator[tuple[str, Source, Fit | None]]:
+        """Each source of markets, and the fit behind it if it is a forecast."""
+        empty = self._empty
         check_size(empty)
         truth = StatedSource(over_whole_courses(self.stated.as_read, empty), self.fit.max_courses)
         observed = self._registered(truth, empty)
-        yield TRUTH, truth, True
+        yield TRUTH, truth, None
         if self.stated.has_rules or self.stated.as_read.has_sections:
-            yield AS_STATED, self.stated, True
+            yield AS_STATED, self.stated, None
         requests = Enrollments(truth.as_read.student, truth.as_read.offering)
         for name, rule in FORECASTS.items():
             seen = observed.with_requests(requests) if name == "requests" else observed
@@ -80,7 +109,9 @@ class Backtest:
 
             settings = replace(self.fit, choice_rule=rule)
             fit = calibrate(seen, settings, cluster, progress=of_this_fit)
-            yield name, ModelSource(seen, fit.model, self.fit.max_courses, rule), fit.converged
+            for warning in taste_warnings(fit):
+                log.warning(f"{name}: {warning}")
+            yield name, ModelSource(seen, fit.model, self.fit.max_courses, rule), fit
 
     def _registered(self, truth: StatedSource, empty: University) -> University:
         """What a registrar would have after RSD: who holds which seat, and who came when."""

@@ -3,6 +3,8 @@
 A full course's enrolment says nothing of its popularity, so its moment is the mean registration
 rank of its students. In a simulation, a seat that stays empty counts as taken after everyone: the
 moment then falls steadily as z rises, even where the course does not fill.
+
+A fit with a taste has one more moment, the last: the seats held in courses that favour the holder.
 """
 
 from typing import NamedTuple
@@ -11,6 +13,7 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, starts
 from pmp_ray.jit.decorators import inlined, kernel
+from pmp_ray.university.favour import favour_in
 from pmp_ray.university.university import University
 
 
@@ -23,6 +26,13 @@ class Tally(NamedTuple):
     by_rank: Bools  # of each course: whether its moment is a mean rank, or else its enrolment
     capacity: Ints
     first_course: int  # where the courses' moments begin
+    # As in `Favour`. Both are empty unless the favoured seats are a moment.
+    subgroup: Ints = np.zeros(0, np.int32)
+    is_favoured: Bools = np.zeros((0, 0), np.bool_)
+
+    @property
+    def n_moments(self) -> int:
+        return self.first_course + len(self.by_rank) + (len(self.subgroup) > 0)
 
 
 @inlined
@@ -45,9 +55,11 @@ def add_seat(
         # This seat counted as taken at rank N + 1, after everyone, and now counts at hers.
         change = (rank - len(tally.group) - 1) / tally.capacity[course]
     moments[tally.first_course + course] += seats * change
+    if len(tally.subgroup) > 0 and tally.is_favoured[tally.subgroup[student], course]:
+        moments[len(moments) - 1] += seats
 
 
-def tally_for(university: University) -> Tally:
+def tally_for(university: University, has_taste: bool = False) -> Tally:
     """Lay out the university's moments, and decide which courses are measured by rank."""
     n_colleges = len(university.colleges)
     timed = ~np.isnan(university.registration_rank)
@@ -56,7 +68,7 @@ def tally_for(university: University) -> Tally:
     by_rank = full & (timed.any() or len(university.years) > 1)
     pair = university.n_groups + university.student_college * n_colleges
     first_course = university.n_groups + n_colleges**2
-    return Tally(
+    tally = Tally(
         university.group,
         pair,
         university.course_college,
@@ -64,6 +76,10 @@ def tally_for(university: University) -> Tally:
         university.capacity,
         first_course,
     )
+    if not has_taste:
+        return tally
+    favour = favour_in(university)
+    return tally._replace(subgroup=favour.subgroup, is_favoured=favour.is_favoured)
 
 
 def year_ranks(university: University) -> Floats:
@@ -86,10 +102,10 @@ def registration_ranks(university: University) -> Floats:
     return floats(np.where(timed, stretched, year_ranks(university)))
 
 
-def observed_moments(university: University) -> Floats:
+def observed_moments(university: University, has_taste: bool = False) -> Floats:
     """The moments of the university's real enrolments, which a fit tries to match."""
-    rank, tally = registration_ranks(university), tally_for(university)
-    moments = np.empty(tally.first_course + len(university.courses))
+    rank, tally = registration_ranks(university), tally_for(university, has_taste)
+    moments = np.empty(tally.n_moments)
     _observe(tally, *university.enrollments, rank, moments)
     return moments
 

@@ -69,7 +69,7 @@ class Registration:
 
     def _run(self, lists: WishLists, left: Ints) -> Floats:
         """Register one term and return its moments. It uses up `left`, the seats in each pool."""
-        moments = np.empty(self.tally.first_course + len(left))
+        moments = np.empty(self.tally.n_moments)
         _register(lists, self.doors, left, self._with_room.copy(), self.tally, moments)
         return moments
 

@@ -63,7 +63,7 @@ class Reruns:
             to_play=np.zeros(len(lists.student), np.bool_),
             more_left=np.zeros_like(seats),
             pool=np.zeros(n_wishes, np.int32),
-            change=np.zeros(registration.tally.first_course + len(seats)),
+            change=np.zeros(registration.tally.n_moments),
         )
         _record(self._term, self._rerun, seats.copy())
 

@@ -72,7 +72,9 @@ def _line_up(sets: ChoiceSets, extra_start: Ints, extras: Ints, draw: Draw) -> N
 
 
 def wish_lists(draw: Draw, group: Ints, mean: Floats, margin: float = 0.0) -> WishLists:
-    """Each student's acceptable courses, where utility is her group's `mean` plus the noise.
+    """Each student's acceptable courses, where utility is her row of `mean` plus the noise.
+
+    `group` is each student's row.
 
     Courses with a utility down to −`margin` are kept too, because a step may make them acceptable.
     """
