@@ -23,9 +23,10 @@ from pmp_ray.university.university import Enrollments
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
 
 
-def fresh_term(size, number, wrong=False):
+def fresh_term(size, number, wrong=False, delta=0.0):
     """In the `wrong` model, first-years in fact choose first, whatever the timestamps say."""
     university, model = standin(size)
+    model = replace(model, delta=delta)
     reservations = university.reservations.with_seats(adjusted_reserves(university))
     university, seed = replace(university, reservations=reservations), Seed(number, "recovery")
     market, lottery = (

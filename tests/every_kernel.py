@@ -124,6 +124,7 @@ def of_university():
         university, university.capacity, university.reservations.seats, 6, "course_shares", 5, 0
     )
     batch = Batch(Layout(university).vector(model), "fit", range(1))
+    yield "favoured seats", observed_moments(university, has_taste=True)
     yield "simulated moments", rounds.moments(batch)
     yield "slopes", rounds.slopes(batch).toarray()
 
