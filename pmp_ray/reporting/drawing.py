@@ -102,7 +102,13 @@ def picture(
     `tables` names those that hold its numbers; by default, the one with its own name.
     """
     stamp = _STAMP.get()
-    marks = Counter(line.get_gid() for axes in figure.axes for line in axes.lines)
+    kinds = {
+        line.get_label(): line.get_gid()
+        for axes in figure.axes
+        for line in axes.lines
+        if line.get_gid()
+    }
+    marks = Counter(kinds.values())
     tests = marks[_COVERED] + marks[_MISSED]
     if tests or marks[_FITTED]:
         key = "◆ ▬  the paper"
@@ -114,7 +120,9 @@ def picture(
     if stamp.is_spread:
         caption += " Each line or band about a mean is the spread over universities."
         if tests:
-            caption += f" It covers {marks[_COVERED]} of the {tests} marks that were not fitted."
+            caption += (
+                f" It covers {marks[_COVERED]} of the {tests} unfitted values that are marked."
+            )
     if stamp.text:
         figure.text(0.005, 0.01, stamp.text, color="#CC3311", fontsize=7.5, va="bottom")
     png, pdf = io.BytesIO(), io.BytesIO()
@@ -181,6 +189,7 @@ def mark_printed(axes: Axes, mark: Mark, x: Sequence[float], y: Sequence[float])
     """
     kind = _COVERED if mark.is_covered else _MISSED
     style: dict[str, Any] = {"color": PAPERS, "gid": _FITTED if mark.is_fitted else kind}
+    style["label"] = f"_{mark.name}"  # a legend leaves out what begins so
     if mark.low != mark.high:
         axes.plot(x, y, zorder=5, linewidth=3, solid_capstyle="butt", **style)
         return

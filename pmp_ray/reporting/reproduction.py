@@ -120,8 +120,8 @@ class Reproduction:
         if not (self.summary.universities and tests):
             return ""
         return (
-            f"The spread over universities is no confidence interval: it covers {covered} of the "
-            f"paper's {tests} outcomes that were not fitted."
+            f"The spread over universities is no confidence interval: in all, it covers {covered} "
+            f"of the paper's {tests} outcomes that were not fitted."
         )
 
     def frames(self) -> Iterator[tuple[str, pd.DataFrame]]:

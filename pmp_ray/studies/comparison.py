@@ -61,6 +61,7 @@ class Mark(NamedTuple):
 
     low: float
     high: float
+    name: str  # the same wherever this value is marked
     is_fitted: bool
     is_covered: bool
 
@@ -207,4 +208,5 @@ def printed_for(
     # A year's indifference is the complement of its changed schedules.
     counterpart = "not_indifferent_pct" if metric == "indifferent_pct" and year else metric
     is_fitted = _is_fitted_outcome(summary, cell, mechanism, counterpart)
-    return Mark(*ends, is_fitted, _overlap(summary.estimate(cell, mechanism, metric, year), *ends))
+    is_covered = _overlap(summary.estimate(cell, mechanism, metric, year), *ends)
+    return Mark(*ends, f"{cell.key} {mechanism} {metric} {year}", is_fitted, is_covered)

@@ -72,7 +72,11 @@ class Claim:
         """The part with the worst verdict; among those, the one least in the claimed direction."""
         return min(
             self.parts,
-            key=lambda part: (VERDICTS.index(part.verdict), part.direction * part.estimate.mean),
+            key=lambda part: (
+                VERDICTS.index(part.verdict),
+                len(part.holds_in),
+                part.direction * part.estimate.mean,
+            ),
         )
 
     @property
