@@ -6,7 +6,7 @@ import pytest
 from pmp_ray.engine.cell import Cell
 from pmp_ray.standin.agreement import agreement
 from pmp_ray.standin.ensemble import MEMBERS, member, outcomes
-from pmp_ray.standin.ensemble.recipe import build_member, fitted_recipes
+from pmp_ray.standin.ensemble.recipe import build_member
 from pmp_ray.standin.ensemble.targets import refused_pct
 from pmp_ray.standin.knob_search import best_position, points_near, regression
 from pmp_ray.studies.published import printed_numbers
@@ -15,7 +15,7 @@ from tests.plain import Plain, Reservation
 
 def test_a_stored_university_is_what_its_knobs_build():
     name = MEMBERS[-1]
-    built = build_member(name, fitted_recipes()[name])
+    built = build_member(name)
     assert [part.fingerprint() for part in built[:2]] == [
         part.fingerprint() for part in member(name)
     ]

@@ -28,7 +28,7 @@ from pmp_ray.university.markets import MarketSampler
 YEAR_FIRST, DEPARTMENT_FIRST = "year_first", "department_first"
 REFUSED = "Eligible students who are refused (%), short of the bound"
 # The fit aims this far above table D.6's bound, since a trial's figure is noisy.
-MARGIN = 2.5
+MARGIN = 1.5
 
 
 def ensemble_targets(
@@ -67,8 +67,8 @@ def ensemble_targets(
             100 * floats(changed) / students,
             1,
         ),
-        # Passing a bound costs nothing. Falling short costs much, since the paper rules that out.
-        Target(REFUSED, floats([aim]), floats([min(float(np.mean(refused)), aim)]), 0.4),
+        # Passing a bound costs nothing. Falling short costs more, since the paper rules that out.
+        Target(REFUSED, floats([aim]), floats([min(float(np.mean(refused)), aim)]), 0.6),
     ]
 
 
