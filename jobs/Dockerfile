@@ -1,5 +1,5 @@
 # The image for jobs/rayjob.yaml. From the top of the repository:
-#   docker build --file jobs/Dockerfile --tag pmp-ray:0.1.0 .
+#   docker build --file jobs/Dockerfile --tag pmp-ray:0.3.0 .
 FROM python:3.11-slim
 
 # KubeRay's health probes call wget.

@@ -1,6 +1,7 @@
 # A KubeRay job that reproduces the paper:  kubectl apply --filename jobs/rayjob.yaml
 # Set the image and the bucket. The secret `pmp-ray` holds AWS_ACCESS_KEY_ID and
-# AWS_SECRET_ACCESS_KEY, and MLFLOW_TRACKING_URI if there is a server. Only the head needs them.
+# AWS_SECRET_ACCESS_KEY, and MLFLOW_TRACKING_URI if there is a server. Workers get it too, since
+# they write their own results to the bucket.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -21,7 +22,7 @@ spec:
         spec:
           containers:
             - name: ray-head
-              image: pmp-ray:0.2.0
+              image: pmp-ray:0.3.0
               envFrom:
                 - secretRef:
                     name: pmp-ray
@@ -37,6 +38,9 @@ spec:
           spec:
             containers:
               - name: ray-worker
-                image: pmp-ray:0.2.0
+                image: pmp-ray:0.3.0
+                envFrom:
+                  - secretRef:
+                      name: pmp-ray
                 resources:
                   limits: {cpu: "4", memory: 6Gi}
