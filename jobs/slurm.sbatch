@@ -10,10 +10,16 @@
 # Ray's ports are fixed, so two clusters cannot share a node.
 #SBATCH --exclusive
 #SBATCH --time=01:00:00
+#
+# sbatch itself refuses Windows line ends. This is for `bash jobs/slurm.sbatch` under salloc, and it
+# ends in a comment so that it works with them.
+if grep -q $'\r' "$0"; then echo "Error: $0 has Windows line ends (CRLF). Convert it: dos2unix $0" >&2; exit 2; fi #
 set -euo pipefail
 
 command="${1:?name a command: sweep, calibrate or backtest}"
 shift
+# The seconds in which the head must come up, all of its tries together.
+head_wait="${PMP_RAY_HEAD_WAIT:-600}"
 
 # A token for this job alone. srun passes the environment to every node.
 RAY_AUTH_TOKEN="$(python -c 'import secrets; print(secrets.token_hex(32))')"
@@ -31,7 +37,13 @@ start_node() {
   export PMP_RAY_REAL_HOME="$HOME" PYTHONUSERBASE="${PYTHONUSERBASE:-$HOME/.local}"
   HOME="$(mktemp -d)"
   echo '{}' >"$HOME/ray_bootstrap_config.yaml"
-  ray start --head --port="${1#*:}" --include-dashboard=false "${options[@]}"
+  for try in 1 2 3; do
+    ray start --head --port="${1#*:}" --include-dashboard=false "${options[@]}" && return
+    echo "Ray's head failed on ${1%:*} (try $try of 3)." >&2
+    sleep 5
+  done
+  # The other nodes would wait for it for ever.
+  scancel --signal=KILL "$SLURM_JOB_ID.$SLURM_STEP_ID"
 }
 export -f start_node
 
@@ -39,12 +51,20 @@ export -f start_node
 # shellcheck disable=SC2016
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
   --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'start_node "$0"' "$head" &
+nodes=$!
 # Ray holds nothing by then. Asked to stop in order, it would keep the nodes for half a minute.
-trap 'scancel --signal=KILL "$SLURM_JOB_ID.0"; wait' EXIT
+trap 'scancel --signal=KILL "$SLURM_JOB_ID.0" 2>/dev/null || true; wait' EXIT
+
+give_up() {
+  echo "Error: Ray's head did not start on ${head%:*}: $1. Ray's own messages are above. Check that" \
+    "port ${head#*:} is free there and that the node has this environment, then submit the job again." >&2
+  exit 1
+}
 
 # The command starts once the head is up, and takes in the other nodes as they join.
-for _ in {1..60}; do
-  sleep 5
-  if ray status --address="$head" 2>/dev/null | grep -q CPU; then break; fi
+# Without a limit, `ray status` waits many minutes for a head that is not there.
+until sleep 5 && [[ "$(timeout 60 ray status --address="$head" 2>/dev/null)" == *CPU* ]]; do
+  kill -0 "$nodes" 2>/dev/null || give_up "every try failed"
+  [ "$SECONDS" -lt "$head_wait" ] || give_up "no answer within $head_wait s (PMP_RAY_HEAD_WAIT)"
 done
 python -m "pmp_ray.${command}" ray_address="$head" "$@"
