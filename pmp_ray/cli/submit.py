@@ -66,7 +66,8 @@ def _run(submission: Submission, address: str) -> int:
     os.environ["RAY_API_SERVER_ADDRESS"] = address
     from ray.job_submission import JobSubmissionClient
 
-    logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.WARNING)
+    for module in "dashboard_sdk", "job.sdk":  # each sets its own level as it is imported
+        logging.getLogger(f"ray.dashboard.modules.{module}").setLevel(logging.WARNING)
     with _explained(
         f"Cannot reach Ray's Jobs API at {address}",
         "Nothing was sent. Check RAY_API_SERVER_ADDRESS, RAY_AUTH_TOKEN and RAY_AUTH_MODE (token "
