@@ -7,9 +7,9 @@ OF_KERNELS := tests/market tests/mechanisms tests/measures tests/audit tests/uni
 # Without cached bytecode, every start of Ray or MLflow takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 # The tests already fill every core, and numpy's idle threads would spin beside them.
-test bounds test-oldest soak: export OMP_NUM_THREADS = 1
+test bounds test-oldest soak test-hosts test-hosts-slow: export OMP_NUM_THREADS = 1
 
-.PHONY: sweep test bounds test-oldest soak lint bytecode docs ui standin standin-fit ensemble ensemble-fit bench
+.PHONY: sweep test bounds test-oldest test-hosts test-hosts-slow seaweedfs soak lint bytecode docs ui standin standin-fit ensemble ensemble-fit bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
@@ -36,6 +36,20 @@ test-oldest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-oldest
 	$(BIN)/uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable '.[dev]'
 	.venv-oldest/bin/pytest $(PARALLEL) $(ARGS)
+
+# Sweeps across hosts that are network namespaces. They skip, with the reason, where none can be made.
+test-hosts: $(READY)
+	$(BIN)/pytest -m hosts tests/hosts $(ARGS)
+
+# The same with Slurm, an MLflow server and the Jobs API.
+test-hosts-slow: $(READY)
+	$(BIN)/pytest -m slow_hosts tests/hosts $(ARGS)
+
+# The S3 server of those two.
+seaweedfs: .venv-seaweedfs/bin/weed
+
+.venv-seaweedfs/bin/weed:
+	micromamba create --yes --quiet --prefix $(CURDIR)/.venv-seaweedfs --override-channels --channel conda-forge seaweedfs
 
 soak: $(READY)
 	$(BIN)/pytest -m soak -s tests/workers/test_faults.py
