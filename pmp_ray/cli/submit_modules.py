@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from pmp_ray.engine.custom.source import is_installed
 from pmp_ray.errors import InputError
+from pmp_ray.workers.user_code import is_installed, package_files
 
 
 class ModuleFile(NamedTuple):
@@ -48,14 +48,6 @@ def _files_along(dotted_name: str) -> Iterator[ModuleFile]:
         folders = [folder / name for folder in folders]
 
 
-def _whole_package(name: str) -> Iterator[ModuleFile]:
-    """Every source file of the user's top-level package of this name."""
-    _, folders = _top_level(name)
-    for folder in folders:
-        for path in folder.rglob("*.py"):
-            yield ModuleFile(PurePosixPath(name, *path.relative_to(folder).parts), path)
-
-
 def _top_level(name: str) -> tuple[Path | None, list[Path]]:
     """The file of a top-level module, and its folders if it is a package, if they are hers."""
     is_findable = name.isidentifier() and name not in ("pmp_ray", "__main__")
@@ -79,7 +71,8 @@ def _imported_by(file: ModuleFile) -> Iterator[ModuleFile]:
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef):
             for name in _imported_names(node, file.place.parent.parts):
-                yield from _whole_package(name.partition(".")[0])
+                for place, path in package_files(name.partition(".")[0]).items():
+                    yield ModuleFile(PurePosixPath(place), path)
 
 
 def _imported_names(tree: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
