@@ -3,10 +3,10 @@
 import asyncio
 import logging
 import os
+import shutil
 import sys
 import tempfile
 import time
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,6 +23,11 @@ from pmp_ray.settings.commands import SECTIONS
 
 USUAL_ADDRESS = "http://127.0.0.1:8265"
 _SHOWN_VARIABLES = ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME")  # others may be passwords
+_RAYS_LOGGERS = (
+    "ray._private.runtime_env.packaging",
+    "ray.dashboard.modules.dashboard_sdk",
+    "ray.dashboard.modules.job.sdk",
+)
 
 
 def main(arguments: list[str]) -> int:
@@ -66,8 +71,8 @@ def _run(submission: Submission, address: str) -> int:
     os.environ["RAY_API_SERVER_ADDRESS"] = address
     from ray.job_submission import JobSubmissionClient
 
-    for module in "dashboard_sdk", "job.sdk":  # each sets its own level as it is imported
-        logging.getLogger(f"ray.dashboard.modules.{module}").setLevel(logging.WARNING)
+    for name in _RAYS_LOGGERS:  # some set their own level as they are imported
+        logging.getLogger(name).setLevel(logging.WARNING)
     with _explained(
         f"Cannot reach Ray's Jobs API at {address}",
         "Nothing was sent. Check RAY_API_SERVER_ADDRESS, RAY_AUTH_TOKEN and RAY_AUTH_MODE (token "
@@ -79,7 +84,8 @@ def _run(submission: Submission, address: str) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         environment: dict[str, Any] = {"env_vars": submission.variables}
         if submission.files:
-            environment["working_dir"] = str(_archive(submission.files, Path(scratch)))
+            _copy_into(Path(scratch), submission.files)
+            environment["working_dir"] = scratch
         with _explained(
             f"The cluster at {address} did not take the job",
             "Check RAY_AUTH_TOKEN and RAY_AUTH_MODE. Ray takes at most 100 MB of files: copy "
@@ -121,18 +127,17 @@ def _listed(files: JobFiles) -> str:
     )
 
 
-def _archive(files: JobFiles, folder: Path) -> Path:
-    """Write a zip file of exactly these files. From a folder, Ray would drop those Git ignores."""
-    archive_path = folder / "job.zip"
-    with zipfile.ZipFile(archive_path, "w") as archive:
-        for place, path in files.items():
-            try:
-                data = path.read_bytes()
-            except OSError as error:
-                raise InputError(f"Cannot read {path} ({error.strerror}). Check it.") from None
-            # With no date in it, the same files make the same archive, which Ray sends only once.
-            archive.writestr(zipfile.ZipInfo(str(place)), data, zipfile.ZIP_DEFLATED)
-    return archive_path
+def _copy_into(folder: Path, files: JobFiles) -> None:
+    """Fill the folder that Ray uploads. A zip file will not do: Ray 2.52's client fails on one."""
+    for place, path in files.items():
+        try:
+            (folder / place).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, folder / place)
+        except OSError as error:
+            raise InputError(
+                f"Cannot copy {path} for the upload ({error.strerror}). Check that it can be read, "
+                f"and that {folder.parent} has room."
+            ) from None
 
 
 def _follow(client: Any, job: str, address: str) -> int:

@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -32,8 +31,9 @@ class Recorder:
     def submit_job(self, entrypoint, runtime_env):
         self.entrypoint, self.variables = entrypoint, runtime_env["env_vars"]
         if "working_dir" in runtime_env:
-            with zipfile.ZipFile(runtime_env["working_dir"]) as archive:
-                self.files = {name: archive.read(name) for name in archive.namelist()}
+            folder = Path(runtime_env["working_dir"])
+            paths = [path for path in folder.rglob("*") if path.is_file()]
+            self.files = {str(path.relative_to(folder)): path.read_bytes() for path in paths}
         return "job7"
 
     async def tail_job_logs(self, job):
