@@ -18,7 +18,7 @@ def test_an_mlflow_server_on_another_host_gets_every_seed(cluster, mlflow, in_on
     give_her_code(cluster.head)
     open_gates(cluster.workers)
     env = {"MLFLOW_TRACKING_URI": mlflow.uri, "MLFLOW_EXPERIMENT_NAME": "direct"}
-    start_sweep(cluster.head, *ON_THE_CLUSTER, "output=tracked", env=env).finish()
+    start_sweep(cluster.head, *ON_THE_CLUSTER, "report=true", "output=tracked", env=env).finish()
     assert_same_results(cluster.head.home / "tracked", in_one_process)
     assert not (cluster.head.home / "mlflow.db").exists()
     runs = mlflow.runs_of("direct")
