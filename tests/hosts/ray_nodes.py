@@ -10,6 +10,9 @@ HEALTH_CHECKS = {
     "RAY_health_check_timeout_ms": "2500",
     "RAY_health_check_failure_threshold": "3",
 }
+# The head forks a server for each `ray://` client, and gRPC's fork handlers now and then kill it:
+# https://github.com/ray-project/ray/issues/63202. The child starts a new program and needs none.
+NO_FORK_HANDLERS = {"GRPC_ENABLE_FORK_SUPPORT": "0"}
 
 
 class RayNodes:
@@ -33,7 +36,7 @@ class RayNodes:
     def _start(self, hosts, *options, env=None):
         """Start a node on all of these hosts at once."""
         words = ["ray", "start", "--object-store-memory=100000000", *options]
-        env = HEALTH_CHECKS | (env or {})
+        env = HEALTH_CHECKS | NO_FORK_HANDLERS | (env or {})
         for _ in range(TRIES):
             starts = {
                 host: host.start(*words, f"--node-ip-address={host.address}", env=env)
