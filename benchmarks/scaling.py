@@ -1,4 +1,4 @@
-"""What a second worker buys, and what each job costs the driver.
+"""What a second worker buys, and whether the driver's memory grows.
 
 python -m benchmarks.scaling [workers] [driver]
 """
@@ -51,10 +51,7 @@ def workers():
         print(
             f"{count} workers: {pace[count]:.3f} s a seed, and {1000 * cost:.0f} ms of the driver"
         )
-    print(
-        f"Two are {pace[1] / pace[2]:.2f} times as fast. One driver could feed about "
-        f"{pace[1] / cost:.0f}."
-    )
+    print(f"Two are {pace[1] / pace[2]:.2f} times as fast.")
 
 
 def driver():

@@ -10,13 +10,13 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import cast
 
-from pmp_ray.cli.submit_modules import module_files
 from pmp_ray.engine.custom.kinds import KINDS
 from pmp_ray.engine.settings import TARGET
 from pmp_ray.errors import InputError
 from pmp_ray.settings.request import Request
 from pmp_ray.tables.files.finding import find_tables
 from pmp_ray.university.model_file import MODEL_FILE
+from pmp_ray.workers.user_files import module_files
 
 # Files on this machine, by their place in the job's folder.
 JobFiles = dict[PurePosixPath, Path]

@@ -25,7 +25,8 @@ from pmp_ray.library.functions import (
 from pmp_ray.process import take_over_process
 from pmp_ray.redaction import redact
 from pmp_ray.sweeps.results import Results, load_results
-from pmp_ray.workers.user_code import is_installed, pickled_whole
+from pmp_ray.workers.user_code import pickled_whole
+from pmp_ray.workers.user_files import is_installed
 
 Choice = TypeVar("Choice")
 Several: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice]

@@ -13,7 +13,7 @@ from ray.exceptions import RayError
 
 from pmp_ray.workers.job_queue import JobQueue
 from pmp_ray.workers.pool import Failure, Job, Result
-from pmp_ray.workers.staff import Actor, Batch, Staff
+from pmp_ray.workers.staff import Actor, SentBatch, Staff
 
 IN_FLIGHT = 2  # batches for each actor: one running and one ready, so that it never waits for us
 MOST_ERRORS = 2  # of one job
@@ -141,7 +141,9 @@ def _send(actor: Actor, pickled_function: bytes, queue: JobQueue, n_actors: int)
     if not actor.batches:
         actor.active_at = time.monotonic()
     pickled_jobs = cloudpickle.dumps([attempt.job for attempt in attempts], protocol=4)
-    actor.batches.append(Batch(actor.handle.run.remote(pickled_function, pickled_jobs), attempts))
+    actor.batches.append(
+        SentBatch(actor.handle.run.remote(pickled_function, pickled_jobs), attempts)
+    )
 
 
 def _finish_batch(actor: Actor, answer: bytes, queue: JobQueue) -> Iterator[tuple[Any, Any]]:

@@ -1,23 +1,22 @@
 """Getting hold of a Ray: one of our own on loopback, or the cluster that the user names."""
 
-import logging
 import os
 import re
 import signal
-import subprocess
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
 
 from pmp_ray.errors import InputError, RunError
 from pmp_ray.privacy import keep_files_here, keep_ray_local
 from pmp_ray.settings import keys
 from pmp_ray.settings.declare import check_fields
+from pmp_ray.workers.joining import QUIET, first_line, join
 from pmp_ray.workers.pool import InProcessPool, WorkerPool
 from pmp_ray.workers.private_ray import ray_scratch, starting_ray, why_not_private
 from pmp_ray.workers.quick_start import quick_start
@@ -105,7 +104,7 @@ class Cluster:
             yield self._actors
         except RayError as error:
             raise RunError(
-                f"Ray failed: {_first_line(error)}. What was finished is safe; check the cluster "
+                f"Ray failed: {first_line(error)}. What was finished is safe; check the cluster "
                 "with `ray status`, then run the same command again."
             ) from None
 
@@ -128,12 +127,8 @@ class Cluster:
         if ray.is_initialized():
             return
         if address != "local":
-            _wait_for(address, self._options.connect_timeout)
             self._cleanup.callback(ray.shutdown)  # this only disconnects
-            try:
-                ray.init(address=address, **QUIET)
-            except (ConnectionError, RuntimeError, ValueError) as error:
-                raise _unreachable(address, _first_line(error)) from None
+            join(address, self._options.connect_timeout)
             return
         scratch = self._cleanup.enter_context(ray_scratch())
         cpus = _local_cpus(self._options.workers)
@@ -152,11 +147,8 @@ class Cluster:
                 )
         except Exception as error:  # Ray raises this very class when its node does not come up
             raise RunError(
-                f"Ray did not start: {_first_line(error)}. in_process=true runs without it."
+                f"Ray did not start: {first_line(error)}. in_process=true runs without it."
             ) from None
-
-
-QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 def _local_cpus(workers: int | None) -> int | None:
@@ -170,50 +162,9 @@ def _local_cpus(workers: int | None) -> int | None:
     return workers or (None if allowed == os.cpu_count() else allowed)
 
 
-def _first_line(error: Exception) -> str:
-    return (str(error).strip() or repr(error)).splitlines()[0].rstrip(".")
-
-
 def _is_loopback(address: str) -> bool:
     host = urlsplit(address if "://" in address else f"//{address}").hostname or ""
     return host in ("localhost", "::1") or host.startswith("127.")
-
-
-def _wait_for(address: str, seconds: float) -> None:
-    """Try the address from another process: `ray.init` retries a dead one for many minutes."""
-    join = f"import ray; ray.init({address!r}, log_to_driver=False)"
-    try:
-        probe = subprocess.run(
-            [sys.executable, "-c", join],
-            capture_output=True,
-            text=True,
-            timeout=seconds,
-            check=False,
-        )
-    except subprocess.TimeoutExpired:
-        raise _unreachable(address, f"no answer within {seconds:g} s") from None
-    if not probe.returncode:
-        return
-    versions = re.findall(r"Ray: (\S+)\s+Python: (\S+)", probe.stderr)
-    if "Version mismatch" in probe.stderr and len(versions) >= 2:
-        (their_ray, their_python), (our_ray, our_python) = versions[-2:]
-        raise RunError(
-            f"The cluster at {address} has Ray {their_ray} on Python {their_python}, and this "
-            f"machine has Ray {our_ray} on Python {our_python}. They must match: under Python "
-            f"{their_python}, run `pip install 'ray[default]=={their_ray}'`."
-        )
-    raise _unreachable(
-        address, (probe.stderr.strip() or "it is not healthy").splitlines()[-1][:300]
-    )
-
-
-def _unreachable(address: str, cause: str) -> RunError:
-    return RunError(
-        f"Cannot reach the Ray cluster at {address}: {cause.rstrip('.')}. Check the address, "
-        "RAY_AUTH_TOKEN and RAY_AUTH_MODE (token or disabled, as on the cluster), or raise "
-        "connect_timeout=. With neither ray_address= nor RAY_ADDRESS, the work runs on this "
-        "machine."
-    )
 
 
 @contextmanager

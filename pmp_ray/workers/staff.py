@@ -30,7 +30,7 @@ class Node(NamedTuple):
 
 
 @dataclass(eq=False)
-class Batch:
+class SentBatch:
     """Some jobs that one actor was sent together."""
 
     reference: Any
@@ -45,7 +45,7 @@ class Actor:
     placing: Any
     starting: Any
     node: Node | None = None
-    batches: deque[Batch] = field(default_factory=deque)  # the oldest first
+    batches: deque[SentBatch] = field(default_factory=deque)  # the oldest first
     # When it last answered, or was given work after having none.
     active_at: float = field(default_factory=time.monotonic)
 

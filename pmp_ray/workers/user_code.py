@@ -1,16 +1,16 @@
 """Sending the user's own code to a process that cannot import it."""
 
-import ast
-import importlib.util
 import pickle
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
+
+from pmp_ray.workers.user_files import module_files
 
 _unpacked: list[tempfile.TemporaryDirectory[str]] = []  # kept for as long as the process lasts
 
@@ -23,15 +23,6 @@ class UserCode(NamedTuple):
 
 
 NO_USER_CODE = UserCode()
-
-
-def is_installed(file: str | None) -> bool:
-    """Whether the file is part of Python or of an installed package."""
-    if file is None:
-        return False
-    path = Path(file)
-    is_of_python = path.is_relative_to(Path(ast.__file__).parent)
-    return is_of_python or bool({"site-packages", "dist-packages"} & set(path.parts))
 
 
 def pickled_whole(value: object, module_names: Iterable[str]) -> bytes | None:
@@ -50,12 +41,13 @@ def pickled_whole(value: object, module_names: Iterable[str]) -> bytes | None:
 
 def pack(shared: object, code: UserCode) -> bytes:
     """Pickle an object with the user's functions in it, and any files that those must import."""
-    to_import = code.imported_later
+    to_import: frozenset[str] = frozenset()
     pickled = pickled_whole(shared, code.modules)
     if pickled is None:
-        to_import |= code.modules
+        to_import = code.modules
         pickled = cloudpickle.dumps(shared, protocol=4)
-    files = {name: path.read_bytes() for name, path in source_files(to_import).items()}
+    found = module_files(to_import, whole_packages=code.imported_later)
+    files = {str(place): path.read_bytes() for place, path in found.items()}
     return pickle.dumps((files, pickled))
 
 
@@ -70,51 +62,3 @@ def unpack(packed: bytes) -> Any:
             (folder / name).write_bytes(content)
         sys.path.insert(0, str(folder))
     return pickle.loads(pickled)
-
-
-def source_files(module_names: Iterable[str]) -> dict[str, Path]:
-    """The Python files of these modules' packages, and of all the user's others that they import.
-
-    Each is under its path from the folder that must be on `sys.path`. No installed one is included.
-    """
-    files: dict[str, Path] = {}
-    to_visit, seen = [name.partition(".")[0] for name in module_names], {"__main__"}
-    while to_visit:
-        package = to_visit.pop()
-        if package not in seen:
-            seen.add(package)
-            for name, path in package_files(package).items():
-                files[name] = path
-                to_visit += _packages_imported_by(path)
-    return files
-
-
-def package_files(package: str) -> dict[str, Path]:
-    """The Python files of one top-level module or package, if it is the user's own."""
-    try:
-        found = None if package == "pmp_ray" else importlib.util.find_spec(package)
-    except (ImportError, ValueError):
-        return {}
-    if found is None:
-        return {}
-    folders = [Path(name) for name in found.submodule_search_locations or ()]
-    files = {
-        f"{package}/{file.relative_to(folder).as_posix()}": file
-        for folder in folders
-        if not is_installed(str(folder))
-        for file in sorted(folder.rglob("*.py"))
-    }
-    is_one_file = not folders and str(found.origin).endswith(".py")
-    if is_one_file and not is_installed(found.origin):
-        files[f"{package}.py"] = Path(str(found.origin))
-    return files
-
-
-def _packages_imported_by(path: Path) -> Iterator[str]:
-    """The top-level names in a file's import statements, wherever those stand."""
-    with suppress(SyntaxError, ValueError):  # importing it will say what is wrong
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module.partition(".")[0]

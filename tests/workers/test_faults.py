@@ -9,6 +9,7 @@ import resource
 import shlex
 import shutil
 import signal
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -23,6 +24,7 @@ from mlflow import MlflowClient
 from pmp_ray import RunError
 from pmp_ray.progress import status
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
+from pmp_ray.workers.joining import join
 from tests.helpers import (
     QUICK,
     ROOT,
@@ -325,6 +327,19 @@ def test_an_unreachable_cluster_is_an_error_within_the_stated_time(command):
     assert refused.returncode == 1
     assert "Cannot reach the Ray cluster" in refused.stderr
     assert "within 3 s" in refused.stderr
+
+
+def test_a_client_tries_again_when_the_head_fails_to_take_it(monkeypatch):
+    faults = [RuntimeError("Starting Ray client server failed"), ConnectionError("No token")]
+
+    def init(**_):
+        raise faults.pop(0)
+
+    monkeypatch.setattr("ray.init", init)
+    with socket.create_server(("127.0.0.1", 0)) as head, pytest.raises(RunError, match="No token"):
+        join(f"ray://127.0.0.1:{head.getsockname()[1]}", 5)
+    with pytest.raises(RunError, match=r"Cannot reach .* refused"):
+        join(f"ray://127.0.0.1:{free_port()}", 5)
 
 
 def wait_for_a_tracked_run(sweep, family, store):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
 from pmp_ray.workers.job_queue import BATCH_SECONDS, JobQueue
 from pmp_ray.workers.quick_start import SETTINGS
-from pmp_ray.workers.user_code import source_files
+from pmp_ray.workers.user_files import module_files
 from tests.helpers import wait_until
 
 
@@ -90,4 +90,5 @@ def test_only_the_users_own_python_files_are_sent(tmp_path, monkeypatch):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     monkeypatch.syspath_prepend(tmp_path)
-    assert source_files(["rules.gpa", "pmp_ray"]).keys() == {"rules/__init__.py", "weights.py"}
+    sent = module_files(["pmp_ray"], whole_packages=["rules", "json"])
+    assert set(map(str, sent)) == {"rules/__init__.py", "weights.py"}

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.engine.custom import source
-from pmp_ray.workers.user_code import is_installed
+from pmp_ray.workers.user_files import is_installed
 
 _LENGTH, _PICKLE_PROTOCOL = 16, 4
 _DEEPEST = 60  # objects within objects; further ones would exhaust Python's stack

@@ -18,7 +18,7 @@ from pmp_ray.engine.custom.kinds import MECHANISM, Kind
 from pmp_ray.engine.settings import TARGET, GivenFunction, Settings
 from pmp_ray.engine.solve import solving_under
 from pmp_ray.errors import InputError, PmpRayError, RunError
-from pmp_ray.workers.user_code import is_installed
+from pmp_ray.workers.user_files import is_installed
 
 
 class FunctionError(RunError):

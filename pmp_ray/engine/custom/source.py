@@ -9,7 +9,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from pmp_ray.workers.user_code import package_files
+from pmp_ray.workers.user_files import package_files
 
 
 def text_of(function: FunctionType) -> str:

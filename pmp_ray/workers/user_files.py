@@ -1,4 +1,4 @@
-"""Finding the files of the user's own code that a submitted job needs, without running them."""
+"""Finding the files of the user's own code that another machine needs, without running them."""
 
 import ast
 import importlib.util
@@ -7,29 +7,66 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from pmp_ray.errors import InputError
-from pmp_ray.workers.user_code import is_installed, package_files
 
 
 class ModuleFile(NamedTuple):
     """One source file of the user's."""
 
-    place: PurePosixPath  # where it must lie in the job's folder, to be imported by its name
+    place: PurePosixPath  # where it must lie in a folder on `sys.path`, to be imported by its name
     path: Path  # where it is on this machine
 
 
-def module_files(targets: Iterable[str]) -> dict[PurePosixPath, Path]:
-    """The files of these `_target_`s and of all that they import, by their place in the job.
+def is_installed(file: str | None) -> bool:
+    """Whether the file is part of Python or of an installed package."""
+    if file is None:
+        return False
+    path = Path(file)
+    is_of_python = path.is_relative_to(Path(ast.__file__).parent)
+    return is_of_python or bool({"site-packages", "dist-packages"} & set(path.parts))
+
+
+def module_files(
+    targets: Iterable[str], whole_packages: Iterable[str] = ()
+) -> dict[PurePosixPath, Path]:
+    """The files of these `_target_`s or modules, of these packages, and of all that they import.
 
     Python's own modules, installed packages and pmp-ray are left out: the cluster has its own.
     """
     found: dict[PurePosixPath, Path] = {}
     waiting = [file for target in targets for file in _files_along(target.replace(":", "."))]
+    waiting += [file for package in whole_packages for file in _whole(package)]
     while waiting:
         file = waiting.pop()
         if file.place not in found:
             found[file.place] = file.path
             waiting += _imported_by(file)
     return dict(sorted(found.items()))
+
+
+def package_files(package: str) -> dict[str, Path]:
+    """The Python files of one top-level module or package, if it is the user's own."""
+    try:
+        found = None if package == "pmp_ray" else importlib.util.find_spec(package)
+    except (ImportError, ValueError):
+        return {}
+    if found is None:
+        return {}
+    folders = [Path(name) for name in found.submodule_search_locations or ()]
+    files = {
+        f"{package}/{file.relative_to(folder).as_posix()}": file
+        for folder in folders
+        if not is_installed(str(folder))
+        for file in sorted(folder.rglob("*.py"))
+    }
+    is_one_file = not folders and str(found.origin).endswith(".py")
+    if is_one_file and not is_installed(found.origin):
+        files[f"{package}.py"] = Path(str(found.origin))
+    return files
+
+
+def _whole(package: str) -> Iterator[ModuleFile]:
+    for place, path in package_files(package).items():
+        yield ModuleFile(PurePosixPath(place), path)
 
 
 def _files_along(dotted_name: str) -> Iterator[ModuleFile]:
@@ -71,8 +108,7 @@ def _imported_by(file: ModuleFile) -> Iterator[ModuleFile]:
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef):
             for name in _imported_names(node, file.place.parent.parts):
-                for place, path in package_files(name.partition(".")[0]).items():
-                    yield ModuleFile(PurePosixPath(place), path)
+                yield from _whole(name.partition(".")[0])
 
 
 def _imported_names(tree: ast.AST, package: tuple[str, ...]) -> Iterator[str]:
@@ -92,7 +128,7 @@ def _parsed(path: Path) -> ast.Module:
         return ast.parse(path.read_bytes(), str(path))
     except SyntaxError as error:
         raise InputError(
-            f"{path}, line {error.lineno}: {error.msg}. Correct it, and submit the job again."
+            f"{path}, line {error.lineno}: {error.msg}. Correct it, and run the command again."
         ) from None
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path} ({error}). Check that file.") from None
