@@ -23,6 +23,7 @@ from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.reserves import optimal_reserves_here
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import ModelSource
+from pmp_ray.privacy import keep_ray_local
 from pmp_ray.process import collect_garbage_seldom
 from pmp_ray.reporting.terminal import progress_display
 from pmp_ray.settings import keys
@@ -179,10 +180,10 @@ def light_actor_class(pickled_result):
             jobs = Counter(io.BytesIO(pickled_jobs)).load()
             if isinstance(jobs[0], int):  # from `wait_for_all`
                 time.sleep(2)
-                return pickle.dumps(([os.getpid()] * len(jobs), 2 * len(jobs)))
+                return pickle.dumps(([os.getpid()] * len(jobs), 2))
             time.sleep(SEED_SECONDS * len(jobs))
             outcomes = [Reloaded() for _ in jobs]
-            return pickle.dumps((outcomes, SEED_SECONDS * len(jobs)))
+            return pickle.dumps((outcomes, SEED_SECONDS))
 
     class Reloaded:
         def __reduce__(self):
@@ -207,6 +208,7 @@ def workers(replay, n_workers):
 
 
 if __name__ == "__main__":
+    keep_ray_local()
     collect_garbage_seldom()
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         if sys.argv[1] == "stores":

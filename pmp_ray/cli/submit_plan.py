@@ -4,7 +4,7 @@ import logging
 import os
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -47,8 +47,6 @@ class Submission:
 def plan_submission(typed: list[str], requests: list[Request]) -> Submission:
     """What must be sent for the `typed` settings, of which `requests` were made."""
     command = requests[0].command
-    for request in requests:
-        _refuse_lost_output(request)
     data: dict[str, JobFiles] = {"input": {}, "model": {}, "truth": {}}
     for key, files in data.items():
         locations = _local_locations(key, requests)
@@ -57,7 +55,7 @@ def plan_submission(typed: list[str], requests: list[Request]) -> Submission:
             files |= _data_files(key, Path(location).expanduser(), place)
             if place != PurePosixPath(location):
                 typed = _with_path(typed, key, place, requests)
-    return Submission(
+    submission = Submission(
         # Ray hands this to a shell. The `ray job submit` of 2.52 would quote it for Windows.
         entrypoint=shlex.join(["python", "-m", f"pmp_ray.{command}", *typed]),
         tables=data["input"],
@@ -65,22 +63,38 @@ def plan_submission(typed: list[str], requests: list[Request]) -> Submission:
         modules=module_files(_targets(requests)),
         variables=_mlflow_variables(requests),
     )
+    # A job with files runs in a temporary folder. One without runs where the head was started.
+    for problem, remedy in dict.fromkeys(_relative_on_the_head(requests)):
+        if submission.files:
+            raise InputError(f"{problem}, and this job runs in a temporary folder. {remedy}")
+        log.warning(f"{problem}, so it is taken to be in the folder where the head was started.")
+    return submission
 
 
-def _refuse_lost_output(request: Request) -> None:
-    """Refuse an output that would lie in the job's own folder, which Ray deletes."""
-    if "output" not in request.values:
-        return
-    output = request["output"]
-    if output is None and request.command == "report":
-        return  # it goes into the input
-    if output is None or not (_is_uri(output) or output.startswith(("/", "~"))):
-        given = "is missing" if output is None else f'is "{output}", a relative path'
-        raise InputError(
-            f"output {given}, so the results would be lost with the job's temporary folder on the "
-            "cluster. Give an absolute path on the head, or a URI such as "
-            "'output=s3://bucket/folder?region=us-east-1'."
-        )
+def _relative_on_the_head(requests: list[Request]) -> Iterator[tuple[str, str]]:
+    """Each path that depends on the folder in which the job runs, and what to give instead."""
+    for request in requests:
+        output = request.values.get("output")
+        # A report goes into its input, and an audit writes nothing.
+        has_output = output is not None or request.command not in _READ_RESULTS
+        if has_output and (output is None or _is_relative(output)):
+            given = "is missing" if output is None else f'is "{output}", a relative path'
+            yield (
+                f"output {given}",
+                "The results would be lost with it. Give an absolute path on the head, or a URI "
+                "such as 'output=s3://bucket/folder?region=us-east-1'.",
+            )
+        for key in "input", "model", "truth":
+            location = request.values.get(key)
+            if location and _is_relative(location) and not Path(location).exists():
+                yield (
+                    f"{key}: {location} does not exist here",
+                    "Give a path on this machine, to have it sent, or an absolute one on the head.",
+                )
+
+
+def _is_relative(location: str) -> bool:
+    return not (_is_uri(location) or location.startswith(("/", "~")))
 
 
 def _local_locations(key: str, requests: list[Request]) -> list[str]:
@@ -96,11 +110,6 @@ def _local_locations(key: str, requests: list[Request]) -> list[str]:
             local.append(location)
         elif path.is_absolute():
             log.warning(f"{key}: {location} is not on this machine, so it must be on the head.")
-        else:
-            raise InputError(
-                f"{key}: {location} does not exist. Give a path on this machine, to have it sent, "
-                "or an absolute path on the head."
-            )
     return local
 
 

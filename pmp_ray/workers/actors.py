@@ -11,7 +11,7 @@ import cloudpickle
 import ray
 from ray.exceptions import RayError
 
-from pmp_ray.workers.job_queue import JobQueue
+from pmp_ray.workers.job_queue import Attempt, JobQueue
 from pmp_ray.workers.pool import Failure, Job, Result
 from pmp_ray.workers.staff import Actor, SentBatch, Staff
 
@@ -72,8 +72,10 @@ class ActorPool:
             # The last jobs are kept back for whoever is free first.
             kept_back = len(actors) if depth else 0
             for actor in actors:
-                if len(actor.batches) == depth and actor.is_ready and queue.waiting > kept_back:
-                    _send(actor, pickled_function, queue, len(actors))
+                if actor.is_ready and actor.n_at_work == depth and queue.waiting > kept_back:
+                    attempts = queue.take(actor, len(actors))
+                    if attempts:
+                        _send(actor, pickled_function, attempts)
 
     def _copy_overdue(self, queue: JobQueue) -> None:
         """Once nothing else waits, queue the jobs of actors that are overdue, the oldest first.
@@ -133,27 +135,29 @@ class ActorPool:
                     yield attempt.job, Failure(f"Its worker died {MOST_DEATHS} times", str(error))
 
 
-def _send(actor: Actor, pickled_function: bytes, queue: JobQueue, n_actors: int) -> None:
-    """Send the actor its next batch, if there is one."""
-    attempts = queue.take(actor, n_actors)
-    if not attempts:
-        return
+def _send(actor: Actor, pickled_function: bytes, attempts: list[Attempt]) -> None:
+    """Send the actor these jobs as one batch."""
     if not actor.batches:
         actor.active_at = time.monotonic()
     pickled_jobs = cloudpickle.dumps([attempt.job for attempt in attempts], protocol=4)
-    actor.batches.append(
-        SentBatch(actor.handle.run.remote(pickled_function, pickled_jobs), attempts)
-    )
+    reference = actor.handle.run.remote(pickled_function, pickled_jobs)
+    actor.batches.append(SentBatch(reference, attempts, has_jobs=bool(attempts)))
 
 
 def _finish_batch(actor: Actor, answer: bytes, queue: JobQueue) -> Iterator[tuple[Any, Any]]:
     """Yield the jobs of the actor's oldest batch, but for those that are done or may be retried."""
     batch = actor.batches.popleft()
     actor.active_at = time.monotonic()
-    outcomes, seconds = pickle.loads(answer)
-    if not batch.is_copied:
-        queue.note_batch(len(outcomes), seconds)
-    for attempt, outcome in zip(batch.attempts, outcomes, strict=True):
+    outcomes, seconds_a_job = pickle.loads(answer)
+    if seconds_a_job is not None and not batch.is_copied:
+        queue.note_pace(seconds_a_job)
+    # Any that the worker held over come with its next answer.
+    held_over = batch.attempts[len(outcomes) :]
+    if held_over:
+        if not actor.batches:
+            _send(actor, pickle.dumps(None), [])
+        actor.batches[0].attempts[:0] = held_over
+    for attempt, outcome in zip(batch.attempts, outcomes, strict=False):
         if attempt.is_done:
             continue
         if isinstance(outcome, Failure):

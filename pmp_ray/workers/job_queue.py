@@ -60,9 +60,8 @@ class JobQueue:
         attempt.is_done = True
         self.unfinished -= 1
 
-    def note_batch(self, n_jobs: int, seconds: float) -> None:
-        """Learn from a finished batch how long jobs take."""
-        latest = seconds / n_jobs
+    def note_pace(self, latest: float) -> None:
+        """Take in the seconds that a job of the latest batch took."""
         earlier = latest if self.seconds_a_job is None else self.seconds_a_job
         self.seconds_a_job = NEWEST_WEIGHT * latest + (1 - NEWEST_WEIGHT) * earlier
 

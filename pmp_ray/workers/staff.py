@@ -35,6 +35,7 @@ class SentBatch:
 
     reference: Any
     attempts: list[Attempt]
+    has_jobs: bool  # false if it only collects the outcomes that the last batch held over
     is_copied: bool = False
 
 
@@ -52,6 +53,11 @@ class Actor:
     @property
     def is_ready(self) -> bool:
         return self.starting is None
+
+    @property
+    def n_at_work(self) -> int:
+        """Its batches that have jobs to run."""
+        return sum(batch.has_jobs for batch in self.batches)
 
     @property
     def awaited(self) -> Any:

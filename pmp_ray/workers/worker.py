@@ -4,7 +4,8 @@ import pickle
 import time
 import traceback
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from itertools import takewhile
 from typing import Any
 
 import cloudpickle
@@ -14,6 +15,9 @@ from pmp_ray.process import collect_garbage_seldom
 from pmp_ray.workers.pool import Failure
 from pmp_ray.workers.private_ray import return_home
 from pmp_ray.workers.user_code import unpack
+
+# In seconds. A short wait is enough for a disk. After a long batch, any wait is a small loss.
+SHORT_WAIT, LONG_BATCH = 0.01, 10.0
 
 
 class JobRunner:
@@ -28,17 +32,33 @@ class JobRunner:
         collect_garbage_seldom()
         pa.set_cpu_count(1)
         self._shared = unpack(packed)
+        self._held_over: list[Any] = []
 
     def run(self, pickled_function: bytes, pickled_jobs: bytes) -> bytes:
-        """Run each job. Returns the pickle of their outcomes, and of the seconds that all took."""
+        """Run each job. Returns the pickle of some outcomes, and of the seconds that a job took.
+
+        The outcomes are in order, and begin with any that the last call held over. This call holds
+        over its last ones if they are still futures, so that the next jobs need not wait for an
+        upload. A call with no jobs collects them.
+        """
         began = time.monotonic()
         function = pickle.loads(pickled_function)
-        outcomes = [_or_failure(function, self._shared, job) for job in pickle.loads(pickled_jobs)]
+        new = [_or_failure(function, self._shared, job) for job in pickle.loads(pickled_jobs)]
+        seconds = time.monotonic() - began
+        futures = [outcome for outcome in new if isinstance(outcome, Future)]
+        wait(futures, SHORT_WAIT if seconds < LONG_BATCH else None)
+        ended = list(takewhile(_has_ended, new))
         outcomes = [
             _or_failure(outcome.result) if isinstance(outcome, Future) else outcome
-            for outcome in outcomes
+            for outcome in (*self._held_over, *ended)
         ]
-        return bytes(cloudpickle.dumps((outcomes, time.monotonic() - began), protocol=4))
+        self._held_over = new[len(ended) :]
+        seconds_a_job = seconds / len(new) if new else None
+        return bytes(cloudpickle.dumps((outcomes, seconds_a_job), protocol=4))
+
+
+def _has_ended(outcome: object) -> bool:
+    return not isinstance(outcome, Future) or outcome.done()
 
 
 def _or_failure(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -198,11 +198,11 @@ def test_she_is_warned_if_mlflows_runs_may_go_astray(uri, warning, submit, monke
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["sweep"], "output is missing, so the results would be lost"),
-        (["calibrate", "output=fit"], 'output is "fit", a relative path'),
+        (["sweep", "input=term"], "output is missing, and this job runs in a temporary folder"),
+        (["calibrate", "input=term", "output=fit"], 'output is "fit", a relative path'),
         (["swep", *PLAIN], 'Did you mean "sweep"?'),
         (["sweep", "seed=3", *PLAIN], 'Did you mean "seeds"?'),
-        (["sweep", "input=trem", *PLAIN], "input: trem does not exist"),
+        (["sweep", "input=term", "model=fti", *PLAIN], "model: fti does not exist"),
         (["sweep", "input=.", *PLAIN], "has no tables"),
         (["sweep", "model=term", *PLAIN], "term has no model.json"),
         (["sweep", "+custom.a._target_=broken.f", *PLAIN], "broken.py, line 2: "),
@@ -256,3 +256,9 @@ def test_a_python_without_the_package_is_named(tmp_path):
     done = run_script(tmp_path, PATH=f"{tmp_path}{os.pathsep}{ACTIVATED}")
     assert done.returncode == 2
     assert "the python on PATH has no pmp-ray" in done.stderr
+
+
+def test_a_job_that_sends_nothing_may_use_the_heads_own_folder(submit, job):
+    status, said = submit("sweep", "input=on_the_head")
+    assert (status, job.files) == (0, {})
+    assert said.count("in the folder where the head was started") == 2

@@ -1,9 +1,13 @@
 """How a real Ray starts, and how its actors share out the jobs."""
 
 import os
+import pickle
+import time
 from collections import defaultdict
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
+import cloudpickle
 import ray
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,7 +15,9 @@ from hypothesis import strategies as st
 from pmp_ray.workers.cluster import Cluster, ClusterOptions
 from pmp_ray.workers.job_queue import BATCH_SECONDS, JobQueue
 from pmp_ray.workers.quick_start import SETTINGS
+from pmp_ray.workers.user_code import NO_USER_CODE, pack
 from pmp_ray.workers.user_files import module_files
+from pmp_ray.workers.worker import JobRunner
 from tests.helpers import wait_until
 
 
@@ -49,22 +55,27 @@ def test_with_part_of_one_cpu_there_is_still_one_worker(monkeypatch):
     with Cluster() as cluster, cluster.pool(0) as pool:
         assert len({worker for _, worker in pool.map(lambda *_: os.getpid(), range(6))}) == 1
 
+        def slow_upload(_, job):
+            return ThreadPoolExecutor(1).submit(lambda: time.sleep(0.05) or job)
+
+        assert sorted(pool.map(slow_upload, range(30))) == [(job, job) for job in range(30)]
+
 
 def test_short_jobs_go_several_at_a_time_and_fewer_toward_the_end():
     queue = JobQueue(range(1000), None)
     assert len(queue.take("worker", 2)) == 1  # nothing is known of them yet
-    queue.note_batch(1, BATCH_SECONDS / 10)
+    queue.note_pace(BATCH_SECONDS / 10)
     sizes = list(iter(lambda: len(queue.take("worker", 2)), 0))
     assert (sizes[0], sizes[-8:], sum(sizes)) == (10, [1] * 8, 999)
     slow = JobQueue(range(1000), None)
-    slow.note_batch(1, 2 * BATCH_SECONDS)
+    slow.note_pace(2 * BATCH_SECONDS)
     assert len(slow.take("worker", 2)) == 1
 
 
 @given(st.lists(st.integers(0, 5), max_size=60), st.randoms(use_true_random=False))
 def test_every_job_is_handed_out_once_and_one_that_comes_back_goes_alone(families, rng):
     queue = JobQueue(range(len(families)), families.__getitem__)
-    queue.note_batch(1, rng.random())
+    queue.note_pace(rng.random())
     finished, returned = [], set()
     while queue.unfinished:
         batch = queue.take(rng.randrange(3), 3)
@@ -92,3 +103,18 @@ def test_only_the_users_own_python_files_are_sent(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     sent = module_files(["pmp_ray"], whole_packages=["rules", "json"])
     assert set(map(str, sent)) == {"rules/__init__.py", "weights.py"}
+
+
+def test_a_worker_begins_its_next_job_while_the_last_ones_upload_hangs():
+    def upload_once_the_next_has_begun(uploads, job):
+        if uploads:
+            uploads.pop().set_result(job - 1)
+        if job == 5:
+            return job
+        uploads.append(Future())
+        return uploads[0]
+
+    runner = JobRunner(pack([], NO_USER_CODE))
+    function = cloudpickle.dumps(upload_once_the_next_has_begun)
+    answers = [runner.run(function, pickle.dumps(jobs)) for jobs in ([0, 1, 2], [3], [4, 5], [])]
+    assert [pickle.loads(answer)[0] for answer in answers] == [[0, 1], [2], [3, 4, 5], []]
