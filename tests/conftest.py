@@ -41,6 +41,7 @@ SLOWEST = (
     "test_sweep_on_ray.py",
     "test_remote_stores.py",
     "test_tracking.py",
+    "test_ensemble.py",
     "test_incentives.py",
     "test_mistakes.py",
     "test_paper_standin.py",

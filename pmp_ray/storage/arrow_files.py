@@ -17,6 +17,7 @@ _ABOUT, _CHECKSUM = b"pmp_ray", b"pmp_ray.checksum"
 _MARK, _BLANK = b"pmp-ray crc32 ", b"00000000"
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 QUICK_LEVEL = -5  # of zstd: on our repetitive columns, a third of the usual level's time
+FEWEST_BYTES_IN_THREADS = 200_000  # a smaller file is read before Arrow's threads have woken
 
 
 class Damaged(Exception):
@@ -80,9 +81,12 @@ def from_ipc(data: bytes, columns: list[str] | None = None) -> pa.Table:
 def parse(data: bytes, columns: list[str] | None = None) -> pa.Table:
     """Whatever table the bytes hold, even if it is not the one that was written."""
     try:
-        names = pa.ipc.open_file(data).schema.names
-        wanted = [place for place, name in enumerate(names) if name in (columns or names)]
-        options = pa.ipc.IpcReadOptions(included_fields=wanted)
+        wanted = None
+        if columns:
+            names = pa.ipc.open_file(data).schema.names
+            wanted = [place for place, name in enumerate(names) if name in columns]
+        is_large = len(data) > FEWEST_BYTES_IN_THREADS
+        options = pa.ipc.IpcReadOptions(included_fields=wanted, use_threads=is_large)
         table = pa.ipc.open_file(data, options=options).read_all()
         table.validate(full=True)
         about(table.schema)

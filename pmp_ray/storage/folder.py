@@ -108,6 +108,8 @@ class Folder:
         return {name: self.read(f"{subfolder}/{name}") for name in self.files(subfolder)}
 
     def _fetch(self, name: str) -> bytes:
+        if self.is_local:
+            return Path(self._path(name)).read_bytes()
         with self._fs.open_input_file(self._path(name)) as file:
             data = bytes(file.read())
             if len(data) < file.size():

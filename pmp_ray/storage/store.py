@@ -196,8 +196,9 @@ class Store:
     ) -> pa.Table:
         """The table with exactly these columns, in plain text. A missing one gets its default."""
         schema = self.schemas[dataset]
+        present = set(table.column_names)
         for name in columns or schema.names:
-            if name not in table.column_names:
+            if name not in present:
                 if name not in self._defaults:
                     raise Damaged
                 value = pa.scalar(self._defaults[name], schema.field(name).type)

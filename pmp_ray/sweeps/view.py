@@ -30,6 +30,7 @@ SECONDS_BETWEEN_PROGRESS = 5  # while a long queue of seeds is being logged
 SECONDS_BEHIND = 20  # a queue that will take longer to log is worth a warning
 RESERVES_SHARE = 0.1  # of the work that is left, if reserves must be estimated first
 READ_ATTEMPTS = 3
+_STORED_COLUMNS = ["mechanism", "metric", "year", "value"]
 
 
 class SweepView:
@@ -177,7 +178,7 @@ class SweepView:
     def _stored_values(self, job: Job) -> TrackedValues | None:
         for _ in range(READ_ATTEMPTS):
             with suppress(PmpRayError, OSError):
-                rows = self._output.results.read_part("metrics", part_name(job))
+                rows = self._output.results.read_part("metrics", part_name(job), _STORED_COLUMNS)
                 # Only plain Python: Arrow's filters import modules, which this thread must not.
                 columns = [rows[name].to_pylist() for name in ("mechanism", "metric", "value")]
                 years = rows["year"].to_pylist()
