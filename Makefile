@@ -14,10 +14,11 @@ test bounds test-oldest soak test-hosts test-hosts-slow: export OMP_NUM_THREADS 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
 
+# ALSO names a further target, to run beside the last step.
 test: $(READY)
 	$(MAKE) --no-print-directory --jobs 3 warm-rules warm-plain lint bytecode
 	$(BIN)/pytest $(PARALLEL) $(ARGS)
-	$(MAKE) --no-print-directory bounds
+	$(MAKE) --no-print-directory --jobs 2 bounds $(ALSO)
 
 # The kernels' tests again, in machine code that checks every index.
 bounds: $(READY)

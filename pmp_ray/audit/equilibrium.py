@@ -154,7 +154,7 @@ def _instability(allocation: Allocation) -> Iterator[Finding]:
 
 
 def _deep_envy(allocation: Allocation) -> Iterator[Finding]:
-    """The students whose envy is not bounded by a single course.
+    """Definition 3: the students whose envy is not bounded by a single course.
 
     Theorem 4 promises that there are none if β ≤ 1/(k − 1). This is the stronger bound of its
     footnote, which compares priorities only in the courses that the envied student holds.

@@ -58,9 +58,16 @@ def order_disagrees(engine: Engine, priority: str, benchmark: str) -> bool:
     """
     if not engine.mechanism(benchmark).promises & Promise.BY_SENIORITY:
         return False
-    student, course = engine.source.requests
-    priorities = engine.priorities(priority)
-    turn_rank = engine.source.labels.reservations.year if engine.ranks is None else engine.ranks
+    if engine.universities:
+        return any(_disagrees(engine, priority, name) for name in engine.universities)
+    return _disagrees(engine, priority, None)
+
+
+def _disagrees(engine: Engine, priority: str, university: str | None) -> bool:
+    source, ranks = engine.source_of(university), engine.ranks_in(university)
+    student, course = source.requests
+    priorities = engine.priorities(priority, university)
+    turn_rank = source.labels.reservations.year if ranks is None else ranks
     unfavoured = priorities.base[priorities.group[student]] if priority in STRUCTURES else None
     return not turns_follow(course, turn_rank[student], priorities.of(student, course), unfavoured)
 

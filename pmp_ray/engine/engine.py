@@ -118,6 +118,12 @@ class Engine:
         assert isinstance(self.source, EnsembleSource)
         return self.source.members[university]
 
+    def ranks_in(self, university: str | None) -> Ints | None:
+        """The ranks of `rsd_order` in this university of the ensemble, or in the only source."""
+        if university is None:
+            return self.ranks
+        return rsd_order.rsd_ranks(self.source_of(university), self.settings.rsd_order)
+
     def priorities(self, name: str, university: str | None = None) -> Priorities:
         """The priorities of this name, ours or the user's. They are the same for every seed."""
         if (name, university) not in self._priorities:
@@ -200,13 +206,12 @@ class Engine:
 
         An axis that acts here leaves the preferences alone, so its cells compare in pairs.
         """
-        source, ranks = self.source_of(cell.university), self.ranks
+        source = self.source_of(cell.university)
         if cell.university is not None:
             seed = Seed(seed.number, f"{seed.family} {cell.university}")  # independent of the rest
-            ranks = rsd_order.rsd_ranks(source, self.settings.rsd_order)
         seed = source.seeded(seed)
         market = source.draw(cell, seed, self.priorities(cell.priority, cell.university))
-        market = replace(market, rsd_rank=ranks)
+        market = replace(market, rsd_rank=self.ranks_in(cell.university))
         market = market.with_capacity_scale(cell.capacity_scale)
         market = market.with_budget_spread(cell.budget_spread)
         lottery = self.conventions.lottery(Lottery.draw(market.n_students, seed), market)

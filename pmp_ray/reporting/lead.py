@@ -45,7 +45,7 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
         order = "seniority" if summary.rsd_order == BY_YEAR else summary.rsd_order
         other = in_full(benchmark) if in_short(name) == "RSD" else f"registration by {order}"
     headline = f"Neither {label(name)} nor {other} is clearly preferred"
-    if summary.universities:
+    if summary.universities and net.low < net.high:
         headline = f"Whether more prefer {label(name)} or {other} depends on the university"
     if net.low > 0:
         headline = f"More students prefer {label(name)} to {other}"
@@ -65,7 +65,9 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
     if summary.universities:
         margins = university_means(summary.by_seed(cell, name, "net_preference_pct")).values()
         ahead = sum(margin > 0 for margin in margins)
-        sentences.insert(1, f"It is ahead in {ahead} of the {len(margins)} universities.")
+        sentences.insert(
+            1, f"{label(name)} is ahead in {ahead} of the {len(margins)} universities."
+        )
     if exact := summary.by_seed(cell, name, "exact"):
         sentences.append(f"{sum(exact.values()):.0f} of its {len(exact)} markets cleared exactly.")
     sentences += incentive_sentences(summary, cell)

@@ -82,7 +82,10 @@ class Reproduction:
             f"{len(self.with_verdict('holds'))} of {len(self.claims)} claims of the paper hold"
         )
         if self.summary.universities:
-            return f"{holding} in all {len(self.summary.universities)} universities"
+            judged = min((len(claim.universities) for claim in self.claims), default=0)
+            if judged < len(self.summary.results.sweep.universities):
+                return f"{holding} in every university that has results so far"
+            return f"{holding} in all {judged} universities"
         return f"{holding} here"
 
     @property

@@ -1,6 +1,7 @@
 """How a sweep ends on the terminal: its main tables, and what went wrong."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from rich.console import RenderableType
 from rich.table import Table
@@ -42,6 +43,8 @@ def conclusion(
     for cell in summary.cells:
         for table in incentive_tables(summary, cell):
             if table.rows:
+                if summary.universities:
+                    table = replace(table, title=f"{table.title}, with its {summary.interval}")
                 yield estimates_table(table, with_intervals=True)
     for sentence in mistake_sentences(summary, lines_of(summary)):
         yield f"{sentence}\n"

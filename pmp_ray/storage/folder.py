@@ -45,6 +45,7 @@ class Folder:
                 "URI such as s3://bucket/folder?region=us-east-1."
             ) from None
         self.is_local = isinstance(self._fs, fs.LocalFileSystem)
+        self._is_atomic = self._fs.type_name in _ATOMIC
         # How another process would name it. It may hold a password, so it is never shown.
         self.location = self._root if self.is_local else location
 
@@ -136,7 +137,7 @@ class Folder:
             ) from None
 
     def _refuse_unless_atomic(self) -> None:
-        if self._fs.type_name not in _ATOMIC:
+        if not self._is_atomic:
             raise InputError(
                 f"output: on {self}, a file that is cut short could be taken for a whole one. "
                 "Write to a folder's path, or to s3:// or gs://, and copy the results afterwards."

@@ -118,8 +118,9 @@ class DriverWriter:
 
     def _note_end(self, written: Future[None]) -> None:
         self._room.release()
-        if not written.cancelled():
-            self._error = self._error or written.exception()
+        error = None if written.cancelled() else written.exception()
+        if error is not None and self._error is None:
+            self._error = error
 
     def _raise_any_error(self) -> None:
         if self._error is not None:

@@ -1,5 +1,6 @@
 """Running a sweep's seeds on the workers, and storing each as it is finished."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import asdict
@@ -19,6 +20,8 @@ from pmp_ray.sweeps.view import SweepView
 from pmp_ray.workers.pool import Failure, WorkerPool
 
 FAILURES = "failures"
+
+log = logging.getLogger(__name__)
 
 
 class Workbench(NamedTuple):
@@ -111,13 +114,24 @@ class Collector:
         # A node may read the driver's folder and yet write to a copy, as in some containers.
         arrived = set(self._output.results.parts())
         astray = {job for job in self.by_workers if part_name(job) not in arrived}
-        for work, outcome in pool.map(run_and_send, [work for work in works if work.job in astray]):
-            if isinstance(outcome, Failure):
-                self.failed.append((work.job, outcome))
-                self._record_failure(work.job, outcome)
-            else:
-                self.through_driver += 1
-                self._output.results.write(part_name(work.job), outcome.files)
+        if astray:
+            self._run_again(pool, [work for work in works if work.job in astray])
+
+    def _run_again(self, pool: WorkerPool, works: Sequence[Work]) -> None:
+        """Run jobs whose files never arrived, and write them here. They are already counted."""
+        log.warning(
+            f"{len(works):,} results that workers wrote did not arrive in {self._output.folder}, "
+            "so they are computed again. Some node may write to a copy of that folder."
+        )
+        with DriverWriter() as writer:
+            for done, (work, outcome) in enumerate(pool.map(run_and_send, works), start=1):
+                if isinstance(outcome, Failure):
+                    self.failed.append((work.job, outcome))
+                    writer.submit(self._record_failure, work.job, outcome)
+                else:
+                    self.through_driver += 1
+                    writer.submit(self._output.results.write, part_name(work.job), outcome.files)
+                self._progress("Seeds that went astray", done, len(works))
 
     def take(self, outcomes: Iterable[tuple[Job, SeedResult | Failure]]) -> None:
         """Take in each outcome as it arrives, without waiting for the store."""

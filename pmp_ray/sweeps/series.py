@@ -47,6 +47,10 @@ class CellSeries:
         self._values = by_seed.T
         self._rows_by_kind.clear()
 
+    @property
+    def universities(self) -> set[str]:
+        return {seed.university for seed in self._seeds if seed.university is not None}
+
     def values(self, name: SeriesName) -> Floats:
         """The series as an array, with NaNs. It is empty if no seed has it."""
         return self._values[self.row_of[name]] if name in self.row_of else np.zeros(0)

@@ -38,12 +38,15 @@ class Summary:
         self.conventions = sweep.readings
         self.solver = sweep.flat_settings["solver"]
         self.university = sweep.university  # as the manifest describes it
-        self.universities = sweep.universities
         self.is_fitted_to_prices = sweep.manifest["fitted_to_prices"]
         # What an estimate's `low` to `high` is called.
-        self.interval = "spread over universities" if self.universities else "95% interval"
+        self.interval = "spread over universities" if sweep.universities else "95% interval"
         files = sweep.results.read_parts("metrics", results.parts, [*NAME_COLUMNS, "value"])
         self._series = series_by_cell(files)
+        # Those of the ensemble's that have results so far.
+        self.universities = sorted(
+            set().union(*(series.universities for series in self._series.values()))
+        )
         stored = [(cell, *name) for cell, series in self._series.items() for name in series.row_of]
         present = {(cell, mechanism) for cell, mechanism, _, _ in stored}
         largest_schedule = sweep.largest_schedule

@@ -24,6 +24,7 @@ ACTORS_PER_ANSWER, LONGEST_WAIT = 20, 0.25
 # An actor is overdue when it has been silent for so many times what its batch should take, or these
 # seconds if that is more. Each further copy of a job waits that many times as long again.
 OVERDUE_FACTOR, OVERDUE_AT_LEAST = 3, 5.0
+UNKNOWN_PACE = 20.0  # the seconds that a job is expected to take, until one has finished
 
 
 class ActorPool:
@@ -82,11 +83,12 @@ class ActorPool:
 
         Every copy of a job gives the same result, so the first to arrive counts.
         """
-        if queue.waiting or queue.seconds_a_job is None:
+        if queue.waiting:
             return
+        seconds_a_job = UNKNOWN_PACE if queue.seconds_a_job is None else queue.seconds_a_job
         busy = [actor for actor in self._staff.actors if actor.batches]
         for actor in sorted(busy, key=lambda actor: actor.active_at):
-            expected = queue.seconds_a_job * len(actor.batches[0].attempts)
+            expected = seconds_a_job * len(actor.batches[0].attempts)
             overdue_after = max(OVERDUE_FACTOR * expected, OVERDUE_AT_LEAST)
             silence = time.monotonic() - actor.active_at
             for batch in actor.batches:
@@ -123,10 +125,10 @@ class ActorPool:
         """Queue a lost actor's jobs again. One of its first batch may be what killed it."""
         self._staff.lose(actor, str(error).strip().splitlines()[-1])
         for batch in actor.batches:
-            for attempt in batch.attempts:
+            for place, attempt in enumerate(batch.attempts):
                 if attempt.is_done:
                     continue
-                if batch is actor.batches[0]:
+                if batch is actor.batches[0] and place >= batch.n_held_over:
                     attempt.deaths += 1
                 if attempt.deaths < MOST_DEATHS:
                     queue.put_back(attempt)
@@ -157,6 +159,7 @@ def _finish_batch(actor: Actor, answer: bytes, queue: JobQueue) -> Iterator[tupl
         if not actor.batches:
             _send(actor, pickle.dumps(None), [])
         actor.batches[0].attempts[:0] = held_over
+        actor.batches[0].n_held_over = len(held_over)
     for attempt, outcome in zip(batch.attempts, outcomes, strict=False):
         if attempt.is_done:
             continue

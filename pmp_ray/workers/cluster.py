@@ -102,7 +102,7 @@ class Cluster:
         try:
             self._actors.share(pack(shared, NO_USER_CODE if self.is_private else code))
             yield self._actors
-        except RayError as error:
+        except (RayError, ConnectionError) as error:
             raise RunError(
                 f"Ray failed: {first_line(error)}. What was finished is safe; check the cluster "
                 "with `ray status`, then run the same command again."

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -36,6 +37,7 @@ class SentBatch:
     reference: Any
     attempts: list[Attempt]
     has_jobs: bool  # false if it only collects the outcomes that the last batch held over
+    n_held_over: int = 0  # its first attempts, which the last batch ran
     is_copied: bool = False
 
 
@@ -107,6 +109,7 @@ class Staff:
                 f"No worker has started for {PATIENCE:.0f} s. Check with `ray status` that the "
                 "cluster has a free CPU, then run the same command again."
             )
+        self._require_a_usable_node()  # a dead node counts as alive until Ray notices
         idle = [actor for actor in self.actors if not actor.batches]
         if waiting:
             room = self._size() - len(self.actors)
@@ -131,16 +134,17 @@ class Staff:
         assert actor.node is not None
         self.dismiss(actor)
         fault = f"The node {actor.node.name} {problem}"
-        remedy = (
-            f"This machine has pmp-ray {build_name()}. Install the same on every node, with any "
-            "library that your own functions import."
-        )
         is_news = actor.node.id not in self._left_out
         self._left_out[actor.node.id] = fault
-        if not self._usable_cpus():
-            raise RunError(f"{fault}, and no other node can work. {remedy}")
+        self._require_a_usable_node()
         if is_news:
-            log.warning(f"{fault}, and is left out. {remedy}")
+            log.warning(f"{fault}, and is left out. {_remedy()}")
+
+    def _require_a_usable_node(self) -> None:
+        """Stop the run if nodes have been left out, and no other has a CPU."""
+        if self._left_out and not self._usable_cpus():
+            *_, fault = self._left_out.values()
+            raise RunError(f"{fault}, and no other node can work. {_remedy()}")
 
     def lose(self, actor: Actor, cause: str) -> None:
         """Take in the death of an actor."""
@@ -160,7 +164,8 @@ class Staff:
 
     def dismiss(self, actor: Actor) -> None:
         self.actors.remove(actor)
-        ray.kill(actor.handle)
+        with suppress(ConnectionError):  # over a `ray://` link that is gone, the head ends it
+            ray.kill(actor.handle)
 
     def dismiss_all(self) -> None:
         for actor in list(self.actors):
@@ -201,6 +206,13 @@ class Staff:
         handle = kind.remote()
         placing = handle.where.remote()
         self.actors.append(Actor(handle, placing, handle.start.remote(build_name(), self._packed)))
+
+
+def _remedy() -> str:
+    return (
+        f"This machine has pmp-ray {build_name()}. Install the same on every node, with any "
+        "library that your own functions import."
+    )
 
 
 def _counted(count: int, noun: str) -> str:

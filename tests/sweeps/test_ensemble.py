@@ -8,13 +8,19 @@ import pytest
 from mlflow import MlflowClient
 
 from pmp_ray import InputError, draw_market, load_results
+from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.engine import Engine
+from pmp_ray.engine.ensemble import EnsembleSource
+from pmp_ray.engine.settings import Settings
+from pmp_ray.randomness import Seed
 from pmp_ray.standin.ensemble import MEMBERS, member
+from pmp_ray.sweeps.summary import Summary
 from tests.helpers import DATASETS, finish, hers, read, start
 
-HERS = (*hers("custom", "mine", "da_again"), *hers("custom_priority", "hybrid"))
+HERS = hers("custom", "mine", "da_again")
 SWEEP = (
     *("university=ensemble", "reserve_markets=1", "in_process=true", "output=out"),
-    *("priority=[year_first,hybrid]", "mechanisms=[mine,rsd_optimal]", "seeds=1", *HERS),
+    *("priority=year_first", "mechanisms=[mine,rsd_optimal]", "seeds=1", *HERS),
 )
 
 
@@ -46,11 +52,15 @@ def test_every_row_names_its_university_and_each_has_its_own_seats_and_reserves(
     assert net_preference(swept[0]).nunique() > len(MEMBERS) / 2
 
 
-def test_her_priority_rule_sees_each_universitys_own_reservations(swept):
-    """Her rule is the paper's, so it must give the same utilities in every university."""
-    utilities = load_results(swept[0]).utilities
-    ours, hers_too = (utilities[utilities.priority == name] for name in ("year_first", "hybrid"))
-    assert ours.utility.tolist() == hers_too.utility.tolist()
+def test_her_priority_rule_sees_each_universitys_own_reservations():
+    """Her rule is the paper's, so it must rank the students as that does in the same university."""
+    settings = Settings(custom_priority={"hybrid": {"_target_": "tests.study.hybrid"}})
+    engine = Engine(EnsembleSource.of(settings, MEMBERS[:2]), settings)
+    ours, hers_too = (
+        engine.draw(Cell(priority, university=MEMBERS[1]), Seed(0)).market.entries.priority
+        for priority in ("year_first", "hybrid")
+    )
+    assert ours.tolist() == hers_too.tolist()
 
 
 def test_the_report_gives_the_spread_and_says_what_was_fitted(swept):
@@ -76,14 +86,14 @@ def test_the_report_gives_the_spread_and_says_what_was_fitted(swept):
 
 def test_a_contrast_has_a_row_for_each_university(swept):
     contrast = load_results(swept[0]).contrast("mean_utility", "mine", "rsd_optimal")
-    assert len(contrast) == 2 * len(MEMBERS)
+    assert len(contrast) == len(MEMBERS)
     assert set(contrast.university) == set(MEMBERS)
 
 
 def test_mlflow_has_one_run_for_each_cell_with_a_point_for_each_market(swept):
     client = MlflowClient(f"sqlite:///{swept[0].parent}/mlflow.db")
     cells = client.search_runs(["1"], "tags.kind = 'cell'")
-    assert len(cells) == 2
+    assert len(cells) == 1
     for run in cells:
         series = client.get_metric_history(run.info.run_id, "seed/mine/envy_pct")
         assert sorted(point.step for point in series) == list(range(len(MEMBERS)))
@@ -96,6 +106,7 @@ def test_it_is_verified_and_resumed_from_its_own_copies(swept, command):
         if MEMBERS[-1] not in path.name and path.parent.name != "reserves":
             path.unlink()
     assert command("verify", "input=out", *HERS).returncode == 0
+    assert Summary(load_results("out")).universities == [MEMBERS[-1]]
     Path(f"out/universities/{MEMBERS[-1]}.npz").write_bytes(b"")
     assert f"{MEMBERS[-1]}.npz is damaged" in command("verify", "input=out").stderr
     again = *SWEEP, "priority=year_first", "tracking=false", "report=false"

@@ -126,7 +126,14 @@ def test_the_report_leaves_out_the_paper_and_plots_the_axis_that_varies(command,
     page.goto(Path("out/report/index.html").absolute().as_uri())
     text = page.inner_text("body")
     assert page.locator("h2").all_inner_texts() == [
-        *("Preferences", "Utility", "Fairness", "Other measures", "Across cells", "Provenance")
+        *(
+            "Preferences",
+            "Utility",
+            "Fairness",
+            "Other measures",
+            "Robustness to each setting",
+            "Provenance",
+        )
     ]
     assert "3 lotteries" in text
     assert "as the benchmark, DA-STB" in text
