@@ -129,6 +129,8 @@ class Folder:
             else:
                 # Arrow commits an upload that is cut short, and Ctrl-C never reaches a thread.
                 with ThreadPoolExecutor(1) as thread:
+                    # Started first, since Ctrl-C during its start would leave it unwaited for.
+                    thread.submit(lambda: None).result()
                     thread.submit(self._upload, name, data).result()
         except OSError as error:
             raise RunError(
