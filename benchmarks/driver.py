@@ -1,7 +1,7 @@
 """What a seed costs the driver, with pretend workers that replay a real seed's results.
 
 python -m benchmarks.driver stores        four workers that really write: to a disk, or to S3
-python -m benchmarks.driver workers 300   so many that only wait and answer; 45 MB of memory each
+python -m benchmarks.driver workers 64    so many that only wait and answer, each a Ray process
 
 The driver is the real one, with its pool, its Ray and `tracking=means`. A seed takes 0.3 s.
 """
