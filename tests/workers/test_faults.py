@@ -305,7 +305,9 @@ def test_after_the_heads_death_the_same_command_resumes(undisturbed, command, tm
     family = psutil.Process(sweep.pid).children(recursive=True)
     for process in family:
         with contextlib.suppress(psutil.Error):
-            if process.name() in ("gcs_server", "raylet"):
+            # A worker would go on for a moment without them, and might finish so short a sweep.
+            is_worker = "".join(process.cmdline()).startswith("ray::Worker")
+            if is_worker or process.name() in ("gcs_server", "raylet"):
                 process.kill()
     stopped = finish(sweep, timeout=120)
     for process in family:
