@@ -1,7 +1,7 @@
 # @package _global_
-# Can a student gain by misreporting? RSD, the draft and bidding are the controls.
+# Can a student gain by misreporting? RSD, the draft, bidding and Boston are the controls.
 #   python -m pmp_ray.sweep experiment=incentives
 priority: year_first
 seeds: 8
-mechanisms: [pmp, da_stb, da_mtb, rsd_optimal, seniority_draft, bidding]
+mechanisms: [pmp, da_stb, da_mtb, rsd_optimal, seniority_draft, bidding, boston]
 misreport_students: 10

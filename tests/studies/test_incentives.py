@@ -1,7 +1,9 @@
 """The search for misreports: it finds gains that are there, and counts no luck."""
 
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -17,17 +19,22 @@ from pmp_ray.market.prices import PriceRule
 from pmp_ray.mechanisms.pseudo_market.mechanism import SolverOptions
 from pmp_ray.mechanisms.registry import Mechanism, mechanism
 from pmp_ray.randomness import Seed
-from pmp_ray.studies.incentives import incentive_metrics
+from pmp_ray.studies.incentives import PLANTED_SIZES, incentive_metrics
 from pmp_ray.tables.build.read_term import read_term
-from tests.helpers import ROOT
+from tests.helpers import ROOT, write_tables
 from tests.plain import Plain, allocation_of, markets
 from tests.plain_rules import whole_markets
 
 QUICK = ("in_process=true", "tracking=false", "reserve_markets=2", "output=out")
 
 
+def every_metric(draw, chosen, students=10):
+    return {row.name: row.value for row in incentive_metrics(draw, chosen, students, 20)}
+
+
 def study(draw, chosen, students=10):
-    return {own.name: own.value for own in incentive_metrics(draw, chosen, students, 20)}
+    found = every_metric(draw, chosen, students)
+    return {name: found[name] for name in ("misreport_gain_pct", "can_gain_pct")}
 
 
 def stated(students, capacity, wishes):
@@ -64,6 +71,61 @@ def test_in_a_market_of_two_the_search_finds_how_to_game_pmp():
     wishes += [("He", "A", 4), ("He", "B", 3), ("He", "C", 9)]
     draw = stated([("She", 1, 2), ("He", 1, 2)], {"A": 1, "B": 1, "C": 1}, wishes)
     assert study(draw, mechanism("pmp"))["can_gain_pct"] > 0
+
+
+def test_the_search_tries_listing_a_course_that_she_does_not_want():
+    def rewards_it(market, lottery):
+        """She gets A only if she also lists B."""
+        share, (she, he) = (
+            np.zeros(market.n_entries),
+            map(market.student_names.index, ("She", "He")),
+        )
+        share[market.find([she], [0])] = market.find([she], [1])[0] >= 0
+        share[market.find([he], [1])] = 1
+        return Allocation(market, share)
+
+    wishes = [("She", "A", 3), ("He", "B", 1)]
+    draw = stated([("She", 1, 2), ("He", 1, 1)], {"A": 1, "B": 1}, wishes)
+    # She gains 3, which is 1.5 for each of the two, on a mean utility of 0.5.
+    found = study(draw, Mechanism("odd", "Odd", rewards_it))
+    assert found == pytest.approx({"misreport_gain_pct": 300, "can_gain_pct": 50})
+
+
+def test_a_gain_too_rare_to_show_in_the_search_is_found_if_it_follows_the_rule_on_free_courses():
+    def rewards_it_in_fresh_lotteries(market, lottery):
+        """PMP, but outside the search the junior also gets B if she calls free A worthless."""
+        result = mechanism("pmp").run(market, lottery)
+        share, (free, dear) = result.share.copy(), market.find([0, 0], [0, 1])
+        is_rule = min(free, dear) >= 0 and market.utility[free] == pytest.approx(0.03)
+        share[dear] += is_rule and "score" in lottery.seed.family
+        return replace(result, share=share)
+
+    wishes = [("Junior", "A", 3), ("Junior", "B", 2), ("Senior", "B", 1)]
+    draw = stated([("Junior", 1, 2), ("Senior", 4, 1)], {"A": 2, "B": 1}, wishes)
+    rigged = replace(mechanism("pmp"), run=rewards_it_in_fresh_lotteries)
+    assert study(draw, rigged)["misreport_gain_pct"] == pytest.approx(50)
+
+
+def test_where_nothing_is_found_the_interval_is_a_bound_and_a_planted_gain_is_given(command):
+    # The junior never gets A, worth 2, and the senior always does. So half are hopeful, and they
+    # could gain at most 200% of the mean utility. Three samples of one miss a share p of them with
+    # the chance (1 − p)³, which is 5% at p = 0.632.
+    write_tables(
+        "term",
+        students="student,year\nJunior,1\nSenior,4\n",
+        courses="course,capacity\nA,1\n",
+        preferences="student,course,utility\nJunior,A,2\nSenior,A,2\n",
+    )
+    work = "input=term", "mechanisms=[rsd_optimal]", "priority=year_first", "seeds=3"
+    done = command("sweep", *work, "misreport_students=1", *QUICK)
+    assert "63.160]" in done.stdout
+    table = pd.read_csv("out/report/tables/year_first/incentives.csv")
+    assert table.high[:2].tolist() == pytest.approx([63.16, 31.58], abs=0.005)
+    planted = load_results("out").metrics.query("metric == 'planted_gain_pct'").value
+    shares = load_results("out").metrics.query("metric == 'planted_in_pct'").value / 100
+    # Nothing is random here, so the least prize is enough. Half of the students could win it.
+    assert planted.tolist() == pytest.approx((50 * shares * min(PLANTED_SIZES)).tolist())
+    assert len(planted) == 3
 
 
 def test_luck_in_the_search_is_not_counted_as_gain(tiny):

@@ -1,0 +1,1 @@
+"""Students who report what serves them best, under bidding, the draft and Boston."""
