@@ -7,6 +7,7 @@ import hashlib
 import json
 from collections import Counter
 from contextlib import contextmanager
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -19,17 +20,20 @@ from pmp_ray.jit.decorators import _Kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.mistakes import with_noise
 from pmp_ray.market.prices import PriceRule
+from pmp_ray.measures import explanations
 from pmp_ray.measures.envy import envy
 from pmp_ray.measures.explanations import explain
 from pmp_ray.measures.metrics import measure
 from pmp_ray.mechanisms.optimal_reserves import eligible_seated
-from pmp_ray.mechanisms.pseudo_market import budget_stage, exact
+from pmp_ray.mechanisms.pseudo_market import budget_stage, closing_chains, exact
 from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
 from pmp_ray.mechanisms.pseudo_market.limits import Phase, SearchLimits
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import standin
+from pmp_ray.strategy import experience, learning, trials
+from pmp_ray.strategy.game import Game
 from pmp_ray.university.markets import MarketSampler
 from pmp_ray.university.registration.moments import observed_moments
 from tests.plain import Plain, Reservation
@@ -71,6 +75,12 @@ def long_lists_under_rules():
     )
 
 
+def short_lists_under_rules():
+    plain = long_lists_under_rules()
+    utility = [{course: hers[course] for course in range(60, 70)} for hers in plain.utility]
+    return replace(plain, utility=utility)
+
+
 def with_ties():
     utility = [
         {course: 1 + (student * course) % 2 for course in range(student % 3, 4)}
@@ -110,7 +120,29 @@ def of_rare_paths():
         market.best_schedule(2, market.capacity > 0, [market.entries.start[3] - 1]),
     )
     # One student has seats and the others none, so they envy her by several courses.
-    yield "deep envy", envy(Allocation(market, book.held & (market.entries.student == 2))).degree
+    unequal = Allocation(market, book.held & (market.entries.student == 2))
+    yield "deep envy", envy(unequal).degree
+    yield "claims", closing_chains._claims(unequal).is_claimed
+    yield (
+        "clash",
+        explanations._has_clash(market.entries, market.rules, np.arange(9, dtype=np.int32)),
+    )
+
+
+def of_strategies(plain):
+    """One short round of each stage, under each mechanism that is played."""
+    market = plain.market()
+    stages = [learning.Stage(1, n_plans, 1, n_groups=1, n_new=1, memory=2) for n_plans in (1, 2)]
+    with (
+        mock.patch.multiple(learning, STAGES=stages, GOAL=-1),
+        mock.patch.object(experience, "FEW_STUDENTS", 0),
+        mock.patch.object(trials, "ALL_LOTTERIES_UP_TO", 0),
+    ):
+        for name in "boston", "seniority_draft", "bidding":
+            game = Game(market, mechanism(name).promises, np.arange(market.n_students) % 5 == 2)
+            plans = learning.Learning(game, Seed(0), lambda lottery: lottery).plans
+            reports = plans.drawn(np.random.default_rng(0))
+            yield f"{market.n_students} {name} reports", np.concatenate(reports)
 
 
 def of_university():
@@ -147,6 +179,7 @@ def digests():
     markets = crowded(), long_lists_under_rules(), with_ties()
     with short_searches():
         results = [*of_mechanisms(*markets), *of_rare_paths(), *of_university()]
+    results += [*of_strategies(crowded()), *of_strategies(short_lists_under_rules())]
     return {name: hashlib.sha256(np.asarray(own).tobytes()).hexdigest() for name, own in results}
 
 

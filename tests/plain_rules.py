@@ -8,7 +8,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from pmp_ray.arrays import floats, ints, starts
-from pmp_ray.market.build_rules import Catalogue, Wishes, with_rules
+from pmp_ray.market.build_rules import with_rules
+from pmp_ray.market.catalogue import Catalogue, Wishes
 from pmp_ray.market.rules import SHARED
 from tests.plain import Plain, markets
 

@@ -2,6 +2,7 @@
 
 import itertools
 from fractions import Fraction
+from functools import partial
 
 
 def _pools(plain):
@@ -197,3 +198,76 @@ def bidding(plain, claim):
             while is_crowded(course):
                 del claim[min((pair for pair in claim if pair[1] == course), key=claim.get)]
     return wanted()
+
+
+def boston(plain, number, lists=None):
+    """`lists` has each student's first parts in the order that she asks; by default, sincerely."""
+
+    def worth(student, course):
+        later = {}
+        for other in plain.utility[student]:
+            if family[other] == family[course] and part[other] > 0:
+                later[part[other]] = max(later.get(part[other], 0), alone(student, other))
+        return alone(student, course) + sum(later.values())
+
+    def alone(student, course):
+        return plain.value(student, [course])
+
+    family = getattr(plain, "family", None) or list(plain.courses)
+    part = getattr(plain, "part", None) or [0] * len(plain.capacity)
+    lists = lists or [
+        sorted((c for c in plain.utility[s] if part[c] == 0), key=lambda c, s=s: -worth(s, c))
+        for s in plain.students
+    ]
+
+    def course_of(student, section):
+        """Sections with one number share a round, if they are neighbours on her list."""
+        siblings = [other for other in lists[student] if family[other] == family[section]]
+        has_one_level = len({plain.level(student, other) for other in siblings}) == 1
+        return family[section] if has_one_level else -1 - section
+
+    rounds = [
+        [list(group) for _, group in itertools.groupby(lists[s], partial(course_of, s))]
+        for s in plain.students
+    ]
+    left, result = list(plain.capacity), [frozenset()] * len(number)
+    for turn in plain.courses:
+        asking = [(s, c) for s in plain.students for run in rounds[s][turn:][:1] for c in run]
+        for student, asked in sorted(asking, key=lambda p: (-plain.level(*p), -number[p[0]])):
+            before = result[student]
+            among = before | {course for course in plain.courses if left[course]}
+            with_it = [
+                schedule
+                for schedule in plain.schedules(student, among)
+                if before < schedule and asked in schedule - before
+                if plain.count_courses(schedule - before) == 1
+            ]
+            result[student] = max([before, *with_it], key=lambda s: plain.value(student, s))
+            for course in result[student] - before:
+                left[course] -= 1
+    return result
+
+
+def bids_in_one_list(plain, bid):
+    """The rule of Michigan's business school: all bids in one list, the highest first."""
+    left, result = list(plain.capacity), [frozenset()] * len(plain.limit)
+    for student, course in sorted(bid, key=bid.get, reverse=True):
+        if left[course] and len(result[student]) < plain.limit[student]:
+            result[student] |= {course}
+            left[course] -= 1
+    return result
+
+
+def greatest_total(plain, value):
+    """By dynamic programming over the seats that are left. `value` is of a student's schedule."""
+    best = {tuple(plain.capacity): 0.0}
+    for student in plain.students:
+        after = {}
+        for schedule in plain.schedules(student):
+            worth = value(student, schedule)
+            for left, total in best.items():
+                if all(left[course] for course in schedule):
+                    rest = tuple(seats - (course in schedule) for course, seats in enumerate(left))
+                    after[rest] = max(after.get(rest, total + worth), total + worth)
+        best = after
+    return max(best.values())

@@ -1,6 +1,7 @@
 """The audit: does an allocation keep its mechanism's promises?
 
-It takes the market and the result as given, and shares no search code with any mechanism.
+It takes the market and the result as given, and has a search of its own for better schedules. Only
+the rare question that is too hard for that goes to the same integer program as the mechanisms' do.
 `engine/table_audit` then holds both against the tables that they came from.
 """
 
@@ -8,7 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmp_ray.audit import draft, equilibrium, later_round, queues, schedules, second_step
+from pmp_ray.audit import (
+    boston,
+    draft,
+    equilibrium,
+    greatest_total,
+    later_round,
+    queues,
+    schedules,
+    second_step,
+)
 from pmp_ray.audit.findings import Audit, Check, Finding, about_course
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
@@ -65,11 +75,14 @@ def _checks(
     promises = mechanism.promises
     market = allocation.market
     yield from _of_schedules(allocation)
-    if market.minimum is not None:
+    if market.minimum is not None and is_final:  # a second step may be what fills a section
         yield "No section runs under its minimum", _under_minimum(allocation)
     if market.has_holders:
         yield from later_round.checks(allocation)
     yield from _of_seats(allocation, promises)
+    has_chains = market.rules is None and market.has_ties and not market.has_holders
+    if mechanism.closes_chains and has_chains and is_final:
+        yield second_step.no_chain_is_left(allocation, mechanism)
     first = allocation.first_step
     if first is not None:
         yield from _checks(first, lottery, mechanism, max_shift, is_final=False)
@@ -88,6 +101,10 @@ def _checks(
         yield from draft.checks(allocation, lottery)
     if Promise.HIGHEST_BIDS in promises:
         yield from queues.bidding_checks(allocation, lottery, mechanism.rank(market), is_final)
+    if Promise.FIRST_CHOICES in promises:
+        yield from boston.checks(allocation, lottery)
+    if Promise.GREATEST_TOTAL in promises:
+        yield from greatest_total.checks(allocation)
     if Promise.EATEN in promises:
         yield from queues.eating_checks(allocation)
 

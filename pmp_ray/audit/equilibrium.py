@@ -16,10 +16,11 @@ from pmp_ray.market.allocation import Allocation, Equilibrium
 from pmp_ray.market.budget_spread import bounds_envy
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
-from pmp_ray.market.rules import NO_COMPANION, SHARED, Rules
-from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, new_menu
+from pmp_ray.market.rules import NO_COMPANION, NO_FAMILY, SHARED, Rules
+from pmp_ray.measures.enumeration import NONE_BETTER, find_better
 from pmp_ray.measures.envy import envy
 from pmp_ray.measures.holdings import Holdings, holdings_of
+from pmp_ray.measures.menu import Menu, new_menu
 from pmp_ray.measures.violations import outranking_entries, tempting_entries
 
 # Prices added in another order can differ by this much.
@@ -174,6 +175,7 @@ class _Students(NamedTuple):
     budget: Floats
     to_beat: Floats  # the value above which she prefers a schedule to her own
     may_add: Bools  # of each entry: whether she may add it to what she envies
+    cost: Floats  # of each entry, with its shared pool
 
 
 class _Envied(NamedTuple):
@@ -194,7 +196,8 @@ def _lottery_envy(
     """
     market = allocation.market
     nobody = np.full(market.n_students, FINE, np.int32)
-    is_free = market.is_section & (market.with_pool(price) == 0)
+    cost = market.with_pool(price)
+    is_free = market.is_section & (cost == 0)
     found = _Envied(student=nobody, entry=nobody.copy())
     _find_lottery_envy(
         market.entries,
@@ -202,7 +205,7 @@ def _lottery_envy(
         holdings_of(allocation),
         tempting_entries(allocation),
         price,
-        _Students(lottery.number, budget, allocation.value_to_beat, is_free & contested),
+        _Students(lottery.number, budget, allocation.value_to_beat, is_free & contested, cost),
         np.full(market.n_courses, FINE, np.int32),
         new_menu(market),
         found,
@@ -244,12 +247,11 @@ def _find_lottery_envy(
 ) -> None:
     """Fill `found` for each student who prefers part of an unluckier student's schedule.
 
-    That part is the courses that cost her no more than they cost the other. Only others with a
-    larger budget are tried: otherwise she could afford that part, and the check on her best
-    affordable schedule covers it. `entry_of` (her entry for each course) and `menu` are scratch
-    space.
+    That part is the courses that cost her no more than they cost the other. It is tried only if
+    she could not afford it: otherwise the check on her best affordable schedule covers it.
+    `entry_of` (her entry for each course) and `menu` are scratch space.
     """
-    luck, budget, to_beat, may_add = students
+    luck, budget, to_beat, may_add, cost = students
     for student in range(len(luck)):
         her_entries = range(entries.start[student], entries.start[student + 1])
         for entry in her_entries:
@@ -263,10 +265,7 @@ def _find_lottery_envy(
                     break
                 if luck[other] > luck[student] or budget[other] <= budget[student]:
                     continue
-                count = 0
-                for her_entry in her_entries:
-                    menu.entry[count] = her_entry
-                    count += may_add[her_entry]
+                count, cost_of_part = 0, 0.0
                 for other_entry in holdings.entry[
                     holdings.start[other] : holdings.start[other + 1]
                 ]:
@@ -276,10 +275,15 @@ def _find_lottery_envy(
                         and not may_add[her_entry]
                         and _is_no_dearer(rules, entries, price, her_entry, other_entry)
                     ):
-                        menu.entry[count] = her_entry
-                        count += 1
+                        menu.entry[count], count = her_entry, count + 1
+                        cost_of_part += cost[her_entry]
+                if cost_of_part < budget[student] - 2 * PRICE_ROUNDING:
+                    continue
+                for her_entry in her_entries:
+                    menu.entry[count] = her_entry
+                    count += may_add[her_entry]
                 better = find_better(
-                    entries, rules, menu, student, count, budget=0.0, to_beat=to_beat[student]
+                    entries, rules, menu, student, count, 0.0, to_beat[student], NO_FAMILY
                 )
                 if better != NONE_BETTER:
                     found.entry[student], found.student[student] = entry, other

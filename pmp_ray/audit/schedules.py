@@ -4,20 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats
+from pmp_ray.arrays import Bools, Floats, Ints, floats, owners
 from pmp_ray.audit.findings import Finding, about_entry, about_student
 from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.catalogue import pair_keys
 from pmp_ray.market.market import Entries
-from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes
-from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, new_menu
+from pmp_ray.market.rules import CREDIT_ROUNDING, NO_FAMILY, Rules, excludes
+from pmp_ray.measures.enumeration import NONE_BETTER, find_better
+from pmp_ray.measures.menu import Menu, new_menu
 
 ROUNDING = 1e-6  # in a sum of shares
 FINE = -1  # in place of an entry or a student: nothing was found
 
 
 def invalid(allocation: Allocation) -> Iterator[Finding]:
-    """The students who hold too many courses or credits, or two courses that cannot go together."""
+    """The students who are over a limit, have a clash, or lack a corequisite."""
     market, load = allocation.market, allocation.load
     limit = market.entries.max_courses
     for student in np.flatnonzero(load > limit + ROUNDING):
@@ -35,6 +37,11 @@ def invalid(allocation: Allocation) -> Iterator[Finding]:
     for entry in np.flatnonzero(rival != FINE):
         other = market.course_names[market.entries.course[rival[entry]]]
         yield about_entry(market, entry, f'she cannot take it together with "{other}"')
+    held, needing = allocation.share > 0, owners(rules.need_start)
+    holder, family = market.entries.student, rules.family[market.entries.course]
+    is_met = np.isin(pair_keys(holder[needing], rules.need_family), pair_keys(holder, family)[held])
+    for entry in np.unique(needing[held[needing] & ~is_met]):
+        yield about_entry(market, entry, "she lacks a corequisite of it")
 
 
 def incomplete(allocation: Allocation) -> Iterator[Finding]:
@@ -126,7 +133,9 @@ def _find_improvements(
             entry = position if rules is None else rules.order[position]
             menu.entry[count], menu.price[count] = entry, price[entry]
             count += price[entry] <= budget[student]
-        size = find_better(entries, rules, menu, student, count, budget[student], to_beat[student])
+        size = find_better(
+            entries, rules, menu, student, count, budget[student], to_beat[student], NO_FAMILY
+        )
         if size == NONE_BETTER:
             continue
         for entry in her_entries:

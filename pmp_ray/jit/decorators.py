@@ -25,6 +25,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from pmp_ray.jit.digest import kernel_digest
+from pmp_ray.jit.signals import raise_any_interrupt_behind
 from pmp_ray.resources import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -47,6 +48,11 @@ def callee(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a small function that only kernels call, into the body of each."""
     return cast("F", _Helper(function, forceinline=True))
+
+
+def in_python(function: F) -> F:
+    """Let kernels call a function of one whole number, which stays Python and returns nothing."""
+    return cast("F", _InPython(function))
 
 
 @contextmanager
@@ -88,10 +94,23 @@ class _Helper(_Compiled):
         return _dispatchers().helper_dispatcher(self.function, self._forceinline)
 
 
+class _InPython(_Compiled):
+    def __call__(self, number: int) -> None:
+        self.function(number)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        return _dispatchers().python_dispatcher(self.function.__module__, self.function.__name__)
+
+
 class _Kernel(_Compiled):
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if not _runs_as_python.get():
-            return self.dispatcher(*arguments, **keywords)
+            try:
+                return self.dispatcher(*arguments, **keywords)
+            except SystemError as error:  # as a signal may come out, if it arrives during a pause
+                raise_any_interrupt_behind(error)
+                raise
         with np.errstate(all="ignore"):  # as in machine code
             return self.function(*arguments, **keywords)
 

@@ -6,6 +6,7 @@ compiled as numba would compile them, and only take longer.
 
 import hashlib
 import logging
+import sys
 import tempfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
@@ -68,6 +69,23 @@ def helper_dispatcher(function: Callable[..., Any], forceinline: bool) -> Any:
 
     dispatcher.get_call_template = resolve_widened_call
     return dispatcher
+
+
+def python_dispatcher(module: str, name: str) -> Any:
+    """numba's dispatcher for calling a Python function of one number, in numba's object mode.
+
+    The function goes by its name, so that cached machine code finds it again in another process.
+    """
+
+    def call(number: int) -> None:
+        with numba.objmode():
+            _call_by_name(module, name, number)
+
+    return helper_dispatcher(call, forceinline=False)
+
+
+def _call_by_name(module: str, name: str, number: int) -> None:
+    getattr(sys.modules[module], name)(number)
 
 
 def _widen(kind: Any) -> Any:
@@ -139,7 +157,8 @@ def _load_or_compile(dispatcher: Any, signature: Any) -> Any:
     numbas_compile = type(dispatcher).compile
     try:
         return numbas_compile(dispatcher, signature)
-    except (EOFError, UnpicklingError):
+    # The last two come from a cache that names a class which has since been moved or renamed.
+    except (EOFError, UnpicklingError, AttributeError, ImportError):
         dispatcher.recompile()  # this empties the kernel's cache
     except OSError:
         pass  # it was compiled but not saved, and the next attempt finds it in memory

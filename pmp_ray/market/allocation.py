@@ -64,6 +64,8 @@ class Allocation:
     first_step: "Allocation | None" = None
     # The sections that were cancelled for too few students, each with its enrolment then.
     cancelled: tuple[tuple[int, int], ...] = ()
+    # If it aims at the greatest total value: at most how far below that it is, as a share of it.
+    shortfall: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.market, Market):
@@ -152,19 +154,22 @@ class Allocation:
             # Each adjustment is listed under both of its entries, so each listing counts half.
             halves = rules.pair_adjustment / 2 * self.share[entry] * self.share[rules.pair_entry]
             utility += np.bincount(market.entries.student[entry], halves, market.n_students)
+            utility += self.total(rules.beside_pins)
         return utility
 
     @cached_property
     def value(self) -> Floats:
         """What each student ranks schedules by: her required courses first, then utility."""
-        if self.market.rules is None:
+        market, rules = self.market, self.market.rules
+        if rules is None:
             return self.utility
-        return self.utility + self.total(self.market.value - self.market.utility)
+        return self.utility + self.total(rules.value - (market.utility + rules.beside_pins))
 
     @property
     def value_to_beat(self) -> Floats:
         """For each student, the value above which she strictly prefers a schedule to her own."""
-        return floats(self.value + INDIFFERENCE * np.abs(self.value))
+        margin = np.maximum(INDIFFERENCE * np.abs(self.value), self.market.least_gain)
+        return floats(self.value + margin)
 
 
 def market_seats(allocation: Allocation) -> Ints:

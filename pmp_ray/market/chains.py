@@ -11,7 +11,7 @@ import numpy as np
 from pmp_ray.arrays import Bools, Floats, Ints, ints
 from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.market import Entries, Market
-from pmp_ray.market.rules import CREDIT_ROUNDING, Rules, excludes
+from pmp_ray.market.rules import CREDIT_ROUNDING, NO_BUNDLE, Rules, excludes
 
 NOWHERE = -1
 UNSEEN, DEAD_END = 0, -1  # beside the numbers of the searches, from 1
@@ -183,6 +183,9 @@ def _may_swap(
         rules.part[target],
     )
     if not (is_same_part or rules.n_parts[course] == rules.n_parts[target] == 1):
+        return False
+    is_tied = rules.bundle[course] != NO_BUNDLE or rules.bundle[target] != NO_BUNDLE
+    if is_tied and not (is_same_part and rules.kind[leaving] == rules.kind[entering]):
         return False
     if rules.companion[leaving] != rules.companion[entering]:
         return False

@@ -37,9 +37,11 @@ def course_lists(market: Market, per_entry: Floats) -> CourseLists:
     keys = entries.student[sections].astype(np.int64) * n_families + course
     keys, line_of_section = np.unique(keys, return_inverse=True)
     student, family = map(ints, np.divmod(keys, max(n_families, 1)))
-    best = np.zeros((len(keys), market.part.max(initial=0) + 1))
+    best = np.full((len(keys), market.part.max(initial=0) + 1), -np.inf)
     np.maximum.at(best, (line_of_section, market.part[sections]), per_entry[sections])
+    # A course that loses by her pins is worth nothing, and never less.
+    worth = np.where(np.isinf(best), 0, best).sum(axis=1).clip(min=0)
     line = np.full(market.n_entries, NOT_LISTED, np.int32)
     line[sections] = line_of_section
     start = starts(np.bincount(student, minlength=market.n_students))
-    return CourseLists(start, student, family, floats(best.sum(axis=1)), line)
+    return CourseLists(start, student, family, floats(worth), line)

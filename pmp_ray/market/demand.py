@@ -1,20 +1,29 @@
-"""The demand oracle: what does this student buy at these prices? Every answer is exact.
+"""The demand oracle: what does this student buy at these prices?
 
 A question is answered in two steps. The entries that could be in the answer, her *candidates*, are
 gathered into `search`, and then `knapsack.py` or `ruled_search.py` searches them.
 Nothing but `search` is changed.
+
+Her demand is always exact. A question that only guides prices, about her best schedule `without` an
+entry or her `highest_price`, may be given up under rules: see `gave_up`.
 """
 
 import numpy as np
 
 from pmp_ray.arrays import Floats
 from pmp_ray.jit.decorators import callee, inlined
+from pmp_ray.market.candidates import ask
 from pmp_ray.market.knapsack import Search, search_additive
 from pmp_ray.market.market import Entries
-from pmp_ray.market.ruled_search import NO_ENTRY, ask, search_under_rules
-from pmp_ray.market.rules import CREDIT_ROUNDING, NO_COMPANION, SHARED, Rules
-
-__all__ = ["NO_ENTRY", "best_schedule", "highest_price"]
+from pmp_ray.market.ruled_search import is_slow, search_under_rules
+from pmp_ray.market.rules import (
+    CREDIT_ROUNDING,
+    NO_COMPANION,
+    NO_ENTRY,
+    SHARED,
+    Rules,
+    stands_alone,
+)
 
 NO_OFFER = -1.0  # in place of a price
 
@@ -37,8 +46,10 @@ def best_schedule(
     """
     slots = entries.max_courses[student]
     if rules is not None:
-        question = ask(student, budget, without, holding=NO_ENTRY, to_beat=0.0, cheapest=False)
-        score, _, size = search_under_rules(entries, rules, search, price, question)
+        question = ask(
+            student, budget, without, NO_ENTRY, any_section=False, to_beat=0.0, cheapest=False
+        )
+        score, _, size = search_under_rules(entries, rules, search.ruled, price, question)
         return score, size
     count = _gather(entries, search, price, student, budget, without, slots)
     # Most students can afford their favourites, and need no search.
@@ -50,6 +61,43 @@ def best_schedule(
         return search.score_before[size], size
     score, _, size = search_additive(search, count, slots, budget, to_beat=0.0, cheapest=False)
     return score, size
+
+
+@inlined
+def better_schedule(
+    entries: Entries,
+    rules: Rules,
+    search: Search,
+    price: Floats,
+    student: int,
+    budget: float,
+    to_beat: float,
+    holding: int,
+    any_section: bool,
+) -> tuple[float, int]:
+    """As `best_schedule` under rules, but the size is 0 unless its score is above `to_beat`.
+
+    It holds the entry `holding`, unless that is `NO_ENTRY`; or with `any_section`, its course.
+    """
+    question = ask(student, budget, NO_ENTRY, holding, any_section, to_beat, cheapest=False)
+    score, _, size = search_under_rules(entries, rules, search.ruled, price, question)
+    return score, size
+
+
+@inlined
+def gave_up(rules: Rules | None, search: Search) -> bool:
+    """Whether the last question was given up, so that a better answer may exist."""
+    if rules is None:
+        return False
+    return bool(search.ruled.effort.gave_up[0])
+
+
+@inlined
+def has_slow_searches(rules: Rules | None, search: Search, student: int) -> bool:
+    """Whether she has taken so much of the work that she should be asked as seldom as can be."""
+    if rules is None:
+        return False
+    return is_slow(search.ruled.effort, student)
 
 
 @inlined
@@ -105,6 +153,7 @@ def _cheapest_with(
         entries.score[entry] > to_beat
         and rules.n_parts[course] == 1
         and rules.companion[entry] == NO_COMPANION
+        and stands_alone(rules, entry)
         and rules.credits[course] <= rules.max_credits[student] + CREDIT_ROUNDING
     ):
         return 0.0  # the course alone is enough
@@ -113,12 +162,14 @@ def _cheapest_with(
     is_pool = rules.part[course] == SHARED
     for section in range(entries.start[student] if is_pool else entry, entry + 1):
         if rules.companion[section] == entry or not is_pool:
+            money = min(budget, least_cost)
             question = ask(
-                student, min(budget, least_cost), NO_ENTRY, section, to_beat, cheapest=True
+                student, money, NO_ENTRY, section, any_section=False, to_beat=to_beat, cheapest=True
             )
-            least_cost = min(
-                least_cost, search_under_rules(entries, rules, search, price, question)[1]
-            )
+            _, cost, _ = search_under_rules(entries, rules, search.ruled, price, question)
+            least_cost = min(least_cost, cost)
+            if gave_up(rules, search):
+                break
     price[entry] = real_price
     return least_cost
 

@@ -1,4 +1,4 @@
-"""One student's knapsack, by branch and bound over the candidates that the oracle has gathered.
+"""One student's knapsack without rules, by branch and bound over the oracle's candidates.
 
 A search builds a schedule, its *path*, one candidate at a time. It turns back as soon as a bound
 shows that no way of completing the path can improve on what it has found.
@@ -12,62 +12,58 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, Longs
+from pmp_ray.arrays import Floats, Ints, Longs
 from pmp_ray.jit.decorators import callee, inlined
 from pmp_ray.market.market import Market
-from pmp_ray.market.section_search import Sections, new_sections
+from pmp_ray.market.ruled_search import Workspace, new_workspace
 
 # These three are tuning. They change how long a search takes, and never the best score.
-# A search gets the tighter bound of `relax` after this many steps for each candidate. Sooner, and
+# A search gets the tighter bound of `_relax` after this many steps for each candidate. Sooner, and
 # easy searches pay for tables that they do not need; later, and hard ones wander for longer.
 STEPS_BEFORE_RELAXING = 12
-BISECTIONS = 7  # of the rate in `relax`: each brings it nearer the best, and costs one table
-# Until a rate proves too low, each is the last divided by this. With required courses, the right
-# rate can be many times smaller than the first guess.
-RATE_DIVISOR = 4
-DEAD_END = -1  # in place of a candidate. It is the tables' last row, which holds minus infinity
+BISECTIONS = 7  # of the rate in `_relax`: each brings it nearer the best, and costs one table
+RATE_DIVISOR = 4  # until a rate proves too low, each is the last divided by this
 
 
 class Search(NamedTuple):
     """Scratch space for one student at a time. After a search, `chosen` begins with its result."""
 
     chosen: Ints
-    steps: Longs  # one number: all the steps ever taken, by which callers bound their effort
+    steps: Longs  # one number: the steps taken so far, by which callers bound their effort
     # Of each candidate.
     entry: Ints
     price: Floats
     score: Floats
-    most_added: Floats  # its score if all of its positive pair adjustments apply
-    # Where a search goes on if it takes the candidate, and if it does not.
-    after: Ints
-    instead: Ints
-    completes: Bools  # whether taking it completes a course, and so uses a slot
     score_before: Floats  # the sum of the earlier candidates' scores
-    # Candidates × slots left: bounds on what this candidate and the later ones can add.
-    at_most: Floats  # if all were free
-    relaxed: Floats  # net of a charge for what they cost: see `relax`
+    # Candidates × slots left: what this one and the later ones can add, less a charge for cost.
+    relaxed: Floats
     # Of each depth: the candidate taken there, and how things stood just before.
     path: Ints
     path_score: Floats
     path_cost: Floats
-    path_skipped: Floats  # the lowest price of a candidate passed over; additive searches only
-    sections: Sections  # None without rules
+    path_skipped: Floats  # the lowest price of a candidate passed over
+    ruled: Workspace  # for a search under rules; None without them
 
 
 def new_search(market: Market) -> Search:
     """Scratch space that is large enough for any student of this market."""
     size = int(np.diff(market.entries.start).max(initial=0)) + 1
-    dtypes = dict.fromkeys(("chosen", "entry", "after", "instead", "path"), "int32")
-    dtypes["completes"] = "bool"
-    arrays: dict[str, Any] = {
-        name: np.zeros(size, dtypes.get(name, "float64")) for name in Search._fields
-    }
-    for table in "at_most", "relaxed":
-        arrays[table] = np.zeros((size + 1, min(market.largest_schedule, size) + 1))
-        arrays[table][DEAD_END] = -np.inf
-    arrays["steps"] = np.zeros(1, np.int64)
-    arrays["sections"] = None if market.rules is None else new_sections(size)
-    return Search(**arrays)
+    chosen, steps = np.zeros(size, np.int32), np.zeros(1, np.int64)
+    ruled: Any = None if market.rules is None else new_workspace(market, chosen, steps)
+    return Search(
+        chosen=chosen,
+        steps=steps,
+        entry=np.zeros(size, np.int32),
+        price=np.zeros(size),
+        score=np.zeros(size),
+        score_before=np.zeros(size),
+        relaxed=np.zeros((size + 1, min(market.largest_schedule, size) + 1)),
+        path=np.zeros(size, np.int32),
+        path_score=np.zeros(size),
+        path_cost=np.zeros(size),
+        path_skipped=np.zeros(size),
+        ruled=ruled,
+    )
 
 
 @callee
@@ -85,10 +81,7 @@ def search_additive(
     while True:
         steps += 1
         if steps == STEPS_BEFORE_RELAXING * count:
-            for place in range(count):
-                search.most_added[place], search.completes[place] = search.score[place], True
-                search.after[place] = search.instead[place] = place + 1
-            rate = relax(search, count, slots, budget)
+            rate = _relax(search, count, slots, budget)
         # `reach` bounds what the path can still gain: at best, the next candidates fill it.
         last = min(count, candidate + slots - depth)
         reach = search.score_before[last] - search.score_before[candidate]
@@ -128,24 +121,23 @@ def _keep_path(search: Search, depth: int) -> None:
 
 
 @callee
-def tabulate(search: Search, table: Floats, count: int, slots: int, rate: float) -> None:
-    """Fill `table[place, room]`: the most that `room` courses from `place` on can add.
+def _tabulate(search: Search, count: int, slots: int, rate: float) -> None:
+    """Fill `search.relaxed[place, room]`: the most that `room` courses from `place` on can add.
 
-    It follows `after` and `instead`, and ignores all other rules and the budget. Instead, each
-    unit of price takes `rate` off the score. The work is added to `search.steps`.
+    It ignores the budget. Instead, each unit of price takes `rate` off the score.
     """
+    table = search.relaxed
     search.steps[0] += count
     for room in range(slots + 1):
         table[count, room] = 0.0
     for place in range(count - 1, -1, -1):
-        gain = search.most_added[place] - rate * search.price[place]
-        after, instead, used = search.after[place], search.instead[place], search.completes[place]
+        gain = search.score[place] - rate * search.price[place]
         for room in range(1, slots + 1):
-            table[place, room] = max(table[instead, room], gain + table[after, room - used])
+            table[place, room] = max(table[place + 1, room], gain + table[place + 1, room - 1])
 
 
 @callee
-def relax(search: Search, count: int, slots: int, budget: float) -> float:
+def _relax(search: Search, count: int, slots: int, budget: float) -> float:
     """Fill `search.relaxed` with a bound that heeds the budget, and return the rate behind it.
 
     This is a Lagrangian relaxation: let her spend freely, but charge `rate` in score for each unit
@@ -154,14 +146,14 @@ def relax(search: Search, count: int, slots: int, budget: float) -> float:
     for. A rate of 0 means that the budget does not bind, or is zero, and that there is no such
     bound.
     """
-    table, low = search.relaxed, 0.0
-    tabulate(search, table, count, slots, rate=0.0)
+    low = 0.0
+    _tabulate(search, count, slots, rate=0.0)
     if budget <= 0 or _spent(search, count, slots) <= budget:
         return 0.0
-    high = table[0, slots] / budget
+    high = search.relaxed[0, slots] / budget
     for _ in range(BISECTIONS):
         rate = np.sqrt(low * high) if low > 0 else high / RATE_DIVISOR
-        tabulate(search, table, count, slots, rate)
+        _tabulate(search, count, slots, rate)
         low, high = (rate, high) if _spent(search, count, slots) > budget else (low, rate)
     return float(rate)
 
@@ -169,11 +161,8 @@ def relax(search: Search, count: int, slots: int, budget: float) -> float:
 @inlined
 def _spent(search: Search, count: int, slots: int) -> float:
     """The cost of the candidates that attain the best net score in `search.relaxed`."""
-    cost, place = 0.0, 0
-    while 0 <= place < count and slots:
-        if search.relaxed[place, slots] > search.relaxed[search.instead[place], slots]:
-            cost, slots = cost + search.price[place], slots - search.completes[place]
-            place = search.after[place]
-        else:
-            place = search.instead[place]
+    cost = 0.0
+    for place in range(count):
+        if slots and search.relaxed[place, slots] > search.relaxed[place + 1, slots]:
+            cost, slots = cost + search.price[place], slots - 1
     return cost

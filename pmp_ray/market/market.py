@@ -19,7 +19,7 @@ from pmp_ray.market.rules import NO_COMPANION, SHARED, Rules
 from pmp_ray.randomness import Seed
 
 if TYPE_CHECKING:
-    from pmp_ray.market.build_rules import Catalogue, Wishes
+    from pmp_ray.market.catalogue import Catalogue, Wishes
 
 # Theory wants strict preferences, so each utility is raised by up to this share of itself.
 TIE_BREAK = 1e-9
@@ -69,6 +69,8 @@ class Market:
     minimum: Ints | None = None  # of each course: the enrolment below which it is cancelled
     # Of each student, where RSD and the draft do not go by year: the larger chooses first.
     rsd_rank: Ints | None = None
+    # Of each entry, where students choose their points under bidding. None if all bid sincerely.
+    bids: Floats | None = None
     # What `with_utility` builds the entries and rules from again.
     seed: Seed = field(default_factory=lambda: Seed(0))  # it breaks ties in utility
     stated_rules: "tuple[Catalogue, Wishes] | None" = None
@@ -96,6 +98,18 @@ class Market:
     def value(self) -> Floats:
         """Each entry's utility, plus the bonus if it is required: what she ranks schedules by."""
         return self.utility if self.rules is None else self.rules.value
+
+    @cached_property
+    def least_gain(self) -> Floats:
+        """For each student, a gain in value that may be only rounding, however low her value is.
+
+        It is 0 unless she has adjustments, which can cancel her utilities.
+        """
+        gain = np.zeros(self.n_students)
+        if self.rules is not None:
+            is_adjusted = (np.diff(self.rules.pair_start) > 0) | (self.rules.beside_pins != 0)
+            np.maximum.at(gain, self.entries.student[is_adjusted], self.utility[is_adjusted])
+        return INDIFFERENCE * gain
 
     @property
     def year(self) -> Ints:
@@ -270,7 +284,14 @@ class Market:
     def with_preferences_of(self, other: "Market") -> "Market":
         """The same seats, with the lists and utilities that its students have in `other`."""
         entries = other.entries._replace(capacity=self.capacity)
-        return replace(self, entries=entries, utility=other.utility, rules=other.rules)
+        return replace(
+            self,
+            entries=entries,
+            utility=other.utility,
+            rules=other.rules,
+            bids=other.bids,
+            stated_rules=other.stated_rules,
+        )
 
     def find(self, student: ArrayLike, course: ArrayLike) -> Ints:
         """The entry of each (student, course) pair, or -1 where the course is unacceptable."""

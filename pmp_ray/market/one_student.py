@@ -8,12 +8,13 @@ import numpy as np
 from pmp_ray.arrays import Bools, Floats, Ints, ints
 from pmp_ray.errors import InputError
 from pmp_ray.jit.decorators import kernel
-from pmp_ray.market.build_rules import Wishes, with_rules
-from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.build_rules import with_rules
+from pmp_ray.market.catalogue import Wishes
+from pmp_ray.market.demand import best_schedule
 from pmp_ray.market.given import in_order
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.market import Entries, Market
-from pmp_ray.market.rules import NO_COMPANION, Rules, excludes
+from pmp_ray.market.rules import NO_COMPANION, NO_ENTRY, Rules, excludes
 
 
 def her_best_schedule(market: Market, student: Any, available: Any, keeping: Any) -> Ints:
@@ -103,12 +104,14 @@ def _alone(market: Market, student: int, her_entries: Ints, required: Ints) -> M
         score=entries.score[her_entries],
         max_courses=entries.max_courses[[student]],
     )
-    is_her_pair = wishes.pairs[:, 0] == student
+    # Her scores have any adjustments with her pins in them already.
+    is_her_pair = (wishes.pairs[:, 0] == student) & (wishes.pairs[:, 1] != wishes.pairs[:, 2])
     her_wishes = Wishes(
         max_credits=wishes.max_credits[[student]],
         required=ints([(0, course) for course in entries.course[required]]).reshape(-1, 2),
         pairs=ints(wishes.pairs[is_her_pair] * [0, 1, 1]),
         adjustment=wishes.adjustment[is_her_pair],
+        exempt=ints(wishes.exempt[wishes.exempt[:, 0] == student] * [0, 1]),
     )
     # Her scores hold the bonus for her own required courses, so the new bonus exceeds that too.
     alone = replace(market, entries=her_list, utility=her_list.score, rules=None)

@@ -13,6 +13,9 @@ it is the *companion* of her entries for those sections: she holds it exactly wh
 
 So an *option* is a section of each part, with their companions. Options are never listed. Each of
 their seats is an entry with its own priority and price, and she pays the sum.
+
+A section may *need* other families: its corequisites, unless she has completed them or is pinned in
+them. Families that are tied by corequisites, in either direction, form a *bundle*.
 """
 
 from typing import NamedTuple
@@ -26,6 +29,10 @@ from pmp_ray.jit.decorators import inlined
 CREDIT_ROUNDING = 1e-9
 SHARED = -1  # the part of a shared pool
 NO_COMPANION = -1
+NO_ENTRY = -1
+NO_FAMILY = -1
+NO_BUNDLE = -1
+NO_HOUR = -1
 BITS_PER_WORD = 64  # in each element of `Rules.excludes`
 
 
@@ -36,10 +43,17 @@ class Rules(NamedTuple):
     part: Ints  # of each course, from 0; or SHARED
     n_parts: Ints  # of each course's family
     credits: Floats  # of each course
+    bundle: Ints  # of each course's family, or NO_BUNDLE
+    hour: Ints  # of each course: those with one number all meet at once. Or NO_HOUR
     max_credits: Floats  # of each student
+    credit_step: Floats  # of each student: the unit in which bounds count credits; 0 if they don't
     # Of each entry.
-    value: Floats  # its utility, plus a bonus if it is required that outweighs all utilities
-    most_added: Floats  # to any schedule: its score, plus all of its positive pair adjustments
+    beside_pins: Floats  # an adjustment with her pinned courses, if it exceeds the entry's utility
+    value: Floats  # that and its utility, plus a bonus if it is required that outweighs all else
+    # Its score, plus its positive adjustments with the entries before it in `order`. Over any
+    # schedule, these add up to its score or more.
+    most_added: Floats
+    kind: Ints  # a number that is the same for her entries with the same adjustments and needs
     companion: Ints
     # Each student's entries again: by family, the best first; within it by part, and then the best
     # first. Her shared pools come last. Entry e is `order[position[e]]`.
@@ -54,6 +68,9 @@ class Rules(NamedTuple):
     pair_start: Ints
     pair_entry: Ints
     pair_adjustment: Floats
+    # Entry e needs the families `need_family[need_start[e]:need_start[e + 1]]`.
+    need_start: Ints
+    need_family: Ints
 
 
 @inlined
@@ -92,3 +109,30 @@ def adjustment(rules: Rules, entry: int, other: int) -> float:
         if rules.pair_entry[pair] == other:
             return float(rules.pair_adjustment[pair])
     return 0.0
+
+
+@inlined
+def has_adjustments(entries_start: Ints, rules: Rules, student: int) -> bool:
+    """Whether she has any pair adjustment."""
+    first, end = entries_start[student], entries_start[student + 1]
+    return bool(rules.pair_start[first] < rules.pair_start[end])
+
+
+@inlined
+def has_needs(entries_start: Ints, rules: Rules, student: int) -> bool:
+    """Whether any of her entries needs another family."""
+    first, end = entries_start[student], entries_start[student + 1]
+    return bool(rules.need_start[first] < rules.need_start[end])
+
+
+@inlined
+def stands_alone(rules: Rules, entry: int) -> bool:
+    """Whether this entry needs no other family."""
+    return bool(rules.need_start[entry] == rules.need_start[entry + 1])
+
+
+@inlined
+def are_tied(rules: Rules, course: int, other: int) -> bool:
+    """Whether two courses are of different families of one bundle."""
+    is_same_bundle = rules.bundle[course] == rules.bundle[other] != NO_BUNDLE
+    return bool(is_same_bundle and rules.family[course] != rules.family[other])

@@ -1,18 +1,14 @@
-"""The second step of a search under rules: one section for each candidate on its path.
-
-Under rules a candidate is a set of sections, its *members*, that are of one part and about equally
-good. The first step picks candidates as if each were as good as its best member and as cheap as its
-cheapest. So 30 labs and 20 discussions are two candidates, not 600.
-"""
+"""The last step of a search under rules: one section for each candidate on its path."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pmp_ray.arrays import Floats, Ints, Longs
-from pmp_ray.jit.decorators import callee, inlined
+from pmp_ray.jit.decorators import inlined
+from pmp_ray.market.candidates import Candidates
 from pmp_ray.market.market import Entries
-from pmp_ray.market.rules import CREDIT_ROUNDING, NO_COMPANION, Rules, adjustment, excludes
+from pmp_ray.market.rules import CREDIT_ROUNDING, NO_COMPANION, Rules, excludes
 
 # A schedule counts as cheaper only by this much. Many cost the same but for rounding.
 CHEAPER = 1e-13
@@ -21,17 +17,33 @@ CHEAPER = 1e-13
 STEPS_BEFORE_RESTART = 100
 
 
-class Sections(NamedTuple):
-    """Scratch space. Candidate c has the members `first_member[c]:first_member[c + 1]`."""
+class Goal(NamedTuple):
+    """What a schedule must do to be of interest, and how long to look for one."""
 
-    first_member: Ints
-    # Of each member.
-    entry: Ints
-    price: Floats  # with that of its shared pool
-    credits: Floats  # of each candidate: its lightest member's
-    path_credits: Floats  # of each depth of the path: the credits left just before
-    picked: Ints  # of each depth: the member tried
-    stuck: Floats  # of each depth: how often none of its members would do
+    budget: float
+    to_beat: float
+    cheapest: bool
+    tolerance: float  # a better score counts only if it is higher by this share
+    last_step: int
+
+
+@inlined
+def after_finding(goal: Goal, score: float, cost: float) -> Goal:
+    """The goal of improving on a schedule with this score and cost."""
+    if goal.cheapest:
+        return Goal(cost - CHEAPER, goal.to_beat, goal.cheapest, goal.tolerance, goal.last_step)
+    to_beat = score + goal.tolerance * abs(score)
+    return Goal(goal.budget, to_beat, goal.cheapest, goal.tolerance, goal.last_step)
+
+
+class Sections(NamedTuple):
+    """Scratch space for picking sections."""
+
+    chosen: Ints  # the entries of the last schedule that was found, each before its companion
+    steps: Longs  # one number: those of the question in hand
+    # Of each depth of the path.
+    picked: Ints  # the member tried
+    stuck: Floats  # how often none of its members would do
     # Depths are settled in turn, the hardest first. Of each turn:
     depth: Ints
     score: Floats  # the totals just before
@@ -41,166 +53,145 @@ class Sections(NamedTuple):
     least_cost: Floats
 
 
-def new_sections(size: int) -> Sections:
-    """Scratch space for a student with up to `size` entries."""
-    integer_fields = ("first_member", "entry", "picked", "depth")
-    return Sections._make(
-        np.zeros(size + 1, np.int32 if name in integer_fields else np.float64)
+def new_sections(chosen: Ints) -> Sections:
+    """Scratch space for a student with fewer entries than `chosen` has room for."""
+    arrays = {
+        name: np.zeros(len(chosen) + 1, np.int32 if name in ("picked", "depth") else np.float64)
         for name in Sections._fields
-    )
-
-
-class Path(NamedTuple):
-    """The candidates taken, and each candidate's bounds, as the first step has them."""
-
-    candidate: Ints
-    most_added: Floats
-    price: Floats
+    }
+    return Sections._make((arrays | {"chosen": chosen, "steps": np.zeros(1, np.int64)}).values())
 
 
 @inlined
-def can_join(sections: Sections, rules: Rules, first_entry: int, one: int, other: int) -> bool:
-    """Whether some member of one candidate can go with some member of the other."""
-    for mine in range(sections.first_member[one], sections.first_member[one + 1]):
-        for theirs in range(sections.first_member[other], sections.first_member[other + 1]):
-            if not excludes(rules, sections.entry[mine], sections.entry[theirs] - first_entry):
-                return True
-    return False
-
-
-@callee
 def pick_sections(
     entries: Entries,
     rules: Rules,
+    candidates: Candidates,
     sections: Sections,
-    path: Path,
+    path: Ints,
+    adjustments: float,
     student: int,
-    budget: float,
-    to_beat: float,
-    cheapest: bool,
-    chosen: Ints,
-    steps: Longs,
+    goal: Goal,
 ) -> tuple[float, float, int]:
-    """The best or the cheapest members for the path, as in `knapsack.py`.
+    """The best or the cheapest members for the candidates on the path, as in `knapsack.py`.
 
-    If there are any, `chosen` gets their entries and companions. It adds its work to `steps`.
+    `adjustments` is what their pairs add, whichever members are picked.
     """
     found_score, found_cost, found_size = 0.0, np.inf, 0
-    length, first_entry = len(path.candidate), entries.start[student]
+    length, first_entry, steps = len(path), entries.start[student], sections.steps
     for depth in range(length):
         sections.stuck[depth] = 0.0
+    sections.score[0] = adjustments
     restart, patience, turn, member, is_fresh = steps[0], STEPS_BEFORE_RESTART, 0, 0, True
-    while True:
+    while steps[0] < goal.last_step:
         if steps[0] >= restart:
-            _plan_turns(sections, path)
+            _plan_turns(candidates, sections, path)
             restart, patience = steps[0] + patience, 2 * patience
-            turn, member, is_fresh = (
-                0,
-                sections.first_member[path.candidate[sections.depth[0]]],
-                True,
-            )
+            turn, member, is_fresh = 0, candidates.first_member[path[sections.depth[0]]], True
         steps[0] += 1
         depth = sections.depth[turn]
         # Members come best first, so once one is not good enough, no later one is.
         if (
-            member < sections.first_member[path.candidate[depth] + 1]
-            and sections.cost[turn] + sections.least_cost[turn] <= budget
+            member < candidates.first_member[path[depth] + 1]
+            and sections.cost[turn] + sections.least_cost[turn] <= goal.budget
             and sections.score[turn]
-            + rules.most_added[sections.entry[member]]
+            + entries.score[candidates.entry[member]]
             + sections.most_score[turn + 1]
-            > to_beat
+            > goal.to_beat
         ):
-            entry, cost = sections.entry[member], sections.cost[turn] + sections.price[member]
+            entry = candidates.entry[member]
+            cost = sections.cost[turn] + candidates.member_price[member]
             credits = sections.used_credits[turn] + rules.credits[entries.course[entry]]
-            gain = -np.inf
-            if (
-                cost + sections.least_cost[turn + 1] <= budget
-                and credits <= rules.max_credits[student] + CREDIT_ROUNDING
-            ):
-                gain = entries.score[entry] + _beside(sections, rules, first_entry, turn, entry)
             sections.picked[depth], member = member, member + 1
-            if gain == -np.inf:
+            if (
+                cost + sections.least_cost[turn + 1] > goal.budget
+                or credits > rules.max_credits[student] + CREDIT_ROUNDING
+                or _is_excluded(candidates, sections, rules, first_entry, turn, entry)
+            ):
                 continue
             if turn + 1 < length:
+                sections.score[turn + 1] = sections.score[turn] + entries.score[entry]
                 turn, is_fresh = turn + 1, True
-                sections.score[turn], sections.cost[turn] = sections.score[turn - 1] + gain, cost
-                sections.used_credits[turn] = credits
-                member = sections.first_member[path.candidate[sections.depth[turn]]]
+                sections.cost[turn], sections.used_credits[turn] = cost, credits
+                member = candidates.first_member[path[sections.depth[turn]]]
                 continue
-            score, cost = _totals(entries, rules, sections, length)
-            if score > to_beat and cost <= budget:
+            score, cost = _totals(entries, candidates, sections, length, adjustments)
+            if score > goal.to_beat and cost <= goal.budget:
                 found_score, found_cost = score, cost
-                found_size = _keep(rules, sections, length, chosen)
-                budget, to_beat = (cost - CHEAPER, to_beat) if cheapest else (budget, score)
+                found_size = _keep(rules, candidates, sections, length)
+                goal = after_finding(goal, score, cost)
         elif turn == 0:
-            return found_score, found_cost, found_size
+            break
         else:
             sections.stuck[depth] += is_fresh
             turn, is_fresh = turn - 1, False
             member = sections.picked[sections.depth[turn]] + 1
+    return found_score, found_cost, found_size
 
 
 @inlined
-def _plan_turns(sections: Sections, path: Path) -> None:
+def _plan_turns(candidates: Candidates, sections: Sections, path: Ints) -> None:
     """Fill `depth`, `most_score` and `least_cost`: the order of turns, and bounds for each.
 
     The depth that is hardest to find a section for goes first, so that dead ends show soon.
     """
-    length = len(path.candidate)
+    length = len(path)
     for depth in range(length):
-        hole, ease = depth, _ease(sections, path, depth)
-        while hole and _ease(sections, path, sections.depth[hole - 1]) > ease:
+        hole, ease = depth, _ease(candidates, sections, path, depth)
+        while hole and _ease(candidates, sections, path, sections.depth[hole - 1]) > ease:
             sections.depth[hole] = sections.depth[hole - 1]
             hole -= 1
         sections.depth[hole] = depth
     sections.most_score[length] = sections.least_cost[length] = 0.0
     for turn in range(length - 1, -1, -1):
-        candidate = path.candidate[sections.depth[turn]]
-        sections.most_score[turn] = sections.most_score[turn + 1] + path.most_added[candidate]
-        sections.least_cost[turn] = sections.least_cost[turn + 1] + path.price[candidate]
+        candidate = path[sections.depth[turn]]
+        sections.most_score[turn] = sections.most_score[turn + 1] + candidates.score[candidate]
+        sections.least_cost[turn] = sections.least_cost[turn + 1] + candidates.price[candidate]
 
 
 @inlined
-def _ease(sections: Sections, path: Path, depth: int) -> float:
+def _ease(candidates: Candidates, sections: Sections, path: Ints, depth: int) -> float:
     """How easy it is to find a section at this depth: its members ÷ (1 + times it was stuck)."""
-    candidate = path.candidate[depth]
-    members = sections.first_member[candidate + 1] - sections.first_member[candidate]
+    members = candidates.first_member[path[depth] + 1] - candidates.first_member[path[depth]]
     return float(members / (1 + sections.stuck[depth]))
 
 
 @inlined
-def _beside(sections: Sections, rules: Rules, first_entry: int, turn: int, entry: int) -> float:
-    """The entry's adjustments with the earlier turns' picks; minus infinity if one excludes it."""
-    total = 0.0
+def _is_excluded(
+    candidates: Candidates,
+    sections: Sections,
+    rules: Rules,
+    first_entry: int,
+    turn: int,
+    entry: int,
+) -> bool:
+    """Whether the pick of an earlier turn rules this entry out."""
     for earlier in range(turn):
-        other = sections.entry[sections.picked[sections.depth[earlier]]]
+        other = candidates.entry[sections.picked[sections.depth[earlier]]]
         if excludes(rules, entry, other - first_entry):
-            return -np.inf
-        total += adjustment(rules, entry, other)
-    return total
+            return True
+    return False
 
 
 @inlined
-def _totals(entries: Entries, rules: Rules, sections: Sections, length: int) -> tuple[float, float]:
+def _totals(
+    entries: Entries, candidates: Candidates, sections: Sections, length: int, adjustments: float
+) -> tuple[float, float]:
     """The picks' score and cost, added in the path's order: one schedule always has one score."""
     score = cost = 0.0
-    for depth in range(length):
-        entry = sections.entry[sections.picked[depth]]
-        gain = entries.score[entry]
-        if rules.pair_start[entry] < rules.pair_start[entry + 1]:
-            for earlier in range(depth):
-                gain += adjustment(rules, entry, sections.entry[sections.picked[earlier]])
-        score, cost = score + gain, cost + sections.price[sections.picked[depth]]
-    return score, cost
+    for member in sections.picked[:length]:
+        score += entries.score[candidates.entry[member]]
+        cost += candidates.member_price[member]
+    return score + adjustments, cost
 
 
 @inlined
-def _keep(rules: Rules, sections: Sections, length: int, chosen: Ints) -> int:
+def _keep(rules: Rules, candidates: Candidates, sections: Sections, length: int) -> int:
     """Copy the picks' entries to `chosen`, each followed by its companion. Returns how many."""
     size = 0
-    for depth in range(length):
-        entry = sections.entry[sections.picked[depth]]
-        chosen[size], size = entry, size + 1
+    for member in sections.picked[:length]:
+        entry = candidates.entry[member]
+        sections.chosen[size], size = entry, size + 1
         if rules.companion[entry] != NO_COMPANION:
-            chosen[size], size = rules.companion[entry], size + 1
+            sections.chosen[size], size = rules.companion[entry], size + 1
     return size

@@ -18,10 +18,14 @@ from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import Entries
 from pmp_ray.market.priorities import Priorities, level_in, never_below
-from pmp_ray.market.rules import Rules
-from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, most_added_by, new_menu
+from pmp_ray.market.rules import NO_FAMILY, SHARED, Rules
+from pmp_ray.measures.enumeration import NONE_BETTER, find_better
 from pmp_ray.measures.holdings import Holdings, holdings_of
+from pmp_ray.measures.menu import Menu, new_menu
 from pmp_ray.measures.violations import tempting_entries
+
+# Of a section that loses by her pins: she may still want it, for the sake of what goes with it.
+LEAST_WORTH = 1e-300
 
 
 class Envy(NamedTuple):
@@ -123,7 +127,7 @@ def _measure(
     for student in by_group:
         her_entries = range(entries.start[student], entries.start[student + 1])
         for entry in her_entries:
-            view.most_added[entries.course[entry]] = most_added_by(rules, menu, entry)
+            view.most_added[entries.course[entry]] = _most_added(entries, rules, menu, entry)
             view.entry_of[entries.course[entry]] = entry
         for entry in her_entries:
             if not tempting[entry]:
@@ -159,6 +163,16 @@ def _measure(
                     result.held_degree[student], result.held_toward[student] = degree, other
         for entry in her_entries:
             view.most_added[entries.course[entry]] = 0.0
+
+
+@inlined
+def _most_added(entries: Entries, rules: Rules | None, menu: Menu, entry: int) -> float:
+    """A bound on what this entry adds to any schedule. It is positive for every section."""
+    if rules is None:
+        return float(menu.value[entry])
+    if rules.part[entries.course[entry]] == SHARED:
+        return 0.0
+    return float(max(rules.most_added[entry], LEAST_WORTH))
 
 
 @inlined
@@ -258,7 +272,7 @@ def _degree_under_rules(
                 if place >= n_courses or not _is_member(place, removed):
                     menu.entry[kept], menu.price[kept] = view.entry_of[view.course[place]], 0.0
                     kept += 1
-            better = find_better(entries, rules, menu, student, kept, budget=0.0, to_beat=to_beat)
+            better = find_better(entries, rules, menu, student, kept, 0.0, to_beat, NO_FAMILY)
             if better == NONE_BETTER:
                 return size
             if size == 0:

@@ -160,6 +160,13 @@ def _priority_violation(facts: Facts) -> Floats:
     return facts.pct(facts.has_any(violated))
 
 
+@_measure("shortfall_pct", "At most so far below the greatest total (%)")
+def _shortfall(facts: Facts) -> float:
+    if facts.allocation.shortfall is None:
+        raise DoesNotApply
+    return 100 * facts.allocation.shortfall
+
+
 # Against the benchmark.
 
 

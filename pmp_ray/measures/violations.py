@@ -8,8 +8,9 @@ from pmp_ray.arrays import Bools, Floats, Ints
 from pmp_ray.jit.decorators import callee, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.market import INDIFFERENCE, Entries
-from pmp_ray.market.rules import Rules, end_of_family
-from pmp_ray.measures.enumeration import NONE_BETTER, Menu, find_better, new_menu
+from pmp_ray.market.rules import Rules, are_tied, end_of_family
+from pmp_ray.measures.enumeration import NONE_BETTER, find_better
+from pmp_ray.measures.menu import Menu, new_menu
 
 # Shares that fill a schedule may sum to this much less than its limit.
 ROUNDING = 1e-7
@@ -21,8 +22,9 @@ def wanted_entries(
 ) -> Bools:
     """The entries of which more would improve their student's schedule, dropping what she must.
 
-    Only those `among` are asked about. For a course's other parts she may use the sections that she
-    holds, and those that are `available`. A section is taken to come with its shared pool.
+    Only those `among` are asked about. For a course's other parts, and for courses that are tied to
+    it as corequisites, she may use the sections that she holds and those that are `available`. A
+    section is taken to come with its shared pool.
     """
     market, held = allocation.market, allocation.share > 0
     wanted = market.is_section if among is None else market.is_section & among
@@ -118,7 +120,7 @@ class _Seats(NamedTuple):
     """For each entry: whether she holds it, may use it, and wants it."""
 
     held: Bools
-    usable: Bools  # for the other parts of the course asked about
+    usable: Bools  # for what goes with the section asked about
     wanted: Bools
 
 
@@ -154,8 +156,8 @@ def _helps(
     menu: Menu,
 ) -> bool:
     """Whether she has a better schedule with the `extra` entry of this family, or with `ANY`."""
-    student, asked_family = entries.student[family[0]], rules.family[entries.course[family[0]]]
-    count = 0
+    student, asked_course = entries.student[family[0]], entries.course[family[0]]
+    asked_family, count = rules.family[asked_course], 0
     for entry in family:
         if extra == ANY:
             is_offered = seats.usable[entry] or seats.wanted[entry]
@@ -166,7 +168,9 @@ def _helps(
         menu.entry[count] = entry
         count += is_offered
     for entry in range(entries.start[student], entries.start[student + 1]):
-        if seats.held[entry] and rules.family[entries.course[entry]] != asked_family:
+        course = entries.course[entry]
+        is_kept = seats.held[entry] and rules.family[course] != asked_family
+        if is_kept or (seats.usable[entry] and are_tied(rules, course, asked_course)):
             menu.entry[count], count = entry, count + 1
-    size = find_better(entries, rules, menu, student, count, budget=0.0, to_beat=to_beat[student])
+    size = find_better(entries, rules, menu, student, count, 0.0, to_beat[student], asked_family)
     return size != NONE_BETTER

@@ -13,9 +13,9 @@ def waiting_entries(allocation: Allocation, lottery: Lottery) -> Ints:
 
     They are sorted by section, then by priority, then by luck.
 
-    A section is full if it or its shared pool is. For the course's other parts she must hold a seat
-    or find one empty. But where several parts are full throughout, one student who leaves frees a
-    seat in each, so she waits for them all.
+    A section is full if it or its shared pool is. For the course's other parts and its corequisites
+    she must hold a seat or find one empty. But where several of those are full throughout, one
+    student who leaves frees a seat in each, so she waits for them all.
     """
     market, entries, held = allocation.market, allocation.market.entries, allocation.share > 0
     is_offered = market.capacity[entries.course] > 0
@@ -24,7 +24,7 @@ def waiting_entries(allocation: Allocation, lottery: Lottery) -> Ints:
     is_open &= market.of_companion(is_open, True)
     waiting = wanted_entries(allocation, is_offered & ~is_open, is_open)
     rules = market.rules
-    if rules is not None and market.part.max(initial=0) > 0:
+    if rules is not None and (market.part.max(initial=0) > 0 or len(rules.need_family)):
         family = entries.student.astype(np.int64) * market.n_courses + rules.family[entries.course]
         _, part = np.unique(family * (market.part.max() + 2) + market.part, return_inverse=True)
         open_sections_in_part = np.bincount(part, is_open)[part]

@@ -3,6 +3,9 @@
 A course ranks its bids by priority, then by points, then by the lottery. While it has more takers
 than seats, it turns away the lowest. A student who wins more than she can take keeps her best
 schedule, and points that she spent on the rest are lost.
+
+That is the Gale–Shapley Pareto-dominant market mechanism of Sönmez and Ünver (2010), with
+priorities ahead of points. Her bids decide what she wins, and her ranking what she keeps.
 """
 
 import numpy as np
@@ -10,7 +13,7 @@ import numpy as np
 from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.jit.decorators import kernel
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.market.course_lists import course_lists
+from pmp_ray.market.course_lists import CourseLists, course_lists
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.prices import PriceRule
@@ -33,8 +36,19 @@ def sincere_bids(market: Market) -> Floats:
     [750.0, 250.0]
     """
     lists = course_lists(market, market.value)
-    total = np.bincount(lists.student, lists.worth, market.n_students)
-    bids = lists.per_entry(np.round(POINTS * lists.worth / total[lists.student], BID_DECIMALS))
+    return spread_bids(market, lists, in_proportion(lists, lists.worth))
+
+
+def in_proportion(lists: CourseLists, weight: Floats) -> Floats:
+    """Each line's points, if each student divides hers in proportion to these weights."""
+    total = np.bincount(lists.student, weight)
+    total[total == 0] = 1  # she then bids nothing
+    return floats(np.round(POINTS * weight / total[lists.student], BID_DECIMALS))
+
+
+def spread_bids(market: Market, lists: CourseLists, points: Floats) -> Floats:
+    """Each entry's points, from those of each line. A shared pool gets the most of its sections."""
+    bids = lists.per_entry(points)
     if market.rules is not None:
         shares_seats = market.rules.companion != NO_COMPANION
         np.maximum.at(bids, market.rules.companion[shares_seats], bids[shares_seats])
@@ -43,13 +57,14 @@ def sincere_bids(market: Market) -> Floats:
 
 def bid_ranks(market: Market) -> Ints:
     """Each entry's claim to its seat, before luck: by priority, and then by points."""
-    distinct, by_bid = np.unique(sincere_bids(market), return_inverse=True)
+    bids = sincere_bids(market) if market.bids is None else market.bids
+    distinct, by_bid = np.unique(bids, return_inverse=True)
     claim = market.entries.priority.astype(np.int64) * len(distinct) + by_bid
     return ints(np.unique(claim, return_inverse=True)[1])
 
 
 def bidding(market: Market, lottery: Lottery) -> Allocation:
-    """Allocate by course bidding, in which everyone bids sincerely.
+    """Allocate by course bidding, in which everyone bids sincerely unless `Market.bids` is set.
 
     Under schedule rules, one who loses a course may give up another, after that has turned others
     away. Seats left empty in this way are then offered, in the order of the bids.

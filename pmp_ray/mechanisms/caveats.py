@@ -20,6 +20,7 @@ def caveats(
     by_eligibility = (
         priority in ("year_first", "department_first", "department_only")
         and mechanism.pricing != "single"
+        and Promise.GREATEST_TOTAL not in promises
     )
     notes = beyond_the_bound(allocation)
     if priority is None:
@@ -47,6 +48,12 @@ def caveats(
         notes.append(
             f"{label} turns priorities into discounts, so a lower priority can win a seat."
         )
+    if priorities_differ and Promise.GREATEST_TOTAL in promises:
+        notes.append(f"{label} adds up utilities, so it does not honour priorities.")
+    if priorities_differ and Promise.FIRST_CHOICES in promises:
+        notes.append(f"{label} puts an earlier choice ahead of a higher priority.")
+    if allocation.shortfall:
+        notes.append(shortfall_caveat(100 * allocation.shortfall))
     entries = market.entries
     if (
         priorities_differ
@@ -61,7 +68,7 @@ def caveats(
             f"{label} obeys every schedule rule, but under them it is neither stable nor "
             "strategy-proof: a rejected student may give up other seats, and leave them empty."
         )
-    if promises & (Promise.DRAFTED | Promise.HIGHEST_BIDS):
+    if promises & (Promise.WORTH_GAMING | Promise.GREATEST_TOTAL):
         notes.append(
             f"{label} takes the stated preferences as sincere, but a student can gain by stating "
             "others."
@@ -76,7 +83,23 @@ def caveats(
             "from seats that stayed empty in courses with a price. Those were then offered by "
             "priority, and are marked in allocation.csv."
         )
+    elif equilibrium is not None and allocation.first_step is not None:
+        n_gainers = (allocation.value > allocation.first_step.value_to_beat).sum()
+        notes.append(
+            "After the market cleared, some students moved to seats that they rate the same, to "
+            f"make way for others. Students who gained by it: {n_gainers:,}. Nobody lost. The new "
+            "seats cost nothing, and allocation.csv marks them as offered."
+        )
     return notes
+
+
+def shortfall_caveat(shortfall_pct: float) -> str:
+    """The note for a utilitarian allocation that is not proved to be the best."""
+    return (
+        "The utilitarian allocation may not be the greatest, because it was too large to solve or "
+        f"sections were cancelled. Its total is at most {shortfall_pct:.3g}% "
+        "below a bound that no allocation can pass."
+    )
 
 
 def beyond_the_bound(allocation: Allocation) -> list[str]:

@@ -12,12 +12,12 @@ import numpy as np
 from pmp_ray.arrays import Bools, Floats, Ints, ints, order_of_distinct, starts
 from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.demand import best_schedule
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.reservations import Reservations, is_eligible, no_reservations
-from pmp_ray.market.rules import Rules
+from pmp_ray.market.rules import NO_ENTRY, Rules
 
 NOBODY = -1
 # Under rules, reopening courses need not come to an end, so it is cut off. The number is tuning:
@@ -48,21 +48,29 @@ def deferred_acceptance(
 
     Ties in priority go by one lottery for all courses or, if `multiple`, by one for each.
     """
-    entries = market.entries
     if reserves:
         reservations = market.reservations
     else:
         reservations = no_reservations(market.year, market.n_courses)
+    luck = lottery.multiple(market) if multiple else lottery.single(market)
+    held = held_by_claim(market, lottery, market.entries.priority + luck, reservations)
+    return Allocation(market, held.astype(np.float64))
+
+
+def held_by_claim(
+    market: Market, lottery: Lottery, claim: Floats, reservations: Reservations
+) -> Bools:
+    """The entries that are held in the end, where each course prefers the larger `claim`."""
+    entries = market.entries
     applicants = np.diff(entries.course_start)
     reserved_room = np.minimum(reservations.seats, applicants[reservations.course])
     open_room = np.minimum(market.capacity, applicants)
     room = np.concatenate([reserved_room, open_room])
-    luck = lottery.multiple(market) if multiple else lottery.single(market)
     holds = _Holds(
         start=starts(room),
         size=np.zeros(len(room), np.int32),
         entry=np.zeros(room.sum(), np.int32),
-        claim=entries.priority + luck,
+        claim=claim,
         total=np.zeros(market.n_courses, np.int32),
         held=np.zeros(market.n_entries, np.bool_),
     )
@@ -70,7 +78,7 @@ def deferred_acceptance(
         _propose(entries, reservations, holds, entries.start.copy())
     else:
         _settle_under_rules(market, market.rules, reservations, holds, lottery)
-    return Allocation(market, holds.held.astype(np.float64))
+    return holds.held
 
 
 @kernel
@@ -108,6 +116,8 @@ def _settle_under_rules(
         while unsettled.any():
             _propose_schedules(entries, rules, reservations, holds, order, unsettled, price, search)
         reopened = (price > 0) & (holds.total < market.capacity)[entries.course]
+        if not reopened.any():
+            break
         price[reopened] = 0
         unsettled[entries.student[reopened]] = True
 

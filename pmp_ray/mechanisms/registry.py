@@ -14,6 +14,7 @@ from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Market
 from pmp_ray.market.prices import Pricing
 from pmp_ray.mechanisms.bidding import bid_ranks, bidding
+from pmp_ray.mechanisms.boston import boston, round_ranks
 from pmp_ray.mechanisms.deferred_acceptance import deferred_acceptance
 from pmp_ray.mechanisms.draft import seniority_draft
 from pmp_ray.mechanisms.probabilistic_serial import probabilistic_serial
@@ -23,7 +24,7 @@ from pmp_ray.mechanisms.serial_dictatorship import serial_dictatorship
 
 SHORT_NAMES = {"rsd": "rsd_actual", "da": "da_stb"}
 # Built in since the first release. A user may have had a mechanism of such a name, and keeps it.
-ADDED_LATER = ("seniority_draft", "bidding")
+ADDED_LATER = ("seniority_draft", "bidding", "boston", "utilitarian")
 
 
 class Promise(Flag):
@@ -38,6 +39,9 @@ class Promise(Flag):
     EATEN = auto()  # nobody passed over a seat that was left for her
     DRAFTED = auto()  # at each of her turns, she took the best course that was left
     HIGHEST_BIDS = auto()  # nobody wants a seat that went to a lower priority or a lower bid
+    FIRST_CHOICES = auto()  # each seat went to the first who asked, by round and then by priority
+    GREATEST_TOTAL = auto()  # no other allocation has more value in all
+    WORTH_GAMING = DRAFTED | HIGHEST_BIDS | FIRST_CHOICES  # any: a strategic student plays them
     BY_SENIORITY = SERIAL | DRAFTED  # either: they hold reserved seats, and go by `turn_rank`
 
 
@@ -54,11 +58,14 @@ class Mechanism:
     multiple_lotteries: bool = False
     honours_rules: bool = True  # whether it can run under schedule rules
     is_custom: bool = False  # whether it is the user's own
+    closes_chains: bool = False  # whether it is a market that leaves no chain of ties to be used
 
     def rank(self, market: Market) -> Ints:
-        """Each entry's claim to its seat: its seniority, its priority, or that and its bid."""
+        """Each entry's claim to its seat: its seniority, or its priority with any bid or round."""
         if Promise.HIGHEST_BIDS in self.promises:
             return bid_ranks(market)
+        if Promise.FIRST_CHOICES in self.promises:
+            return round_ranks(market)
         if self.promises & Promise.BY_SENIORITY:
             return ints(market.turn_rank[market.entries.student])
         return market.entries.priority
@@ -67,6 +74,12 @@ class Mechanism:
     def holds_seats(self) -> bool:
         """Whether a reservation is a quota under it."""
         return bool(self.promises & (Promise.BY_SENIORITY | Promise.STABLE_WITH_RESERVES))
+
+    @property
+    def invites_truth(self) -> bool:
+        """Whether a strategic student is taken to tell it the truth: under RSD, DA and PMP."""
+        queues = Promise.SERIAL | Promise.STABLE | Promise.STABLE_WITH_RESERVES
+        return bool(self.promises & queues) or self.pricing == "cutoff"
 
     def open_courses(self, market: Market) -> Bools:
         """For each course, whether the mechanism holds no seat back for particular students."""
@@ -83,6 +96,12 @@ def _with_ties_improved(
     return improve_by_ties(allocation, lottery, plain.rank(market), plain.open_courses(market))
 
 
+def _utilitarian(market: Market, lottery: Lottery) -> Allocation:
+    from pmp_ray.mechanisms.utilitarian import utilitarian  # it loads HiGHS and scipy
+
+    return utilitarian(market, lottery)
+
+
 def _registry(options: SolverOptions) -> dict[str, Mechanism]:
     """Every built-in mechanism by name, set up with these options."""
     whole_seats = Promise.CAPACITY | Promise.WHOLE_SEATS
@@ -90,7 +109,8 @@ def _registry(options: SolverOptions) -> dict[str, Mechanism]:
     def market(name: str, label: str, pricing: Pricing, solver: str = options.solver) -> Mechanism:
         run = partial(pseudo_market, pricing=pricing, options=replace(options, solver=solver))
         promises = Promise.EQUILIBRIUM | (whole_seats if solver == "exact" else Promise.WHOLE_SEATS)
-        return Mechanism(name, label, run, promises, pricing=pricing)
+        closes_chains = solver == "exact" and options.ties == "improve"
+        return Mechanism(name, label, run, promises, pricing=pricing, closes_chains=closes_chains)
 
     def deferred(name: str, label: str, multiple: bool, reserves: bool) -> Mechanism:
         run = partial(deferred_acceptance, multiple=multiple, reserves=reserves)
@@ -118,6 +138,8 @@ def _registry(options: SolverOptions) -> dict[str, Mechanism]:
             Mechanism("seniority_draft", "Draft", seniority_draft, whole_seats | Promise.DRAFTED)
         ),
         queue(Mechanism("bidding", "Bidding", bidding, whole_seats | Promise.HIGHEST_BIDS)),
+        queue(Mechanism("boston", "Boston", boston, whole_seats | Promise.FIRST_CHOICES)),
+        Mechanism("utilitarian", "Utilitarian", _utilitarian, whole_seats | Promise.GREATEST_TOTAL),
         # With these, one sweep can run both solvers on the same draws.
         market("pmp_paper", "PMP, paper's solver", "cutoff", "paper"),
         market("aceei_paper", "A-CEEI, paper's solver", "single", "paper"),

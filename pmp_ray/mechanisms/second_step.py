@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
-from pmp_ray.jit.decorators import callee, kernel
+from pmp_ray.jit.decorators import callee, inlined, kernel
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.chains import Demands, free_seats
-from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.demand import best_schedule, better_schedule
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import INDIFFERENCE, Entries, Market
-from pmp_ray.market.rules import SHARED, Rules
+from pmp_ray.market.rules import NO_ENTRY, SHARED, Rules, are_tied
 
 # The seats freed in one course before they are offered. It is tuning: more means fewer passes.
 FREED_AT_ONCE = 10
@@ -94,13 +94,14 @@ def improve_by_ties(
 def _offer_all(market: Market, search: Search, desk: _Desk) -> bool:
     """Offer empty seats until nobody wants one, and return whether anyone took a seat.
 
-    A freed lab or shared pool can make a seat elsewhere worth taking. So where a course takes
-    several seats, every course is offered again after each round with a taker.
+    A freed lab, shared pool or corequisite can make a seat elsewhere worth taking. So where there
+    are such, every course is offered again after each round with a taker.
     """
+    has_needs = market.rules is not None and len(market.rules.need_family) > 0
     has_taker = False
     while _offer(market.entries, market.rules, search, desk):
         has_taker = True
-        if market.most_seats > market.largest_schedule:
+        if has_needs or market.most_seats > market.largest_schedule:
             desk.to_offer[:] = desk.is_open
     return has_taker
 
@@ -151,13 +152,14 @@ def _count_claims(
                     highest[course] = max(highest[course], rank[entry])
 
 
-@callee
+@inlined
 def _with_seat(
     entries: Entries, rules: Rules | None, search: Search, desk: _Desk, entry: int
 ) -> tuple[float, int]:
     """The value and size of her better schedule with this seat, which is left in `search.chosen`.
 
-    The size is 0 if she has none. For the rest of the course she may take seats that are empty.
+    The size is 0 if she has none. For the rest of the course, and for courses that are tied to it
+    as corequisites, she may take seats that are empty.
     """
     student, course = entries.student[entry], entries.course[entry]
     her_entries = range(entries.start[student], entries.start[student + 1])
@@ -165,18 +167,25 @@ def _with_seat(
         return 0.0, 0
     for other in her_entries:
         desk.price[other] = 0.0 if desk.held[other] or other == entry else np.inf
-    if rules is not None:
+    if rules is None:
+        score, size = best_schedule(entries, rules, search, desk.price, student, 0.0, NO_ENTRY)
+    else:
+        if rules.part[course] == SHARED:
+            return 0.0, 0  # it comes with a section
         for other in her_entries:
             other_course = entries.course[other]
-            is_needed = rules.part[other_course] == SHARED or (
-                rules.family[other_course] == rules.family[course]
-                and rules.part[other_course] != rules.part[course]
+            is_same_course = rules.family[other_course] == rules.family[course]
+            goes_with_it = (
+                rules.part[other_course] == SHARED
+                or (is_same_course and rules.part[other_course] != rules.part[course])
+                or are_tied(rules, other_course, course)
             )
-            if is_needed and desk.room[other_course] > 0:
+            if goes_with_it and desk.room[other_course] > 0:
                 desk.price[other] = 0.0
-    score, size = best_schedule(
-        entries, rules, search, desk.price, student, budget=0.0, without=NO_ENTRY
-    )
+        to_beat = desk.value[student]
+        score, size = better_schedule(
+            entries, rules, search, desk.price, student, 0.0, to_beat, entry, any_section=False
+        )
     has_seat, value = False, score
     for chosen in search.chosen[:size]:
         has_seat |= chosen == entry

@@ -7,12 +7,12 @@ import numpy as np
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.jit.decorators import inlined, kernel
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.demand import best_schedule
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.lottery import Lottery
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.reservations import Reservations, is_eligible
-from pmp_ray.market.rules import Rules
+from pmp_ray.market.rules import NO_ENTRY, Rules
 
 NO_SEAT = -1
 

@@ -16,7 +16,7 @@ EMPTY = -1
 # Whole-number weights keep every subtraction exact, so a drawn course can never come up again.
 # A group's weights sum to about this: fine enough for any share, and still exact as a float.
 _WEIGHT_TOTAL = 2**40
-BATCH = 4  # see `_Batch`; it changes no result
+BATCH = 8  # see `_Batch`; it changes no result
 CONSIDERERS_PER_SEAT = 2  # eligible students who must consider a course, for each reserved seat
 
 

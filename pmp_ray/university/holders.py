@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Bools, Floats, Ints, ints, order_of_distinct
-from pmp_ray.market.build_rules import Catalogue
+from pmp_ray.market.catalogue import Catalogue, pair_keys
 from pmp_ray.market.priorities import Priorities
 
 
@@ -29,13 +29,27 @@ def seats_kept(
 
 
 def can_complete(
-    student: Ints, course: Ints, utility: Floats, catalogue: Catalogue, capacity: Ints
+    student: Ints, course: Ints, utility: Floats, catalogue: Catalogue, capacity: Ints, exempt: Ints
 ) -> Bools:
-    """For each preference, whether she accepts a section with seats in every part of its course."""
+    """For each preference, whether she accepts a section with seats in every part of its course.
+
+    The same must hold for each of its corequisites, unless she is `exempt`.
+    """
     in_full = catalogue.in_full()
     has_seats = (capacity > 0) & ((in_full.pool < 0) | (capacity[in_full.pool] > 0))
-    parts = pd.Series(in_full.part[course]).where(has_seats[course] & (utility > 0))
-    parts_on_offer = (
-        parts.groupby([student, in_full.family[course]]).transform("nunique").to_numpy()
-    )
-    return np.asarray(parts_on_offer == catalogue.n_parts()[course])
+    is_usable = has_seats[course] & (utility > 0)
+    family = in_full.family[course]
+    preferences = pd.DataFrame({"student": student, "course": course}).reset_index(names="row")
+    needs = preferences.merge(pd.DataFrame(catalogue.corequisites, columns=["course", "family"]))
+    needed = pair_keys(ints(needs["student"]), ints(needs["family"]))
+    is_exempt = np.isin(needed, pair_keys(*exempt.T))
+    while True:
+        parts = pd.Series(in_full.part[course]).where(is_usable)
+        parts_on_offer = parts.groupby([student, family]).transform("nunique").to_numpy()
+        is_complete: Bools = parts_on_offer == catalogue.n_parts()[course]
+        is_met = is_exempt | np.isin(needed, pair_keys(student, family)[is_complete])
+        blocked = needs["row"].to_numpy()[~is_met]
+        if not is_usable[blocked].any():
+            is_complete[blocked] = False
+            return is_complete
+        is_usable[blocked] = False

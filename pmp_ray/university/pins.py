@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Floats, Ints, ints
+from pmp_ray.market.catalogue import Wishes
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.university.planner import NO_SECTION, Planner, schedules_of
 from pmp_ray.university.term import Term
@@ -16,7 +17,7 @@ def net_of_pins(term: Term, max_courses: int) -> Term:
     """The term without its pinned seats.
 
     They come off capacities and students' limits, and a student cannot ask for what her pins rule
-    out.
+    out. They also count as corequisites, and bring her pair adjustments into force.
     """
     if not len(term.pinned):
         return term
@@ -30,6 +31,11 @@ def net_of_pins(term: Term, max_courses: int) -> Term:
     taken = np.bincount(term.pinned[:, 1], minlength=len(term.capacity))
     capacity = ints(term.capacity - taken)
     is_open = pins_in_the_way(term) == NO_SECTION
+    utility, wishes = _beside_pins(term)
+    if len(term.catalogue.corequisites):
+        pinned_courses = term.pinned.copy()
+        pinned_courses[:, 1] = term.catalogue.family[term.pinned[:, 1]]
+        wishes = wishes._replace(exempt=np.concatenate([wishes.exempt, pinned_courses]))
     min_capacity = term.min_capacity
     if len(min_capacity):
         # A section in which someone is pinned runs, however few join her.
@@ -41,9 +47,9 @@ def net_of_pins(term: Term, max_courses: int) -> Term:
         reservations=less_seats_taken(term.reservations, term.pinned).within(capacity),
         student=term.student[is_open],
         offering=term.offering[is_open],
-        utility=_beside_pins(term)[is_open],
+        utility=utility[is_open],
         was_held=None if term.was_held is None else term.was_held[is_open],
-        wishes=term.wishes._replace(max_credits=credits),
+        wishes=wishes._replace(max_credits=credits),
         min_capacity=min_capacity,
     )
 
@@ -70,21 +76,42 @@ def pins_in_the_way(term: Term) -> Ints:
     return in_the_way
 
 
-def _beside_pins(term: Term) -> Floats:
-    """Her utilities, with each adjustment for a pinned course added to the other of its pair."""
-    utility = term.utility.copy()
+def _beside_pins(term: Term) -> tuple[Floats, Wishes]:
+    """Her utilities and wishes, with each adjustment for a pinned course on the other of its pair.
+
+    It is added to that section's utility. But where this would take off her list a section that
+    could still help her, it stays an adjustment: one of the section with itself.
+    """
+    utility, wishes = term.utility.copy(), term.wishes
     pinned = set(map(tuple, term.pinned.tolist()))
     extra: dict[tuple[int, int], float] = {}
-    for (student, *pair), value in zip(
-        term.wishes.pairs.tolist(), term.wishes.adjustment, strict=True
-    ):
+    # The (student, section) pairs that can be worth taking at a loss.
+    may_help = set(map(tuple, wishes.required.tolist()))
+    for (student, *pair), value in zip(wishes.pairs.tolist(), wishes.adjustment, strict=True):
         for one, other in pair, pair[::-1]:
             if (student, one) in pinned:
                 extra[student, other] = extra.get((student, other), 0.0) + value
+            elif value > 0:
+                may_help.add((student, other))
+    is_corequisite = np.isin(term.catalogue.family, term.catalogue.corequisites[:, 1])
+    goes_with_others = is_corequisite | (term.catalogue.n_parts() > 1)
     is_adjusted = np.isin(term.student, [student for student, _ in extra])
+    pairs, losses = [], []
     for row in np.flatnonzero(is_adjusted & (utility > 0)):
-        utility[row] += extra.get((term.student[row], term.offering[row]), 0.0)
-    return utility
+        student, section = int(term.student[row]), int(term.offering[row])
+        adjustment = extra.get((student, section), 0.0)
+        could_help = goes_with_others[section] or (student, section) in may_help
+        if term.was_held is not None and term.was_held[row]:
+            could_help |= utility[row] + adjustment == 0  # she keeps a seat that costs her nothing
+        if utility[row] + adjustment <= 0 and could_help:
+            pairs.append((student, section, section))
+            losses.append(adjustment)
+        else:
+            utility[row] += adjustment
+    return utility, wishes._replace(
+        pairs=np.concatenate([wishes.pairs, ints(pairs).reshape(-1, 3)]),
+        adjustment=np.append(wishes.adjustment, losses),
+    )
 
 
 def less_seats_taken(reservations: Reservations, seats: Ints) -> Reservations:

@@ -1,14 +1,16 @@
 """Schedules outside the market, one seat at a time: pinned seats, and those that `fill` gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import product
 
 from pmp_ray.arrays import group_by
-from pmp_ray.market.build_rules import NO_POOL
+from pmp_ray.market.catalogue import NO_POOL
 from pmp_ray.university.term import Term
 
 NO_SECTION = -1
+# It gives those of a part's sections that may be used, in the order to try them.
+Offered = Callable[[list[int]], list[int]]
 
 
 class Planner:
@@ -26,6 +28,10 @@ class Planner:
         self._start, self._order = group_by(catalogue.family, max(self.family) + 1)
         self._conflicts = set(map(frozenset, catalogue.conflicts.tolist()))
         self._unlinked = set(map(frozenset, catalogue.unlinked.tolist()))
+        self._exempt = set(map(tuple, term.wishes.exempt.tolist()))
+        self._needs: dict[int, list[int]] = {}
+        for section, family in catalogue.corequisites.tolist():
+            self._needs.setdefault(section, []).append(family)
         self.why_not_both = cache(self._why_not_both)
         self.parts = cache(self._parts)
 
@@ -77,30 +83,39 @@ class Planner:
         """The credits of a schedule."""
         return float(sum(self.credits[section] for section in schedule))
 
-    def complete(
-        self,
-        schedule: list[int],
-        family: int,
-        credits: float,
-        offered: Callable[[list[int]], list[int]],
-    ) -> list[int] | None:
-        """Her schedule with a section for each part of the course that it lacks, if any fit.
+    def needs(self, student: int, section: int) -> list[int]:
+        """The section's corequisites, but for those that she has completed."""
+        families = self._needs.get(section, [])
+        return [family for family in families if (student, family) not in self._exempt]
 
-        `offered` gives those of a part's sections that may be used, in the order to try them.
+    def lacking(self, student: int, schedule: Sequence[int], sections: Sequence[int]) -> list[int]:
+        """The corequisites that these sections need, and that her schedule does not have."""
+        held = {self.family[section] for section in schedule}
+        needed = {family for section in sections for family in self.needs(student, section)}
+        return sorted(needed - held)
+
+    def complete(
+        self, schedule: list[int], family: int, credits: float, offered: Offered
+    ) -> list[int] | None:
+        """The first of the `completions`, if there is any."""
+        return next(self.completions(schedule, family, credits, offered), None)
+
+    def completions(
+        self, schedule: list[int], family: int, credits: float, offered: Offered
+    ) -> Iterator[list[int]]:
+        """Each way to give her schedule a section for each part of the course that it lacks.
+
         `credits` is the most that the whole schedule may have.
         """
-        missing = [sections for sections in self.parts(family) if not set(sections) & set(schedule)]
         if self.weight(schedule) > credits:
-            return None
+            return
+        missing = [sections for sections in self.parts(family) if not set(sections) & set(schedule)]
         if not missing:
-            return schedule
+            yield schedule
+            return
         for section in offered(min(missing, key=len)):
-            if self.in_the_way(schedule, section) != NO_SECTION:
-                continue
-            completed = self.complete([*schedule, section], family, credits, offered)
-            if completed:
-                return completed
-        return None
+            if self.in_the_way(schedule, section) == NO_SECTION:
+                yield from self.completions([*schedule, section], family, credits, offered)
 
 
 def schedules_of(seats: Sequence[Sequence[int]], n_sections: int) -> dict[int, list[int]]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints
-from pmp_ray.market.build_rules import NO_NUMBERS, NO_PAIRS, Catalogue, Wishes, with_rules
+from pmp_ray.market.build_rules import with_rules
+from pmp_ray.market.catalogue import NO_NUMBERS, NO_PAIRS, Catalogue, Wishes
 from pmp_ray.market.market import Market, build_market
 from pmp_ray.market.priorities import (
     Priorities,
@@ -19,6 +20,7 @@ from pmp_ray.market.reservations import Reservations
 from pmp_ray.market.rules import SHARED
 from pmp_ray.market.sections import offering_name
 from pmp_ray.randomness import Seed
+from pmp_ray.university.eligibility import Eligibility
 from pmp_ray.university.holders import can_complete, seats_kept
 from pmp_ray.university.university import fingerprint, limits_or
 
@@ -56,6 +58,8 @@ class Term:
     seniority: Ints | None = None
     # In a later round, of each preference: whether the earlier round gave her that seat.
     was_held: Bools | None = None
+    # If some sections have conditions. Her preferences for those that she fails have no utility.
+    eligibility: Eligibility | None = None
 
     @cached_property
     def offering_names(self) -> list[str]:
@@ -78,6 +82,21 @@ class Term:
     def lists_nothing(self, n_stated: int | None = None) -> Bools:
         """Which students have no row among the preferences, or among the first `n_stated`."""
         return np.isin(np.arange(len(self.students)), self.student[:n_stated], invert=True)
+
+    @property
+    def is_listed(self) -> Bools:
+        """For each preference, whether she asks for it, eligible or not."""
+        is_listed: Bools = self.utility > 0
+        if self.eligibility is not None:
+            stated = self.eligibility.stated_utility
+            is_listed[: len(stated)] = stated > 0
+        return is_listed
+
+    def may_take(self, student: Any, offering: Any) -> Bools:
+        """Whether each student meets the conditions of her section."""
+        if self.eligibility is None:
+            return np.ones(np.broadcast(student, offering).shape, np.bool_)
+        return self.eligibility.allows(student, offering)
 
     def priorities(self, structure: str) -> Priorities:
         """Those of the term's own table if it has one, and else this structure."""
@@ -102,7 +121,12 @@ class Term:
         is_kept = None
         if self.was_held is not None:
             is_held = self.was_held & can_complete(
-                self.student, self.offering, self.utility, self.catalogue, self.capacity
+                self.student,
+                self.offering,
+                self.utility,
+                self.catalogue,
+                self.capacity,
+                self.wishes.exempt,
             )
             luck = seed.order(len(self.students))
             pool = self.catalogue.in_full().pool
@@ -138,13 +162,16 @@ class Term:
         The optional arrays, such as pins and minimums, count only if they are not empty. So a term
         that does not use one has the same hash whether or not the format knows of it.
         """
-        catalogue, optional_catalogue = self.catalogue[:5], self.catalogue[5:]
+        catalogue, optional_catalogue = self.catalogue[:5], self.catalogue[5:9]
         parts: list[Any] = [self.students, self.offerings, self.years, self.max_courses]
         parts += [self.capacity, self.offering_department, self.reservations, self.student]
-        parts += [self.offering, self.utility, *catalogue, self.wishes]
+        parts += [self.offering, self.utility, *catalogue, *self.wishes[:4]]
         parts += [self.own_priorities, self.own_priority_numbers]
         optional = [*optional_catalogue, self.pinned, self.min_capacity, self.min_courses]
+        optional += [self.catalogue.corequisites, self.wishes.exempt]
         for place, array in enumerate(optional):
             if len(array):
                 parts += [place, array]
+        if self.eligibility is not None:
+            parts += [self.eligibility.rule, self.eligibility.admits]
         return fingerprint(parts)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import floats, ints
-from pmp_ray.market.build_rules import no_rules
+from pmp_ray.market.catalogue import no_rules
 from pmp_ray.university.term import Term
 from pmp_ray.university.university import University
 

@@ -72,6 +72,19 @@ def test_a_damaged_kernel_cache_is_made_again(tmp_path):
     assert code.stat().st_size > 0
 
 
+def test_a_cache_that_names_a_class_which_is_gone_is_made_again(tmp_path):
+    (tmp_path / "first.py").write_text(
+        "from pmp_ray.jit.decorators import kernel\n@kernel\ndef f(pair): return pair[0]\n"
+    )
+    env = {**os.environ, "PMP_RAY_CACHE_DIR": str(tmp_path / "cache")}
+    for name in "Before", "AfterAnUpgrade":
+        (tmp_path / "pairs.py").write_text(
+            f"import collections\n{name} = collections.namedtuple('{name}', 'a b')\n"
+        )
+        code = f"import first, pairs; print(first.f.dispatcher(pairs.{name}(7, 8)))"
+        assert python(code, cwd=tmp_path, env=env) == "7\n"
+
+
 @pytest.mark.parametrize("is_any_writable", [True, False])
 def test_an_unwritable_cache_is_done_without_and_never_goes_stale(tmp_path, is_any_writable):
     header = "from pmp_ray.jit.decorators import inlined, kernel\n"

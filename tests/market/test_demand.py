@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from pmp_ray.jit.decorators import kernel
 from pmp_ray.market import demand
-from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.knapsack import new_search
+from pmp_ray.market.rules import NO_ENTRY
 from tests.plain import Plain, markets
 from tests.plain_rules import ruled_markets, whole_markets
 

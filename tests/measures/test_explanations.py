@@ -5,6 +5,8 @@ from hypothesis import given
 
 from pmp_ray.measures.explanations import KEPT_OUT, explain
 from pmp_ray.measures.waitlists import waiting_entries
+from pmp_ray.mechanisms.registry import mechanism
+from pmp_ray.term.turned_away import queues_of
 from tests import reference
 from tests.mechanisms.test_pseudo_market import PRICING
 from tests.mechanisms.test_queues import run
@@ -21,24 +23,31 @@ def sections_of(plain, student, family):
 def test_every_missing_course_has_one_reason_that_meets_its_definition(name, plain):
     allocation = run(name, plain)
     equilibrium, entries, own = allocation.equilibrium, allocation.market.entries, held(allocation)
-    found, told = explain(allocation), []
+    found, told = explain(allocation, queues_of(allocation, plain.lottery(), mechanism(name))), []
     for entry, reason, cause in zip(found.entry, found.reason, found.cause, strict=True):
         student, family = entries.student[entry], plain.family[entries.course[entry]]
         told.append((student, family))
         mine, sections = own[student], sections_of(plain, student, family)
         offered = {s for s in sections if all(plain.capacity[c] for c in plain.with_pools([s]))}
         price, budget = [0 if course in mine else 1 for course in plain.courses], 0
-        if equilibrium is not None:
+        has_moved = student in entries.student[allocation.second_step]
+        if equilibrium is not None and not has_moved:
             price = reference.prices(plain, student, PRICING[name], equilibrium.parameter)
             budget = equilibrium.budget[student]
         worth = {c: plain.value(student, {c}) for c in sections}
         # Of a course that she has, only the sections that she values above her own count.
         hers = {plain.part[c]: worth[c] for c in sections & mine}
-        freed = {c for c in offered if worth[c] > hers.get(plain.part[c], 0)}
-        free = [sum(price[own] for own in plain.with_pools([c])) for c in plain.courses]
-        free = [0 if c in freed or not plain.sections([c]) else free[c] for c in plain.courses]
-        best = plain.best(student, price=free, budget=budget)
-        would_take = plain.value(student, best) > plain.value(student, mine) + 1e-7
+        asked = {c for c in offered if not hers or worth[c] > hers[plain.part[c]]}
+        with_seats = [c for c in plain.courses if plain.capacity[c]]
+        would_take = any(
+            asked & schedule
+            and plain.value(student, schedule) > plain.value(student, mine) + 1e-7
+            and sum(
+                price[c] for c in plain.with_pools(set(plain.sections(schedule)) - (offered - mine))
+            )
+            <= budget
+            for schedule in plain.schedules(student, with_seats)
+        )
         assert would_take == (reason in KEPT_OUT)
 
         seat = entries.course[cause]
@@ -48,9 +57,12 @@ def test_every_missing_course_has_one_reason_that_meets_its_definition(name, pla
         added = [s for s in plain.schedules(student, mine | plain.with_pools(offered)) if s > mine]
         holds = {
             "below_cutoff": is_outranked,
-            "over_budget": equilibrium and price[seat] > 0 and not (is_outranked and is_full),
+            "over_budget": equilibrium
+            and allocation.prices[cause] > 0
+            and not (is_outranked and is_full),
             "reserved": not is_full and any(r.course == seat for r in plain.reservations),
-            "full": not equilibrium and (is_full or name == "da_stb"),
+            "full": is_full and (has_moved or not equilibrium),
+            "not_given": not is_full and name == "da_stb",
             "no_seats": entries.course[entry] not in offered,
             "other_section": sections & mine,
             "clash": seat in mine and not added,

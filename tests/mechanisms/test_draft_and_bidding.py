@@ -108,3 +108,14 @@ def test_priority_comes_before_points_and_the_loser_is_told_why():
     term = allocate_term(students, courses, wishes, mechanism="bidding")
     assert set(term.allocation.query("course == 'A'").student) == {"Keen", "Senior"}
     assert "then bid" in term.explanations.to_csv()
+
+
+@given(markets(students=14, structures=("none",)))
+def test_with_sincere_bids_and_no_priorities_the_two_published_rules_agree(plain):
+    number = plain.lottery().number
+    bid = {
+        (student, course): (round(utility / sum(hers.values()), 12), number[student])
+        for student, hers in enumerate(plain.utility)
+        for course, utility in hers.items()
+    }
+    assert held(run("bidding", plain)) == reference.bids_in_one_list(plain, bid)

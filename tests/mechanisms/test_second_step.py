@@ -11,7 +11,9 @@ from hypothesis import given
 
 from pmp_ray import allocate_term
 from pmp_ray.audit import audit
+from pmp_ray.errors import RunError
 from pmp_ray.mechanisms.pseudo_market import exact
+from pmp_ray.mechanisms.pseudo_market import mechanism as market_mechanism
 from pmp_ray.mechanisms.pseudo_market.limits import SearchLimits
 from pmp_ray.mechanisms.registry import mechanism
 from tests import reference
@@ -43,9 +45,10 @@ def test_improving_ties_leaves_nobody_worse_off_and_passes_the_audit(name, plain
     assert audit(after, plain.lottery(), mechanism(name)).findings == []
 
 
+@pytest.mark.parametrize("name", ["da_stb", "pmp"])
 @given(markets(ties=True, limit=1, reserves=False, students=6, courses=4))
-def test_with_one_course_each_no_stable_allocation_seats_more_and_harms_nobody(plain):
-    own = held(run("da_stb", plain))
+def test_with_one_course_each_no_stable_allocation_seats_more_and_harms_nobody(name, plain):
+    own = held(run(name, plain))
     assert reference.violations(plain, own) == set()
     utility = [plain.value(student, own[student]) for student in plain.students]
     as_good = [
@@ -113,3 +116,38 @@ def test_one_cohort_that_wants_the_same_courses_clears_exactly():
     plain = Plain([dict(enumerate(own)) for own in utility], [20] * 12, [3] * 90)
     allocation = run("pmp", plain)
     assert (allocation.equilibrium.exact, allocation.share.sum()) == (True, 12 * 20)
+
+
+def projects(seed, n_students=120, n_projects=12):
+    """One project each, rated in two grades. Each project ranks the students for itself."""
+    rng = np.random.default_rng(seed)
+    appeal = rng.lognormal(0, 0.8, n_projects)
+    utility = [
+        dict(
+            zip(rng.choice(n_projects, 4, False, appeal / appeal.sum()), [2, 2, 1, 1], strict=True)
+        )
+        for _ in range(n_students)
+    ]
+    tables = {
+        "students": pd.DataFrame({"student": range(n_students), "max_courses": 1}),
+        "courses": pd.DataFrame(
+            {"course": range(n_projects), "capacity": n_students // n_projects}
+        ),
+        "preferences": pd.DataFrame(
+            {"student": student, "course": project, "utility": rating}
+            for student, ratings in enumerate(utility)
+            for project, rating in ratings.items()
+        ),
+    }
+    pairs = tables["preferences"][["student", "course"]]
+    return tables | {"priorities": pairs.assign(priority=rng.random(len(pairs)))}
+
+
+def test_a_market_closes_the_chains_that_its_prices_left_and_the_audit_insists(monkeypatch):
+    terms = (allocate_term(**projects(seed)) for seed in range(20))
+    seed, term = next((seed, term) for seed, term in enumerate(terms) if "how" in term.allocation)
+    assert (term.summary["exact"], term.summary["priority_violation_pct"]) == (True, 0)
+    assert any("make way for others" in note for note in term.caveats)
+    monkeypatch.setattr(market_mechanism, "close_chains", lambda allocation, lottery: allocation)
+    with pytest.raises(RunError, match="one could free a seat in it"):
+        allocate_term(**projects(seed))

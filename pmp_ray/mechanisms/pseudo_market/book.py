@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints
-from pmp_ray.jit.decorators import callee, inlined, kernel
-from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.jit.decorators import inlined, kernel
+from pmp_ray.market.demand import best_schedule, better_schedule, has_slow_searches
 from pmp_ray.market.knapsack import Search, new_search
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.prices import PriceRule, clearing_error
-from pmp_ray.market.rules import Rules
+from pmp_ray.market.ruled_search import score_of
+from pmp_ray.market.rules import NO_ENTRY, Rules
 
 # The pace with which each course starts; `thresholds.py` adapts it. It is tuning: 1 would go all
 # the way to the clearing price, and less gives up speed to overshoot less.
@@ -79,14 +80,17 @@ def error_of(market: Market, book: Book) -> float:
     return clearing_error(book.enrolled, market.capacity, book.parameter)
 
 
-def set_prices(market: Market, book: Book, parameter: Floats) -> None:
-    """Move every course's parameter at once, and update only the students whom that touches."""
-    _set_prices(market.entries, market.rules, book, parameter)
+def set_prices(market: Market, book: Book, parameter: Floats, asks_all: bool = True) -> None:
+    """Move every course's parameter at once, and update only the students whom that touches.
+
+    Unless it `asks_all`, those with slow searches stay `stale` until a call that does.
+    """
+    _set_prices(market.entries, market.rules, book, parameter, asks_all)
 
 
 def set_budgets(market: Market, book: Book, budget: Floats) -> None:
     """Change some budgets, and update those students."""
-    book.stale[:] = book.budget != budget
+    book.stale[book.budget != budget] = True
     book.budget[:] = budget
     set_prices(market, book, book.parameter)
 
@@ -98,7 +102,9 @@ def recompute(market: Market, book: Book) -> None:
 
 
 @kernel
-def _set_prices(entries: Entries, rules: Rules | None, book: Book, parameter: Floats) -> None:
+def _set_prices(
+    entries: Entries, rules: Rules | None, book: Book, parameter: Floats, asks_all: bool
+) -> None:
     """Copy `parameter` into the book, and refresh each student who is or becomes stale."""
     for course in range(len(parameter)):
         if parameter[course] != book.parameter[course]:
@@ -108,7 +114,7 @@ def _set_prices(entries: Entries, rules: Rules | None, book: Book, parameter: Fl
                 if reprice(entries, book, entry, parameter[course]):
                     book.stale[entries.student[entry]] = True
     for student in range(len(book.stale)):
-        if book.stale[student]:
+        if book.stale[student] and (asks_all or not has_slow_searches(rules, book.search, student)):
             book.stale[student] = False
             refresh(entries, rules, book, student)
 
@@ -144,15 +150,39 @@ def spending(entries: Entries, book: Book, student: int) -> float:
     return cost
 
 
-@callee
+@inlined
 def refresh(entries: Entries, rules: Rules | None, book: Book, student: int) -> None:
     """Give her the best schedule at the book's prices. Changes `held`, `score` and `enrolled`."""
-    book.score[student], size = best_schedule(
-        entries, rules, book.search, book.price, student, book.budget[student], without=NO_ENTRY
-    )
+    search, budget = book.search, book.budget[student]
+    if rules is None:
+        book.score[student], size = best_schedule(
+            entries, rules, search, book.price, student, budget, without=NO_ENTRY
+        )
+    else:
+        # A schedule that she can still afford gives the search a score to beat from the start.
+        kept_score = _score_if_affordable(entries, rules, book, student)
+        to_beat = max(kept_score, 0.0)
+        score, size = better_schedule(
+            entries, rules, search, book.price, student, budget, to_beat, NO_ENTRY, False
+        )
+        book.score[student] = score if size else to_beat
+        if size == 0 and kept_score > 0:
+            return
     for entry in range(entries.start[student], entries.start[student + 1]):
         book.enrolled[entries.course[entry]] -= book.held[entry]
         book.held[entry] = False
     for entry in book.search.chosen[:size]:
         book.enrolled[entries.course[entry]] += 1
         book.held[entry] = True
+
+
+@inlined
+def _score_if_affordable(entries: Entries, rules: Rules, book: Book, student: int) -> float:
+    """The score of the schedule that she holds, or 0 if she cannot pay for it."""
+    schedule, size, cost = book.search.chosen, 0, 0.0
+    for position in range(entries.start[student], entries.start[student + 1]):
+        entry = rules.order[position]
+        if book.held[entry]:
+            schedule[size], size = entry, size + 1
+            cost += book.price[entry]
+    return score_of(entries, rules, schedule[:size]) if cost <= book.budget[student] else 0.0

@@ -10,9 +10,9 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, Longs, group_by, ints
 from pmp_ray.jit.decorators import callee, inlined, kernel
-from pmp_ray.market.demand import NO_ENTRY, best_schedule
+from pmp_ray.market.demand import best_schedule
 from pmp_ray.market.market import Entries, Market
-from pmp_ray.market.rules import Rules
+from pmp_ray.market.rules import NO_ENTRY, Rules
 from pmp_ray.mechanisms.pseudo_market.book import Book, spending
 
 # A budget keeps this far from any at which demand changes, so that rounding cannot change it.
@@ -130,7 +130,7 @@ def _list(
     for student in students:
         drawn_budget, first = book.budget[student], count
         least, most = max(drawn_budget - shift, 1.0), min(drawn_budget + shift, top_budget)
-        has_favourite = book.score[student] == book.favourite_score[student]
+        has_favourite = book.score[student] >= book.favourite_score[student]
         if has_favourite and spending(entries, book, student) < least:
             continue
         is_above_drawn = True

@@ -6,8 +6,8 @@ import numpy as np
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, owners
 from pmp_ray.jit.decorators import inlined, kernel
-from pmp_ray.market.demand import NO_ENTRY
 from pmp_ray.market.market import Entries, Market
+from pmp_ray.market.rules import NO_ENTRY
 from pmp_ray.mechanisms.pseudo_market.book import Book
 from pmp_ray.mechanisms.pseudo_market.budget_options import BudgetOptions
 

@@ -134,7 +134,7 @@ class _ExactSolver:
                 self._settle(self.budgets.drawn, limits.cost_of_seat_over)
                 if self._is_over or self._effort > most_effort:
                     return
-            set_prices(market, book, parameter)
+            set_prices(market, book, parameter, asks_all=turn == limits.joint_rounds)
 
     def _alternate(self) -> None:
         """Let budgets remove what error they can, and move single prices to remove the rest.

@@ -1,11 +1,10 @@
 """The second stage's problem as an integer program, for HiGHS."""
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from pmp_ray.arrays import Bools, owners
-from pmp_ray.errors import RunError
+from pmp_ray.arrays import Bools, floats, owners
+from pmp_ray.market.highs import Program, run_highs
 from pmp_ray.mechanisms.pseudo_market.budget_problem import BudgetProblem
 
 # A limit on a count, never on time, so that the answer does not depend on the machine's speed.
@@ -46,43 +45,19 @@ def optimise_budget_options(problem: BudgetProblem, start: Bools, over_cost: int
         [[seats, -slack, slack], [one_each, None, None], [not_both, None, None]], format="csc"
     )
 
-    program = highspy.HighsLp()
-    program.num_row_, program.num_col_ = matrix.shape
     move_cost = ~problem.unmoved * ALL_MOVES_COST / n_choosers
-    program.col_cost_ = np.concatenate([move_cost, np.full(n_courses, over_cost), problem.priced])
-    program.col_lower_ = np.zeros(matrix.shape[1])
-    program.col_upper_ = np.concatenate([np.ones(n_options), np.full(2 * n_courses, np.inf)])
-    program.row_lower_ = np.concatenate([room, np.ones(n_choosers), np.zeros(len(pairs))])
-    program.row_upper_ = np.concatenate([room, np.ones(n_choosers + len(pairs))])
-    program.a_matrix_.start_ = matrix.indptr
-    program.a_matrix_.index_ = matrix.indices
-    program.a_matrix_.value_ = matrix.data
-    kinds = highspy.HighsVarType
-    program.integrality_ = [kinds.kInteger] * n_options + [kinds.kContinuous] * (2 * n_courses)
-
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("threads", 1)
-    solver.setOptionValue("mip_abs_gap", GAP)
-    solver.setOptionValue("mip_max_nodes", MOST_NODES)
-    solver.passModel(program)
-    excess = seats @ start - room
-    start_solution = highspy.HighsSolution()
-    start_solution.col_value = np.concatenate(
-        [start, np.maximum(excess, 0), np.maximum(-excess, 0)]
+    program = Program(
+        cost=np.concatenate([move_cost, np.full(n_courses, over_cost), problem.priced]),
+        upper=np.concatenate([np.ones(n_options), np.full(2 * n_courses, np.inf)]),
+        matrix=matrix,
+        row_lower=np.concatenate([room, np.ones(n_choosers), np.zeros(len(pairs))]),
+        row_upper=np.concatenate([room, np.ones(n_choosers + len(pairs))]),
+        n_whole=n_options,
     )
-    solver.setSolution(start_solution)
-    # HiGHS keeps the threads of its first run, and refuses a later one that wants another number.
-    # So neither a notebook's runs nor ours may leave theirs behind.
-    highspy.Highs.resetGlobalScheduler(True)
-    status = solver.run()
-    highspy.Highs.resetGlobalScheduler(True)
-    if status == highspy.HighsStatus.kError:
-        raise RunError(
-            f"HiGHS {solver.version()} failed on the budget stage, so this result could differ "
-            "from another run's. Try again in a fresh Python, or reinstall highspy."
-        )
-    solution = solver.getSolution()
+    excess = seats @ start - room
+    at_start = np.concatenate([start, np.maximum(excess, 0), np.maximum(-excess, 0)])
+    limits = {"mip_abs_gap": GAP, "mip_max_nodes": MOST_NODES}
+    solution = run_highs(program, limits, floats(at_start)).getSolution()
     if not solution.value_valid:
         return start
     taken: Bools = np.round(solution.col_value[:n_options]) == 1  # whole only up to a tolerance

@@ -12,6 +12,7 @@ from pmp_ray.market.market import Market
 from pmp_ray.market.prices import PriceRule, Pricing
 from pmp_ray.mechanisms.pseudo_market.book import error_of, open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_stage import BudgetStage
+from pmp_ray.mechanisms.pseudo_market.closing_chains import close_chains
 from pmp_ray.mechanisms.pseudo_market.exact import solve_exactly
 from pmp_ray.mechanisms.pseudo_market.paper import solve_as_in_paper
 from pmp_ray.mechanisms.pseudo_market.ties import MovableTies, could_ease
@@ -59,6 +60,7 @@ def pseudo_market(
        here they are evenly spaced, in a uniformly random order.
     3. A solver looks for prices that meet Definition 4. The exact one may also move each budget by
        up to `options.max_budget_shift`. If it finds none, the empty seats are then offered.
+    4. Under `ties=improve`, indifferent students then make way for others where they still can.
 
     With `pricing="cutoff"` this is PMP. The other rules give A-CEEI, plain or kludgy.
     The search starts from any `opening_prices`: parameters near which an equilibrium is expected.
@@ -78,8 +80,8 @@ def pseudo_market(
             allocation = eased
     assert allocation.equilibrium is not None
     if options.solver == "exact" and not allocation.equilibrium.exact:
-        return offer_empty_seats(allocation, lottery, market.entries.priority)
-    return allocation
+        allocation = offer_empty_seats(allocation, lottery, market.entries.priority)
+    return close_chains(allocation, lottery) if improves else allocation
 
 
 def _solve(

@@ -3,6 +3,8 @@
 Each student demands a course up to a *threshold* on its parameter: the one at which her price is
 the most that she would pay. With q seats, any parameter between the q-th and the (q + 1)-th highest
 threshold clears it, as in a uniform-price auction.
+
+A student with slow searches is not asked for thresholds, and for her demand only at the end.
 """
 
 from typing import NamedTuple
@@ -11,10 +13,10 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.jit.decorators import callee, inlined, kernel
-from pmp_ray.market.demand import best_schedule, highest_price
+from pmp_ray.market.demand import best_schedule, gave_up, has_slow_searches, highest_price
 from pmp_ray.market.market import Entries, Market
 from pmp_ray.market.rules import Rules
-from pmp_ray.mechanisms.pseudo_market.book import Book, refresh, reprice, spending
+from pmp_ray.mechanisms.pseudo_market.book import Book, refresh, reprice, set_prices, spending
 
 # The least by which a parameter passes a threshold: far above rounding, far below a budget step.
 MARGIN = 1e-8
@@ -46,6 +48,7 @@ def clear_courses(market: Market, book: Book, courses: Ints, step: Step) -> None
     longest = int(np.diff(market.entries.course_start).max(initial=0)) + 1
     scratch = _Scratch(np.empty(longest), np.empty(longest))
     _visit(market.entries, market.rules, book, courses, step, scratch)
+    set_prices(market, book, book.parameter)
 
 
 @kernel
@@ -87,7 +90,11 @@ def _visit(
             # After a fall, one whose threshold is still below the parameter need not be asked.
             stays_out = not book.held[entry] and scratch.threshold[place] < parameter - MARGIN
             if reprice(entries, book, entry, parameter) and not stays_out:
-                refresh(entries, rules, book, entries.student[entry])
+                student = entries.student[entry]
+                if has_slow_searches(rules, book.search, student):
+                    book.stale[student] = True
+                else:
+                    refresh(entries, rules, book, student)
 
 
 @inlined
@@ -137,13 +144,14 @@ def _range_above(
         # the lowest thresholds found so far, her own is not needed.
         price = book.price[entry] + max(budget - spending(entries, book, student), 0.0)
         if n_kept <= leaving or _parameter_at(book, entry, price) < scratch.nearest[leaving]:
-            score_without, _ = best_schedule(
-                entries, rules, book.search, book.price, student, budget, without=entry
-            )
-            offer = highest_price(
-                entries, rules, book.search, book.price, entry, budget, score_without, at_least=0.0
-            )
-            price = max(price, offer)
+            if not has_slow_searches(rules, book.search, student):
+                score_without, _ = best_schedule(
+                    entries, rules, book.search, book.price, student, budget, without=entry
+                )
+                offer = highest_price(
+                    entries, rules, book.search, book.price, entry, budget, score_without, price
+                )
+                price = max(price, offer)
             n_kept = _insert(
                 scratch.nearest, n_kept, leaving + 1, _parameter_at(book, entry, price)
             )
@@ -172,7 +180,9 @@ def _range_below(
         end, n_kept = _end_of_level(book, course_entries, first), 0
         for place in range(first, end):
             entry = course_entries[place]
-            if book.held[entry] or book.price[entry] == 0:
+            student = entries.student[entry]
+            is_asked = not has_slow_searches(rules, book.search, student)
+            if book.held[entry] or book.price[entry] == 0 or not is_asked:
                 continue
             # Once enough takers are known, only one who would outbid the last is of interest.
             least = (
@@ -180,7 +190,6 @@ def _range_below(
                 if n_kept > empty
                 else 0.0
             )
-            student = entries.student[entry]
             budget, score_without = book.budget[student], book.score[student]
             price = highest_price(
                 entries,
@@ -192,9 +201,11 @@ def _range_below(
                 score_without,
                 at_least=least,
             )
-            scratch.threshold[place] = _parameter_at(book, entry, max(price, least))
+            threshold = _parameter_at(book, entry, max(price, least))
+            if not gave_up(rules, book.search):
+                scratch.threshold[place] = threshold
             if price >= 0:
-                n_kept = _insert(scratch.nearest, n_kept, empty + 1, -scratch.threshold[place])
+                n_kept = _insert(scratch.nearest, n_kept, empty + 1, -threshold)
         if n_kept > empty:
             top = _parameter_at(book, course_entries[first], book.unaffordable)
             return -scratch.nearest[empty], -scratch.nearest[empty - 1] if empty else top

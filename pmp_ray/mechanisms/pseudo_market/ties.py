@@ -29,7 +29,6 @@ class _Scores(NamedTuple):
     # Of each entry.
     if_held: Floats  # above any that the lottery could give
     otherwise: Floats  # in the lottery's order, and below her value
-    adjustments: Floats  # what `most_added` has beyond the score
     is_favoured: Bools  # whether it has `if_held` now
     at_most: Floats  # of each student: above her favourite's score, however ties are broken
 
@@ -47,15 +46,10 @@ class MovableTies:
         self._scores = _Scores(
             if_held=score + nudge,
             otherwise=score - nudge,
-            adjustments=rules.most_added - score,
             is_favoured=np.zeros(market.n_entries, np.bool_),
             at_most=np.zeros(market.n_students),
         )
-        self._rules = rules._replace(
-            most_added=rules.most_added.copy(),
-            order=rules.order.copy(),
-            position=rules.position.copy(),
-        )
+        self._rules = rules._replace(order=rules.order.copy(), position=rules.position.copy())
         entries = market.entries._replace(score=score.copy())
         self.market = replace(market, entries=entries, rules=self._rules)
 
@@ -130,7 +124,6 @@ def _favour_held(entries: Entries, rules: Rules, scores: _Scores, book: Book) ->
         for entry in her_entries:
             is_held = scores.is_favoured[entry] = book.held[entry]
             entries.score[entry] = scores.if_held[entry] if is_held else scores.otherwise[entry]
-            rules.most_added[entry] = entries.score[entry] + scores.adjustments[entry]
         _sort_parts(entries, rules, student)
         refresh(entries, rules, book, student)
         # Her favourite's score is now known only to within the ties, so a bound takes its place.
@@ -153,7 +146,7 @@ def _sort_parts(entries: Entries, rules: Rules, student: int) -> None:
             if (rules.family[previous_course], rules.part[previous_course]) != (
                 rules.family[course],
                 rules.part[course],
-            ) or (rules.most_added[previous_entry] >= rules.most_added[entry]):
+            ) or (entries.score[previous_entry] >= entries.score[entry]):
                 break
             rules.order[hole], rules.position[previous_entry] = previous_entry, hole
             hole -= 1
