@@ -2,28 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
-OF_KERNELS := tests/market tests/mechanisms tests/measures tests/audit tests/university
 
 # Without cached bytecode, every start of Ray or MLflow takes three times as long.
 unexport PYTHONDONTWRITEBYTECODE
 # The tests already fill every core, and numpy's idle threads would spin beside them.
-test bounds test-oldest soak test-hosts test-hosts-slow: export OMP_NUM_THREADS = 1
+test test-oldest soak test-hosts test-hosts-slow: export OMP_NUM_THREADS = 1
 
-.PHONY: sweep test bounds test-oldest test-hosts test-hosts-slow seaweedfs soak lint bytecode docs ui standin standin-fit ensemble ensemble-fit bench
+.PHONY: sweep test test-oldest test-hosts test-hosts-slow seaweedfs soak lint bytecode docs ui standin standin-fit ensemble ensemble-fit bench
 
 sweep: $(READY)
 	$(BIN)/python -m pmp_ray.sweep $(ARGS)
 
-# ALSO names a further target, to run beside the last step.
+# The kernels run as machine code that checks every index. `make test-hosts` runs them without.
+test: export NUMBA_BOUNDSCHECK = 1
 test: $(READY)
 	$(MAKE) --no-print-directory --jobs 3 warm-rules warm-plain lint bytecode
 	$(BIN)/pytest $(PARALLEL) $(ARGS)
-	$(MAKE) --no-print-directory --jobs 2 bounds $(ALSO)
-
-# The kernels' tests again, in machine code that checks every index.
-bounds: $(READY)
-	NUMBA_BOUNDSCHECK=1 $(MAKE) --no-print-directory --jobs 2 warm-rules warm-plain
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(PARALLEL) $(OF_KERNELS)
 
 warm-%: $(READY)
 	$(BIN)/python -m tests.warm_up $*

@@ -2,6 +2,7 @@
 
 python -m benchmarks.driver stores        four workers that really write: to a disk, or to S3
 python -m benchmarks.driver workers 64    so many that only wait and answer, each a Ray process
+python -m benchmarks.driver workers 100 4    the same, each with the load of 4 on the driver
 
 The driver is the real one, with its pool, its Ray and `tracking=means`. A seed takes 0.3 s.
 """
@@ -155,7 +156,7 @@ def stores(replay, n_workers=4):
                             collector.run(pool, works)
 
 
-def light_actor_class(pickled_result):
+def light_actor_class(pickled_result, seed_seconds):
     """An actor that imports nothing of pmp-ray's, so that hundreds fit on one machine."""
 
     class Worker:
@@ -181,7 +182,7 @@ def light_actor_class(pickled_result):
             if isinstance(jobs[0], int):  # from `wait_for_all`
                 time.sleep(2)
                 return pickle.dumps(([os.getpid()] * len(jobs), 2))
-            time.sleep(SEED_SECONDS * len(jobs))
+            time.sleep(seed_seconds * len(jobs))
             outcomes = [Reloaded() for _ in jobs]
             return pickle.dumps((outcomes, SEED_SECONDS))
 
@@ -192,17 +193,21 @@ def light_actor_class(pickled_result):
     return lambda: Worker
 
 
-def workers(replay, n_workers):
+def workers(replay, n_workers, load=1):
+    """Each process sends as many batches as `load` workers would, and of the same size."""
     pickled_result = pickle.dumps(replay.result._replace(files={}))
     os.environ["RAY_worker_register_timeout_seconds"] = "1200"  # noqa: SIM112
     with (
-        mock.patch("pmp_ray.workers.staff.actor_class", light_actor_class(pickled_result)),
+        mock.patch(
+            "pmp_ray.workers.staff.actor_class",
+            light_actor_class(pickled_result, SEED_SECONDS / load),
+        ),
         mock.patch("pmp_ray.workers.cluster.WORKERS_PER_CPU", n_workers),
         Cluster(ClusterOptions(workers=n_workers)) as cluster,
         cluster.pool(None) as pool,
     ):
         wait_for_all(pool, n_workers)
-        with replay.timed("Nothing written", "out", n_workers) as (collector, works):
+        with replay.timed("Nothing written", "out", n_workers * load) as (collector, works):
             outcomes = pool.map(run_and_write, works, family=lambda work: market_of(work.job))
             collector.take((work.job, outcome) for work, outcome in outcomes)
 
@@ -214,4 +219,4 @@ if __name__ == "__main__":
         if sys.argv[1] == "stores":
             stores(Replay())
         else:
-            workers(Replay(), int(sys.argv[2]))
+            workers(Replay(), *map(int, sys.argv[2:]))

@@ -202,8 +202,8 @@ def _time_seeds(engine, names, count):
     )
     reserves = optimal_reserves_here(engine, cell)
     for seed in range(count):
-        files, took = timed(run_to_files, recorder, Work(Job(cell, seed, names), reserves))
-        metrics = pa.ipc.open_file(files["metrics"]).read_pandas()
+        result, took = timed(run_to_files, recorder, Work(Job(cell, seed, names), reserves))
+        metrics = pa.ipc.open_file(result.files["metrics"]).read_pandas()
         yield took, metrics.query("mechanism == 'pmp' and metric == 'clearing_error'").value.item()
 
 

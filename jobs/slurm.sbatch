@@ -26,6 +26,7 @@ RAY_AUTH_TOKEN="$(python -c 'import secrets; print(secrets.token_hex(32))')"
 export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 export RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled RAY_GRAFANA_HOST=DISABLED
 head="$(scontrol show hostnames "$SLURM_JOB_NODELIST" | sed -n 1p):6379"
+head_failed="$(mktemp -u)"
 
 start_node() {
   local options=(--block --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=$((512 << 20)))
@@ -42,7 +43,8 @@ start_node() {
     echo "Ray's head failed on ${1%:*} (try $try of 3)." >&2
     sleep 5
   done
-  # The other nodes would wait for it for ever.
+  # The other nodes would wait for it for ever. The file is for a node that misses the signal.
+  touch "$2" || true
   scancel --signal=KILL "$SLURM_JOB_ID.$SLURM_STEP_ID"
 }
 export -f start_node
@@ -50,10 +52,15 @@ export -f start_node
 # Since Slurm 22.05, srun does not inherit --cpus-per-task, and a node's actors would share one core.
 # shellcheck disable=SC2016
 srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" \
-  --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'start_node "$0"' "$head" &
+  --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c 'start_node "$0" "$1"' "$head" "$head_failed" &
 nodes=$!
 # Ray holds nothing by then. Asked to stop in order, it would keep the nodes for half a minute.
-trap 'scancel --signal=KILL "$SLURM_JOB_ID.0" 2>/dev/null || true; wait' EXIT
+end_nodes() {
+  rm -f "$head_failed"
+  while scancel --signal=KILL "$SLURM_JOB_ID.0" 2>/dev/null && sleep 2 && kill -0 "$nodes" 2>/dev/null; do :; done
+  wait
+}
+trap end_nodes EXIT
 
 give_up() {
   echo "Error: Ray's head did not start on ${head%:*}: $1. Ray's own messages are above. Check that" \
@@ -64,7 +71,7 @@ give_up() {
 # The command starts once the head is up, and takes in the other nodes as they join.
 # Without a limit, `ray status` waits many minutes for a head that is not there.
 until sleep 5 && [[ "$(timeout 60 ray status --address="$head" 2>/dev/null)" == *CPU* ]]; do
-  kill -0 "$nodes" 2>/dev/null || give_up "every try failed"
+  if [ -e "$head_failed" ] || ! kill -0 "$nodes" 2>/dev/null; then give_up "every try failed"; fi
   [ "$SECONDS" -lt "$head_wait" ] || give_up "no answer within $head_wait s (PMP_RAY_HEAD_WAIT)"
 done
 python -m "pmp_ray.${command}" ray_address="$head" "$@"

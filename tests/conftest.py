@@ -73,6 +73,7 @@ def command(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
         for name_, value in ("handlers", []), ("propagate", True):
             monkeypatch.setattr(logging.getLogger("pmp_ray"), name_, value)
+        monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
         capsys.readouterr()
         with pytest.raises(SystemExit) as stop:
             main(name)

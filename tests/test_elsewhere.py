@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pmp_ray.studies.misreports import misreports
+from pmp_ray.studies.misreports import Misreport, misreports
 from tests.helpers import QUICK, ROOT, finish, start, write_tables
 
 # numpy then sorts as it does on ARM.
@@ -27,9 +27,8 @@ def test_no_sort_leaves_ties_to_the_processor():
 
 
 def test_of_equally_valued_courses_the_first_on_her_list_are_overstated():
-    report = np.tile([1.0, 2.0], 40)
-    doubled = [lie for lie in misreports(report, np.zeros(80)) if lie.max() == 4]
-    assert [int(lie.argmax()) for lie in doubled] == [1, 3, 5]
+    lies = [lie.values for lie in misreports(Misreport((1.0, 2.0) * 40), np.zeros(80), crowded=[])]
+    assert [lie.index(4) for lie in lies if max(lie) == 4] == [1, 3, 5]
 
 
 def test_an_uncensored_sweep_verifies_under_another_sort(command, tmp_path):

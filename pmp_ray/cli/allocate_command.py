@@ -7,6 +7,7 @@ import pandas as pd
 from pmp_ray.library.allocating import allocate_round, plan_rounds
 from pmp_ray.mechanisms.caveats import beyond_the_bound
 from pmp_ray.mechanisms.registry import label
+from pmp_ray.process import insisting_on_stops
 from pmp_ray.reporting.allocation_page import comparison_table, headlines
 from pmp_ray.reporting.estimate_tables import EstimateTable
 from pmp_ray.reporting.terminal import command_line, progress_display, show, solver_progress
@@ -19,6 +20,7 @@ from pmp_ray.term.tables import TermTables
 _CHECKED = "\nThe tables can be allocated. Nothing was written; to go on, leave out check=true."
 
 
+@insisting_on_stops()
 def run(requests: list[Request]) -> int:
     """Allocate each request's term, or with `check=true` only say what was read."""
     for planned in plan_rounds(requests):

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from pmp_ray.cli.usage import help_text
 from pmp_ray.errors import PmpRayError
-from pmp_ray.process import take_over_process
+from pmp_ray.process import exit_promptly, take_over_process
 from pmp_ray.redaction import redact
 
 
@@ -30,4 +30,4 @@ def main(command: str) -> NoReturn:
         sys.exit(error.exit_status)
     except KeyboardInterrupt as stop:
         print(str(stop) or "Stopped.", file=sys.stderr)
-        sys.exit(1)
+        exit_promptly(1)

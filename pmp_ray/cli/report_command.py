@@ -1,9 +1,11 @@
 """`python -m pmp_ray.report`"""
 
-from pmp_ray.reporting.cautions import cautions_of
+from pmp_ray.reporting.cautions import cautions_of, flags_of
 from pmp_ray.reporting.lead import lead_of
+from pmp_ray.reporting.lines import lines_of
 from pmp_ray.reporting.report import PAGE, make_report, write_report
 from pmp_ray.reporting.reproduction import Reproduction
+from pmp_ray.reporting.strategy import strategy_sentences
 from pmp_ray.reporting.terminal import progress_display, show
 from pmp_ray.reporting.terminal_tables import describe_university
 from pmp_ray.settings.request import Request
@@ -27,9 +29,11 @@ def run(requests: list[Request]) -> int:
         if reproduction.leads:
             show(f"\n{reproduction.headline}.", *reproduction.sentences)
         show(f"\n{summary.names.label(summary.cells[0])}: {lead.headline}.")
-        cautions = [f"Note: {caution}" for caution in cautions_of(summary, summary.cells[0])]
+        notes = dict.fromkeys(cautions_of(summary, summary.cells[0]) + flags_of(summary, None))
+        cautions = [f"Note: {note}" for note in notes]
         show(
             *lead.sentences,
+            *strategy_sentences(summary, lines_of(summary)),
             *cautions,
             f"\nThe report is {folder.place(PAGE)}, beside its tables and figures.",
         )

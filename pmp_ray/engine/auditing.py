@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import ModelSource, Source
 from pmp_ray.errors import InputError
 from pmp_ray.measures.metrics import OF_PRIORITIES
+from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.settings.request import Request
 from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.tables.build.read_university import read_university
@@ -37,6 +38,14 @@ def audit_settings(manifest: Mapping[str, Any], request: Request) -> Settings:
             if kind.key(name) not in manifest["settings"]:
                 log.warning(f"{kind.key(name)} has no effect: the folder has no such function.")
     return Settings.for_audit(manifest["settings"], request.values)
+
+
+def as_promised_in(manifest: Mapping[str, Any], mechanism: Mechanism) -> Mechanism:
+    """The mechanism, with only the promises that every release which wrote the folder made."""
+    writers = [*manifest.get("earlier_versions", []), manifest["versions"]]
+    if any(versions["pmp-ray"].startswith(("0.1.", "0.2.")) for versions in writers):
+        return replace(mechanism, closes_chains=False)
+    return mechanism
 
 
 def not_checked(engine: Engine, used: Mapping[Kind, Iterable[str]]) -> list[str]:

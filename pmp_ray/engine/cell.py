@@ -91,6 +91,9 @@ class Cell:
     )
     report_format: str = _axis(keys.REPORT_FORMAT, str, "What students report", "{}", FORMATS)
     scenario: str = _axis(keys.SCENARIO, str, "Scenario", "scenario {}", {BASE: BASE})
+    strategic_share: float = _axis(
+        keys.STRATEGIC_SHARE, float, "Share who strategise", "a share of {} strategic"
+    )
 
     # Not an axis: a sweep over the ensemble runs each cell in every one of its universities.
     university: str | None = None

@@ -24,6 +24,7 @@ from pmp_ray.engine.draw import MarketDraw
 from pmp_ray.engine.ensemble import EnsembleSource
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import Source, StatedSource
+from pmp_ray.engine.strategic_metrics import strategic_metrics
 from pmp_ray.errors import InputError, check_choice
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.lottery import Lottery
@@ -223,7 +224,7 @@ class Engine:
         if cell.report_noise:
             draw = draw.reporting(with_noise(draw.market, cell.report_noise, seed))
         if cell.report_format == "ranks":
-            draw = draw.reporting(as_ranks(draw.market))
+            draw = replace(draw.reporting(as_ranks(draw.market)), before_ranking=draw.market)
         return draw
 
     def reserves_cells(self, cell: Cell, mechanisms: Iterable[Mechanism]) -> set[Cell]:
@@ -255,6 +256,7 @@ class Engine:
             allocation, seconds = result(name)
             benchmark, _ = result(self.settings.benchmark)
             metrics = self.measure(self.mechanism(name), allocation, benchmark)
+            metrics += self.strategic_metrics(draw, self.mechanism(name), allocation)
             metrics.append(Metric("solve_seconds", None, seconds))
             if probe is not None:
                 metrics += probe(draw, self.mechanism(name))
@@ -280,6 +282,12 @@ class Engine:
         definitions = self.conventions.definitions(mechanism)
         metrics = measure(allocation, benchmark, self.measures, definitions=definitions)
         return self._in_the_inputs_years(metrics)
+
+    def strategic_metrics(
+        self, draw: MarketDraw, mechanism: Mechanism, wanted: Allocation, is_audit: bool = False
+    ) -> list[Metric]:
+        """Those of a cell with strategic students. An audit does not run the other starts again."""
+        return self._in_the_inputs_years(strategic_metrics(draw, mechanism, wanted, not is_audit))
 
     def custom_metrics(self, allocation: Allocation, benchmark: Allocation | None) -> list[Metric]:
         if not self.custom_measures:

@@ -42,15 +42,12 @@ def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
     kernels = nullcontext() if request["compare"] else kernels_for(allocator.n_entries)
     with folder.claimed(), kernels:
         output = TermFolder.prepare(folder, allocator, request.for_the_record())
-        stage = "Allocating (a first run also compiles)"
-        progress(stage, 0, 1)
-        tables = _stored_tables(output, allocator)
+        tables = _stored_tables(output, allocator, progress)
         if tables is None:
-            tables = allocator.allocate()
+            tables = allocator.allocate(progress)
             output.write_allocation(allocator, tables)
         else:
             output.write({})
-        progress(stage, 1, 1)
         compared = None
         if request["compare"]:
             compared = allocator.compare(rivals, request["compare"], progress)
@@ -62,7 +59,9 @@ def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
     return FinishedRound(tables, compared)
 
 
-def _stored_tables(output: TermFolder, allocator: Allocator) -> TermTables | None:
+def _stored_tables(
+    output: TermFolder, allocator: Allocator, progress: Progress
+) -> TermTables | None:
     """The tables of the allocation that the folder holds, if it is whole and passes its audit.
 
     Such an allocation stands, though this release's search might end at another equilibrium.
@@ -70,9 +69,11 @@ def _stored_tables(output: TermFolder, allocator: Allocator) -> TermTables | Non
     if not output.is_whole():
         return None
     with suppress(KeyError, TypeError, ValueError):
+        progress("Auditing what the folder holds", 0, 1)
         seating = stored_seating(output, allocator)
+        progress("Auditing what the folder holds", 1, 1)
         if seating.checked.passed:
-            tables = allocator.tables(seating)
+            tables = allocator.tables(seating, progress)
             tables.summary.update(output.summary())
             return tables
     log.warning(f"The allocation in {output.folder} fails its audit, and is made again.")

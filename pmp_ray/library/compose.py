@@ -14,6 +14,7 @@ import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -33,7 +34,7 @@ def compose(command: str, typed: list[str]) -> list[Request]:
             raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
     arguments = _for_hydra(command, typed)
     try:
-        requests = _through_hydra(command, arguments)
+        requests = _of_one_job(command, arguments) or _through_hydra(command, arguments)
     except InputError:
         raise
     except (HydraException, OmegaConfBaseException, ValueError) as error:
@@ -42,6 +43,22 @@ def compose(command: str, typed: list[str]) -> list[Request]:
     if not requests and not has_other_flags:
         raise InputError("The values to sweep over are empty; give at least one.")
     return requests
+
+
+def _of_one_job(command: str, arguments: list[str]) -> list[Request]:
+    """The requests of a command line with no flag and no multirun. Otherwise there are none.
+
+    `hydra.main` gives the same, but composes everything twice, which takes a tenth of a second.
+    """
+    if any(argument.startswith("-") or "hydra" in argument for argument in arguments):
+        return []
+    with hydra.initialize_config_dir(str(shipped("conf")), version_base="1.3"):
+        config = hydra.compose(command, arguments, return_hydra_config=True)
+        if config.hydra.mode == RunMode.MULTIRUN:  # an experiment's file may ask for that
+            return []
+        HydraConfig.instance().set_config(config)
+        settings = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+        return list(_requests(command, settings))
 
 
 def _through_hydra(command: str, arguments: list[str]) -> list[Request]:

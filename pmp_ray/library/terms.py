@@ -20,6 +20,7 @@ from pmp_ray.settings.request import Request
 from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.term.allocate import Allocator, TermChoices
+from pmp_ray.term.handover import EarlierRound, read_later_round, still_cancelled
 from pmp_ray.term.planning import warn_of_idle
 from pmp_ray.term.tables import TermTables
 
@@ -35,6 +36,10 @@ class AllocatedTerm:
 
     def __repr__(self) -> str:
         return f"<{label(self.mechanism)} allocation of {len(self.allocation):,} seats>"
+
+    def _as_earlier_round(self) -> EarlierRound:
+        source, cancelled = self._tables.source, self.summary.get("cancelled", [])
+        return EarlierRound(self.allocation, cancelled, source.as_read, source.tables)
 
     @property
     def allocation(self) -> pd.DataFrame:
@@ -82,7 +87,9 @@ def allocate_term(
     adjustments: pd.DataFrame | None = None,
     conflicts: pd.DataFrame | None = None,
     assigned: pd.DataFrame | None = None,
+    completed: pd.DataFrame | None = None,
     keep: AllocatedTerm | None = None,
+    forms: str | None = None,
     fill: bool = keys.FILL.default,
     mechanism: str | MechanismFunction = keys.MECHANISM.default,
     seed: int = keys.SEED.default,
@@ -104,6 +111,9 @@ def allocate_term(
     `mechanism`, `priority` and `measures` take your own functions. The measures go to `summary`,
     and their benchmark is RSD on the same lottery.
 
+    With `keep`, `forms="changes"` gives a student with no row in `preferences` her earlier form.
+    Under `"all"` she has none. If most holders of a seat have no row, you must say which is meant.
+
     Raises `InputError` with every problem in the tables at once, as text and as `.problems`. Rows
     are counted from 1. Where a message says `+columns.courses.ignore=Room`, pass
     `columns={"courses": {"ignore": "Room"}}`.
@@ -121,12 +131,15 @@ def allocate_term(
         "adjustments": adjustments,
         "conflicts": conflicts,
         "assigned": assigned,
+        "completed": completed,
     }
     tables |= {name: frame for name, frame in optional.items() if frame is not None}
     if keep is not None and not isinstance(keep, AllocatedTerm):
         raise InputError(f"keep is a {type(keep).__name__}; expected what allocate_term returned.")
     given = {
         "input": tables,
+        "keep": None if keep is None else "the earlier round",
+        "forms": keys.FORMS.default if forms is None else forms,
         "fill": fill,
         "mechanism": mechanism,
         "seed": seed,
@@ -145,9 +158,14 @@ def allocate_term(
     }
     request = Request.of("allocate", with_functions_named(given))
     choices, settings = request.options(TermChoices), request.options(Settings)
-    earlier = None if keep is None else keep.allocation
-    read = read_term(tables, request.options(ReadOptions), max_courses, earlier)
-    allocator = Allocator(read, choices, settings, earlier=earlier)
+    if keep is None:
+        read = read_term(tables, request.options(ReadOptions), max_courses)
+        allocator = Allocator(read, choices, settings)
+    else:
+        earlier = keep._as_earlier_round()
+        read = read_later_round(request, earlier, is_forms_chosen=forms is not None)
+        closed = still_cancelled(earlier, read.term)
+        allocator = Allocator(read, choices, settings, earlier=earlier.seats, closed=closed)
     warn_of_idle(request, allocator, rivals=[])
     with kernels_for(allocator.n_entries):
         return AllocatedTerm(allocator.allocate())

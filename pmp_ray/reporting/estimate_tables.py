@@ -34,10 +34,13 @@ class EstimateTable:
     note: str = ""
     number: str = ""  # such as "Table 5", if it is one of the paper's
     is_spread: bool = False  # whether its numbers are over the ensemble's universities
+    is_over_seeds: bool = True  # false if each number comes from all the seeds at once
 
     @property
     def legend(self) -> str:
         """How to read a number."""
+        if not self.is_over_seeds:
+            return ""
         return _OVER_UNIVERSITIES if self.is_spread else _OVER_SEEDS
 
     def digits_of(self, column: int) -> int:

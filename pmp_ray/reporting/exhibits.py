@@ -10,6 +10,7 @@ import pandas as pd
 from pmp_ray.engine.cell import Cell
 from pmp_ray.progress import Progress
 from pmp_ray.reporting import table_formats
+from pmp_ray.reporting.before_the_lottery import expected_tables
 from pmp_ray.reporting.context import context_of, how_columns, stamp_text
 from pmp_ray.reporting.custom_measures import custom_line_tables
 from pmp_ray.reporting.estimate_tables import EstimateTable
@@ -18,6 +19,7 @@ from pmp_ray.reporting.mistakes import mistake_tables
 from pmp_ray.reporting.outline import Section
 from pmp_ray.reporting.pages import Picture
 from pmp_ray.reporting.paper_tables import with_papers_tables
+from pmp_ray.reporting.strategy import strategy_tables
 from pmp_ray.reporting.tables import cell_tables
 from pmp_ray.reporting.universities import university_tables
 from pmp_ray.studies.comparison import is_comparable
@@ -98,10 +100,13 @@ def make_exhibits(summary: Summary, progress: Progress, pool: WorkerPool) -> Exh
 def exhibit_files(
     summary: Summary, exhibits: Exhibits, coverage: str
 ) -> Iterator[tuple[str, str | bytes]]:
-    """The path and content of each exhibit's files. `coverage` is a sentence for the captions."""
+    """The path and content of each exhibit's files, but for `table_pdfs`.
+
+    `coverage` is a sentence for the captions.
+    """
     frames = {
         (exhibit.cell, exhibit.shown.name): table_formats.as_frame(exhibit.shown).assign(
-            **how_columns(summary, exhibit.shown.is_spread)
+            **how_columns(summary, exhibit.shown.is_spread, exhibit.cell)
         )
         for exhibit in exhibits.every
         if isinstance(exhibit.shown, EstimateTable)
@@ -122,16 +127,40 @@ def exhibit_files(
         else:
             yield f"{path}.csv", to_csv(frames[cell, shown.name])
             yield f"{path}.tex", table_formats.as_latex(shown, context, path)
-            if shown.number:
-                yield f"{path}.pdf", _table_pdf(shown, context)
 
 
-def _table_pdf(table: EstimateTable, context: str) -> bytes:
+def table_pdfs(
+    summary: Summary, exhibits: Exhibits, coverage: str, pool: WorkerPool
+) -> dict[str, bytes]:
+    """The PDF of each of the paper's tables, by its path. They are drawn on the pool."""
+    to_print = [
+        _PrintedTable(
+            f"{exhibit.path}.pdf",
+            exhibit.shown,
+            f"{context_of(summary, exhibit.cell)} {coverage}".strip(),
+        )
+        for exhibit in exhibits.every
+        if isinstance(exhibit.shown, EstimateTable) and exhibit.shown.number
+    ]
+    printed = pool.map(_table_pdf, to_print)
+    return {table.path: require(pdf, "Drawing the report") for table, pdf in printed}
+
+
+class _PrintedTable(NamedTuple):
+    """A table that is to have a PDF."""
+
+    path: str
+    table: EstimateTable
+    context: str
+
+
+def _table_pdf(_: Summary, printed: _PrintedTable) -> bytes:
+    """Draw one table, on a worker that has already loaded matplotlib for the figures."""
     from pmp_ray.reporting.drawing import house_style
     from pmp_ray.reporting.table_pictures import as_pdf
 
     with house_style():
-        return as_pdf(table, context)
+        return as_pdf(printed.table, printed.context)
 
 
 def _tables(summary: Summary) -> Iterator[Exhibit]:
@@ -143,12 +172,13 @@ def _tables(summary: Summary) -> Iterator[Exhibit]:
             tables = list(with_papers_tables(cell, tables))
         for table in tables:
             yield Exhibit(cell, replace(table, is_spread=is_spread))
-        for table in university_tables(summary, cell):
+        for table in *university_tables(summary, cell), *expected_tables(summary, cell):
             yield Exhibit(cell, table)
     lines = lines_of(summary)
     across = [table for line in lines for table in line_tables(summary, line)]
     across += [table for line in lines for table in custom_line_tables(summary, line)]
     across += [table for table in mistake_tables(summary, lines) if table.rows]
+    across += strategy_tables(summary, lines)
     for table in across:
         yield Exhibit(None, replace(table, is_spread=is_spread))
 
@@ -180,12 +210,16 @@ def _figures(summary: Summary, sheet: _Sheet) -> list[Picture]:
     from pmp_ray.reporting.drawing import Stamp, house_style
     from pmp_ray.reporting.figures import cell_figures
     from pmp_ray.reporting.line_figures import line_figures
-    from pmp_ray.reporting.study_figures import incentive_figures, mistake_figures
+    from pmp_ray.reporting.study_figures import incentive_figures, mistake_figures, strategy_figures
 
-    with house_style(Stamp(stamp_text(summary), is_spread=bool(summary.universities))):
+    with house_style(Stamp(stamp_text(summary, sheet.cell), is_spread=bool(summary.universities))):
         if sheet.cell is None:
             lines = lines_of(summary)
-            return [*line_figures(summary, lines), *mistake_figures(summary, lines)]
+            return [
+                *line_figures(summary, lines),
+                *mistake_figures(summary, lines),
+                *strategy_figures(summary, lines),
+            ]
         pictures = list(cell_figures(summary, sheet.cell, sheet.of_alternatives))
         if not sheet.of_alternatives:
             pictures += incentive_figures(summary, sheet.cell)

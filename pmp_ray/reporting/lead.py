@@ -6,6 +6,7 @@ from pmp_ray.engine.cell import Cell
 from pmp_ray.engine.rsd_order import BY_YEAR
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
 from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.before_the_lottery import expected_sentences
 from pmp_ray.reporting.incentives import incentive_sentences
 from pmp_ray.reporting.names import in_full, in_short, number
 from pmp_ray.sweeps.estimate import university_means
@@ -70,6 +71,7 @@ def lead_of(summary: Summary, cell: Cell) -> Lead:
         )
     if exact := summary.by_seed(cell, name, "exact"):
         sentences.append(f"{sum(exact.values()):.0f} of its {len(exact)} markets cleared exactly.")
+    sentences += expected_sentences(summary, cell)
     sentences += incentive_sentences(summary, cell)
     largest = summary.results.sweep.largest_schedule
     if cell.budget_spread is not None and largest is not None:

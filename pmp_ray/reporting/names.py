@@ -20,6 +20,8 @@ COLOURS = {
     "ps_reserves": "#117733",
     "seniority_draft": "#6699CC",
     "bidding": "#997700",
+    "boston": "#994455",
+    "utilitarian": "#EE99AA",
     "pmp_paper": "#AA4499",
     "aceei_paper": "#4477AA",
     "aceei_kludgy_paper": "#225555",
@@ -33,6 +35,13 @@ _OTHER_METRICS = {
     "senior_seats_gained": "Seats gained after the first year",
     "envy_0_pct": "No envy (%)",
     "solve_seconds": "Seconds",
+    "strategic_utility": "Mean utility of the strategic",
+    "sincere_utility": "Mean utility of the sincere",
+    "strategic_gain_pct": "Gain of the strategic (%)",
+    "sincere_gain_pct": "Gain of the sincere (%)",
+    "regret_pct": "Regret (%)",
+    "equilibrium": "Share in equilibrium",
+    "starts_apart_pct": "Starts apart (%)",
 }
 
 

@@ -1,17 +1,20 @@
 """A sweep's report, made from its Arrow files alone: tables, figures and one page."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from pmp_ray.engine.ensemble import fitted_notice
 from pmp_ray.errors import InputError
 from pmp_ray.progress import Progress, silent
 from pmp_ray.reporting import table_formats
-from pmp_ray.reporting.cautions import cautions_of
+from pmp_ray.reporting.cautions import cautions_of, flags_of
 from pmp_ray.reporting.context import context_of, how_columns
-from pmp_ray.reporting.exhibits import Exhibits, exhibit_files, make_exhibits
+from pmp_ray.reporting.exhibits import Exhibits, exhibit_files, make_exhibits, table_pdfs
 from pmp_ray.reporting.lead import lead_of
 from pmp_ray.reporting.lines import lines_of
 from pmp_ray.reporting.mistakes import mistake_sentences
 from pmp_ray.reporting.pages import render
 from pmp_ray.reporting.reproduction import Reproduction, SectionResults
+from pmp_ray.reporting.strategy import strategy_sentences
 from pmp_ray.reporting.tables import courses_compared
 from pmp_ray.storage.folder import MANIFEST, Folder
 from pmp_ray.storage.manifest import earlier_manifest, refuse_other_settings
@@ -31,9 +34,20 @@ def make_report(
     sweep = summary.results.sweep
     if not summary.cells:
         raise InputError(f"{sweep.folder} holds no results yet. Let its sweep finish a seed first.")
-    exhibits = make_exhibits(summary, progress, pool or InProcessPool(summary))
+    pool = pool or InProcessPool(summary)
+    exhibits = make_exhibits(summary, progress, pool)
     reproduction = Reproduction.of(summary)
-    sections = reproduction.sections(exhibits)
+    with ThreadPoolExecutor(1) as thread:  # the workers print tables while the rest is written
+        printing = thread.submit(table_pdfs, summary, exhibits, reproduction.coverage, pool)
+        files = _files(summary, exhibits, reproduction)
+    return files | printing.result()
+
+
+def _files(
+    summary: Summary, exhibits: Exhibits, reproduction: Reproduction
+) -> dict[str, str | bytes]:
+    """Each exhibit's files, the comparison with the paper, the LaTeX document and the page."""
+    sweep, sections = summary.results.sweep, reproduction.sections(exhibits)
     files = dict(exhibit_files(summary, exhibits, reproduction.coverage))
     for name, frame in reproduction.frames():
         files[name] = to_csv(frame.assign(**how_columns(summary)))
@@ -49,6 +63,8 @@ def make_report(
         leads={cell.key: lead_of(summary, cell) for cell in summary.cells},
         cautions={cell.key: cautions_of(summary, cell) for cell in summary.cells},
         mistakes=list(mistake_sentences(summary, lines_of(summary))),
+        strategies=list(strategy_sentences(summary, lines_of(summary))),
+        flags=flags_of(summary, None),
         courses_compared=courses_compared(summary),
         has_reserves=not summary.results.reserves.empty,
         inferred=summary.conventions.notice,

@@ -20,6 +20,7 @@ from pmp_ray.university.term import Term
 
 TICKET_SHOWN = 12  # of its 64 characters
 REASONS = {
+    "not_eligible": "Not open to you",
     "no_seats": "No seats",
     "below_cutoff": "Priority",
     "over_budget": "Your budget",

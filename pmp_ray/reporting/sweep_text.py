@@ -7,6 +7,9 @@ from rich.console import RenderableType
 from rich.table import Table
 
 from pmp_ray.engine.cell import Cell
+from pmp_ray.engine.strategic_metrics import REGRET
+from pmp_ray.mechanisms.registry import label
+from pmp_ray.reporting.before_the_lottery import expected_tables
 from pmp_ray.reporting.cautions import cautions_of
 from pmp_ray.reporting.custom_measures import overview
 from pmp_ray.reporting.incentives import incentive_tables
@@ -14,6 +17,7 @@ from pmp_ray.reporting.lines import lines_of
 from pmp_ray.reporting.mistakes import mistake_sentences
 from pmp_ray.reporting.names import in_full
 from pmp_ray.reporting.reproduction import Reproduction
+from pmp_ray.reporting.strategy import strategy_sentences, strategy_tables
 from pmp_ray.reporting.terminal_tables import COLUMNS, estimates_table, means_table
 from pmp_ray.reporting.universities import markets_in_words, spread_overview
 from pmp_ray.sweeps.seeds import FAILURES
@@ -35,18 +39,27 @@ def conclusion(
             yield _against_the_benchmark(summary, cell)
             if summary.universities and summary.rivals(cell):
                 yield estimates_table(spread_overview(summary, cell), with_intervals=True)
+            if regrets := _regrets(summary, cell):
+                yield f"A strategic student could still gain: {regrets}.\n"
             if summary.custom_measures:
                 yield estimates_table(overview(summary, cell), with_intervals=True)
+            yield from map(estimates_table, expected_tables(summary, cell))
             cautions += cautions_of(summary, cell)
     for caution in dict.fromkeys(cautions):
         yield f"Note: {caution}\n"
     for cell in summary.cells:
         for table in incentive_tables(summary, cell):
             if table.rows:
+                if len(summary.cells) > 1:
+                    table = replace(table, title=f"{table.title} ({summary.names.label(cell)})")
                 if summary.universities:
                     table = replace(table, title=f"{table.title}, with its {summary.interval}")
                 yield estimates_table(table, with_intervals=True)
-    for sentence in mistake_sentences(summary, lines_of(summary)):
+                if table.name == "incentives" and table.note:
+                    yield f"{table.note}\n"
+    lines = lines_of(summary)
+    yield from map(estimates_table, strategy_tables(summary, lines))
+    for sentence in *strategy_sentences(summary, lines), *mistake_sentences(summary, lines):
         yield f"{sentence}\n"
     reproduction = Reproduction.of(summary)
     if reproduction.leads:
@@ -80,6 +93,13 @@ def _against_the_benchmark(summary: Summary, cell: Cell) -> Table:
         for name in summary.mechanisms(cell)
     }
     return means_table(title, means, summary.benchmark)
+
+
+def _regrets(summary: Summary, cell: Cell) -> str:
+    return "; ".join(
+        f"{summary.estimate(cell, name, REGRET).mean:.2f}% under {label(name)}"
+        for name in summary.having(cell, REGRET)
+    )
 
 
 def _unconverged(summary: Summary) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Tables as CSV and as booktabs LaTeX, and the LaTeX that places a figure."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ from pmp_ray.reporting.pages import Picture
 from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.tables.csv_text import to_csv
 
+MORE_DIGITS = 3
 _LATEX = str.maketrans(
     {
         **{character: rf"\{character}" for character in "&%$#_{}"},
@@ -37,14 +39,21 @@ def latex_text(text: str) -> str:
 
 
 def mean_and_sd(estimate: Estimate, digits: int) -> str:
-    spread = f" ({number(estimate.sd, digits)})" if estimate.seeds > 1 else ""
+    spread = f" ({number(estimate.sd, digits)})" if not math.isnan(estimate.sd) else ""
     return number(estimate.mean, digits) + spread
 
 
 def interval(estimate: Estimate, digits: int) -> str:
-    """The interval, or the spread, in brackets. It is empty with fewer than two seeds."""
-    if estimate.seeds < 2:
+    """The interval, or the spread, in brackets. It is empty where there is none.
+
+    It has up to `MORE_DIGITS` further digits, where fewer would make its ends look the same.
+    """
+    if math.isnan(estimate.high):
         return ""
+    for more in range(MORE_DIGITS + 1):
+        if number(estimate.low, digits + more) != number(estimate.high, digits + more):
+            digits += more
+            break
     return f"[{number(estimate.low, digits)}, {number(estimate.high, digits)}]"
 
 

@@ -38,7 +38,7 @@ class _CellTables:
         self.rivals = summary.rivals(cell)
         self.benchmark = in_short(summary.benchmark)
         # The metrics that some table has.
-        self._shown = {metric for metrics in METRICS.values() for metric in metrics}
+        self._shown = set(METRICS)
         self._shown.update(summary.custom_measures)
         self.years = [None, *summary.years]
         self.year_labels = [year_label(year) for year in self.years]

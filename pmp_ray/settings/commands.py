@@ -45,6 +45,7 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
             _axis(keys.BUDGET_SPREAD),
             _axis(keys.REPORT_NOISE),
             _axis(keys.REPORT_FORMAT),
+            _axis(keys.STRATEGIC_SHARE),
             _axis(keys.SCENARIO),
         ),
         "Work": (
@@ -71,6 +72,7 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
             keys.PRIORITY,
             keys.BUDGET_SPREAD,
             keys.KEEP,
+            keys.FORMS,
             keys.FILL,
         ),
         "Your own functions": _FUNCTIONS,

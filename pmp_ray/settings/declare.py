@@ -18,6 +18,7 @@ class Need(Enum):
     TABLES = "without input="
     COMPARISON = "without compare="
     BENCHMARK = "without compare= or a measure of your own"
+    LATER_ROUND = "without keep="
     MISREPORTS = "without misreport_students="
     RAY = "beside in_process=true"
     CLUSTER = "without a cluster to connect to"

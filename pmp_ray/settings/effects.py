@@ -36,6 +36,7 @@ def _of_the_request(request: Request) -> NeedTests:
         Need.COMPARISON: lambda: request["compare"] > 0,
         Need.BENCHMARK: lambda: request["compare"] > 0 or bool(request["custom_measure"]),
         Need.MISREPORTS: lambda: request["misreport_students"] > 0,
+        Need.LATER_ROUND: lambda: request["keep"] is not None,
         Need.RAY: lambda: not request["in_process"],
         Need.CLUSTER: lambda: bool(request["ray_address"] or os.environ.get("RAY_ADDRESS")),
         Need.PRIORITY_FUNCTION: lambda: bool(request["custom_priority"]),

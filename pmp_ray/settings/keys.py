@@ -104,6 +104,12 @@ REPORT_FORMAT = Setting(
     one_of("utilities", "ranks"),
     "what students report: utilities, or only ranks",
 )
+STRATEGIC_SHARE = Setting(
+    "strategic_share",
+    0.0,
+    number(0, 1),
+    "the share of students who report what serves them best",
+)
 SCENARIO = Setting("scenario", "base", looked_up, "base, or the name of a custom_scenario")
 
 # What a sweep computes.
@@ -133,7 +139,8 @@ MECHANISMS = Setting(
     ],
     looked_up,
     "by default the paper's ten: pmp, aceei, aceei_kludgy, rsd_optimal, rsd_actual, da_stb, "
-    "da_mtb, da_reserves_stb, da_reserves_mtb, ps_reserves. Also seniority_draft and bidding",
+    "da_mtb, da_reserves_stb, da_reserves_mtb, ps_reserves. Also seniority_draft, bidding, "
+    "boston and utilitarian",
     takes_lists=True,
 )
 BENCHMARK = Setting("benchmark", "rsd_optimal", looked_up, "what the others are measured against")
@@ -238,7 +245,7 @@ MECHANISM = Setting(
     "mechanism",
     "pmp",
     looked_up,
-    "pmp, aceei, aceei_kludgy, rsd, da, da_mtb, seniority_draft or bidding",
+    "pmp, aceei, aceei_kludgy, rsd, da, da_mtb, seniority_draft, bidding, boston or utilitarian",
 )
 SEED = Setting("seed", 0, whole(0), "of the lottery")
 LOTTERY = Setting(
@@ -256,6 +263,13 @@ KEEP = Setting(
     checks.path,
     "a later round: nobody ends worse off than with her seats in that folder",
     is_text=True,
+)
+FORMS = Setting(
+    "forms",
+    "all",
+    one_of("all", "changes"),
+    "with keep=: all, if preferences has every form; or changes, if the others keep their last",
+    needs=(Need.LATER_ROUND,),
 )
 FILL = Setting(
     "fill",

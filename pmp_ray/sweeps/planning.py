@@ -11,10 +11,11 @@ from pmp_ray.engine.choose_source import data_name
 from pmp_ray.engine.engine import Engine, Job
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import StatedSource
+from pmp_ray.engine.strategic_notes import no_strategy
 from pmp_ray.errors import InputError
 from pmp_ray.market.priorities import STRUCTURES
 from pmp_ray.mechanisms.caveats import budget_spread_caveat
-from pmp_ray.mechanisms.registry import ADDED_LATER
+from pmp_ray.mechanisms.registry import ADDED_LATER, Promise
 from pmp_ray.settings.declare import Need
 from pmp_ray.settings.effects import warn_of_idle_settings
 from pmp_ray.settings.request import Request
@@ -48,6 +49,10 @@ def notes(sweep: Sweep) -> Iterator[str]:
     for name in dict.fromkeys(study.cell.priority for study in sweep.studies):
         if name in sweep.engine.settings.custom_priority:
             yield custom_priority_note(name)
+    strategic = [study for study in sweep.studies if study.cell.strategic_share]
+    if strategic:
+        settings = sweep.engine.settings
+        yield from no_strategy(sorted(_mechanism_names(settings, strategic)), settings.custom)
     for spread in dict.fromkeys(study.cell.budget_spread for study in sweep.studies):
         if spread is not None:
             yield from budget_spread_caveat(spread, sweep.engine.source.largest_schedule)
@@ -130,6 +135,9 @@ def _mechanisms(request: Request, engine: Engine) -> tuple[str, ...]:
     benchmark = engine.mechanism(settings.benchmark)
     # The audit runs no solver and no custom code, so it needs such a benchmark to be stored.
     if benchmark.pricing is not None or benchmark.name in settings.custom:
+        names.append(benchmark.name)
+    # A benchmark that students play must have its regret measured too.
+    if benchmark.promises & Promise.WORTH_GAMING and any(request.listed("strategic_share")):
         names.append(benchmark.name)
     unable = {name for name in {*names, benchmark.name} if not engine.mechanism(name).honours_rules}
     if unable and engine.source.has_rules:

@@ -76,7 +76,9 @@ def _audit_again(folder: SweepFolder, engine: Engine, job: Job) -> Iterator[tupl
     for name in names:
         allocation, mechanism = allocations[name], mechanisms[name]
         stored = StoredAllocation(allocation.market)
-        actual = engine.measure(mechanism, draw.as_wanted(allocation), benchmark)
+        wanted = draw.as_wanted(allocation)
+        actual = engine.measure(mechanism, wanted, benchmark)
+        actual += engine.strategic_metrics(draw, mechanism, wanted, is_audit=True)
         stored.compare_metrics(recorded_metrics(rows[rows["mechanism"] == name]), actual)
         result = audit(allocation, draw.lottery, mechanism, engine.settings.max_budget_shift)
         yield name, stored.before(result)

@@ -27,7 +27,7 @@ FOR_EACH_STUDENT = ("allocations", "budgets", "utilities")
 FEWEST_STUDENTS_CODED = 1_000  # with fewer, coding the text of those datasets would save little
 # The columns that say which cell a row is of, and how it was measured.
 KEY_COLUMNS = (*AXES, "benchmark", "conventions")
-_AFTER_CONVENTIONS = {"scenario"}
+_AFTER_CONVENTIONS = ("scenario", "strategic_share")
 
 
 def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> dict[str, pa.Schema]:
@@ -40,8 +40,9 @@ def schemas(has_sections: bool, key_columns: Collection[str] = KEY_COLUMNS) -> d
     last = {name: kind for name, kind in axes.items() if name not in first}
     if "conventions" in key_columns:
         last["conventions"] = _TEXT
-    for name in axes.keys() & _AFTER_CONVENTIONS:
-        last[name] = last.pop(name)
+    for name in _AFTER_CONVENTIONS:
+        if name in last:
+            last[name] = last.pop(name)
     if UNIVERSITY in key_columns:
         last[UNIVERSITY] = _TEXT
     run = {"seed": _WHOLE, "mechanism": _TEXT}

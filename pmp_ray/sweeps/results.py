@@ -1,5 +1,6 @@
 """A sweep's results as tidy DataFrames."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
@@ -9,6 +10,8 @@ import pandas as pd
 import pyarrow as pa
 
 from pmp_ray.engine.cell import AXES, UNIVERSITY
+from pmp_ray.engine.strategic_metrics import REGRET
+from pmp_ray.engine.strategic_notes import no_equilibrium
 from pmp_ray.errors import InputError, check_choice
 from pmp_ray.mechanisms.registry import SHORT_NAMES
 from pmp_ray.storage.arrow_files import with_coded_text
@@ -19,6 +22,8 @@ from pmp_ray.sweeps.records import FOR_EACH_STUDENT, RESERVES, seed_of
 MOST_PLAIN_PARTS = 10_000  # with more, the text of every dataset becomes categories
 BLOCK_ROWS = 200_000
 Name = str | Callable[..., Any]  # the user's own function stands for its name
+
+log = logging.getLogger(__name__)
 
 
 class Results:
@@ -95,7 +100,13 @@ class Results:
     @cached_property
     def metrics(self) -> pd.DataFrame:
         """One row for each cell, seed, mechanism, metric and year; `year` is NA for all years."""
-        return self._frame("metrics").astype({"year": "Int64"})
+        metrics = self._frame("metrics").astype({"year": "Int64"})
+        if any(study.cell.strategic_share for study in self.sweep.studies):
+            regrets = metrics[metrics["metric"] == REGRET].groupby("mechanism", observed=True)
+            for name, rows in regrets:
+                for note in no_equilibrium(str(name), rows["value"].tolist()):
+                    log.warning(f"{note} The metric `equilibrium` is 0 in those.")
+        return metrics
 
     @cached_property
     def allocations(self) -> pd.DataFrame:

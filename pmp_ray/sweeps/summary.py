@@ -1,11 +1,14 @@
 """A sweep's metrics, seed by seed. Every number in a report comes through here."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from itertools import count, takewhile
 from typing import Any
 
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Floats
 from pmp_ray.engine.cell import Cell
 from pmp_ray.engine.engine import Job
 from pmp_ray.measures.facts import preference
@@ -51,6 +54,9 @@ class Summary:
         present = {(cell, mechanism) for cell, mechanism, _, _ in stored}
         largest_schedule = sweep.largest_schedule
         names = [*LABELS, *sorted({name for _, name in present} - LABELS.keys())]
+        self.custom_mechanisms = [
+            name for name in {*names, self.benchmark} if sweep.is_custom(name)
+        ]
         self.names = CellNames({cell for cell, _ in present}, largest_schedule, sweep.conventions)
         self.cells = self.names.main_first()
         self.years = sorted({year for *_, year in stored if year is not None})
@@ -59,7 +65,8 @@ class Summary:
         }
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"results": None}  # a worker that draws figures needs no folder
+        # A worker that draws figures needs no folder, and no student's utility.
+        return vars(self) | {"results": None, "_stated_utilities": {}}
 
     def mechanisms(self, cell: Cell) -> list[str]:
         return self._mechanisms.get(cell, [])
@@ -101,22 +108,8 @@ class Summary:
     @cached_property
     def _head_to_head(self) -> dict[tuple[Cell, str, int | None], BySeed]:
         # No stored metric may depend on which other mechanisms ran, so this is made from utilities.
-        store = self.results.sweep.results
         series: dict[tuple[Cell, str, int | None], BySeed] = defaultdict(dict)
-        parts_by_seed = defaultdict(list)
-        for part in sorted(set(self.results.parts) & set(store.parts("utilities"))):
-            parts_by_seed[seed_of(part)].append(part)
-        # By the seed's number, so that every cell gets its share.
-        earliest = sorted(parts_by_seed, key=lambda name: int(name.rpartition("seed")[2]))
-        for parts in map(parts_by_seed.__getitem__, earliest[:MOST_HEAD_TO_HEAD]):
-            utility: dict[str, Any] = {}
-            for part in parts:
-                rows = store.read_part("utilities", part, ["year", "utility"])
-                # Each mechanism has a block of rows, with the students in the same order.
-                cell, seed, names = job_of(about(rows.schema))
-                blocks = rows["utility"].to_numpy().reshape(len(names), -1)
-                utility |= zip(names, blocks, strict=True)
-            year_of = rows["year"].to_numpy()[: blocks.shape[1]]
+        for cell, seed, year_of, utility in self._utilities():
             if "pmp" not in utility:
                 continue
             for rival in utility.keys() - {"pmp"}:
@@ -127,6 +120,36 @@ class Summary:
                         among.mean()
                     )
         return dict(series)
+
+    def utilities(self, cell: Cell, mechanism: str) -> dict[int, Floats]:
+        """Each student's utility by seed. Only on stated preferences is she the same in each."""
+        return self._stated_utilities.get((cell, mechanism), {})
+
+    @cached_property
+    def _stated_utilities(self) -> dict[tuple[Cell, str], dict[int, Floats]]:
+        by_seed: dict[tuple[Cell, str], dict[int, Floats]] = defaultdict(dict)
+        for cell, seed, _, utility in self._utilities() if self.is_stated else ():
+            for mechanism, of_students in utility.items():
+                by_seed[cell, mechanism][seed] = of_students
+        return dict(by_seed)
+
+    def _utilities(self) -> Iterator[tuple[Cell, int, NDArray[Any], dict[str, Floats]]]:
+        """Each market's cell and seed, the students' years, and each mechanism's utilities."""
+        store = self.results.sweep.results
+        parts_by_seed = defaultdict(list)
+        for part in sorted(set(self.results.parts) & set(store.parts("utilities"))):
+            parts_by_seed[seed_of(part)].append(part)
+        # By the seed's number, so that every cell gets its share.
+        earliest = sorted(parts_by_seed, key=lambda name: int(name.rpartition("seed")[2]))
+        for parts in map(parts_by_seed.__getitem__, earliest[:MOST_HEAD_TO_HEAD]):
+            utility: dict[str, Floats] = {}
+            for part in parts:
+                rows = store.read_part("utilities", part, ["year", "utility"])
+                # Each mechanism has a block of rows, with the students in the same order.
+                cell, seed, names = job_of(about(rows.schema))
+                blocks = rows["utility"].to_numpy().reshape(len(names), -1)
+                utility |= zip(names, blocks, strict=True)
+            yield cell, seed, rows["year"].to_numpy()[: blocks.shape[1]], utility
 
     def estimate(
         self, cell: Cell, mechanism: str, metric: str, year: int | None = None

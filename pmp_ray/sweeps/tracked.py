@@ -16,6 +16,10 @@ TRACKED = (
     "over_enrolled_seats",
     "misreport_gain_pct",
     "can_gain_pct",
+    "regret_pct",
+    "equilibrium",
+    "strategic_utility",
+    "sincere_utility",
     "solve_seconds",
 )
 # A mechanism, a metric, and its value over all years. Plain tuples are the quickest to unpickle.

@@ -19,7 +19,7 @@ from pmp_ray.engine.stored_rows import CHECKSUMS, StoredAllocation
 from pmp_ray.engine.table_audit import TableAudit
 from pmp_ray.errors import InputError
 from pmp_ray.market.allocation import Allocation, market_seats
-from pmp_ray.market.build_rules import NO_PAIRS
+from pmp_ray.market.catalogue import NO_PAIRS
 from pmp_ray.mechanisms.registry import Mechanism, Promise
 from pmp_ray.progress import Progress, silent
 from pmp_ray.randomness import Seed
@@ -177,11 +177,12 @@ def _audit_seed(
         )
         of_market = tables.of_market(draw.truth or draw.market, priority, is_as_built)
     for name, allocation in allocations.items():
-        mechanism = mechanisms[name]
+        mechanism = auditing.as_promised_in(folder.manifest, mechanisms[name])
         if not stored[name].findings:
             wanted = draw.as_wanted(allocation)
             _compare_utilities(stored[name], rows[name]["utilities"], wanted)
             actual = engine.measure(mechanism, wanted, benchmark)
+            actual += engine.strategic_metrics(draw, mechanism, wanted, is_audit=True)
             stored[name].compare_metrics(records[name].metrics, actual)
         if mechanism.is_custom and name in runnable:
             stored[name].compare_with_rerun(allocation, draw.run(mechanism)[0])

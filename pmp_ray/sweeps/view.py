@@ -10,6 +10,7 @@ from contextlib import suppress
 from pmp_ray.engine.cell import Cell
 from pmp_ray.engine.engine import Job
 from pmp_ray.engine.ensemble import fitted_notice
+from pmp_ray.engine.strategic_notes import no_strategy
 from pmp_ray.errors import PmpRayError
 from pmp_ray.sweeps.cell_names import CellNames
 from pmp_ray.sweeps.folder import SweepFolder
@@ -274,6 +275,14 @@ class SweepView:
             if notice:
                 state += f" {notice}"
         means = {self._names.short_label(cell): self._cells[cell].totals.means() for cell in cells}
+        strategic = {
+            name
+            for cell in cells
+            if cell.strategic_share
+            for name in self._cells[cell].totals.steps
+        }
+        custom = [name for name in strategic if self._output.is_custom(name)]
+        state = " ".join([state, *no_strategy(sorted(strategic), custom)])
         return description(state, self._output.benchmark, means)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from pmp_ray.engine.strategic_metrics import EQUILIBRIUM
 from pmp_ray.mechanisms.registry import LABELS
 from pmp_ray.sweeps.view_totals import LONGEST_TAG, Means
 
@@ -43,6 +44,15 @@ def description(state: str, benchmark: str, cells: Mapping[str, Means]) -> str:
 
     Where all mechanisms would not fit, each cell shows only its first.
     """
+    unsettled = {
+        name
+        for means in cells.values()
+        for name, metrics in means.items()
+        if metrics.get(EQUILIBRIUM, 1) < 1
+    }
+    if unsettled:
+        names = " and ".join(sorted(LABELS[name] for name in unsettled))
+        state += f" In some markets the strategic reports under {names} are no equilibrium."
     lead = f"{_plain(state)} Means over seeds, against the benchmark: **{_label(benchmark)}**.\n\n"
     alignments = ["---"] * 2 + ["--:"] * len(_COLUMNS)
     head = _row(["Cell", "Mechanism", *_COLUMNS.values()]) + _row(alignments)

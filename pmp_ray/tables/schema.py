@@ -100,6 +100,10 @@ TABLES: dict[str, dict[str, Column]] = {
         "min_capacity": Column(
             "whole", "minimum capacity, min enrollment, min enrolment, minimum enrollment, min enrl"
         ),
+        "prerequisites": Column("text", "prerequisite, prereqs, prereq"),
+        "corequisites": Column("text", "corequisite, coreqs, coreq"),
+        "only_years": Column("years", "only year"),
+        "only_departments": Column("text", "only department"),
     },
     "reservations": {
         **_COURSE,
@@ -111,6 +115,7 @@ TABLES: dict[str, dict[str, Column]] = {
     "enrollments": {"student": _STUDENT, **_COURSE, "section": _SECTION},
     "requests": {"student": _STUDENT, **_COURSE, "section": _SECTION},
     "assigned": {"student": _STUDENT, **_COURSE, "section": _SECTION},
+    "completed": {"student": _STUDENT, **_COURSE},
     "choice_weights": {
         **_COURSE,
         "weight": Column("amount", "seats", True),

@@ -22,7 +22,7 @@ from pmp_ray.engine.sources import StatedSource
 from pmp_ray.engine.table_audit import TableAudit
 from pmp_ray.errors import InputError, RunError, check_choice
 from pmp_ray.market.allocation import Allocation, market_seats
-from pmp_ray.market.build_rules import NO_PAIRS
+from pmp_ray.market.catalogue import NO_PAIRS
 from pmp_ray.market.market import Market
 from pmp_ray.measures.comparable import empty_envy_note
 from pmp_ray.measures.metrics import MEASURES, Metric
@@ -37,9 +37,11 @@ from pmp_ray.tables.build.read_term import ReadTerm
 from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.term import later_round
 from pmp_ray.term.fill import fill_seats
+from pmp_ray.term.not_eligible import pinned_in_spite_of_rules, reserved_for_nothing
 from pmp_ray.term.tables import Seating, TermTables
 from pmp_ray.university.university import limits_or
 
+ALLOCATING = "Allocating (a first run also compiles)"
 # Those under which the top priority in a seat is enough to keep it.
 KEEPS_SEATS = ("pmp", "da_stb", "da_mtb", "bidding")
 # The engine's settings on which an allocation depends.
@@ -64,7 +66,8 @@ class TermChoices:
 class Allocator:
     """One round of one term, on the engine that sweeps use: seed n here is seed n there.
 
-    `earlier` has the seats of the round before, as in `allocation.csv`.
+    `earlier` has the seats of the round before, as in `allocation.csv`. `closed` has the sections
+    that it cancelled, and that stay so.
     """
 
     def __init__(
@@ -76,6 +79,7 @@ class Allocator:
         name: str = "tables",
         synthetic: bool = False,
         earlier: pd.DataFrame | None = None,
+        closed: Sequence[int] = (),
         measures: Collection[str] = MEASURES.keys(),
         ranks: Ints | None = None,
     ) -> None:
@@ -84,7 +88,7 @@ class Allocator:
                 "solver: The paper's solver over-enrols courses, so it is for sweeps only. "
                 "Use solver=exact."
             )
-        self.choices, self._stated = choices, read.term
+        self.choices, self._stated, self._closed = choices, read.term, closed
         self.earlier = None if earlier is None else under_todays_names(earlier, read.term)
         self.source = StatedSource(
             read.term if self.earlier is None else later_round.after(read.term, self.earlier),
@@ -161,22 +165,26 @@ class Allocator:
         reserves = self._reserves_for(mechanism or self.chosen)
         return self.engine.draw(self.cell, Seed(self.choices.seed), reserves)
 
-    def allocate(self) -> TermTables:
+    def allocate(self, progress: Progress = silent) -> TermTables:
         """Run the chosen mechanism, fill seats if that was asked for, and audit the result."""
+        progress(ALLOCATING, 0, 1)
         draw = self.draw()
-        allocation, seconds = draw.run(self.chosen)
+        allocation, seconds = draw.run(self.chosen, self._closed)
         filled = NO_PAIRS
         if self.choices.fill:
             term, no_form = self.source.as_read, self.source.sent_no_form
             filled = fill_seats(term, self._limits, no_form, allocation, draw.lottery)
-        checked = self.audit(draw, allocation, filled)
+        progress(ALLOCATING, 1, 1)
+        progress("Auditing", 0, 1)
+        checked = self.audit(self.chosen, draw, allocation, filled)
+        progress("Auditing", 1, 1)
         if not checked.passed:
             raise RunError(
                 f"The allocation failed its own audit, so it is withheld: {checked.findings[0]} "
                 "This is a fault in pmp-ray; please report it."
             )
         seating = Seating(self.chosen, draw, allocation, filled, self.earlier, checked, seconds)
-        return self.tables(seating)
+        return self.tables(seating, progress)
 
     def metrics(self, allocation: Allocation) -> list[Metric]:
         """Our measures that need no benchmark, and the user's, which get that of the same draw."""
@@ -188,9 +196,11 @@ class Allocator:
             metrics += self.engine.custom_metrics(allocation, seats)
         return metrics
 
-    def audit(self, draw: MarketDraw, allocation: Allocation, filled: Ints) -> Audit:
+    def audit(
+        self, mechanism: Mechanism, draw: MarketDraw, allocation: Allocation, filled: Ints
+    ) -> Audit:
         shift = self.engine.settings.max_budget_shift
-        checked = audit(allocation, draw.lottery, self.chosen, shift)
+        checked = audit(allocation, draw.lottery, mechanism, shift)
         return self.with_table_checks(checked, draw.market, allocation, filled)
 
     def with_table_checks(
@@ -206,9 +216,11 @@ class Allocator:
             | tables.of_market(market, None if is_custom else self.cell.priority)
         )
 
-    def tables(self, seating: Seating) -> TermTables:
+    def tables(self, seating: Seating, progress: Progress = silent) -> TermTables:
         """The tables of what was decided, with its caveats."""
+        progress("Measuring", 0, 1)
         settings, metrics = self.engine.settings, self.metrics(seating.allocation)
+        progress("Measuring", 1, 1)
         priority = None if self.cell.priority == OWN_PRIORITIES else self.cell.priority
         notes = caveats(seating.chosen, seating.allocation, priority, settings.rsd_order)
         if priority in settings.custom_priority:
@@ -218,12 +230,19 @@ class Allocator:
                 notes += empty_envy_note(metric.value, is_from_a_table=priority is None)
         if self.earlier is not None:
             notes += later_round.unmatched(self.source.as_read, self.earlier)
-        if len(seating.filled):
+            if seating.allocation.cancelled:
+                notes.append(
+                    "A cancelled section stays so in later rounds. To reopen it, lower or clear "
+                    "its min_capacity."
+                )
+        if len(seating.filled) and "prerequisites" not in self.source.tables["courses"]:
             notes.append(
-                "Filled seats obey the tables' rules, but nothing here knows prerequisites: check "
-                "the rows that allocation.csv marks as fill."
+                "Filled seats obey the tables' rules, but no prerequisites were read: check the "
+                "rows that allocation.csv marks as fill."
             )
-        return TermTables(self.engine, seating, metrics, notes)
+        notes += pinned_in_spite_of_rules(self.source.as_read, seating.allocation, seating.filled)
+        notes += reserved_for_nothing(seating.chosen, seating.allocation)
+        return TermTables(self.engine, seating, metrics, notes, progress)
 
     def comparison_notes(self, benchmark: str) -> list[str]:
         """What to know before trusting a comparison with this benchmark."""

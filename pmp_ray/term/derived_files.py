@@ -36,8 +36,8 @@ def differences(folder: TermFolder, derived: TermTables) -> Iterator[Finding]:
         if folder.folder.exists(name):
             stored = as_text(folder.folder.read(name))
             expected = as_text(to_csv(frame).encode())
-            if name == "explanations.csv" and releases[0].startswith("0.1."):
-                continue  # that release chose among the reasons by other rules
+            if name == "explanations.csv" and releases[0].startswith(("0.1.", "0.2.")):
+                continue  # those releases chose among the reasons by other rules
             yield from _in_table(folder.folder.place(name), stored, expected, skipped, is_ours)
         elif is_ours or name in _OF_VERSION_1:
             yield Finding(None, None, f"{folder.folder.place(name)} is missing")

@@ -1,6 +1,7 @@
 """`fill=true`: seats for the students who sent no form, from what the market left empty."""
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -19,7 +20,9 @@ def fill_seats(
     """Seats × (student, offering) for the `silent` students, each up to her limit.
 
     They take one course a pass, seniors first and then by lottery, each the emptiest that fits.
-    Seats that are reserved for others stay empty. `term` is as it was read, with its pins.
+    It comes with its corequisites. Seats that are reserved for others stay empty.
+
+    `term` is as it was read, with its pins.
     """
     market = allocation.market
     planner = Planner(term)
@@ -38,11 +41,23 @@ def fill_seats(
 
     def has_seat(section: int) -> bool:
         """Whether the section, and any pool that it shares, has a seat for the student in turn."""
+        if not term.may_take(student, section):
+            return False
         reservations = range(*reserved.start[section : section + 2])
         for_others = sum(
             reserved.seats[row] for row in reservations if not reserved.admits(row, student)
         )
         return bool(seats_left[section] > for_others and seats_left[planner.seats(section)[-1]] > 0)
+
+    def with_course(longer: list[int], family: int) -> Iterator[list[int]]:
+        """Each way to add the course and its corequisites to what she is trying."""
+        if family in settled_families or planner.load(longer) >= limits[student]:
+            return
+        for longest in planner.completions(longer, family, max_credits, offered):
+            if lacking := planner.lacking(student, longest, longest[len(schedule) :]):
+                yield from with_course(longest, lacking[0])
+            else:
+                yield longest
 
     while waiting:
         student = waiting.popleft()
@@ -57,12 +72,8 @@ def fill_seats(
         emptiest = np.argsort(-seats_left[: term.n_sections], kind="stable")
         with_room = emptiest[seats_left[emptiest] > 0]
         families = dict.fromkeys(term.catalogue.family[with_room].tolist())
-        attempts = (
-            planner.complete(schedule, family, max_credits, offered)
-            for family in families
-            if family not in settled_families
-        )
-        longer = next(filter(None, attempts), None)  # her schedule with the first course that fits
+        attempts = (longer for family in families for longer in with_course(schedule, family))
+        longer = next(attempts, None)  # her schedule with the first course that fits
         if longer:
             seats = [
                 (student, seat)

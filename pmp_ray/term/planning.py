@@ -3,8 +3,6 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-import pandas as pd
-
 from pmp_ray.engine.cautions import need_tests
 from pmp_ray.engine.choose_source import data_name
 from pmp_ray.engine.custom.kinds import MECHANISM, PRIORITY
@@ -21,6 +19,7 @@ from pmp_ray.tables.build.read_term import ReadTerm, read_term
 from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.term.allocate import Allocator, TermChoices
 from pmp_ray.term.folder import SUMMARY, TermFolder
+from pmp_ray.term.handover import EarlierRound, read_later_round, still_cancelled
 from pmp_ray.university.markets import MarketSampler
 
 # A folder keeps the draw and the rules that it was made with.
@@ -50,28 +49,32 @@ class Round(NamedTuple):
 def plan_round(request: Request) -> Round:
     """Read and check all that the request names. Nothing is written."""
     kept = _earlier_round(request)
-    earlier_seats = None
+    earlier = None
     folder = _output(request, kept)
-    existing = None if request["check"] else TermFolder.earlier(folder)
+    existing = TermFolder.earlier(folder)
     if existing is not None:
         request = request.inheriting(existing.manifest["settings"], _KEPT_BY_A_FOLDER)
     if kept is not None:
         request = request.inheriting(kept.manifest["settings"], _KEPT_BY_A_LATER_ROUND)
         _refuse_what_cannot_be_inherited(request, kept)
-        earlier_seats = kept.table("allocation.csv").drop(columns="price")
+        earlier = _handed_over(kept)
     choices = request.options(TermChoices)
     settings = request.options(Settings)
+    read = _read(request, existing, earlier)
     allocator = Allocator(
-        _read(request, existing, earlier_seats),
+        read,
         choices,
         settings,
         name=data_name(request),
         synthetic=request["input"] is None,
-        earlier=earlier_seats,
+        earlier=None if earlier is None else earlier.seats,
+        closed=() if earlier is None else still_cancelled(earlier, read.term),
         measures=MEASURES.keys() if existing is None else existing.manifest["measures"],
     )
     rivals = [allocator.mechanism(name, "mechanisms") for name in request.listed("mechanisms")]
     warn_of_idle(request, allocator, rivals)
+    if request["check"]:
+        TermFolder.prepare(folder, allocator, {})  # it refuses a folder with another allocation
     return Round(request, folder, allocator, rivals)
 
 
@@ -100,7 +103,23 @@ def _earlier_round(request: Request) -> TermFolder | None:
         )
     if request["compare"]:
         raise InputError("compare is for a first round; leave it out beside keep=.")
+    is_synthetic = kept.manifest.get("university", {}).get("synthetic")
+    if request["input"] is None and not is_synthetic:
+        raise InputError(
+            f"input is missing. A later round needs this round's tables: add input=DIR beside "
+            f"keep={kept.folder}."
+        )
     return kept
+
+
+def _handed_over(kept: TermFolder) -> EarlierRound:
+    """What the earlier round's folder holds for the next."""
+    seats = kept.table("allocation.csv").drop(columns="price")
+    cancelled = kept.summary().get("cancelled", [])
+    with suppress(ValueError):
+        if kept.input.term.fingerprint() == kept.manifest["settings"]["input"]:
+            return EarlierRound(seats, cancelled, kept.input.term, kept.input.tables)
+    return EarlierRound(seats, cancelled, None, {})
 
 
 def _refuse_what_cannot_be_inherited(request: Request, kept: TermFolder) -> None:
@@ -132,13 +151,13 @@ def _output(request: Request, kept: TermFolder | None) -> Folder:
     return folder
 
 
-def _read(
-    request: Request, existing: TermFolder | None, earlier_seats: pd.DataFrame | None
-) -> ReadTerm:
+def _read(request: Request, existing: TermFolder | None, earlier: EarlierRound | None) -> ReadTerm:
     """Read the term: from `input`, from the folder's copy of a stand-in, or from a stand-in."""
     options = request.options(ReadOptions)
+    if request["input"] is not None and earlier is not None:
+        return read_later_round(request, earlier, is_forms_chosen="forms" in request.named)
     if request["input"] is not None:
-        return read_term(request["input"], options, request["max_courses"], earlier_seats)
+        return read_term(request["input"], options, request["max_courses"])
     about = existing.manifest.get("university", {}) if existing else {}
     # A folder goes on with its own copy, even if a later release has rebuilt that stand-in.
     if existing and about.get("synthetic") and about.get("name") == request["university"]:

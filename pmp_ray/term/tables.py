@@ -18,9 +18,13 @@ from pmp_ray.measures.metrics import Metric
 from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.measures.waitlists import waiting_entries
 from pmp_ray.mechanisms.registry import Mechanism
-from pmp_ray.term import later_round
+from pmp_ray.progress import Progress
+from pmp_ray.term.changes import changes
+from pmp_ray.term.not_eligible import barred_courses
 from pmp_ray.term.standing import Standings, priority_numbers
-from pmp_ray.term.wording import Wording, as_under_any_mechanism, ruled_out_by_pins
+from pmp_ray.term.turned_away import queues_of
+from pmp_ray.term.wording import Wording, ruled_out_by_pins
+from pmp_ray.university.university import limits_or
 
 SECOND_STEP = "second_step.csv"
 
@@ -42,14 +46,20 @@ class TermTables:
     """An audited allocation's tables. Each is made when it is first asked for."""
 
     def __init__(
-        self, engine: Engine, seating: Seating, metrics: list[Metric], notes: list[str]
+        self,
+        engine: Engine,
+        seating: Seating,
+        metrics: list[Metric],
+        notes: list[str],
+        progress: Progress,
     ) -> None:
         assert isinstance(engine.source, StatedSource)
-        self._engine, self._source, self.seating = engine, engine.source, seating
+        self._engine, self.source, self.seating = engine, engine.source, seating
         self._term, self._allocation = engine.source.as_read, seating.allocation
         self._market, self._equilibrium = self._allocation.market, self._allocation.equilibrium
-        self._standings = Standings(self._source.term, self._market, seating.draw.cell.priority)
+        self._standings = Standings(self.source.term, self._market, seating.draw.cell.priority)
         self._metrics, self.custom_measures = metrics, list(engine.settings.custom_measure)
+        self._progress = progress
         self.mechanism, self.caveats = seating.chosen.name, notes
         self.checks = list(seating.checked.checks)  # the claims that the audit confirmed
 
@@ -67,7 +77,7 @@ class TermTables:
         return {name: frame for name, frame in frames.items() if frame is not None}
 
     def _offerings(self, offering: Any) -> dict[str, Any]:
-        columns = self._source.course_columns
+        columns = self.source.course_columns
         return {name: np.array(cells, object)[offering] for name, cells in columns.items()}
 
     def _rows(self, student: Ints, offering: Ints, **columns: Any) -> pd.DataFrame:
@@ -93,7 +103,7 @@ class TermTables:
             price[: counts[0]] = market.with_pool(self._allocation.prices)[held]
             how[np.flatnonzero(self._allocation.is_offered[held])] = "offered"
         if self.seating.earlier is not None:
-            how[(how != "assigned") & self._source.sent_no_form[student]] = "fill"
+            how[(how != "assigned") & self.source.sent_no_form[student]] = "fill"
         shown = offering < self._term.n_sections
         marks = {"how": how[shown]} if (how != "market").any() else {}
         return self._rows(student[shown], offering[shown], price=price[shown], **marks)
@@ -109,7 +119,7 @@ class TermTables:
             level, frame["cutoff_price"] = self._equilibrium.rule.cutoff(
                 self._equilibrium.parameter
             )
-            numbers = priority_numbers(self._source.term, market, self.seating.draw.cell.priority)
+            numbers = priority_numbers(self.source.term, market, self.seating.draw.cell.priority)
             are_whole = not (numbers % 1).any()
             shown = numbers.astype(np.int64) if are_whole else numbers
             frame["cutoff_priority"] = shown[level - 1]
@@ -133,18 +143,26 @@ class TermTables:
     @cached_property
     def explanations(self) -> pd.DataFrame:
         """student, course, section, preferred, reason, detail: each acceptable course she lacks"""
-        found, entries = explain(self._allocation), self._market.entries
-        if self.seating.chosen.is_custom:
-            found = as_under_any_mechanism(found, self._allocation)
+        chosen, entries = self.seating.chosen, self._market.entries
+        queues = queues_of(self._allocation, self.seating.draw.lottery, chosen)
+        found = explain(self._allocation, queues, self._progress)
         rsd_order = self._engine.settings.rsd_order
-        wording = Wording(self._allocation, self._standings, self.seating.chosen, rsd_order)
+        wording = Wording(self._term, self._allocation, self._standings, queues, chosen, rsd_order)
         detail = wording.sentences(found)
-        rows = ruled_out_by_pins(self._term, self._source.term)
-        student, offering, reason, sentence = np.array(rows, object).reshape(-1, 4).T
+        # Those that never reached the market.
+        rows = [
+            (student, section, False, reason, sentence)
+            for student, section, reason, sentence in ruled_out_by_pins(
+                self._term, self.source.term
+            )
+        ]
+        if self.source.reading and (why_not := self.source.reading.why_not):
+            rows += barred_courses(self._term, self._allocation, why_not)
+        student, offering, preferred, reason, sentence = np.array(rows, object).reshape(-1, 5).T
         return self._rows(
             ints(np.append(entries.student[found.entry], student)),
             ints(np.append(entries.course[found.entry], offering)),
-            preferred=np.append(found.preferred, np.zeros(len(rows), np.bool_)),
+            preferred=np.append(found.preferred, preferred.astype(np.bool_)),
             reason=np.append(found.reason, reason),
             detail=np.append(np.array(detail, object), sentence),
         )
@@ -172,7 +190,8 @@ class TermTables:
         """After an earlier round: student, course, section, change, reason, detail"""
         if (earlier := self.seating.earlier) is None:
             return None
-        return later_round.changes(self._term, earlier, self.allocation, self._allocation)
+        limits = limits_or(self._term.max_courses, self.source.max_courses)
+        return changes(self._term, earlier, self.allocation, self._market, limits)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -190,7 +209,7 @@ class TermTables:
             is_flag = name in ("exact", "converged", "uncontested")
             values[name] = bool(value) if is_flag else value
         summary |= {**self._left_out(), "by_year": by_year, "caveats": self.caveats}
-        reading = self._source.reading
+        reading = self.source.reading
         return summary | ({"input": reading.to_json()} if reading else {})
 
     def _left_out(self) -> dict[str, Any]:
@@ -207,10 +226,10 @@ class TermTables:
         has = courses(seats)
         load = np.bincount(has // len(term.offerings), minlength=len(term.students))
         lacking = np.setdiff1d(courses(term.wishes.required), has) // len(term.offerings)
-        lists = np.bincount(term.student[term.utility > 0], minlength=len(term.students)) > 0
+        lists = np.bincount(term.student[term.is_listed], minlength=len(term.students)) > 0
         found: dict[str, Any] = {
             "students_with_no_seat": int((load == 0).sum()),
-            "students_with_no_preference": int((~lists | self._source.sent_no_form).sum()),
+            "students_with_no_preference": int((~lists | self.source.sent_no_form).sum()),
             "students_lacking_a_required_course": len(np.unique(lacking)),
         }
         if len(term.min_courses):

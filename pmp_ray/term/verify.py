@@ -19,7 +19,7 @@ from pmp_ray.engine.stored_rows import CHECKSUMS, RECORD, StoredAllocation
 from pmp_ray.errors import InputError
 from pmp_ray.jit.decorators import kernels_for
 from pmp_ray.market.allocation import Allocation
-from pmp_ray.market.build_rules import NO_PAIRS
+from pmp_ray.market.catalogue import NO_PAIRS
 from pmp_ray.market.market import Market
 from pmp_ray.market.sections import course_names
 from pmp_ray.measures.metrics import Metric
@@ -119,7 +119,8 @@ def stored_seating(folder: TermFolder, allocator: Allocator) -> Seating:
     if allocator.knows_priorities:
         allocation = restore(stored, record, chosen.pricing, draw.lottery)
         metrics: Callable[[Allocation], list[Metric]] = allocator.metrics
-        audit = allocator.audit(draw, allocation, filled)
+        promised = auditing.as_promised_in(folder.manifest, chosen)
+        audit = allocator.audit(promised, draw, allocation, filled)
     else:
         allocation = restore(stored, record, None, draw.lottery)
         metrics = partial(auditing.blind_to_priorities(allocator.engine).measure, chosen)

@@ -46,6 +46,7 @@ def test_a_sweep_writes_the_documented_datasets(command):
         "report_format",
         "conventions",
         "scenario",
+        "strategic_share",
     ]
     assert set(metrics.mechanism) == TEN
     assert set(zip(metrics.sigma, metrics.seed, strict=True)) == {

@@ -159,6 +159,7 @@ IDLE = {
     ),
     Need.MISSING_LIMIT: (("allocate", "input=term"), "max_courses=1", "input=one"),
     Need.MISSING_FORM: (("allocate", "input=term"), "fill=true", "input=labs"),
+    Need.LATER_ROUND: (("allocate", "input=term"), "forms=changes", "keep=without"),
 }
 
 

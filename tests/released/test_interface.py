@@ -254,7 +254,9 @@ def reads_everything(market, lottery, seats):
     return pmp_ray.Allocation(market, np.zeros(market.n_entries))
 
 
-@pytest.mark.parametrize("name", ["mine", "rsd", "da", "seniority_draft", "bidding"])
+@pytest.mark.parametrize(
+    "name", ["mine", "rsd", "da", "seniority_draft", "bidding", "boston", "utilitarian"]
+)
 def test_a_custom_mechanism_keeps_its_name_and_all_that_it_may_read(command, name):
     spec = "{_target_:tests.released.test_interface.reads_everything,seats:0,optimal_reserves:true}"
     arguments = "seeds=1", f"mechanisms=[{name}]", f"+custom.{name}={spec}", "output=out"

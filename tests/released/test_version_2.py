@@ -1,5 +1,6 @@
 """What only the folders of commit 058a996 have: later rounds, backtests and reports."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -23,7 +24,11 @@ def command(command):
 def assert_same_files(folder, stored, tables):
     for table in tables:
         then = (RELEASE.folder / stored / f"{table}.csv").read_text()
-        assert Path(folder, f"{table}.csv").read_text() == then, table
+        now = Path(folder, f"{table}.csv").read_text()
+        if folder != stored:
+            # The release could quote another section's price. test_sentences.py checks today's.
+            then, now = (re.sub(r",over_budget,.*", ",over_budget", text) for text in (then, now))
+        assert now == then, table
 
 
 @pytest.mark.parametrize("name", RELEASE.allocations)

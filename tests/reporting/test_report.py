@@ -224,8 +224,9 @@ SIZES = {
     "replication": (8, 10 + 7 + 12),
     "priorities": (5, 15),
     "solvers": (1, 7),
-    "incentives": (1, 6),
+    "incentives": (1, 7),
     "mistakes": (14, 84),
+    "strategy": (5, 30),
 }
 
 

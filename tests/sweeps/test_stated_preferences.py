@@ -19,7 +19,7 @@ ALONE = ("in_process=true", "tracking=false", "report=false", "priority=year_fir
 def exactly(path):
     """pandas' own parser may be off in a number's last bit."""
     frame = pd.read_csv(path, dtype=str)
-    text = {"student", "course", "section", "mechanism", "metric", "benchmark"}
+    text = {"student", "course", "section", "how", "mechanism", "metric", "benchmark"}
     return frame.astype({name: float for name in frame if name not in text})
 
 

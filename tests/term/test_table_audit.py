@@ -13,8 +13,8 @@ from pmp_ray.checksums import checksum
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.table_audit import MARKET_AGREES, SEATS_OBEY
 from pmp_ray.errors import InputError, RunError
-from pmp_ray.market import build_rules
-from pmp_ray.market.build_rules import NO_PAIRS, NO_POOL
+from pmp_ray.market import exclusions
+from pmp_ray.market.catalogue import NO_PAIRS, NO_POOL
 from pmp_ray.tables.build.read_term import read_term
 from pmp_ray.term import later_round
 from pmp_ray.term.allocate import Allocator, TermChoices
@@ -37,7 +37,7 @@ def failed_claims(read, earlier=None, **choices):
     allocator = Allocator(read, TermChoices(**choices), Settings(), earlier=earlier)
     draw = allocator.draw()
     allocation, _ = draw.run(allocator.chosen)
-    checks = allocator.audit(draw, allocation, NO_PAIRS).checks
+    checks = allocator.audit(allocator.chosen, draw, allocation, NO_PAIRS).checks
     return {claim: str(findings[0]) for claim, findings in checks.items() if findings}
 
 
@@ -212,14 +212,14 @@ def test_a_fault_in_the_term_is_caught_by_the_tables_alone(fault):
 
 
 def test_an_allocation_from_a_zeroed_clash_table_is_withheld(monkeypatch):
-    monkeypatch.setattr(build_rules, "_mark_exclusions", lambda *arguments: None)
+    monkeypatch.setattr(exclusions, "_mark_exclusions", lambda *arguments: None)
     allocator = Allocator(term_of(courses=AT_NINE), TermChoices(), Settings())
     with pytest.raises(RunError, match='withheld: student "S1", course "A": it clashes with "B"'):
         allocator.allocate()
 
 
 def test_a_sweep_from_a_zeroed_clash_table_fails_verify(command, monkeypatch):
-    monkeypatch.setattr(build_rules, "_mark_exclusions", lambda *arguments: None)
+    monkeypatch.setattr(exclusions, "_mark_exclusions", lambda *arguments: None)
     write_tables("in", students=ONE, courses=AT_NINE, preferences=BOTH)
     assert command("sweep", "input=in", *QUICK[1:], "seeds=1", "output=out").returncode == 0
     done = command("verify", "input=out")
@@ -232,7 +232,7 @@ def test_a_value_that_ignores_her_pins_is_caught(monkeypatch):
         adjustments="student,course_a,course_b,adjustment\nS1,A,B,-0.5\n",
     )
     assert failed_claims(read) == {}
-    monkeypatch.setattr(pins, "_beside_pins", lambda term: term.utility)
+    monkeypatch.setattr(pins, "_beside_pins", lambda term: (term.utility, term.wishes))
     assert "her preferences and pins" in failed_claims(read)[MARKET_AGREES]
 
 

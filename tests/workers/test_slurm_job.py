@@ -14,12 +14,14 @@ pytestmark = pytest.mark.skipif(not shutil.which("timeout"), reason="needs bash 
 RECORDER = """#!/usr/bin/env bash
 name="$(basename "$0")"
 echo "$name $*" >>"$CALLS"
-until_cancelled() { until grep -q '^scancel' "$CALLS"; do /bin/sleep 0.05; done; }
+until_cancelled() {
+  until [ "$(grep -c '^scancel' "$CALLS")" -gt "${SIGNALS_MISSED:-0}" ]; do /bin/sleep 0.05; done
+}
 head_is_up() { [ "$(grep -c '^ray start --head' "$CALLS")" -gt "$HEAD_FAILURES" ]; }
 other_is_up() { grep -q '^ray start --address' "$CALLS"; }
 case "$name $1 $2" in
   "scontrol show "*) printf 'first\\nsecond\\n' ;;
-  "srun "*) for node in 0 1; do SLURM_NODEID=$node SLURM_STEP_ID=0 "${@: -4}" & done; wait ;;
+  "srun "*) for node in 0 1; do SLURM_NODEID=$node SLURM_STEP_ID=0 "${@: -5}" & done; wait ;;
   "ray start --head") head_is_up && until_cancelled ;;
   "ray start "*) until_cancelled ;;
   "ray status "*) [ -z "$SILENT" ] && head_is_up && other_is_up && echo CPU ;;
@@ -62,10 +64,8 @@ def test_every_node_gets_its_cpus_and_joins_the_first(tmp_path):
     assert "--cpus-per-task=16" in step
     assert {"--port=6379", "--num-cpus=16"} <= set(head)
     assert {"--address=first:6379", "--num-cpus=16"} <= set(other)
-    assert calls[-2:] == [
-        "python -m pmp_ray.sweep ray_address=first:6379 seeds=3",
-        "scancel --signal=KILL 7.0",
-    ]
+    ran_at = calls.index("python -m pmp_ray.sweep ray_address=first:6379 seeds=3")
+    assert calls[ran_at + 1] == "scancel --signal=KILL 7.0"
 
 
 def test_a_head_that_fails_twice_is_started_a_third_time(tmp_path):
@@ -75,8 +75,9 @@ def test_a_head_that_fails_twice_is_started_a_third_time(tmp_path):
     assert len(starting_with("python -m", calls)) == 1
 
 
-def test_a_head_that_always_fails_ends_the_job(tmp_path):
-    done, calls = run_job(tmp_path, head_failures=99)
+@pytest.mark.parametrize("signals_missed", ["0", "2"])
+def test_a_head_that_always_fails_ends_the_job(tmp_path, signals_missed):
+    done, calls = run_job(tmp_path, head_failures=99, SIGNALS_MISSED=signals_missed)
     assert done.returncode == 1
     assert "Ray's head did not start on first: every try failed" in done.stderr
     assert len(starting_with("ray start --head", calls)) == 3

@@ -12,7 +12,9 @@ from pmp_ray.mechanisms.registry import ADDED_LATER, LABELS
 LONGEST_NAME = 60  # it is part of files' names
 # Besides the measures: what a sweep, its report or an allocation's summary calls its other numbers.
 _OTHER_METRICS = re.compile(
-    r"solve_seconds|(misreport_gain|can_gain)(_at_\d+)?_pct|net_preference_pct|not_indifferent_pct"
+    r"solve_seconds|net_preference_pct|not_indifferent_pct|misreport_sample(_at_\d+)?"
+    r"|(misreport_gain|can_gain|hopeful|most_to_gain|planted_gain|planted_in)(_at_\d+)?_pct"
+    r"|(strategic|sincere)_(utility|gain_pct)|regret_pct|equilibrium|starts_apart_pct"
     r"|senior_seats_gained|mechanism|seed|budget_spread|by_year|caveats|input|cancelled"
     r"|students_with_no_(seat|preference)|students_lacking_a_required_course|below_min_courses"
     r"|running_below_min_capacity"

@@ -43,6 +43,7 @@ def disagreements(tables: StatedTables, market: Market) -> Iterator[Finding]:
             adds = acceptable_sections(tables, student)
             yield from _wrong_list(tables, student, adds, entry_of)
             yield from _wrong_values(tables, student, adds, market, entry_of)
+            yield from _wrong_needs(tables, student, market, entry_of)
             yield from _wrong_wishes(tables, student, market, entry_of)
     if market.rules is not None:
         yield from _wrong_exclusions(tables, market, market.rules)
@@ -110,20 +111,59 @@ def _pins_may_rule_out(
     if course in tables.courses_in(student.pinned):
         return True
     adjustment = adjustment_beside_pins(tables, student, course)
-    if adjustment < 0 and len(tables.components(course)) > 1:
-        return True  # the whole loss falls on one of its components
-    if adjustment < 0 and adds[section] + adjustment <= 0:
+    if (
+        adjustment < 0
+        and adds[section] + adjustment <= 0
+        and not _may_help(tables, student, section)
+    ):
         return True
     components_rated, components_left = set(), set()
     for sibling in tables.sections_of_course[course]:
         if sibling not in adds and sibling not in student.ratings:
             continue
         components_rated.add(tables.sections[sibling].component)
+        if not tables.admits(sibling, student):
+            continue
         if not any(tables.why_not_both(sibling, pin, Clash.PERHAPS) for pin in student.pinned):
             components_left.add(tables.sections[sibling].component)
         elif sibling == section:
             return True
     return components_left != components_rated
+
+
+def _may_help(tables: StatedTables, student: StatedStudent, section: int) -> bool:
+    """Whether the section could be in her best schedule, even if it takes value away."""
+    course, pinned = tables.sections[section].course, tables.courses_in(student.pinned)
+    has_complement = any(
+        amount > 0 and course in pair and not pair & pinned
+        for pair, amount in student.adjustments.items()
+    )
+    goes_with_others = course in tables.corequisites or len(tables.components(course)) > 1
+    return has_complement or goes_with_others or section in student.required
+
+
+def _worth(market: Market, entry: int) -> float:
+    """What the entry adds to her schedule, apart from any bonus and any pair adjustments."""
+    beside_pins = 0.0 if market.rules is None else market.rules.beside_pins[entry]
+    return float(market.utility[entry] + beside_pins)
+
+
+def _wrong_needs(
+    tables: StatedTables, student: StatedStudent, market: Market, entry_of: Mapping[int, int]
+) -> Iterator[Finding]:
+    """The sections on her list whose corequisites in the market are not those of the tables."""
+    rules = market.rules
+    if not tables.corequisites and (rules is None or not len(rules.need_family)):
+        return
+    for section, entry in entry_of.items():
+        stated = tables.needs(section, student) - tables.courses_in(student.pinned)
+        applied, expected = set(), stated
+        if rules is not None:
+            applied = set(rules.need_family[rules.need_start[entry] : rules.need_start[entry + 1]])
+            expected = {rules.family[tables.sections_of_course[course][0]] for course in stated}
+        if applied != expected:
+            problem = "the market and the tables disagree on its corequisites"
+            yield Finding(student.name, tables.sections[section].name, problem)
 
 
 def _wrong_values(
@@ -137,7 +177,7 @@ def _wrong_values(
     surplus_by_course: dict[int, dict[int, float]] = defaultdict(dict)
     for section, entry in entry_of.items():
         if section in adds:
-            surplus = market.utility[entry] - adds[section]
+            surplus = _worth(market, entry) - adds[section]
             surplus_by_course[tables.sections[section].course][section] = surplus
     scale = max(map(abs, [*student.ratings.values(), *student.adjustments.values()]))
     for course, surpluses in surplus_by_course.items():
@@ -154,6 +194,8 @@ def _every_option_sums_to(
 
     The market is free to move value or credits between the components of a course.
     """
+    if total == 0 and not any(amounts.values()):
+        return True
     by_component = defaultdict(list)
     for section, amount in amounts.items():
         by_component[tables.sections[section].component].append(amount)
@@ -170,7 +212,7 @@ def _wrong_wishes(
     """The required sections and pair adjustments on which the market and the tables disagree."""
     rules, sections = market.rules, tables.sections
     for section, entry in entry_of.items():
-        has_bonus = rules is not None and rules.value[entry] > market.utility[entry]
+        has_bonus = rules is not None and rules.value[entry] > _worth(market, entry)
         is_required = section in student.required
         # With no course left to choose, a bonus can change nothing.
         if has_bonus != is_required and market.entries.max_courses[market.entries.student[entry]]:

@@ -60,8 +60,11 @@ def _unwanted_seats(
             yield Finding(student.name, tables.sections[section].name, problem)
     else:
         acceptable = student.held_earlier  # she may keep what `fill` gave her in that round
-    for section in chosen:
-        if section not in acceptable:
+    for section in *chosen, *filled:
+        if not tables.admits(section, student):
+            problem = "she does not meet its prerequisites, years or departments"
+            yield Finding(student.name, tables.sections[section].name, problem)
+        elif section in chosen and section not in acceptable:
             problem = "her preferences do not accept it"
             yield Finding(student.name, tables.sections[section].name, problem)
 
@@ -79,6 +82,9 @@ def _broken_schedule(
         if any((course, needed) not in held_components for needed in tables.components(course)):
             problem = "she lacks another part of this course"
             yield Finding(student.name, sections[number].name, problem)
+        needs = set() if number in student.pinned else tables.needs(number, student)
+        if needs and not needs <= tables.courses_in(schedule):
+            yield Finding(student.name, sections[number].name, "she lacks a corequisite of it")
     if len(tables.courses_in(schedule)) > student.max_courses:
         yield Finding(student.name, None, f"she is over her limit of {student.max_courses} courses")
     if sum(tables.credits[number] for number in schedule) > student.max_credits + CREDIT_ROUNDING:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from pmp_ray.engine.table_audit.stated_times import (
 )
 from pmp_ray.market.sections import course_names, offering_name
 from pmp_ray.tables.values import cells
+from pmp_ray.tables.values.course_codes import spelling
 from pmp_ray.tables.values.names import UNKNOWN, Names, loose
+from pmp_ray.tables.values.prerequisites import Requirement, all_of, requirement
 
 
 @dataclass
@@ -36,6 +38,10 @@ class StatedSection:
     linked_to: str | None
     pool: str
     meetings: frozenset[StatedMeeting]
+    prerequisites: str | None
+    corequisites: tuple[str, ...]
+    only_years: str | None
+    only_departments: str | None
 
 
 @dataclass
@@ -50,6 +56,8 @@ class StatedStudent:
     ratings: dict[int, float] = field(default_factory=dict)  # by section; ranks are points here
     required: set[int] = field(default_factory=set)  # sections
     adjustments: dict[frozenset[int], float] = field(default_factory=dict)  # by pair of courses
+    completed: set[str] = field(default_factory=set)  # courses, by their `spelling`
+    acceptable: dict[int, float] | None = None  # where `acceptable_sections` keeps its answer
 
 
 def label_of(cell: str | None) -> str:
@@ -84,7 +92,11 @@ class StatedTables:
         self._read_wishes()
         if earlier is not None:
             self._read_earlier(earlier)
+        for row in self.rows("completed"):
+            student = self.students[self._student_names.number(row["student"])]
+            student.completed.add(spelling(row["course"]))
         self._clash = cache(clash)
+        self._requirement = cache(partial(requirement, is_known=lambda name: False))
         self.components = cache(self._components)
 
     def rows(self, table: str) -> list[Row]:
@@ -132,6 +144,10 @@ class StatedTables:
                 linked_to=row.get("linked_to"),
                 pool=label_of(row.get("shared_with")),
                 meetings=row_meetings,
+                prerequisites=row.get("prerequisites"),
+                corequisites=tuple(all_of(row.get("corequisites") or "", lambda name: False)),
+                only_years=row.get("only_years"),
+                only_departments=row.get("only_departments"),
             )
             if row.get("shared_with") and row.get("shared_capacity") is not None:
                 self.pool_capacity[sections[number].pool] = int(row["shared_capacity"])
@@ -205,6 +221,33 @@ class StatedTables:
                     shares[number] /= len(self.components(course))
         return shares
 
+    def admits(self, section: int, student: StatedStudent) -> bool:
+        """Whether she meets the section's conditions."""
+        stated = self.sections[section]
+        if stated.only_years and str(student.year) not in stated.only_years.split(", "):
+            return False
+        listed = stated.only_departments and stated.only_departments.split("; ")
+        if listed and student.department not in map(label_of, listed):
+            return False
+        if stated.corequisites and UNKNOWN in self.needs(section, student):
+            return False
+        required = self._requirement(stated.prerequisites) if stated.prerequisites else None
+        return required is None or _is_met(required, student.completed)
+
+    def needs(self, section: int, student: StatedStudent) -> set[int]:
+        """The section's corequisites that she has not completed. `UNKNOWN` is one not on offer."""
+        return {
+            self._course_names.number(name)
+            for name in self.sections[section].corequisites
+            if spelling(name) not in student.completed
+        }
+
+    @cached_property
+    def corequisites(self) -> set[int]:
+        """The courses that some section names as a corequisite."""
+        names = {name for section in self.sections for name in section.corequisites}
+        return set(map(self._course_names.number, names))
+
     def why_not_both(self, one: int, other: int, least_clash: Clash = Clash.YES) -> str | None:
         """Words to stand between two sections' names, or None if a student can take both."""
         first, second = self.sections[one], self.sections[other]
@@ -257,6 +300,13 @@ class PairKinds:
         by_times = self._times[one] * n_sections + self._times[other]
         by_name = one.astype(np.int64) * n_sections + other
         return np.where(are_related, -1 - by_name, by_times)
+
+
+def _is_met(required: Requirement, completed: set[str]) -> bool:
+    if required.course is not None:
+        return spelling(required.course) in completed
+    are_met = [_is_met(part, completed) for part in required.parts]
+    return all(are_met) if required.joined_by == "and" else any(are_met)
 
 
 def _stated_or(row: Row, column: str, default: float) -> Any:

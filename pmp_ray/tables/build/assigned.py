@@ -141,11 +141,13 @@ class Pins:
             ]
             return sorted(with_room, key=appeal, reverse=True)
 
-        def appeal(section: int) -> tuple[bool, bool, float, int]:
+        def appeal(section: int) -> tuple[bool, bool, bool, float, int]:
             holders = self._holders[self._term.offering_names[section]]
             left = self._left[section]
             is_hers = self._term.students[student] in holders
-            return is_hers, left > len(holders), self._values.get((student, section), 0), left
+            may_take = bool(self._term.may_take(student, section))
+            value = self._values.get((student, section), 0)
+            return is_hers, may_take, left > len(holders), value, left
 
         schedule = self._schedules[student]
         credits = self._term.wishes.max_credits[student]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
-from pmp_ray.market.build_rules import NO_PAIRS, NO_POOL
+from pmp_ray.market.catalogue import NO_PAIRS, NO_POOL
 from pmp_ray.market.rules import SHARED
 from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.problems import a_few

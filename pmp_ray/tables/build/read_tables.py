@@ -80,6 +80,11 @@ class TableReader:
         else:
             self._codes.shorten(list(self.tables.values()))
 
+    @property
+    def by_full_name(self) -> dict[str, str]:
+        """The name that the tables now use for each course, by its subject and number."""
+        return self._codes.by_full_name() if self._codes else {}
+
     def _add(self, table: Table, is_needed: bool) -> None:
         """Keep a table, with the catalogue's course names, and check its required columns."""
         if not len(table):

@@ -1,5 +1,6 @@
 """A term from its tables."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
-from pmp_ray.market.build_rules import NO_PAIRS, Catalogue, Wishes
+from pmp_ray.market.catalogue import NO_PAIRS, Catalogue, Wishes
 from pmp_ray.market.reservations import Reservations
 from pmp_ray.tables.build import entitlements
 from pmp_ray.tables.build.assigned import Pins
 from pmp_ray.tables.build.attributes import claim_order_column
+from pmp_ray.tables.build.eligibility import Admission, leave_unbinding
 from pmp_ray.tables.build.options import Options, drop_mere_flags
 from pmp_ray.tables.build.read_tables import TableReader
 from pmp_ray.tables.build.reading import Reading
@@ -19,6 +21,7 @@ from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.build.rules_in_force import term_rules
 from pmp_ray.tables.build.timetable import read_timetable, tidy_timetable
 from pmp_ray.tables.build.unread import check_unread
+from pmp_ray.tables.build.withdrawn import drop_withdrawn
 from pmp_ray.tables.files.finding import TableInput
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.schema import ReadOptions, setting
@@ -39,25 +42,32 @@ def read_term(
     options: ReadOptions | None = None,
     max_courses: int | None = None,
     earlier: pd.DataFrame | None = None,
+    offered_earlier: Sequence[tuple[str, str | None]] = (),
 ) -> ReadTerm:
     """Read a term, with clean copies of its tables and a record of what was understood.
 
     `max_courses` is the limit for those with none of their own, which pins may not pass.
 
     `earlier` has the seats of the round before, which pins that leave a section open respect.
+    `offered_earlier` has that round's courses and sections. Rows may still name those that are
+    gone.
     """
     needed = ("students", "courses", "preferences")
-    optional = ("reservations", "priorities", "adjustments", "conflicts", "assigned")
+    optional = ("reservations", "priorities", "adjustments", "conflicts", "assigned", "completed")
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
     tidy_timetable(tables["courses"])
     drop_mere_flags(tables["courses"])
     if "registration_time" in tables["students"].raw:  # a lottery takes its place
         tables["students"].leave_unread("registration_time")
+    if "completed" not in reader.present:
+        why = "without a `completed` table, nobody's record is known"
+        leave_unbinding(tables["courses"], ("prerequisites",), why)
     claim_order_column(tables["students"])
     for table in tables.values():
         check_unread(table, makes_schedules=True)
     roster = Roster(tables["students"], tables["courses"])
+    drop_withdrawn(tables, roster, offered_earlier)
     preferences = tables["preferences"]
     position, student, offering = roster.pairs(preferences)
     utility = _utilities(preferences, position, student)
@@ -86,6 +96,8 @@ def read_term(
             tables["priorities"], roster, by_course=False
         )
     min_capacity, min_courses = _minimums(roster)
+    earlier_courses = {course for course, _ in offered_earlier}
+    admission = Admission(roster, tables.get("completed"), reader.by_full_name, earlier_courses)
     reader.problems.stop_if_any()
     # Sorted and without repeats, so that the order of the table's rows leaves no trace.
     catalogue = catalogue._replace(conflicts=ints(np.unique(np.sort(catalogue.conflicts), axis=0)))
@@ -110,13 +122,19 @@ def read_term(
     )
     term = parts.added_to(term)
     clean = {name: _clean(table) for name, table in tables.items()}
+    clean["courses"] = clean["courses"].assign(**admission.plain_columns())
+    rules = term_rules(term, tables)
+    term = admission.applied_to(term)
     if "assigned" in tables:
         pins = Pins(tables["assigned"], roster, term, max_courses, earlier)
         reader.problems.stop_if_any()
         term = replace(term, pinned=pins.seats())
         clean["assigned"] = pins.as_table()
-    reading = Reading.of(reader, term_rules(term, tables), roster.student_row, roster.offering_row)
-    return ReadTerm(term, clean, reading)
+    admission.corequisites.warn_of_unlisted(term)
+    if "completed" in reader.present:
+        clean["completed"] = admission.completed_table()
+    reading = Reading.of(reader, rules, roster.student_row, roster.offering_row)
+    return ReadTerm(term, clean, replace(reading, why_not=admission.why_not))
 
 
 def _utilities(table: Table, position: Any, student: Ints) -> Floats:

@@ -10,6 +10,7 @@ import pandas as pd
 from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.tables.build import entitlements
 from pmp_ray.tables.build.attributes import claim_order_column
+from pmp_ray.tables.build.eligibility import COLUMNS, leave_unbinding
 from pmp_ray.tables.build.entitlements import ReservedRow
 from pmp_ray.tables.build.options import parts_of
 from pmp_ray.tables.build.read_tables import TableReader
@@ -51,6 +52,7 @@ def read_university(
     reader = TableReader(source, needed, optional, options or ReadOptions())
     tables = reader.tables
     tidy_timetable(tables["courses"])
+    leave_unbinding(tables["courses"], COLUMNS, "a utility model has no rule on who may take what")
     claim_order_column(tables["students"])
     for table in tables.values():
         check_unread(table, makes_schedules=False)

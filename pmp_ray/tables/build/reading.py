@@ -1,6 +1,6 @@
 """What was understood of the input: which column served as what, and the rules that follow."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -39,6 +39,8 @@ class Reading:
     rules: list[str]
     warnings: list[str]
     attributes: Attributes = field(repr=False)
+    # For a term: what a student lacks for a section that she may not take, in words to her.
+    why_not: Callable[[int, int], str] | None = field(default=None, repr=False)
 
     @classmethod
     def of(

@@ -21,6 +21,7 @@ UNNAMED = "(none)"  # the department or college of whoever has none
 _ONE_FOR_A_SECTION = (
     *("capacity", "credits", "term", "component"),
     *("linked_to", "shared_with", "shared_capacity", "min_capacity"),
+    *("prerequisites", "corequisites", "only_years", "only_departments"),
 )
 _TOTAL = re.compile(r"(grand )?total:?( [\d.,]+)?|sum:?")
 _TELLS_APART = re.compile(r"crn|(class|section|sect|call|index)(id|nbr|num|number|no|code)?|group")

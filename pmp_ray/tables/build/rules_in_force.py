@@ -38,11 +38,26 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
         "Assigned seats are given before the market opens": len(tables.get("assigned", ())),
         "Sections under their minimum are cancelled": np.count_nonzero(term.min_capacity),
         "Students who end under their min_courses are named": np.count_nonzero(term.min_courses),
-        "Required courses come before all others": len(term.wishes.required),
+        "A required course comes first among her own wishes, but is no claim on a seat": len(
+            term.wishes.required
+        ),
         "Conflicting courses are never taken together": len(term.catalogue.conflicts),
+        "Sections admit only those who have completed their prerequisites": _stated(
+            tables["courses"], "prerequisites"
+        ),
+        "Sections are taken only with their corequisites, unless she has completed those": _stated(
+            tables["courses"], "corequisites"
+        ),
+        "Sections admit only some years": _stated(tables["courses"], "only_years"),
+        "Sections admit only some departments": _stated(tables["courses"], "only_departments"),
         "Pair adjustments apply": len(tables.get("adjustments", ())),
     }
     return rules + [f"{rule} ({count:,} in all)." for rule, count in counted.items() if count]
+
+
+def _stated(table: Table, column: str) -> int:
+    """The rows that have a value in this column."""
+    return sum(cell is not None for cell in table[column])
 
 
 def university_rules(tables: Mapping[str, Table]) -> list[str]:

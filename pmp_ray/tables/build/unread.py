@@ -44,6 +44,7 @@ _RULE_LIKE = {
     r"|supervisor|\blink|cross ?list",
     "students": r"\bmin|\bmax|limit|load|priorit|\bholds?\b|eligib|status|credit|\bunits?\b|year"
     r"|grade|class|level|cohort|senior|rank|athlet|honou?r|accommod|unavail|taken|complet",
+    "completed": r"grade|status|pass|result|withdr",
     "preferences": r"req|\bmin|\bmax|how many|priorit|alternat|backup|group|weight|approv|consent"
     r"|unavail|cannot|section",
 }

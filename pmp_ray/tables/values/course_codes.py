@@ -110,6 +110,11 @@ class CourseCodes:
                         labels[folded(f"{code} {word} {section}")].add((course, section))
         return labels
 
+    def by_full_name(self) -> dict[str, str]:
+        """The catalogue's name for each course, by the spelling of its subject and number."""
+        pairs = zip(self._full, self._catalogue["course"], strict=True)
+        return {spelling(full): course for full, course in pairs if full and course}
+
     def course(self, name: str) -> str | None:
         """The one course that goes by this name."""
         if (number := self.names.number(name)) != UNKNOWN:
