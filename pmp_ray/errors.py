@@ -32,6 +32,10 @@ class InputError(PmpRayError, ValueError):
         return [Problem(None, None, None, str(self))]
 
 
+class TablesError(InputError):
+    """Problems in the tables themselves, which the settings of reading may mend."""
+
+
 class RunError(PmpRayError):
     """Valid work that could not be finished."""
 

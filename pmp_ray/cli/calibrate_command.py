@@ -16,6 +16,7 @@ from pmp_ray.workers.cluster import Cluster
 
 # A sweep of the fitted model needs these as the fit had them.
 _PASSED_ON = ("choice_set_size", "max_courses", "encoding", "decimal", "date_order")
+_NESTED = ("columns", "values")
 
 
 def run(requests: list[Request]) -> int:
@@ -50,6 +51,5 @@ def _sweep_command(plan: PlannedFit, model: str) -> str:
     request, defaults = plan.request, defaults_of("sweep")
     data = f"input={request['input']}" if request["input"] else f"university={plan.university.name}"
     same = [f"{key}={request[key]}" for key in _PASSED_ON if request[key] != defaults[key]]
-    for table, headers in request["columns"].items():
-        same += [f"+columns.{table}.{name}={header}" for name, header in headers.items()]
+    same += [typed for typed in request.overrides if typed.lstrip("+").startswith(_NESTED)]
     return command_line("sweep", data, f"model={model}", *same)

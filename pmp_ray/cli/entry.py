@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 from typing import NoReturn
 
 from pmp_ray.cli.usage import help_text
-from pmp_ray.errors import PmpRayError
+from pmp_ray.errors import PmpRayError, TablesError
 from pmp_ray.process import exit_promptly, take_over_process
 from pmp_ray.redaction import redact
 
@@ -26,8 +26,17 @@ def main(command: str) -> NoReturn:
         run = resolve_name(f"pmp_ray.cli.{command}_command:run")
         sys.exit(run(requests))
     except PmpRayError as error:
-        print(f"Error: {redact(str(error))}", file=sys.stderr)
+        print(f"Error: {redact(str(error))}{_in_the_reading_file(error)}", file=sys.stderr)
         sys.exit(error.exit_status)
     except KeyboardInterrupt as stop:
         print(str(stop) or "Stopped.", file=sys.stderr)
         exit_promptly(1)
+
+
+def _in_the_reading_file(error: PmpRayError) -> str:
+    """The settings that an error about the tables offers, as lines to keep beside those."""
+    from pmp_ray.tables.advice import lines_for
+
+    lines = lines_for(str(error)) if isinstance(error, TablesError) else []
+    heading = "\nTo keep a remedy, add its line to reading.yaml, beside the tables:"
+    return "\n  ".join([heading, *lines]) if lines else ""

@@ -15,6 +15,7 @@ from pmp_ray.engine.settings import TARGET
 from pmp_ray.errors import InputError
 from pmp_ray.settings.request import Request
 from pmp_ray.tables.files.finding import find_tables
+from pmp_ray.tables.files.reading_file import reading_file
 from pmp_ray.university.model_file import MODEL_FILE
 from pmp_ray.workers.user_files import module_files
 
@@ -125,10 +126,14 @@ def _place_in_job(key: str, location: str) -> PurePosixPath:
 def _data_files(key: str, path: Path, place: PurePosixPath) -> JobFiles:
     """The files that the command will read from this path. Others in a folder stay here."""
     if not path.is_dir():
-        return {place: path}
+        beside = reading_file(path)
+        has_reading = key == "input" and beside.exists()
+        return {place: path, place.with_name(beside.name): beside} if has_reading else {place: path}
     if key == "input":
         loaders = find_tables(path, warn=log.warning).values()
         files = [cast("partial[object]", loader).args[0] for loader in loaders]
+        if files and reading_file(path).exists():
+            files.append(reading_file(path))
         remedy = "no tables. Give the folder that holds courses.csv and the others"
     else:
         files = list(path.glob(MODEL_FILE))

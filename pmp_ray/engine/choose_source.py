@@ -43,7 +43,7 @@ def choose_source(request: Request, settings: Settings) -> Source:
     if request["input"] is not None and request["model"] is None:
         return _stated(request, settings)
     if request["input"] is not None:
-        university, _, reading = read_university(request["input"], request.options(ReadOptions))
+        university, _, reading = read_university(request["input"], ReadOptions.of(request))
         return under_fitted_model(university, request, settings, reading)
     name = request["university"]
     if request["model"] is None:
@@ -93,5 +93,5 @@ def _stated(request: Request, settings: Settings) -> StatedSource:
             "With no model=, the stated preferences are swept and the enrolments are not used. "
             f"To sweep a model of those, run {calibrate_command}, then add model=fit."
         )
-    read = read_term(tables, request.options(ReadOptions), settings.max_courses)
+    read = read_term(tables, ReadOptions.of(request), settings.max_courses)
     return StatedSource.of(read, settings.max_courses, data_name(request))

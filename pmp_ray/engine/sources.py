@@ -19,7 +19,9 @@ from pmp_ray.storage.upgrades import UTILITY_MODEL
 from pmp_ray.tables.build.attributes import Attributes, UniversityAttributes
 from pmp_ray.tables.build.read_term import ReadTerm
 from pmp_ray.tables.build.reading import Reading
+from pmp_ray.tables.build.set_aside import SET_ASIDE
 from pmp_ray.tables.build.stored import stored_files
+from pmp_ray.tables.csv_text import to_csv
 from pmp_ray.university import snapshot
 from pmp_ray.university.censoring import Sort, uncensored_seats
 from pmp_ray.university.idle import without_trace_of_idle
@@ -250,7 +252,13 @@ class StatedSource:
         return {"input": self.as_read.fingerprint()}
 
     def files(self) -> Mapping[str, bytes | str]:
-        return stored_files(self.tables)
+        return stored_files(self.tables) | self.set_aside_file()
+
+    def set_aside_file(self) -> dict[str, str]:
+        """The list of unreadable responses, under its name, if there were any."""
+        if self.reading is None or not len(self.reading.set_aside):
+            return {}
+        return {SET_ASIDE: to_csv(self.reading.set_aside)}
 
 
 Source = ModelSource | StatedSource

@@ -47,7 +47,8 @@ def allocate_round(planned: Round, progress: Progress) -> FinishedRound:
             tables = allocator.allocate(progress)
             output.write_allocation(allocator, tables)
         else:
-            output.write({})
+            output.write_notices(tables)
+        output.write_set_aside(allocator.source.set_aside_file())
         compared = None
         if request["compare"]:
             compared = allocator.compare(rivals, request["compare"], progress)

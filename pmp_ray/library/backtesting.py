@@ -64,7 +64,7 @@ def run_backtest(plan: PlannedBacktest, cluster: Cluster, progress: Progress) ->
 def _read(request: Request) -> Backtest:
     """Read the request's tables, and set up its backtest."""
     fit = request.options(FitSettings)
-    read = read_term(request.required("input"), request.options(ReadOptions), fit.max_courses)
+    read = read_term(request.required("input"), ReadOptions.of(request), fit.max_courses)
     stated = StatedSource.of(read, fit.max_courses, data_name(request))
     return Backtest(stated, fit, request["priority"], request["seeds"])
 

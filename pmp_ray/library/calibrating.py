@@ -105,9 +105,7 @@ def _plan(request: Request) -> PlannedFit:
         # Only a term that was drawn from its model has true parameters.
         truth = None if university.name in FITTED_TO_PRICES else model
     else:
-        university, changes, reading = read_university(
-            request["input"], request.options(ReadOptions)
-        )
+        university, changes, reading = read_university(request["input"], ReadOptions.of(request))
         output = output or f"results/fit-{university.name}"
     if request["truth"] is not None:
         truth = load_model(request["truth"], university, {})

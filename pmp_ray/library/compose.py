@@ -3,11 +3,13 @@
 Only a command, or the process that `run_sweep` starts, imports this.
 """
 
+import copy
 import os
 import re
 import sys
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import hydra
@@ -32,7 +34,8 @@ def compose(command: str, typed: list[str]) -> list[Request]:
     for key in settings_of(command):
         if any(argument.partition("=")[0] == f"--{key}" for argument in typed):
             raise InputError(f"Settings have no dashes: write {key}=VALUE in place of --{key}.")
-    arguments = _for_hydra(command, typed)
+    as_written = [argument for argument in typed if _is_as_written(command, argument, typed)]
+    arguments = _for_hydra(command, [argument for argument in typed if argument not in as_written])
     try:
         requests = _of_one_job(command, arguments) or _through_hydra(command, arguments)
     except InputError:
@@ -42,7 +45,44 @@ def compose(command: str, typed: list[str]) -> list[Request]:
     has_other_flags = any(argument.startswith("-") for argument in set(arguments) - _MULTIRUN)
     if not requests and not has_other_flags:
         raise InputError("The values to sweep over are empty; give at least one.")
-    return requests
+    return [_with_settings_as_written(request, as_written) for request in requests]
+
+
+def _is_as_written(command: str, argument: str, typed: list[str]) -> bool:
+    """Whether it is about a header or a text of the user's, which Hydra's grammar would change.
+
+    Hydra still gets a header in quotes, and headers that a multirun goes through.
+    """
+    key, has_value, value = argument.partition("=")
+    setting, *inner_keys = key.lstrip("+").split(".")
+    if not has_value or not key.startswith("+") or setting not in settings_of(command):
+        return False
+    if setting == "values":
+        return len(inner_keys) >= 3
+    if setting != "columns" or len(inner_keys) != 2 or value.startswith(("'", '"')):
+        return False
+    is_swept = bool(_MULTIRUN & set(typed)) and "," in value
+    return not is_swept or inner_keys[1] in ("ignore", "choices")
+
+
+def _with_settings_as_written(request: Request, arguments: list[str]) -> Request:
+    """The request with these `columns` and `values` too. A later one replaces an earlier."""
+    settings: dict[str, Any] = {}
+    for argument in arguments:
+        text = argument.lstrip("+")
+        # The text that `values` explains may hold dots and equals signs, and so may a header.
+        key, _, value = text.rpartition("=") if text.startswith("values") else text.partition("=")
+        setting, *outer_keys, last_key = key.split(".", 3)
+        nested = settings.setdefault(setting, copy.deepcopy(request[setting]))
+        for outer_key in outer_keys:
+            nested = nested.setdefault(outer_key, {})
+        nested[last_key] = None if value == "null" else value
+    return replace(
+        request.with_values(**settings),
+        typed=request.typed | settings.keys(),
+        named=request.named | settings.keys(),
+        overrides=(*request.overrides, *arguments),
+    )
 
 
 def _of_one_job(command: str, arguments: list[str]) -> list[Request]:
@@ -138,7 +178,6 @@ def _quote_path(command: str, argument: str, is_swept: bool) -> str:
     is_header = key.startswith("+columns.")
     setting = settings_of(command).get(key.lstrip("+"))
     is_text = is_header or (setting is not None and setting.is_text and setting.default != {})
-    is_swept &= not key.endswith(".ignore")  # its commas make a list
     if is_header:  # a later one replaces an earlier, so that a remedy can simply be added
         key, argument = f"+{key}", f"+{argument}"
     if not is_text or value in ("", "null") or value[0] in "'\"" or (is_swept and "," in value):
@@ -150,12 +189,11 @@ def _quote_path(command: str, argument: str, is_swept: bool) -> str:
 
 def _explain(command: str, message: str) -> str:
     """Hydra's commonest complaints, in this program's terms."""
-    if nested := re.match(r"Could not override '(columns|custom\w*)\b", message):
+    if nested := re.match(r"Could not override '(columns|values|custom\w*)\b", message):
         if nested[1] not in settings_of(command):
             return unknown_key(command, nested[1])
-        example = (
-            "TABLE.COLUMN=HEADER" if nested[1] == "columns" else "NAME._target_=module.function"
-        )
+        examples = {"columns": "TABLE.COLUMN=HEADER", "values": "TABLE.COLUMN.TEXT=VALUE"}
+        example = examples.get(nested[1], "NAME._target_=module.function")
         return f"{nested[1]}: begin each with a plus sign, +{nested[1]}.{example}."
     if unknown := re.match(r"Could not override '([^'.]+)'", message):
         return unknown_key(command, unknown[1])

@@ -43,12 +43,12 @@ class AllocatedTerm:
 
     @property
     def allocation(self) -> pd.DataFrame:
-        """student, course, section, price; and how, if any seat is not from the market"""
+        """student, course, section, price; and any of how, section_id and term"""
         return self._tables.allocation
 
     @property
     def prices(self) -> pd.DataFrame:
-        """course, section, capacity, enrolled, cutoff_priority, cutoff_price"""
+        """course, section, capacity, enrolled, cutoff_priority, cutoff_price, cutoff_in_words"""
         return self._tables.prices
 
     @property
@@ -65,6 +65,16 @@ class AllocatedTerm:
     def waitlists(self) -> pd.DataFrame:
         """course, section, position (from 1), student"""
         return self._tables.waitlists
+
+    @property
+    def notices(self) -> pd.DataFrame:
+        """student, any email, schedule, reasons, waiting_lists, note: a row for each student"""
+        return self._tables.notices
+
+    @property
+    def set_aside(self) -> pd.DataFrame:
+        """file, row, student, problem: the responses that `bad_rows="set_aside"` left out"""
+        return self._tables.reading.set_aside
 
     @property
     def changes(self) -> pd.DataFrame | None:
@@ -103,6 +113,8 @@ def allocate_term(
     rsd_order: str = keys.RSD_ORDER.default,
     measures: Iterable[MeasureFunction] | Mapping[str, MeasureFunction] = (),
     columns: Mapping[str, Mapping[str, Any]] | None = None,
+    values: Mapping[str, Mapping[str, Mapping[Any, Any]]] | None = None,
+    bad_rows: str = keys.BAD_ROWS.default,
     decimal: str | None = None,
     date_order: str | None = None,
 ) -> AllocatedTerm:
@@ -116,7 +128,7 @@ def allocate_term(
 
     Raises `InputError` with every problem in the tables at once, as text and as `.problems`. Rows
     are counted from 1. Where a message says `+columns.courses.ignore=Room`, pass
-    `columns={"courses": {"ignore": "Room"}}`.
+    `columns={"courses": {"ignore": "Room"}}`, and likewise for `values`.
 
     >>> students = pd.DataFrame({"student": ["Junior", "Senior"], "year": [3, 4]})
     >>> courses = pd.DataFrame({"course": ["Art"], "capacity": [1]})
@@ -153,13 +165,15 @@ def allocate_term(
         "rsd_order": rsd_order,
         "measures": measures,
         "columns": columns or {},
+        "values": values or {},
+        "bad_rows": bad_rows,
         "decimal": decimal,
         "date_order": date_order,
     }
     request = Request.of("allocate", with_functions_named(given))
     choices, settings = request.options(TermChoices), request.options(Settings)
     if keep is None:
-        read = read_term(tables, request.options(ReadOptions), max_courses)
+        read = read_term(tables, ReadOptions.of(request), max_courses)
         allocator = Allocator(read, choices, settings)
     else:
         earlier = keep._as_earlier_round()

@@ -9,6 +9,7 @@ from pmp_ray.arrays import Floats, Ints, Longs, ints
 # Above every element of `Ints`, so `first * KEY_BASE + second` is different for every pair.
 KEY_BASE = 2**32
 NO_PAIRS, NO_NUMBERS = np.zeros((0, 2), np.int32), np.zeros(0, np.int32)
+NO_BITS = np.zeros(0, np.int64)
 NO_POOL = -1
 
 
@@ -28,6 +29,8 @@ class Catalogue(NamedTuple):
     pool: Ints = NO_NUMBERS  # the shared pool that it also draws on, or NO_POOL
     unlinked: Ints = NO_PAIRS  # pairs × 2, of sections of one family that may not go together
     corequisites: Ints = NO_PAIRS  # pairs × (course, a family that must be taken with it)
+    # Of each meeting, a bit for each week: two clash only if they share one. Empty if all do.
+    weeks: Longs = NO_BITS
 
     def in_full(self) -> "Catalogue":
         """The same catalogue, with a `part` and a `pool` for each course even if none was given."""

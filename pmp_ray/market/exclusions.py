@@ -61,17 +61,24 @@ def _never_together(catalogue: Catalogue, forbidden: _Forbidden, course: int, ot
         return True
     if catalogue.pool[course] == catalogue.pool[other] != NO_POOL:
         return True
-    meetings, start, days = catalogue.meetings, catalogue.meeting_start, catalogue.running
+    start = catalogue.meeting_start
     for mine in range(start[course], start[course + 1]):
         for theirs in range(start[other], start[other + 1]):
-            # Back-to-back classes do not clash.
-            if meetings[mine, 0] < meetings[theirs, 1] and meetings[theirs, 0] < meetings[mine, 1]:
-                if not len(days):
-                    return True
-                if days[mine, 0] <= days[theirs, 1] and days[theirs, 0] <= days[mine, 1]:
-                    return True
+            if _meet_at_once(catalogue, mine, theirs):
+                return True
     key = int(catalogue.family[course]) * KEY_BASE + int(catalogue.family[other])
     return _is_among(forbidden.conflicts, key)
+
+
+@inlined
+def _meet_at_once(catalogue: Catalogue, one: int, other: int) -> bool:
+    """Whether two meetings overlap in time, dates and weeks. Back-to-back classes do not."""
+    meetings, days, weeks = catalogue.meetings, catalogue.running, catalogue.weeks
+    if meetings[one, 0] >= meetings[other, 1] or meetings[other, 0] >= meetings[one, 1]:
+        return False
+    if len(days) and (days[one, 0] > days[other, 1] or days[other, 0] > days[one, 1]):
+        return False
+    return bool(len(weeks) == 0 or weeks[one] & weeks[other])
 
 
 @inlined
@@ -88,18 +95,22 @@ def hours_of(catalogue: Catalogue) -> Ints:
     """`Rules.hour`: few groups of courses, such that those of a group all meet at one moment.
 
     It looks only at each course's earliest meeting in the week. The meeting that ends soonest opens
-    a group, and those that begin before that end, and run from the same date, join it.
+    a group. Those that begin before that end, and run from the same date and week, join it.
     """
     hour = np.full(len(catalogue.family), NO_HOUR, np.int32)
     course = owners(catalogue.meeting_start)
     begin, end = catalogue.meetings.T
     first_day = catalogue.running[:, 0] if len(catalogue.running) else np.zeros_like(begin)
+    weeks = catalogue.weeks if len(catalogue.weeks) else np.zeros_like(begin)
+    first_week = weeks & -weeks  # its lowest bit
     by_beginning = np.argsort(begin, kind="stable")
     _, first_of_course = np.unique(course[by_beginning], return_index=True)
     earliest = by_beginning[first_of_course]
-    number, group_day, group_end = NO_HOUR, None, 0
-    for meeting in earliest[np.lexsort((end[earliest], first_day[earliest]))].tolist():
-        if first_day[meeting] != group_day or begin[meeting] >= group_end:
-            number, group_day, group_end = number + 1, first_day[meeting], end[meeting]
+    in_order = earliest[np.lexsort((end[earliest], first_week[earliest], first_day[earliest]))]
+    number, group_opening, group_end = NO_HOUR, None, 0
+    for meeting in in_order.tolist():
+        opening = first_day[meeting], first_week[meeting]
+        if opening != group_opening or begin[meeting] >= group_end:
+            number, group_opening, group_end = number + 1, opening, end[meeting]
         hour[course[meeting]] = number
     return hour

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.engine.sources import StatedSource
-from pmp_ray.market.sections import course_names, offering_name
-from pmp_ray.measures.explanations import KEPT_OUT
+from pmp_ray.market.sections import offering_name
 from pmp_ray.reporting import table_formats
+from pmp_ray.reporting.course_rows import course_rows, seats_on_offer
 from pmp_ray.reporting.custom_measures import decimals_for
 from pmp_ray.reporting.estimate_tables import EstimateTable, rows_of
 from pmp_ray.reporting.names import in_full, metric_label, number
@@ -17,10 +17,11 @@ from pmp_ray.reporting.pages import render
 from pmp_ray.reporting.student_records import student_records
 from pmp_ray.sweeps.estimate import Estimate
 from pmp_ray.term.allocate import Allocator
+from pmp_ray.term.notices import PLAY_MONEY
 from pmp_ray.term.tables import TermTables
 from pmp_ray.university.term import Term
 
-MOST_WANTED = MOST_NAMED = 20
+MOST_NAMED = 20
 _OUTSIDE_THE_MARKET = {
     "assigned": "Seats assigned beforehand",
     "offered": "Empty seats offered afterwards",
@@ -116,8 +117,10 @@ def allocation_page(
         headlines=headlines(result),
         reading=source.reading,
         manifest=manifest,
-        capacity=int(source.as_read.capacity[: term.n_sections].clip(max=len(term.students)).sum()),
-        most_wanted=_most_wanted(result),
+        capacity=seats_on_offer(result),
+        courses=course_rows(result),
+        left_out=_left_out(result),
+        play_money=PLAY_MONEY,
         by_year=_by_year(term, result),
         students=student_records(source, result),
         comparison=comparison,
@@ -125,37 +128,44 @@ def allocation_page(
     )
 
 
-def _most_wanted(result: TermTables) -> list[list[str]]:
-    """The page's rows for the courses that the most students were kept out of."""
-    refused = result.explanations[result.explanations["reason"].isin(KEPT_OUT)]
-    counts = pd.Series(course_names(refused), dtype=object).value_counts()
-    courses = result.prices.assign(
-        name=course_names(result.prices), cutoff=result.cutoffs_in_words()
-    )
-    courses["refused"] = courses["name"].map(counts).fillna(0)
-    top = courses[courses["refused"] > 0].sort_values("refused", ascending=False, kind="stable")
-    return [
-        [
-            row["name"],
-            *(number(row[key], 0) for key in ("refused", "capacity", "enrolled")),
-            row["cutoff"],
-            number(row["cutoff_price"], 2),
-        ]
-        for row in top.head(MOST_WANTED).to_dict("records")
-    ]
+def _left_out(result: TermTables) -> dict[str, list[tuple[str, str]]]:
+    """Under each heading, the students whom it is about, each with a remark."""
+    term, shortfalls = result.source.as_read, result.shortfalls
+    set_aside = set(result.reading.set_aside.get("student", []))
+
+    def why_none(student: int) -> str:
+        if term.students[student] in set_aside:
+            return "form set aside"
+        return "listed nothing" if shortfalls.lists_nothing[student] else ""
+
+    return {
+        "Students with no seat": [
+            (term.students[student], why_none(student))
+            for student in np.flatnonzero(shortfalls.load == 0).tolist()
+        ],
+        "Students who lack a required course": [
+            (term.students[student], ", ".join(sorted(courses)))
+            for student, courses in sorted(shortfalls.required_courses.items())
+        ],
+        "Students below their min_courses": [
+            (student, "") for student in result.summary.get("below_min_courses", ())
+        ],
+    }
 
 
 def _by_year(term: Term, result: TermTables) -> list[list[str]]:
-    """The page's row for each year: its students, their mean seats and utility, and fairness."""
+    """The page's row for each year: its students, their mean courses and utility, and fairness."""
     sizes = np.bincount(term.reservations.year)
+    courses = np.bincount(term.reservations.year, result.shortfalls.load)
+    by_year = result.summary["by_year"].items()
     return [
         [
             f"Year {year}",
             number(int(size), 0),
-            number(metrics["seats_filled"] / size, 2),
+            number(n_courses / size, 2),
             number(metrics["mean_utility"], 2),
             number(metrics["envy_pct"], 1),
             number(metrics["priority_violation_pct"], 1),
         ]
-        for size, (year, metrics) in zip(sizes, result.summary["by_year"].items(), strict=True)
+        for size, n_courses, (year, metrics) in zip(sizes, courses, by_year, strict=True)
     ]

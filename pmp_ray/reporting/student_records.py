@@ -4,7 +4,6 @@ Each table is a list of columns, in the order of the students. Student s has the
 `start[s]:start[s + 1]`. A text is stored once, and referred to by its number.
 """
 
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from pmp_ray.arrays import group_by
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.market.sections import course_names
 from pmp_ray.randomness import NamedSeed
-from pmp_ray.tables.build.timetable import EARLIEST_DATE, THROUGHOUT, WEEK
+from pmp_ray.term.meeting_words import dated_meetings, weekly_meetings
 from pmp_ray.term.tables import TermTables
 from pmp_ray.university.term import Term
 
@@ -94,26 +93,11 @@ def _decimals(numbers: "pd.Series[float]") -> "pd.Series[str]":
 
 
 def _meetings(term: Term) -> list[list[Any]]:
-    """Each timed section's name, and its meetings: (begin, end) in the week, and any dates."""
-    catalogue = term.catalogue
+    """Each timed section's name, its weekly meetings, and those on one date in words."""
     sections = []
     for section, name in enumerate(term.offering_names):
-        meetings = set()
-        for meeting in range(*catalogue.meeting_start[section : section + 2]):
-            begin, end = catalogue.meetings[meeting].tolist()
-            if begin < WEEK:
-                dates = _dates(*catalogue.running[meeting]) if len(catalogue.running) else ""
-                meetings.add((begin, end, dates))
-        if meetings:
-            sections.append([name, sorted(meetings)])
+        weekly = weekly_meetings(term.catalogue, section)
+        dated = dated_meetings(term.catalogue, section)
+        if weekly or dated:
+            sections.append([name, {"weekly": weekly, "dated": dated}])
     return sections
-
-
-def _dates(first: int, last: int) -> str:
-    """When a meeting runs, such as "3 Sep – 19 Oct". It is empty if it runs throughout."""
-    if (first, last) == THROUGHOUT:
-        return ""
-    if first < EARLIEST_DATE or last == THROUGHOUT[1]:
-        return "part of the year"
-    days = date.fromordinal(first), date.fromordinal(last)
-    return " – ".join(f"{day.day} {day:%b}" for day in days)

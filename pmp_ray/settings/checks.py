@@ -85,5 +85,16 @@ def nested(example: str) -> ValueCheck:
     return check_nested
 
 
+def meanings(key: str, value: Any) -> None:
+    """Accept {table: {column: {a text: one value}}}."""
+    example = "TABLE.COLUMN.TEXT=VALUE"
+    nested(example)(key, value)
+    for columns in value.values():
+        nested(example)(key, columns)
+        meant = [meaning for texts in columns.values() for meaning in texts.values()]
+        if any(isinstance(meaning, Mapping | list) for meaning in meant):
+            raise InputError(f"{key}: a text means one value; write a list as text, in quotes.")
+
+
 def looked_up(key: str, value: Any) -> None:
     """Accept anything. A name, such as a mechanism's, is checked where it is looked up."""

@@ -12,7 +12,7 @@ def _axis(setting: Setting) -> Setting:
     return setting.but(takes_lists=True, check_value=checks.or_null(setting.check_value))
 
 
-_READING = (keys.COLUMNS, keys.ENCODING, keys.DECIMAL, keys.DATE_ORDER)
+_READING = (keys.COLUMNS, keys.VALUES, keys.ENCODING, keys.DECIMAL, keys.DATE_ORDER)
 _RUNNING = (keys.WORKERS, keys.RAY_ADDRESS, keys.CONNECT_TIMEOUT, keys.IN_PROCESS)
 _SOLVING = (keys.SOLVER, keys.MAX_BUDGET_SHIFT, keys.CONTESTED_ENVY, keys.TIES, keys.RSD_ORDER)
 _FUNCTIONS = (keys.CUSTOM, keys.CUSTOM_PRIORITY, keys.CUSTOM_MEASURE)
@@ -60,7 +60,7 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
         ),
         "Your own functions": (*_FUNCTIONS, keys.CUSTOM_SCENARIO),
         "How mechanisms run": (*_SOLVING, keys.CHOICE_RULE, keys.RESERVE_MARKETS, keys.CONVENTIONS),
-        "Reading tables": _READING,
+        "Reading tables": (*_READING, keys.BAD_ROWS),
         "Running": (*_RUNNING, keys.TRACKING, keys.REPORT),
     },
     "allocate": {
@@ -86,7 +86,7 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
             ),
             keys.BENCHMARK.but(default="rsd", needs=(Need.BENCHMARK,)),
         ),
-        "Reading tables": _READING,
+        "Reading tables": (*_READING, keys.BAD_ROWS),
     },
     "calibrate": {
         "Data": (keys.INPUT, keys.UNIVERSITY.but(default="known"), keys.OUTPUT, keys.TRUTH),
@@ -102,7 +102,7 @@ SECTIONS: dict[str, dict[str, tuple[Setting, ...]]] = {
             keys.SEED.but(help="of the registration's lottery, and of the fits' draws"),
         ),
         "The fits": _FITTING,
-        "Reading tables": _READING,
+        "Reading tables": (*_READING, keys.BAD_ROWS),
         "Running": _RUNNING,
     },
     "export": {

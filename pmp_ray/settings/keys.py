@@ -47,6 +47,21 @@ COLUMNS = Setting(
     is_text=True,
     needs=(Need.TABLES,),
 )
+VALUES = Setting(
+    "values",
+    {},
+    checks.meanings,
+    "what a text means, as +values.TABLE.COLUMN.TEXT=VALUE",
+    is_text=True,
+    needs=(Need.TABLES,),
+)
+BAD_ROWS = Setting(
+    "bad_rows",
+    "stop",
+    one_of("stop", "set_aside"),
+    "stop, or set_aside to go on without a student's unreadable response, and list it",
+    needs=(Need.TABLES,),
+)
 ENCODING = Setting(
     "encoding",
     None,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from pmp_ray.errors import InputError, Problem
+from pmp_ray.errors import InputError, Problem, TablesError
 
 # One wrong column must not bury every other problem.
 SHOWN_OF_A_KIND = 25
@@ -26,7 +26,7 @@ class _Found(NamedTuple):
         return Problem(self.place, self.row, self.column, message)
 
 
-class _TablesError(InputError):
+class _ListedProblems(TablesError):
     def __init__(self, text: str, found: Sequence[_Found]) -> None:
         super().__init__(text)
         self._found = found
@@ -43,7 +43,9 @@ class Problems:
     def __init__(self, quiet: bool = False) -> None:
         self._found: list[_Found] = []
         self._quiet = quiet
+        self._hints: dict[tuple[str, str | None], str] = {}
         self.warnings: list[str] = []
+        self.notes: list[str] = []  # on how something was read, for the rules in force
 
     def add(
         self,
@@ -58,11 +60,37 @@ class Problems:
         """
         self._found.append(_Found(place, row, column, message))
 
-    def warn(self, message: str) -> None:
-        """Log a warning now, and keep it for the record of what was understood."""
+    def hint(self, place: str, column: str | None, remedy: str) -> None:
+        """Add a remedy for many problems of a column, or of any column if that is None.
+
+        It is given once, below all the problems.
+        """
+        earlier = self._hints.get((place, column))
+        self._hints[place, column] = f"{earlier}\n{place}: {remedy}" if earlier else remedy
+
+    def warn(self, message: str, on_screen: str | None = None) -> None:
+        """Log a warning now, and keep it for the record of what was understood.
+
+        `on_screen` is logged in its place, and may quote cells that no folder is to hold.
+        """
         self.warnings.append(message)
         if not self._quiet:
-            log.warning(message)
+            log.warning(on_screen or message)
+
+    def rows_of(self, place: str) -> set[int]:
+        """The rows of one table that have a problem."""
+        return {found.row for found in self._found if found.place == place and found.row}
+
+    def withdraw(self, place: str, test: Callable[[Problem], bool]) -> list[Problem]:
+        """Take back those problems of one table that pass the test, and return them."""
+        withdrawn, kept = [], []
+        for found in self._found:
+            if found.place == place and test(problem := found.record()):
+                withdrawn.append(problem)
+            else:
+                kept.append(found)
+        self._found = kept
+        return withdrawn
 
     def stop_if_any(self) -> None:
         """Raise one `InputError` that lists the recorded problems by table and row, if any."""
@@ -86,7 +114,10 @@ class Problems:
         ]
         if len(lines) > 1:
             lines.insert(0, f"The input has {len(self._found):,} problems.")
-        raise _TablesError("\n".join(lines), self._found) from None
+        for (place, column), remedy in self._hints.items():
+            if counts[place, column] or (column is None and self.rows_of(place)):
+                lines.append(f"{place}: {remedy}")
+        raise _ListedProblems("\n".join(lines), self._found) from None
 
 
 def a_few(names: Sequence[object]) -> str:

@@ -1,13 +1,15 @@
 """The tables, their columns, and the other headers that each column goes by."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
-from pmp_ray.errors import check_choice
+from pmp_ray.errors import InputError, check_choice
 from pmp_ray.settings import keys
 from pmp_ray.settings.declare import check_fields
+from pmp_ray.settings.request import Request
+from pmp_ray.tables.advice import setting
 
 # Well above the largest university, and low enough to refuse a wrong file at once.
 MOST_BYTES = 1_000_000_000
@@ -19,6 +21,7 @@ class Column(NamedTuple):
     kind: str  # a parser in `cells.py`
     aliases: str = ""  # separated by commas, the likeliest first
     required: bool = False
+    is_private: bool = False  # it is read only if the user names its header
 
 
 _STUDENT = Column("name", "student id, student number, student no, sid, emplid, id", True)
@@ -33,6 +36,7 @@ _COURSE = {
     ),
 }
 _SECTION = Column("name", "section id, section number, sect, sec")
+_SECTION_ID = Column("name", "crn, course reference number, class nbr")
 _TIMESTAMP = Column(
     "moment",
     "completion time, recorded date, submitted, submitted at, submitted on, submission time, "
@@ -58,6 +62,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "registration_time": Column(
             "moment", "registration date, registered, registered at, timestamp"
         ),
+        "email": Column("text", is_private=True),
     },
     "courses": {
         **_COURSE,
@@ -68,6 +73,8 @@ TABLES: dict[str, dict[str, Column]] = {
             True,
         ),
         "section": _SECTION,
+        "section_id": _SECTION_ID,
+        "status": Column("status", "class status, section status, class stat"),
         "department": Column("name", "dept"),
         "college": Column("name", "school, faculty"),
         "credits": Column("credits", "credit, credit hours, units"),
@@ -85,11 +92,14 @@ TABLES: dict[str, dict[str, Column]] = {
             "lines", "meeting, days and times, days times, day time, meeting patterns, schedule"
         ),
         "slot": Column("text", "time slot"),
+        "weeks": Column("weeks", "teaching weeks, week pattern"),
         "start_date": Column("date", "begin date, class start date, meeting start date"),
         "end_date": Column("date", "finish date, class end date, meeting end date"),
         "term": Column("text", "semester"),
         "component": Column("name", "course component, ssr component"),
         "linked_to": Column("text", "linked sections, linked with"),
+        "link_group": Column("name", "associated class, assoc class"),
+        "format": Column("name"),
         "shared_with": Column(
             "name", "crosslist, crosslist id, crosslist group, xlist, xlst group"
         ),
@@ -114,7 +124,7 @@ TABLES: dict[str, dict[str, Column]] = {
     },
     "enrollments": {"student": _STUDENT, **_COURSE, "section": _SECTION},
     "requests": {"student": _STUDENT, **_COURSE, "section": _SECTION},
-    "assigned": {"student": _STUDENT, **_COURSE, "section": _SECTION},
+    "assigned": {"student": _STUDENT, **_COURSE, "section": _SECTION, "section_id": _SECTION_ID},
     "completed": {"student": _STUDENT, **_COURSE},
     "choice_weights": {
         **_COURSE,
@@ -128,6 +138,7 @@ TABLES: dict[str, dict[str, Column]] = {
         "utility": Column("number", "value, rating, bid, score, points"),
         "rank": Column("place", "ranking, choice, preference rank"),
         "section": _SECTION,
+        "section_id": _SECTION_ID,
         "required": Column("flag", "mandatory, is required"),
         "timestamp": _TIMESTAMP,
     },
@@ -144,9 +155,17 @@ TABLES: dict[str, dict[str, Column]] = {
 }
 # The tables that may come from a form, each with its column in which larger is better.
 FORMS = {"preferences": "utility", "priorities": "priority"}
-# What `columns.TABLE` takes besides headers, for those tables: each question, and its answers.
-ANSWERS = {"best": ("lowest", "highest"), "zero": ("best", "unlisted")}
-IGNORE = "ignore"
+# The columns of `courses` that say when in the week a section meets. Each may have several headers.
+WEEKLY = ("days", "time", "start", "end", "meetings", "slot")
+DATES = ("start_date", "end_date")
+# What `columns.TABLE` takes besides our columns: two lists of headers, and answers to questions.
+IGNORE, CHOICES = "ignore", "choices"
+_OF_A_FORM = {"best": ("lowest", "highest"), "zero": ("best", "unlisted")}
+ANSWERS = {
+    **dict.fromkeys(FORMS, _OF_A_FORM),
+    "courses": {"links": ("by_name", "any"), "online": ("instead", "also")},
+}
+_LISTS = (IGNORE, CHOICES, *WEEKLY)
 
 
 def folded(header: object) -> str:
@@ -157,82 +176,122 @@ def folded(header: object) -> str:
     return re.sub(r"[\W_]+", "", str(header).casefold())
 
 
-def setting(table: str, key: str, *values: str) -> str:
-    """The `columns` setting that a message offers as a remedy.
-
-    It can be pasted into any shell, because headers match without their punctuation.
-
-    >>> setting("courses", "ignore", "Room (main)", "Days/Times")
-    '+columns.courses.ignore=Room_main,Days_Times'
-    """
-    words = (re.sub(r"[\W_]+", "_", value).strip("_") for value in values)
-    return f"+columns.{table}.{key}={','.join(dict.fromkeys(words))}"
-
-
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a file cannot say for itself. `columns` is {table: {our name: the file's header}}."""
+    """What a file cannot say for itself.
+
+    `columns` is {table: {our name: the file's header}}, and `values` is
+    {table: {column: {a text: what it means}}}.
+    """
 
     IS_STORED: ClassVar[bool] = False
 
     columns: Mapping[str, Mapping[str, Any]] = keys.COLUMNS.field()
+    values: Mapping[str, Mapping[str, Mapping[Any, Any]]] = keys.VALUES.field()
     encoding: str | None = keys.ENCODING.field()
     decimal: str | None = keys.DECIMAL.field()
     date_order: str | None = keys.DATE_ORDER.field()
+    bad_rows: str = keys.BAD_ROWS.field()
     rsd_order: str = keys.RSD_ORDER.field()  # it may name a column of `students`
+    chosen: frozenset[str] = frozenset()  # the keys that override `reading.yaml` even at a default
+    ignored_in_file: Mapping[str, list[str]] = field(default_factory=dict)  # by table
+
+    @classmethod
+    def of(cls, request: Request) -> "ReadOptions":
+        return replace(request.options(cls), chosen=request.named)
 
     def __post_init__(self) -> None:
         check_fields(self)
+        for table in self.values:
+            check_choice("values", table, TABLES)
         for table, table_settings in self.columns.items():
             check_choice("columns", table, TABLES)
-            answers = ANSWERS if table in FORMS else {}
+            answers = ANSWERS.get(table, {})
+            lists = [IGNORE, CHOICES] if table in FORMS else [IGNORE]
             for key, value in table_settings.items():
-                check_choice(f"columns.{table}", key, [*TABLES[table], IGNORE, *answers])
-                if key in answers:
+                check_choice(f"columns.{table}", key, [*TABLES[table], *lists, *answers])
+                if key in answers and value is not None:
                     check_choice(f"columns.{table}.{key}", value, answers[key])
+                elif key not in _LISTS and len(self.named(table, key)) > 1:
+                    raise InputError(f"columns.{table}.{key} has several headers; it takes one.")
+
+    def named(self, table: str, key: str) -> list[str]:
+        """The headers that the user gave for one key."""
+        given = self.columns.get(table, {}).get(key)
+        listed = given if isinstance(given, list | tuple | set) else [given]
+        return [str(header) for header in listed if header is not None and folded(header)]
+
+    def header_keys(self, table: str) -> list[str]:
+        """The keys with which the user says what some header means."""
+        return [key for key in (*TABLES[table], CHOICES) if self.named(table, key)]
+
+    def for_headers(self, table: str, headers: Collection[str]) -> "ReadOptions":
+        """The options with each list split at its commas, but for those within these headers."""
+        with_commas = [folded(header) for header in headers if "," in header]
+        table_settings = dict(self.columns.get(table, {}))
+        for key in table_settings.keys() & set(_LISTS):
+            listed = self.named(table, key)
+            table_settings[key] = [part for text in listed for part in _split(text, with_commas)]
+        return replace(self, columns={**self.columns, table: table_settings})
 
     def mapped(self, table: str) -> dict[str, str]:
-        """The columns whose header the user has named, each with that header, folded."""
-        table_settings = self.columns.get(table, {})
-        return {
-            name: folded(header) for name, header in table_settings.items() if name in TABLES[table]
-        }
+        """The columns whose header the user has named, each with its first header, folded."""
+        names = [key for key in self.header_keys(table) if key != CHOICES]
+        return {name: folded(self.named(table, name)[0]) for name in names}
 
-    def ignored(self, table: str) -> list[str]:
-        """The headers to leave out: a list, or text with commas between them."""
-        given = self.columns.get(table, {}).get(IGNORE) or []
-        listed = given if isinstance(given, list | tuple | set) else str(given).split(",")
-        return [str(header) for header in listed]
+    def spoken_for(self, table: str) -> set[str]:
+        """The folded headers to which the user has given a meaning."""
+        keys = self.header_keys(table)
+        return {folded(header) for key in keys for header in self.named(table, key)}
 
     def is_ignored(self, table: str, header: str) -> bool:
-        unsplit = self.columns.get(table, {}).get(IGNORE)  # a header may have commas of its own
-        named = set(map(folded, self.ignored(table)))
-        if unsplit:
-            named.add(folded(unsplit))
-        return folded(header) in named - set(self.mapped(table).values())
+        ignored = set(map(folded, self.named(table, IGNORE)))
+        return folded(header) in ignored - self.spoken_for(table)
 
     def ignoring(self, table: str, *headers: str) -> str:
-        """The setting that ignores these headers too."""
-        return setting(table, IGNORE, *self.ignored(table), *headers)
+        """The setting that ignores these headers too. Those in `reading.yaml` need no repeating."""
+        filed = self.ignored_in_file.get(table, [])
+        in_file = {folded(part) for text in filed for part in (text, *text.split(","))}
+        typed = [header for header in self.named(table, IGNORE) if folded(header) not in in_file]
+        return setting(table, IGNORE, *typed, *headers)
 
     def answer(self, table: str, question: str) -> str | None:
         """The user's answer to one of the questions in `ANSWERS`, or None if none was given."""
         answer: str | None = self.columns.get(table, {}).get(question)
         return answer
 
+    def meanings(self, table: str, column: str) -> Mapping[Any, Any]:
+        """What the user says that texts mean in a column, which is ours or one of her headers."""
+        by_column = self.values.get(table, {})
+        found = [texts for name, texts in by_column.items() if folded(name) == folded(column)]
+        return {text: meaning for texts in found for text, meaning in texts.items()}
+
     def headers(self, table: str) -> dict[str, list[str]]:
         """For each column, the folded headers that mean it, the surest first."""
-        mapped = self.mapped(table)
+        mapped, spoken_for = self.mapped(table), self.spoken_for(table)
         headers = {}
         for name, column in TABLES[table].items():
             if name in mapped:
                 headers[name] = [mapped[name]]
-            else:
+            elif not column.is_private or self.IS_STORED:
                 aliases = map(folded, (name, *column.aliases.split(",")))
-                headers[name] = [
-                    alias for alias in aliases if alias and alias not in mapped.values()
-                ]
+                headers[name] = [alias for alias in aliases if alias and alias not in spoken_for]
         return headers
+
+
+def _split(listed: str, with_commas: Collection[str]) -> list[str]:
+    """The headers in a list. Those in `with_commas`, which are folded, stay whole.
+
+    >>> _split("Room,Name, first,Notes", ["namefirst"])
+    ['Room', 'Name, first', 'Notes']
+    """
+    pieces, headers = listed.split(","), []
+    while pieces:
+        sizes = range(len(pieces), 1, -1)
+        size = next((size for size in sizes if folded("".join(pieces[:size])) in with_commas), 1)
+        headers.append(",".join(pieces[:size]).strip())
+        pieces = pieces[size:]
+    return headers
 
 
 class StoredOptions(ReadOptions):

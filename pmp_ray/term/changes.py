@@ -81,11 +81,14 @@ def changes(
     tests["exchanged"] = (entry >= 0) & np.isin(student, gainers)
     tests["substitute"] = _would_still_fit(term, (student, offering), present, limits)
     columns = [name for name in ("student", "course", "section") if name in now or name in earlier]
+    keys = [name for name in ("section_id", "term") if name in now]
     lost = earlier[is_lost].assign(
         change="lost", reason=np.select(list(tests.values()), list(tests), "no_longer_fits")
     )
     gained = now[is_gained].assign(change="gained", reason=np.where(how == "market", "better", how))
-    frame = pd.concat([lost, gained]).reindex(columns=[*columns, "change", "reason"])
+    frame = pd.concat([lost, gained]).reindex(
+        columns=[*columns, "change", "reason", "detail", *keys]
+    )
     frame["detail"] = frame["reason"].map(DETAILS)
     return frame.sort_values("student", kind="stable").reset_index(drop=True)
 

@@ -19,8 +19,8 @@ DERIVED_AGAIN = "Every file follows from the seats, prices and budgets"
 # The summary's account of the search and of the original files, which no result can confirm.
 _NOT_DERIVABLE = ("solve_seconds", "solver_rounds", "converged", "input")
 # Sentences, which another release may word differently.
-_WORDING = ("detail", "caveats")
-_NAMES = ("student", "course", "section")  # "01" and "1" are two names
+_WORDING = ("detail", "caveats", "cutoff_in_words", "schedule", "reasons", "waiting_lists", "note")
+_NAMES = ("student", "course", "section", "section_id", "term")  # "01" and "1" are two names
 # What an allocation's folder of version 1 always has. Later versions list their files.
 _OF_VERSION_1 = ("allocation.csv", "prices.csv", "budgets.csv", "explanations.csv")
 

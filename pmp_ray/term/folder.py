@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +14,11 @@ from pmp_ray.storage.folder import MANIFEST, Folder, json_text
 from pmp_ray.storage.manifest import damaged, earlier_manifest, read_manifest, renewed
 from pmp_ray.storage.upgrades import upgraded_allocation
 from pmp_ray.tables.build.read_term import ReadTerm
+from pmp_ray.tables.build.set_aside import SET_ASIDE
 from pmp_ray.tables.build.stored import INPUT, as_text, stored_term
 from pmp_ray.tables.csv_text import to_csv, unguarded
 from pmp_ray.term.allocate import Allocator
-from pmp_ray.term.tables import SECOND_STEP, TermTables
+from pmp_ray.term.tables import NOTICES, SECOND_STEP, TermTables
 
 KIND = "allocation"
 FORMAT_VERSION = 3
@@ -75,6 +77,19 @@ class TermFolder:
         tables = {name: to_csv(frame) for name, frame in frames.items()}
         self.write({**allocator.engine.files(), **tables, SUMMARY: json_text(result.summary)})
 
+    def write_notices(self, result: TermTables) -> None:
+        """Beside an allocation that stands, write the notices unless the folder has them."""
+        self.write({} if self.folder.exists(NOTICES) else {NOTICES: to_csv(result.notices)})
+
+    def write_set_aside(self, file: Mapping[str, str]) -> None:
+        """Write this run's list of unreadable responses, or take away that of an earlier run."""
+        if not file and SET_ASIDE in self._checksums:
+            self.forget(SET_ASIDE)
+            self.write({})
+            self.folder.delete(SET_ASIDE)
+        elif file:
+            self.write(file)
+
     def write(self, files: Mapping[str, bytes | str]) -> None:
         self._checksums |= {name: checksum(content) for name, content in files.items()}
         self.folder.write_json(MANIFEST, {**self.manifest, "checksums": self._checksums})
@@ -109,7 +124,10 @@ class TermFolder:
     @cached_property
     def input(self) -> ReadTerm:
         """The term, read from the folder's own copy of the tables."""
-        return stored_term(self.folder.read_all(INPUT))
+        read = stored_term(self.folder.read_all(INPUT))
+        if not self.folder.exists(SET_ASIDE):
+            return read
+        return read._replace(reading=replace(read.reading, set_aside=self.table(SET_ASIDE)))
 
     def table(self, file: str) -> pd.DataFrame:
         """One of the folder's CSV files, with every cell as text."""

@@ -30,10 +30,13 @@ class EarlierRound(NamedTuple):
 def read_later_round(request: Request, earlier: EarlierRound, is_forms_chosen: bool) -> ReadTerm:
     """Read the request's tables. Under `forms=changes`, earlier forms fill the gaps in them."""
     offered = earlier.term.offerings[: earlier.term.n_sections] if earlier.term else ()
-    options = request.options(ReadOptions)
+    options = ReadOptions.of(request)
     read = read_term(request["input"], options, request["max_courses"], earlier.seats, offered)
     if request["forms"] == "changes":
-        return _with_earlier_forms(read, earlier)
+        return _with_earlier_forms(read, earlier, read.term.students)
+    # A slip in her new form is not to cost her the seats that she has.
+    if len(read.reading.set_aside):
+        read = _with_earlier_forms(read, earlier, read.reading.set_aside["student"].tolist())
     if not is_forms_chosen:
         _refuse_if_most_forms_are_missing(read.term, earlier.seats)
     return read
@@ -54,8 +57,8 @@ def _refuse_if_most_forms_are_missing(term: Term, seats: pd.DataFrame) -> None:
         )
 
 
-def _with_earlier_forms(read: ReadTerm, earlier: EarlierRound) -> ReadTerm:
-    """The term in which each student who sent no new form has her earlier one.
+def _with_earlier_forms(read: ReadTerm, earlier: EarlierRound, among: Sequence[str]) -> ReadTerm:
+    """The term in which each of these students who sent no new form has her earlier one.
 
     Her pair adjustments come with it, unless she has new ones.
     """
@@ -66,6 +69,7 @@ def _with_earlier_forms(read: ReadTerm, earlier: EarlierRound) -> ReadTerm:
         )
     term, tables = read.term, dict(read.tables)
     silent = {term.students[student] for student in np.flatnonzero(term.lists_nothing())}
+    silent &= set(among)
     new, old = tables["preferences"], earlier.tables["preferences"]
     if ("utility" in new) != ("utility" in old):
         new, old = _with_points(new), _with_points(old)

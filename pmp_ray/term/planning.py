@@ -153,7 +153,7 @@ def _output(request: Request, kept: TermFolder | None) -> Folder:
 
 def _read(request: Request, existing: TermFolder | None, earlier: EarlierRound | None) -> ReadTerm:
     """Read the term: from `input`, from the folder's copy of a stand-in, or from a stand-in."""
-    options = request.options(ReadOptions)
+    options = ReadOptions.of(request)
     if request["input"] is not None and earlier is not None:
         return read_later_round(request, earlier, is_forms_chosen="forms" in request.named)
     if request["input"] is not None:

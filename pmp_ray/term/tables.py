@@ -15,18 +15,21 @@ from pmp_ray.engine.sources import StatedSource
 from pmp_ray.market.allocation import Allocation, market_seats
 from pmp_ray.measures.explanations import explain
 from pmp_ray.measures.metrics import Metric
-from pmp_ray.measures.violations import lowest_seated
 from pmp_ray.measures.waitlists import waiting_entries
 from pmp_ray.mechanisms.registry import Mechanism
 from pmp_ray.progress import Progress
 from pmp_ray.term.changes import changes
+from pmp_ray.term.cutoffs import Cutoffs
 from pmp_ray.term.not_eligible import barred_courses
+from pmp_ray.term.notices import notices
+from pmp_ray.term.shortfalls import Shortfalls
 from pmp_ray.term.standing import Standings, priority_numbers
 from pmp_ray.term.turned_away import queues_of
 from pmp_ray.term.wording import Wording, ruled_out_by_pins
 from pmp_ray.university.university import limits_or
 
-SECOND_STEP = "second_step.csv"
+SECOND_STEP, NOTICES = "second_step.csv", "notices.csv"
+SYSTEM_KEYS = ("section_id", "term")  # by which a student system knows a section
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,8 @@ class TermTables:
         self._standings = Standings(self.source.term, self._market, seating.draw.cell.priority)
         self._metrics, self.custom_measures = metrics, list(engine.settings.custom_measure)
         self._progress = progress
+        assert self.source.reading is not None
+        self.reading = self.source.reading
         self.mechanism, self.caveats = seating.chosen.name, notes
         self.checks = list(seating.checked.checks)  # the claims that the audit confirmed
 
@@ -71,6 +76,7 @@ class TermTables:
             "budgets.csv": self.budgets,
             "explanations.csv": self.explanations,
             "waitlists.csv": self.waitlists,
+            NOTICES: self.notices,
             "changes.csv": self.changes,
             SECOND_STEP: self.second_step(),
         }
@@ -94,7 +100,7 @@ class TermTables:
 
     @cached_property
     def allocation(self) -> pd.DataFrame:
-        """student, course, section, price; and how, if any seat is not from the market"""
+        """student, course, section, price; and any of how, section_id and term"""
         market, held, (student, offering) = self._market, self._allocation.share > 0, self._seats.T
         counts = int(held.sum()), len(self._term.pinned), len(self.seating.filled)
         how = np.repeat(np.array(["market", "assigned", "fill"], object), counts)
@@ -106,14 +112,17 @@ class TermTables:
             how[(how != "assigned") & self.source.sent_no_form[student]] = "fill"
         shown = offering < self._term.n_sections
         marks = {"how": how[shown]} if (how != "market").any() else {}
+        labels = self.reading.section_labels
+        for name in (name for name in SYSTEM_KEYS if name in labels):
+            marks[name] = np.array(labels[name], object)[offering[shown]]
         return self._rows(student[shown], offering[shown], price=price[shown], **marks)
 
     @cached_property
     def prices(self) -> pd.DataFrame:
-        """course, section, capacity, enrolled, cutoff_priority, cutoff_price"""
+        """course, section, capacity, enrolled, cutoff_priority, cutoff_price, cutoff_in_words"""
         frame, market = pd.DataFrame(self._offerings(slice(None))), self._market
         frame["capacity"] = market.capacity + market.pinned_seats
-        frame["enrolled"] = np.bincount(self._seats[:, 1], minlength=market.n_courses)
+        frame["enrolled"] = self._enrolled
         frame["cutoff_priority"] = frame["cutoff_price"] = np.nan
         if self._equilibrium is not None:
             level, frame["cutoff_price"] = self._equilibrium.rule.cutoff(
@@ -123,15 +132,26 @@ class TermTables:
             are_whole = not (numbers % 1).any()
             shown = numbers.astype(np.int64) if are_whole else numbers
             frame["cutoff_priority"] = shown[level - 1]
+        frame["cutoff_in_words"] = [self.cutoffs.in_words(offering) for offering in frame.index]
         return frame
 
-    def cutoffs_in_words(self) -> list[str]:
-        """For each course, the lowest priority with a seat."""
-        lowest, enrolled = lowest_seated(self._allocation).tolist(), self._allocation.enrolled
-        return [
-            self._standings.of(level, course) if enrolled[course] else "–"
-            for course, level in enumerate(lowest)
-        ]
+    @cached_property
+    def _enrolled(self) -> Ints:
+        return ints(np.bincount(self._seats[:, 1], minlength=self._market.n_courses))
+
+    @cached_property
+    def cutoffs(self) -> Cutoffs:
+        return Cutoffs(self._term, self._allocation, self._standings, self._enrolled)
+
+    @cached_property
+    def notices(self) -> pd.DataFrame:
+        """student, any email, schedule, reasons, waiting_lists, note"""
+        told = self.allocation, self.explanations, self.waitlists
+        return notices(self._term, self.reading, *told, self.shortfalls.lists_nothing)
+
+    @cached_property
+    def shortfalls(self) -> Shortfalls:
+        return Shortfalls(self._term, self._seats, self.source.sent_no_form)
 
     @cached_property
     def budgets(self) -> pd.DataFrame:
@@ -156,7 +176,7 @@ class TermTables:
                 self._term, self.source.term
             )
         ]
-        if self.source.reading and (why_not := self.source.reading.why_not):
+        if why_not := self.reading.why_not:
             rows += barred_courses(self._term, self._allocation, why_not)
         student, offering, preferred, reason, sentence = np.array(rows, object).reshape(-1, 5).T
         return self._rows(
@@ -209,28 +229,16 @@ class TermTables:
             is_flag = name in ("exact", "converged", "uncontested")
             values[name] = bool(value) if is_flag else value
         summary |= {**self._left_out(), "by_year": by_year, "caveats": self.caveats}
-        reading = self.source.reading
-        return summary | ({"input": reading.to_json()} if reading else {})
+        return summary | {"input": self.reading.to_json()}
 
     def _left_out(self) -> dict[str, Any]:
         """The students and sections that a registrar will hear about first."""
-        term, seats = self._term, self._seats[self._seats[:, 1] < self._term.n_sections]
-
-        def courses(pairs: Ints) -> Any:
-            """One number for each distinct student and course among (student, section) pairs."""
-            return np.unique(
-                pairs[:, 0].astype(np.int64) * len(term.offerings)
-                + term.catalogue.family[pairs[:, 1]]
-            )
-
-        has = courses(seats)
-        load = np.bincount(has // len(term.offerings), minlength=len(term.students))
-        lacking = np.setdiff1d(courses(term.wishes.required), has) // len(term.offerings)
-        lists = np.bincount(term.student[term.is_listed], minlength=len(term.students)) > 0
+        term, shortfalls = self._term, self.shortfalls
+        load = shortfalls.load
         found: dict[str, Any] = {
             "students_with_no_seat": int((load == 0).sum()),
-            "students_with_no_preference": int((~lists | self.source.sent_no_form).sum()),
-            "students_lacking_a_required_course": len(np.unique(lacking)),
+            "students_with_no_preference": int(shortfalls.lists_nothing.sum()),
+            "students_lacking_a_required_course": len(shortfalls.required_courses),
         }
         if len(term.min_courses):
             found["below_min_courses"] = [

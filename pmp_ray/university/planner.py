@@ -22,6 +22,7 @@ class Planner:
     def __init__(self, term: Term) -> None:
         self._catalogue = catalogue = term.catalogue.in_full()
         self.family = catalogue.family.tolist()
+        self._course = term.course_of.tolist()
         self.part = catalogue.part.tolist()
         self.pool = catalogue.pool.tolist()
         self.credits = catalogue.credits.tolist()
@@ -51,6 +52,8 @@ class Planner:
         """
         if (self.family[one], self.part[one]) == (self.family[other], self.part[other]):
             return "is an alternative to"
+        if self._course[one] == self._course[other] and self.family[one] != self.family[other]:
+            return "is of another format than"
         if frozenset((one, other)) in self._unlinked:
             return "is not linked to"
         if frozenset((self.family[one], self.family[other])) in self._conflicts:
@@ -59,11 +62,16 @@ class Planner:
             return "shares its seats with"
         start = self._catalogue.meeting_start
         times = self._catalogue.meetings
-        days = self._catalogue.running
+        days, weeks = self._catalogue.running, self._catalogue.weeks
         for mine, theirs in product(range(*start[one : one + 2]), range(*start[other : other + 2])):
             both = [mine, theirs]
             times_overlap = max(times[both, 0]) < min(times[both, 1])
-            if times_overlap and (not len(days) or max(days[both, 0]) <= min(days[both, 1])):
+            share_a_week = not len(weeks) or weeks[mine] & weeks[theirs]
+            if (
+                times_overlap
+                and share_a_week
+                and (not len(days) or max(days[both, 0]) <= min(days[both, 1]))
+            ):
                 return "clashes with"
         return None
 

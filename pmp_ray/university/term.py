@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints
+from pmp_ray.arrays import Bools, Floats, Ints, ints
 from pmp_ray.market.build_rules import with_rules
 from pmp_ray.market.catalogue import NO_NUMBERS, NO_PAIRS, Catalogue, Wishes
 from pmp_ray.market.market import Market, build_market
@@ -69,6 +69,12 @@ class Term:
     def n_sections(self) -> int:
         """The offerings that are not shared pools."""
         return len(self.offerings) - int(np.count_nonzero(self.catalogue.part == SHARED))
+
+    @cached_property
+    def course_of(self) -> Ints:
+        """For each offering, a number for its course, which has a family for each format."""
+        names = [course for course, _ in self.offerings]
+        return ints(np.unique(names, return_inverse=True)[1])
 
     @property
     def has_sections(self) -> bool:
@@ -167,8 +173,9 @@ class Term:
         parts += [self.capacity, self.offering_department, self.reservations, self.student]
         parts += [self.offering, self.utility, *catalogue, *self.wishes[:4]]
         parts += [self.own_priorities, self.own_priority_numbers]
-        optional = [*optional_catalogue, self.pinned, self.min_capacity, self.min_courses]
-        optional += [self.catalogue.corequisites, self.wishes.exempt]
+        optional: list[Any] = [*optional_catalogue, self.pinned]
+        optional += [self.min_capacity, self.min_courses]
+        optional += [self.catalogue.corequisites, self.wishes.exempt, self.catalogue.weeks]
         for place, array in enumerate(optional):
             if len(array):
                 parts += [place, array]

@@ -22,12 +22,14 @@ def over_whole_courses(term: Term, university: University) -> Term:
         {
             "student": term.student,
             "course": course[term.offering],
+            "family": term.catalogue.family[term.offering],
             "part": term.catalogue.in_full().part[term.offering],
             "utility": term.utility,
         }
     )
-    best = wishes[term.utility > 0].groupby(["student", "course", "part"])["utility"].max()
-    whole = best.groupby(["student", "course"]).sum().reset_index()
+    keys = ["student", "course", "family", "part"]
+    best_of_part = wishes[term.utility > 0].groupby(keys)["utility"].max()
+    whole = best_of_part.groupby(keys[:3]).sum().groupby(keys[:2]).max().reset_index()
     catalogue, no_wishes = no_rules(len(university.students), len(university.courses))
     priorities = university.priorities
     return Term(

@@ -16,6 +16,7 @@ from pmp_ray.engine.table_audit.stated_tables import (
     PairKinds,
     StatedStudent,
     StatedTables,
+    Version,
     label_of,
 )
 from pmp_ray.engine.table_audit.stated_times import Clash
@@ -118,7 +119,7 @@ def _pins_may_rule_out(
     ):
         return True
     components_rated, components_left = set(), set()
-    for sibling in tables.sections_of_course[course]:
+    for sibling in tables.sections_of_version[tables.sections[section].version]:
         if sibling not in adds and sibling not in student.ratings:
             continue
         components_rated.add(tables.sections[sibling].component)
@@ -138,7 +139,8 @@ def _may_help(tables: StatedTables, student: StatedStudent, section: int) -> boo
         amount > 0 and course in pair and not pair & pinned
         for pair, amount in student.adjustments.items()
     )
-    goes_with_others = course in tables.corequisites or len(tables.components(course)) > 1
+    has_parts = len(tables.components(tables.sections[section].version)) > 1
+    goes_with_others = course in tables.corequisites or has_parts
     return has_complement or goes_with_others or section in student.required
 
 
@@ -174,21 +176,21 @@ def _wrong_values(
     entry_of: Mapping[int, int],
 ) -> Iterator[Finding]:
     """The courses that are not worth in the market what her ratings and her pins make them."""
-    surplus_by_course: dict[int, dict[int, float]] = defaultdict(dict)
+    surplus_by_version: dict[Version, dict[int, float]] = defaultdict(dict)
     for section, entry in entry_of.items():
         if section in adds:
             surplus = _worth(market, entry) - adds[section]
-            surplus_by_course[tables.sections[section].course][section] = surplus
+            surplus_by_version[tables.sections[section].version][section] = surplus
     scale = max(map(abs, [*student.ratings.values(), *student.adjustments.values()]))
-    for course, surpluses in surplus_by_course.items():
-        adjustment = adjustment_beside_pins(tables, student, course)
-        if not _every_option_sums_to(tables, course, surpluses, adjustment, scale):
+    for version, surpluses in surplus_by_version.items():
+        adjustment = adjustment_beside_pins(tables, student, version[0])
+        if not _every_option_sums_to(tables, version, surpluses, adjustment, scale):
             problem = "its value in the market is not what her preferences and pins make it"
             yield Finding(student.name, tables.sections[min(surpluses)].name, problem)
 
 
 def _every_option_sums_to(
-    tables: StatedTables, course: int, amounts: Mapping[int, float], total: float, scale: float
+    tables: StatedTables, version: Version, amounts: Mapping[int, float], total: float, scale: float
 ) -> bool:
     """Whether the amounts add up to `total` over any choice of a section in each component.
 
@@ -199,7 +201,7 @@ def _every_option_sums_to(
     by_component = defaultdict(list)
     for section, amount in amounts.items():
         by_component[tables.sections[section].component].append(amount)
-    if len(by_component) < len(tables.components(course)):
+    if len(by_component) < len(tables.components(version)):
         return True  # there is no such choice
     least = sum(map(min, by_component.values()))
     most = sum(map(max, by_component.values()))
@@ -228,14 +230,16 @@ def _wrong_wishes(
                 courses = frozenset((sections[section].course, sections[partner].course))
                 applied[courses].add(rules.pair_adjustment[pair])
     listed_components = {
-        (sections[number].course, sections[number].component) for number in entry_of
+        (sections[number].version, sections[number].component) for number in entry_of
     }
+
+    def is_listed_whole(version: Version) -> bool:
+        return all((version, kind) in listed_components for kind in tables.components(version))
+
     for courses in applied.keys() | student.adjustments.keys():
         stated = student.adjustments.get(courses, 0.0)
         can_take_both = all(
-            (course, component) in listed_components
-            for course in courses
-            for component in tables.components(course)
+            any(map(is_listed_whole, tables.versions(course))) for course in courses
         )
         if can_take_both and (applied[courses] or {0.0}) != {stated}:
             one, other = (sections[tables.sections_of_course[course][0]].name for course in courses)
@@ -283,13 +287,13 @@ def _listed_pairs(
 
 def _wrong_sections(tables: StatedTables, market: Market, rules: Rules) -> Iterator[Finding]:
     """The sections whose credits, components or shared pool are not those of the tables."""
-    for course, numbers in tables.sections_of_course.items():
+    for version, numbers in tables.sections_of_version.items():
         name = tables.sections[numbers[0]].name
         surpluses = {number: rules.credits[number] - tables.credits[number] for number in numbers}
         scale = max(tables.credits[number] for number in numbers)
-        if not _every_option_sums_to(tables, course, surpluses, 0.0, scale):
+        if not _every_option_sums_to(tables, version, surpluses, 0.0, scale):
             yield Finding(None, name, "its credits in the market are not those of the tables")
-        if (rules.n_parts[numbers] != len(tables.components(course))).any():
+        if (rules.n_parts[numbers] != len(tables.components(version))).any():
             yield Finding(None, name, "its components in the market are not those of the tables")
     pool = np.where(
         rules.companion == NO_COMPANION, NO_COMPANION, market.entries.course[rules.companion]

@@ -128,7 +128,7 @@ def _wrong_holders(tables: StatedTables, market: Market) -> Iterator[Finding]:
         if is_on_top and not held[entry]:
             yield about_entry(market, entry, "she has a holder's priority, but did not hold it")
         # A cut in a shared pool, another component or a corequisite can also cost her the seat.
-        stands_alone = not section.pool and len(tables.components(section.course)) == 1
+        stands_alone = not section.pool and len(tables.components(section.version)) == 1
         stands_alone &= not section.corequisites
         has_room = n_holders[offering] <= market.capacity[offering]
         if held[entry] and not is_on_top and stands_alone and has_room:

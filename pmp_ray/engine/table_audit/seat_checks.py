@@ -76,10 +76,12 @@ def _broken_schedule(
     for one, other in combinations(schedule, 2):
         if why := tables.why_not_both(one, other):
             yield Finding(student.name, sections[one].name, f'it {why} "{sections[other].name}"')
-    held_components = {(sections[number].course, sections[number].component) for number in schedule}
+    held_components = {
+        (sections[number].version, sections[number].component) for number in schedule
+    }
     for number in schedule:
-        course = sections[number].course
-        if any((course, needed) not in held_components for needed in tables.components(course)):
+        version = sections[number].version
+        if any((version, needed) not in held_components for needed in tables.components(version)):
             problem = "she lacks another part of this course"
             yield Finding(student.name, sections[number].name, problem)
         needs = set() if number in student.pinned else tables.needs(number, student)

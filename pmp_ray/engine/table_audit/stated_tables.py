@@ -20,8 +20,11 @@ from pmp_ray.engine.table_audit.stated_times import (
 from pmp_ray.market.sections import course_names, offering_name
 from pmp_ray.tables.values import cells
 from pmp_ray.tables.values.course_codes import spelling
-from pmp_ray.tables.values.names import UNKNOWN, Names, loose
+from pmp_ray.tables.values.names import UNKNOWN, Names
 from pmp_ray.tables.values.prerequisites import Requirement, all_of, requirement
+from pmp_ray.tables.values.spelling import loose
+
+Version = tuple[int, str]  # a course in one of its formats
 
 
 @dataclass
@@ -31,7 +34,9 @@ class StatedSection:
     name: str
     course: int
     label: str  # of the section within its course
+    format: str
     component: str
+    link_group: str
     department: str
     capacity: int
     credits: float
@@ -42,6 +47,10 @@ class StatedSection:
     corequisites: tuple[str, ...]
     only_years: str | None
     only_departments: str | None
+
+    @property
+    def version(self) -> Version:
+        return self.course, self.format
 
 
 @dataclass
@@ -87,6 +96,9 @@ class StatedTables:
             self.sections_of_course[course].append(number)
         self.pool_capacity: dict[str, int] = {}
         self.sections = self._read_sections([offering_name(*name) for name in section_names])
+        self.sections_of_version: dict[Version, list[int]] = defaultdict(list)
+        for number, section in enumerate(self.sections):
+            self.sections_of_version[section.version].append(number)
         self.students = self._read_students(student_names, max_courses)
         self.conflicts = {self._course_pair(row) for row in self.rows("conflicts")}
         self._read_wishes()
@@ -137,9 +149,11 @@ class StatedTables:
                 name=names[number],
                 course=course,
                 label=label,
+                format=label_of(row.get("format")),
                 component=label_of(row.get("component")),
+                link_group=label_of(row.get("link_group")),
                 department=label_of(row.get("department")),
-                capacity=int(row["capacity"]),
+                capacity=int(row["capacity"]) if row.get("status") in (None, cells.OPEN) else 0,
                 credits=row.get("credits") or 0,
                 linked_to=row.get("linked_to"),
                 pool=label_of(row.get("shared_with")),
@@ -193,8 +207,11 @@ class StatedTables:
     def _course_pair(self, row: Row) -> frozenset[int]:
         return frozenset(self._course_names.number(row[name]) for name in ("course_a", "course_b"))
 
-    def _components(self, course: int) -> set[str]:
-        return {self.sections[number].component for number in self.sections_of_course[course]}
+    def _components(self, version: Version) -> set[str]:
+        return {self.sections[number].component for number in self.sections_of_version[version]}
+
+    def versions(self, course: int) -> set[Version]:
+        return {self.sections[number].version for number in self.sections_of_course[course]}
 
     def courses_in(self, schedule: Iterable[int]) -> set[int]:
         return {self.sections[number].course for number in schedule}
@@ -215,10 +232,10 @@ class StatedTables:
         components gets an equal share.
         """
         shares = [section.credits for section in self.sections]
-        for course, numbers in self.sections_of_course.items():
+        for version, numbers in self.sections_of_version.items():
             if len({self.sections[number].credits for number in numbers}) == 1:
                 for number in numbers:
-                    shares[number] /= len(self.components(course))
+                    shares[number] /= len(self.components(version))
         return shares
 
     def admits(self, section: int, student: StatedStudent) -> bool:
@@ -252,8 +269,10 @@ class StatedTables:
         """Words to stand between two sections' names, or None if a student can take both."""
         first, second = self.sections[one], self.sections[other]
         if first.course == second.course:
-            if first.component == second.component:
+            if first.component == second.component or first.format != second.format:
                 return "is an alternative to"
+            if len({first.link_group, second.link_group} - {""}) > 1:
+                return "is not linked to"
             if not (self._links_allow(first, second) and self._links_allow(second, first)):
                 return "is not linked to"
         if self.conflicts and frozenset((first.course, second.course)) in self.conflicts:
@@ -268,7 +287,7 @@ class StatedTables:
         """Whether `section` may go with the other. Its list binds only the components it names."""
         if not section.linked_to:
             return True
-        siblings = [self.sections[number] for number in self.sections_of_course[section.course]]
+        siblings = [self.sections[number] for number in self.sections_of_version[section.version]]
         component_of = {
             sibling.label: sibling.component
             for sibling in siblings

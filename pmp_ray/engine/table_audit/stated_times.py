@@ -6,6 +6,7 @@ from enum import IntEnum
 from itertools import product
 from typing import Any, NamedTuple
 
+from pmp_ray.tables.values.dated_meetings import split_dated
 from pmp_ray.tables.values.meetings import (
     DAY,
     NO_MEETING,
@@ -15,6 +16,7 @@ from pmp_ray.tables.values.meetings import (
     split_meetings,
 )
 from pmp_ray.tables.values.periods import TermName, slots_in, terms_in
+from pmp_ray.tables.values.weeks import EVERY_WEEK, weeks_in
 
 Row = Mapping[str, Any]  # a blank cell is None, or absent
 Dates = tuple[int, int]  # the first and the last day, as ordinals
@@ -34,6 +36,8 @@ class StatedMeeting(NamedTuple):
     end: int
     dates: Dates
     term: TermName  # empty if it runs in all terms, or if the table has dates
+    weeks: int = EVERY_WEEK  # a bit for each
+    is_once: bool = False  # whether it takes place on one date, as an exam does
 
 
 def meetings_by_row(rows: Sequence[Row]) -> list[frozenset[StatedMeeting]]:
@@ -49,10 +53,15 @@ def meetings_by_row(rows: Sequence[Row]) -> list[frozenset[StatedMeeting]]:
             periods = [(_dates(row) or dates_of_terms.get(term, ALL_DATES), ()) for term in terms]
         else:
             periods = [(ALL_DATES, term) for term in terms]
-        weekly = _weekly_times(row, has_labels)
-        found.append(
-            frozenset(StatedMeeting(*time, *period) for time, period in product(weekly, periods))
-        )
+        weeks = weeks_in(row.get("weeks"))
+        once, together = split_dated(row.get("meetings") or "", has_labels)
+        weekly = _weekly_times({**row, "meetings": together}, has_labels)
+        stated = [StatedMeeting(*time, *period, weeks) for time, period in product(weekly, periods)]
+        stated += [
+            StatedMeeting(None, begin, end, (day, day), (), is_once=True)
+            for day, begin, end in once
+        ]
+        found.append(frozenset(stated))
     return found
 
 
@@ -104,6 +113,12 @@ def clash(some: frozenset[StatedMeeting], others: frozenset[StatedMeeting]) -> C
 
 def _clash(one: StatedMeeting, other: StatedMeeting) -> Clash:
     if one.slot != other.slot or one.end <= other.begin or other.end <= one.begin:
+        return Clash.NO
+    if not one.weeks & other.weeks:
+        return Clash.NO
+    # An exam may lie after the last class, unless both of that class's dates are known.
+    is_open_ended = {*one.dates, *other.dates} & set(ALL_DATES)
+    if (one.is_once or other.is_once) and is_open_ended:
         return Clash.NO
     # "Fall" overlaps "Fall A", which does not overlap "Fall B".
     if not (set(one.term) <= set(other.term) or set(other.term) <= set(one.term)):

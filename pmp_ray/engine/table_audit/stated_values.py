@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from pmp_ray.engine.table_audit.stated_tables import StatedStudent, StatedTables
+from pmp_ray.engine.table_audit.stated_tables import StatedStudent, StatedTables, Version
 
 
 def acceptable_sections(tables: StatedTables, student: StatedStudent) -> dict[int, float]:
@@ -18,17 +18,17 @@ def acceptable_sections(tables: StatedTables, student: StatedStudent) -> dict[in
 
 
 def _rated_or_implied(tables: StatedTables, student: StatedStudent) -> dict[int, float]:
-    rated_by_course = defaultdict(list)
+    rated_by_version = defaultdict(list)
     for section in student.ratings:
-        rated_by_course[tables.sections[section].course].append(section)
+        rated_by_version[tables.sections[section].version].append(section)
     adds = {}
-    for course, rated in rated_by_course.items():
+    for version, rated in rated_by_version.items():
         rated_components = {tables.sections[section].component for section in rated}
         wanted = [section for section in rated if student.ratings[section] > 0]
         for section in wanted:
             adds[section] = student.ratings[section] / len(rated_components)
-        if wanted and rated_components != tables.components(course):
-            for section in tables.sections_of_course[course]:
+        if wanted and rated_components != tables.components(version):
+            for section in tables.sections_of_version[version]:
                 if tables.sections[section].component not in rated_components:
                     adds[section] = 0.0
     return adds
@@ -42,11 +42,11 @@ def _open_to_her(
     if len(admitting) == len(adds):
         return adds
 
-    def components(sections: Iterable[int]) -> set[tuple[int, str]]:
-        return {(tables.sections[one].course, tables.sections[one].component) for one in sections}
+    def components(sections: Iterable[int]) -> set[tuple[Version, str]]:
+        return {(tables.sections[one].version, tables.sections[one].component) for one in sections}
 
-    lost = {course for course, _ in components(adds) - components(admitting)}
-    return {one: adds[one] for one in admitting if tables.sections[one].course not in lost}
+    lost = {version for version, _ in components(adds) - components(admitting)}
+    return {one: adds[one] for one in admitting if tables.sections[one].version not in lost}
 
 
 def adjustment_beside_pins(tables: StatedTables, student: StatedStudent, course: int) -> float:

@@ -54,17 +54,19 @@ class Pins:
         rows = sorted(
             zip(position.tolist(), student.tolist(), offering.tolist(), is_named, strict=True)
         )
-        row_of_course = {}
+        # For each student and course: her row, and the families in which she may complete it.
+        pinned: dict[tuple[int, int], tuple[int, set[int]]] = {}
         for row, assignee, section, named in rows:
             if not named or self._seat(row, assignee, section):
-                row_of_course[assignee, self._planner.family[section]] = row
+                key = assignee, int(roster.offering_course[section])
+                pinned[key] = row, {*pinned.get(key, (row, ()))[1], self._planner.family[section]}
         self._values = {
             (term.student[entry], term.offering[entry]): term.utility[entry]
             for entry in np.flatnonzero(np.isin(term.student, student))
         }
         chosen = []
-        for (assignee, family), row in sorted(row_of_course.items()):
-            if self._complete(row, assignee, family):
+        for (assignee, _), (row, families) in sorted(pinned.items()):
+            if self._complete(row, assignee, sorted(families)):
                 chosen.append(table.row[row])
         if chosen:
             table.warn(
@@ -93,6 +95,10 @@ class Pins:
             for student, offering in seats
         ]
         return pd.DataFrame(rows, columns=["student", "course", "section"])
+
+    def _has_alternatives(self, section: int) -> bool:
+        parts = self._planner.parts(self._planner.family[section])
+        return len(parts[self._planner.part[section]]) > 1
 
     def _take(self, student: int, section: int) -> None:
         self._schedules[student].append(section)
@@ -127,8 +133,10 @@ class Pins:
         is_over = self._planner.weight(schedule) > most + CREDIT_ROUNDING
         return f"this takes her past her {most:g} credits" if is_over else ""
 
-    def _complete(self, row: int, student: int, family: int) -> bool:
+    def _complete(self, row: int, student: int, families: list[int]) -> bool:
         """Give her a section of each part of the course that she still lacks, or complain.
+
+        The course has a family for each of its formats.
 
         Returns whether a section had to be chosen from several.
         """
@@ -149,10 +157,23 @@ class Pins:
             value = self._values.get((student, section), 0)
             return is_hers, may_take, left > len(holders), value, left
 
+        def best(ways: list[list[int] | None]) -> list[int] | None:
+            """Of one way for each format, the one whose least appealing section appeals most."""
+            possible = [way for way in ways if way is not None]
+            if len(possible) < 2:
+                return possible[0] if possible else None
+            return max(possible, key=lambda way: min(map(appeal, way[len(schedule) :])))
+
         schedule = self._schedules[student]
         credits = self._term.wishes.max_credits[student]
-        found = self._planner.complete(list(schedule), family, credits + CREDIT_ROUNDING, offered)
-        found = found or self._planner.complete(list(schedule), family, np.inf, offered)
+        begun = sorted({self._planner.family[section] for section in schedule} & set(families))
+        ways = [
+            self._planner.complete(list(schedule), family, most, offered)
+            for most in (credits + CREDIT_ROUNDING, np.inf)
+            for family in begun or families
+        ]
+        n_families = len(begun or families)
+        found = best(ways[:n_families]) or best(ways[n_families:])
         if found is None:
             fault = (
                 "no sections of this course both have a seat left and fit her other assigned ones"
@@ -160,11 +181,10 @@ class Pins:
         else:
             fault = self._over_limit(student, found)
             if not fault:
-                parts = self._planner.parts(family)
                 added = found[len(schedule) :]
                 for section in added:
                     self._take(student, section)
-                return any(len(parts[self._planner.part[section]]) > 1 for section in added)
+                return n_families > 1 or any(map(self._has_alternatives, added))
         self._table.complain(
             row, f"{fault}; name the sections, remove a row, or change that rule.", None
         )

@@ -180,7 +180,8 @@ def claim_order_column(students: Table) -> None:
 
 
 def _all_columns(table: Table) -> list[RawColumn]:
-    return list(dict.fromkeys([*table.raw.values(), *table.unread, *table.ignored]))
+    further = [column for columns in table.further.values() for column in columns]
+    return list(dict.fromkeys([*table.raw.values(), *table.spare, *further]))
 
 
 def _numbers(raw: RawColumn, table: Table) -> tuple[Floats, dict[int, str]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmp_ray.arrays import ints
+from pmp_ray.tables.build.formats import Formats
 from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.values import cells
@@ -72,6 +73,18 @@ class Corequisites:
     def _number(self, name: str) -> int:
         return int(self._roster.courses.number(name))
 
+    def refuse_formats(self, formats: Formats) -> None:
+        """Refuse a corequisite that can be taken in several formats with components."""
+        for row, names in enumerate(self.names):
+            for name in names:
+                if len(formats.of_course(self._number(name))) > 1:
+                    message = (
+                        f'corequisites has "{name}", whose formats have several components, and '
+                        "such a course cannot be one. Write the rule on that course instead, or "
+                        "offer it in one format."
+                    )
+                    self._table.complain(row, message, "corequisites")
+
     def not_offered(self, row: int) -> tuple[str, ...]:
         """The row's corequisites that the catalogue lacks. She must have completed those."""
         return tuple(name for name in self.names[row] if self._number(name) == UNKNOWN)
@@ -109,7 +122,7 @@ class Corequisites:
         if not needs:
             return
         listed = np.column_stack([term.student, term.offering])[term.is_listed].tolist()
-        family, courses = term.catalogue.family.tolist(), self._roster.courses.names
+        family, courses = self._roster.offering_course.tolist(), self._roster.courses.names
         pinned = {(student, family[offering]) for student, offering in term.pinned.tolist()}
         covered = {(student, family[offering]) for student, offering in listed}
         covered |= pinned | set(map(tuple, term.wishes.exempt.tolist()))

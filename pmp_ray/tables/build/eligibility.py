@@ -42,6 +42,7 @@ def leave_unbinding(courses: Table, columns: tuple[str, ...], why: str) -> None:
         if name in courses:
             header = courses.raw[name].header
             courses.leave_unread(name)
+            courses.warned_of.add(header)
             courses.warn(
                 f'the column "{header}" looks like a rule, but is not read: {why}. To say that '
                 f"this is meant, add {courses.options.ignoring(courses.name, header)}"

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Bools, Floats, Ints, floats, ints
+from pmp_ray.arrays import Bools, Floats, Ints, Longs, floats, ints
 from pmp_ray.market.priorities import Priorities, listed_priorities
 from pmp_ray.market.reservations import Reservations, reserve
+from pmp_ray.tables.build.formats import Formats
 from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.values import cells
 from pmp_ray.tables.values.names import UNKNOWN
@@ -76,6 +77,67 @@ def _departments(table: Table, row: int, listed: str | None, roster: Roster) -> 
         else:
             admitted[known.number(name)] = True
     return admitted
+
+
+def by_section(table: Table | None, roster: Roster, formats: Formats) -> Reservations:
+    """Each offering's reserved seats.
+
+    A whole course's are shared among its formats, and then among each part's sections, by the room
+    in each. Those of a section that does not run lapse.
+    """
+    rows = []
+    left = roster.capacity.astype(np.int64)
+    if table is not None:
+        listed = [
+            (row, [offering for offering in offerings if formats.part[offering] == part])
+            for whole_row, of_course in reserved_rows(table, roster)
+            for row, offerings in _among_formats(whole_row, of_course, roster, formats)
+            for part in np.unique(formats.part[offerings])
+        ]
+        # Named sections go first, and otherwise the order is by content, not by row.
+        listed.sort(key=_sharing_order)
+        for row, offerings in listed:
+            room = np.maximum(left[offerings], 0)
+            if not roster.is_open[offerings].all():
+                row = row._replace(seats=min(row.seats, int(room.sum())))
+            if row.seats > room.sum():
+                total = int(roster.capacity[offerings].sum())
+                message = beyond_capacity(table, row, total - room.sum() + row.seats, total)
+                table.complain(row.position, message, "seats")
+            seats = _shares(row.seats, room)
+            left[offerings] -= seats
+            rows += [
+                row._replace(target=offering, seats=int(n_seats))
+                for offering, n_seats in zip(offerings, seats, strict=True)
+            ]
+    return assemble(rows, roster, len(roster.capacity))
+
+
+def _among_formats(
+    row: ReservedRow, offerings: list[int], roster: Roster, formats: Formats
+) -> list[tuple[ReservedRow, list[int]]]:
+    """The row once for each family of its offerings, with that family's share of the seats."""
+    family = formats.family[offerings]
+    if (family == family[0]).all():
+        return [(row, offerings)]
+    room = formats.seats()[np.unique(family)]
+    shares = _shares(row.seats, room if room.any() else np.ones_like(room))
+    return [
+        (row._replace(seats=int(seats)), np.array(offerings)[family == number].tolist())
+        for number, seats in zip(np.unique(family), shares, strict=True)
+    ]
+
+
+def _shares(seats: int, room: Longs) -> Longs:
+    """Whole numbers that add up to `seats`, in proportion to the room in each place."""
+    bounds = seats * np.cumsum(room) // max(room.sum(), 1)
+    return np.diff(bounds, prepend=0)
+
+
+def _sharing_order(reservation: tuple[ReservedRow, list[int]]) -> tuple[int, int, bytes, bytes]:
+    """A sort key: reservations over fewer sections go first, and their content breaks ties."""
+    row, offerings = reservation
+    return len(offerings), row.seats, row.years.tobytes(), row.departments.tobytes()
 
 
 def refuse_over_reserving(table: Table, rows: list[ReservedRow], capacity: Ints) -> None:

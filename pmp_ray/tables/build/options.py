@@ -1,4 +1,4 @@
-"""Courses that take several seats: components, the links between them, and shared pools."""
+"""Courses that take several seats: what each component is worth and weighs, and shared pools."""
 
 from dataclasses import replace
 
@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
-from pmp_ray.market.catalogue import NO_PAIRS, NO_POOL
+from pmp_ray.market.catalogue import NO_POOL
 from pmp_ray.market.rules import SHARED
+from pmp_ray.tables.advice import setting
+from pmp_ray.tables.build.formats import Formats
+from pmp_ray.tables.build.links import Links
 from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.schema import setting
-from pmp_ray.tables.values import cells
-from pmp_ray.tables.values.names import UNKNOWN, Names, tidy
+from pmp_ray.tables.values.names import UNKNOWN, Names
+from pmp_ray.tables.values.spelling import tidy
 from pmp_ray.tables.values.table import Table
 from pmp_ray.university.term import Term
 
@@ -30,81 +32,27 @@ def drop_mere_flags(table: Table) -> None:
         table.leave_unread("shared_with")
 
 
-def parts_of(roster: Roster) -> Ints:
-    """Each offering's part: the number of its component within its course.
-
-    A course's components are numbered from the one with the fewest sections.
-    """
-    names = roster.course_table["component"][roster.offering_row]
-    frame = pd.DataFrame(
-        {"course": roster.offering_course, "kind": Names.merging(names, "").numbers(names)}
-    )
-    has_kind = frame.groupby("course")["kind"].transform("max") != UNKNOWN
-    for offering in np.flatnonzero(has_kind & (frame["kind"] == UNKNOWN)).tolist():
-        message = "component is blank, but other sections of this course have one; fill it in."
-        roster.course_table.complain(roster.offering_row[offering], message, "component")
-    size = frame.groupby(["course", "kind"])["kind"].transform("size")
-    key = size * (frame["kind"].max() + 2) + frame["kind"]
-    return ints(key.groupby(frame["course"]).rank(method="dense") - 1)
-
-
 class Options:
     """How sections combine into a course: components, links between them, and shared seats.
 
-    `part` and `credits` have one element for each offering. An *option* is one way to take a
-    course, with one section of each of its parts.
+    `credits` has one element for each offering. An *option* is one way to take a course, with one
+    section of each part of one of its families.
     """
 
-    def __init__(self, roster: Roster) -> None:
+    def __init__(self, roster: Roster, formats: Formats) -> None:
         self._roster = roster
         self._table = roster.course_table
-        self.part = parts_of(roster)
-        self._n_parts = ints(
-            pd.Series(self.part).groupby(roster.offering_course).transform("max") + 1
-        )
+        self._formats, self._family, self._part = formats, formats.family, formats.part
+        self._n_parts = ints(pd.Series(self._part).groupby(self._family).transform("max") + 1)
         self._labels = Names.merging(tidy(self._table["shared_with"]), self._table.place)
         self._pool = self._labels.numbers(self._table["shared_with"][roster.offering_row])
         self._pool_capacity = self._shared_capacities()
-        self._unlinked = self._links()
+        self._unlinked = Links(roster, formats).unlinked
         self._check_labels()
         self.credits = self._credits()
 
     def _complain(self, offering: int, message: str, column: str) -> None:
         self._table.complain(self._roster.offering_row[offering], message, column)
-
-    def _links(self) -> Ints:
-        """The pairs of sections that `linked_to` rules out.
-
-        A section's list binds only the components that it names. Any section of another component
-        may still go with it.
-        """
-        roster = self._roster
-        pairs: set[tuple[int, int]] = set()
-        for offering, cell in enumerate(self._table["linked_to"][roster.offering_row]):
-            siblings = roster.offerings_of(roster.offering_course[offering]) if cell else range(0)
-            others = {
-                roster.offering_section[sibling]: sibling
-                for sibling in siblings
-                if self.part[sibling] != self.part[offering]
-            }
-            names = [cell] if roster.sections.number(cell) in others else cells.items(cell or "all")
-            linked = [others.get(roster.sections.number(name)) for name in names or ()]
-            if names and None in linked:
-                known = [roster.sections.names[section] for section in others if section != UNKNOWN]
-                remedy = f"choose from {a_few(known)}" if known else "it has no other component"
-                message = (
-                    f'linked_to names "{names[linked.index(None)]}", which is no section of '
-                    f"another component of this course; {remedy}."
-                )
-                self._complain(offering, message, "linked_to")
-                continue
-            bound_parts = {self.part[sibling] for sibling in linked}
-            pairs |= {
-                (min(offering, sibling), max(offering, sibling))
-                for sibling in siblings
-                if self.part[sibling] in bound_parts and sibling not in linked
-            }
-        return ints(sorted(pairs)) if pairs else NO_PAIRS
 
     def _shared_capacities(self) -> Ints:
         """The seats of each shared pool, on which its sections' rows must agree."""
@@ -140,7 +88,7 @@ class Options:
         part_with_label: dict[tuple[int, int], int] = {}
         for offering in np.flatnonzero(self._pool != UNKNOWN).tolist():
             pool = self._pool[offering]
-            course = roster.offering_course[offering]
+            family = self._family[offering]
             label = self._labels.names[pool]
             named_course = roster.courses.number(label)
             if (
@@ -153,8 +101,8 @@ class Options:
                 )
                 self._complain(offering, message, "shared_with")
             if (
-                part_with_label.setdefault((pool, course), self.part[offering])
-                != self.part[offering]
+                part_with_label.setdefault((pool, family), self._part[offering])
+                != self._part[offering]
             ):
                 message = (
                     f'two components of this course have the label "{label}", and nobody takes '
@@ -169,8 +117,8 @@ class Options:
         """
         credits = self._roster.of_offerings("credits", 0)
         course = self._roster.offering_course
-        is_same = pd.Series(credits).groupby(course).transform("nunique").to_numpy() == 1
-        is_repeated = is_same & (self.part > 0) & (credits > 0)
+        is_same = pd.Series(credits).groupby(self._family).transform("nunique").to_numpy() == 1
+        is_repeated = is_same & (self._part > 0) & (credits > 0)
         if is_repeated.any() and "max_credits" in self._roster.student_table:
             names = [
                 self._roster.courses.names[number] for number in np.unique(course[is_repeated])
@@ -190,9 +138,9 @@ class Options:
         is_multiple = self._n_parts[offering] > 1
         if not is_multiple.any():
             return student, offering, utility
-        course = self._roster.offering_course
+        course = self._family  # each format is valued by itself
         rows = pd.DataFrame(
-            {"student": student, "course": course[offering], "part": self.part[offering]}
+            {"student": student, "course": course[offering], "part": self._part[offering]}
         )
         rows = rows.assign(positive=np.where(utility > 0, utility, np.nan))[is_multiple]
         by_student_and_course = rows.groupby(["student", "course"])
@@ -204,7 +152,7 @@ class Options:
             utility[is_multiple] - (n_parts - n_named_parts) * rows["share"]
         ) / n_named_parts
         catalogue = pd.DataFrame(
-            {"course": course, "part": self.part, "offering": np.arange(len(course))}
+            {"course": course, "part": self._part, "offering": np.arange(len(course))}
         )
         keys = ["student", "course", "part"]
         partial = rows[n_named_parts < n_parts]
@@ -218,7 +166,7 @@ class Options:
 
     def added_to(self, term: Term) -> Term:
         """The term with these parts and links, and with each shared pool as one more offering."""
-        if not self.part.any() and not len(self._labels):
+        if not self._part.any() and not len(self._labels):
             return term
         catalogue = term.catalogue
         n_pools = len(self._labels)
@@ -228,12 +176,10 @@ class Options:
             return np.append(array, np.full(n_pools, value, array.dtype))
 
         catalogue = catalogue._replace(
-            family=ints(
-                np.append(catalogue.family, len(self._roster.courses) + np.arange(n_pools))
-            ),
+            family=ints(np.append(catalogue.family, self._formats.n_families + np.arange(n_pools))),
             credits=floats(np.append(catalogue.credits, np.zeros(n_pools))),
             meeting_start=longer(catalogue.meeting_start, catalogue.meeting_start[-1]),
-            part=longer(self.part, SHARED),
+            part=longer(self._part, SHARED),
             pool=longer(
                 ints(np.where(self._pool == UNKNOWN, NO_POOL, first_pool + self._pool)), NO_POOL
             ),

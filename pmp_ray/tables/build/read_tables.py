@@ -1,7 +1,6 @@
-"""From a source to typed tables: which of a file's columns is which of ours."""
+"""From a source to typed tables."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,59 +8,64 @@ from typing import Any
 import numpy as np
 
 from pmp_ray.errors import InputError
+from pmp_ray.tables.build.matching import Matching
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.finding import Loader, TableInput, find_tables
 from pmp_ray.tables.files.raw import RawColumn, RawTable, raw_table
+from pmp_ray.tables.files.reading_file import reading_file, with_reading_file
 from pmp_ray.tables.forms.direction import settle_direction
 from pmp_ray.tables.forms.form import Form
+from pmp_ray.tables.forms.senders import Sender, Senders
 from pmp_ray.tables.forms.submissions import Submissions, submitted
 from pmp_ray.tables.problems import Problems
 from pmp_ray.tables.schema import (
+    CHOICES,
     FORMS,
     MOST_OTHER_ROWS,
     MOST_ROWS,
     TABLES,
     ReadOptions,
     folded,
-    setting,
 )
 from pmp_ray.tables.values.course_codes import CourseCodes, Offering
-from pmp_ray.tables.values.names import UNKNOWN, Names, tidy
+from pmp_ray.tables.values.meanings import Meanings
+from pmp_ray.tables.values.names import UNKNOWN
+from pmp_ray.tables.values.sections import SectionKeys, name_sections
 from pmp_ray.tables.values.table import Table, typed_table
-
-HEADERS_LISTED = 30
-# A form's question may be any sentence, so the sender is sought among these by its values.
-_ASKS_WHO = re.compile(r"student|email|username|id$|name|^column1$|^unnamed0$|^index$")
 
 
 class TableReader:
-    """Reads the needed and the optional tables of a source.
+    """Reads a source's tables, under the `options` and the source's own `reading.yaml`.
 
     `tables` are those read, `students` and `courses` first. `present` names all in the source.
-
-    It stops only where a table cannot be read at all; faults in cells are left in `problems`.
+    `matchings` has each file's columns, even where they made no table. `senders` has, for each
+    table of responses, the rows' numbers and the column that says whose each is.
     """
 
-    def __init__(
-        self,
-        source: TableInput,
-        needed: Sequence[str],
-        optional: Sequence[str],
-        options: ReadOptions,
-    ) -> None:
-        self._options = options
-        self.problems = Problems(quiet=options.IS_STORED)
-        loaders = find_tables(source, self.problems.warn)
-        is_fatal = False
-        self.present = set(loaders)
+    def __init__(self, source: TableInput, options: ReadOptions, quiet: bool = False) -> None:
+        self.problems = Problems(quiet=quiet or options.IS_STORED)
+        self._loaders = find_tables(source, self.problems.warn)
+        if not isinstance(source, Mapping) and (path := reading_file(source)).exists():
+            options = with_reading_file(options, path)
+            self.problems.notes.append(f"The settings in {path.name} were applied.")
+        self.options = options
+        self.present = set(self._loaders)
         self.tables: dict[str, Table] = {}
-        self.ignored_by_name: dict[str, list[str]] = {}
-        self._codes: CourseCodes | None = None
+        self.matchings: dict[str, Matching] = {}
+        self.senders: dict[str, tuple[RawTable, RawColumn]] = {}
+        self.codes: CourseCodes | None = None
+
+    def read(self, needed: Sequence[str], optional: Sequence[str]) -> dict[str, Table]:
+        """Read these tables.
+
+        It stops only where a table cannot be read at all; faults in cells are left in `problems`.
+        """
+        is_fatal = False
         for name in (*needed, *optional):
             self._place = name
             try:
-                if name in loaders:
-                    self._add(self._read(name, loaders[name]), name in needed)
+                if name in self._loaders:
+                    self._add(self._read(name, self._loaders[name]), name in needed)
                 elif name in needed:
                     columns = [key for key, column in TABLES[name].items() if column.required]
                     if name in FORMS:
@@ -75,15 +79,17 @@ class TableReader:
                 is_fatal = True
             except _AwaitsRoster:
                 is_fatal = True
-        if is_fatal or self._codes is None:
+        if is_fatal or self.codes is None:
             self.problems.stop_if_any()
         else:
-            self._codes.shorten(list(self.tables.values()))
+            self.codes.claim_titles()
+            self.codes.shorten(list(self.tables.values()))
+        return self.tables
 
     @property
     def by_full_name(self) -> dict[str, str]:
         """The name that the tables now use for each course, by its subject and number."""
-        return self._codes.by_full_name() if self._codes else {}
+        return self.codes.by_full_name() if self.codes else {}
 
     def _add(self, table: Table, is_needed: bool) -> None:
         """Keep a table, with the catalogue's course names, and check its required columns."""
@@ -93,12 +99,15 @@ class TableReader:
             self.problems.warn(f"{table.place} has no rows, and is left out.")
             return
         if table.name == "courses":
-            self._codes = CourseCodes(table)
-        elif self._codes is not None:
-            self._codes.rewrite(table)
+            self.codes = CourseCodes(table)
+            name_sections(table)
+        elif self.codes is not None:
+            self.codes.rewrite(table)
+            if "section_id" in table:
+                SectionKeys(self.tables["courses"]).resolve(table)
         for name, column in TABLES[table.name].items():
             # The roster sees to capacity, which a section's further rows may leave blank.
-            if column.required and name != "capacity" and (name != "course" or self._codes):
+            if column.required and name != "capacity" and (name != "course" or self.codes):
                 table.require(name)
         if table.name in FORMS:
             table = table.take(settle_direction(table))
@@ -106,159 +115,181 @@ class TableReader:
 
     def _read(self, name: str, load: Loader) -> Table:
         """Load one table, find which of its columns is which of ours, and parse them."""
-        options, headers = self._options, self._options.headers(name)
+        matching = self.matchings[name] = self._load(name, load)
+        if matching.raw.columns and not len(matching.raw.row):
+            return self._typed(matching, matching.raw, {}, [])
+        matching.check_values()
+        is_responses = name in FORMS and not self.options.IS_STORED
+        if is_responses:
+            matching.raw = submitted(matching.raw, self.problems)
+            if (table := self._read_form(matching)) is not None:
+                return table
+        matched = matching.ours()
+        headers = {column.header for column in matched.values()}
+        others = [column for column in matching.raw.columns if column.header not in headers]
+        matched = matching.with_meanings(matched)
+        if is_responses and "students" in self.tables:
+            matched |= self._by_roster(matching, matched.get("student"), others)
+        matching.refuse_missing(matched)
+        further = matching.further()
+        used = [*matched.values(), *(column for rest in further.values() for column in rest)]
+        others = [column for column in others if column.header not in {col.header for col in used}]
+        raw = matching.raw
+        if is_responses:
+            self.senders[name] = raw, matched["student"]
+        if "timestamp" in matched:
+            who, when = matched["student"], matched["timestamp"]
+            course = matched.get("course") or matched.get("number") or matched["section_id"]
+            sent = Submissions(name, raw, who, when, matching.options, self.problems)
+            keep = sent.many_rows_each(course, matched.get("rank"))
+            raw, others = raw.take(keep), [column.take(keep) for column in others]
+            matched = {our_name: column.take(keep) for our_name, column in matched.items()}
+        ignored = matching.ignored if name in ("students", "courses") else []
+        table = self._typed(matching, raw, matched, others)
+        return replace(table, ignored=ignored, further=further)
+
+    def _load(self, name: str, load: Loader) -> Matching:
+        """The table's cells, below the row that is most like its header."""
+        options = self.options
+        meanings = [*options.for_headers(name, ()).headers(name).values()]
+        meanings += [[header] for header in options.spoken_for(name)]
+        meanings += [[header] for header in options.for_headers(name, ()).spoken_for(name)]
 
         def score(row: Sequence[Any]) -> int:
             present = set(map(folded, row))
-            return sum(not present.isdisjoint(aliases) for aliases in headers.values())
+            return sum(not present.isdisjoint(headers) for headers in meanings)
 
         grid = load(options, score)
         self._place = grid.place
         raw = raw_table(grid, score, MOST_ROWS.get(name, MOST_OTHER_ROWS), self.problems)
-        if raw.columns and not len(raw.row):
-            return self._typed(name, raw, {}, [])
-        ignored = [column for column in raw.columns if options.is_ignored(name, column.header)]
-        raw = replace(raw, columns=[column for column in raw.columns if column not in ignored])
-        self.ignored_by_name[name] = [column.header for column in ignored]
-        if name in FORMS and not options.IS_STORED:
-            raw = submitted(raw, self.problems)
-            if (table := self._read_form(name, raw)) is not None:
-                return table
-        matched = self._matched(name, raw)
-        self._refuse_missing(name, raw, matched)
-        if "timestamp" in matched:
-            who, when = matched["student"], matched["timestamp"]
-            course = matched.get("course") or matched["number"]
-            sent = Submissions(name, raw, who, when, options, self.problems)
-            raw = raw.take(sent.many_rows_each(course, matched.get("rank")))
-            matched = self._matched(name, raw)
-        table = self._typed(name, raw, matched, raw.columns)
-        return replace(table, ignored=ignored) if name in ("students", "courses") else table
+        return Matching(name, raw, options)
 
     def _typed(
-        self, name: str, raw: RawTable, matched: dict[str, RawColumn], columns: list[RawColumn]
+        self,
+        matching: Matching,
+        raw: RawTable,
+        matched: dict[str, RawColumn],
+        unread: list[RawColumn],
     ) -> Table:
-        """Parse the `matched` columns. The rest of `columns` are kept as unread."""
-        used = {column.header for column in matched.values()}
-        unread = [column for column in columns if column.header not in used]
-        return typed_table(name, raw, matched, unread, self._options, self.problems)
+        return typed_table(matching.name, raw, matched, unread, matching.options, self.problems)
 
-    def _matched(self, name: str, raw: RawTable) -> dict[str, RawColumn]:
-        """The file's column for each of ours that it has."""
-        found = {
-            our_name: raw.headed(*headers)
-            for our_name, headers in self._options.headers(name).items()
-        }
-        return {our_name: column for our_name, column in found.items() if column is not None}
+    def _by_roster(
+        self, matching: Matching, headed: RawColumn | None, others: list[RawColumn]
+    ) -> dict[str, RawColumn]:
+        """The column of students in a table with a row for each course, if the roster shows it."""
+        if headed is not None:
+            sender = self._senders.in_column(headed, is_named=True)
+        else:
+            found = list(filter(None, map(self._senders.in_column, others)))
+            is_clear = len(found) == 1 and "student" not in matching.options.mapped(matching.name)
+            sender = found[0] if is_clear else None
+        return {} if sender is None else {"student": self._noted(matching, sender)}
 
-    def _refuse_missing(self, name: str, raw: RawTable, matched: dict[str, RawColumn]) -> None:
-        """Refuse a table that lacks a required or mapped column, or has a grid's setting."""
-        mapped = self._options.mapped(name)
-        present = set(matched)
-        if "number" in matched and "course" not in mapped:
-            present.add("course")
-        missing = [
-            our_name
-            for our_name, column in TABLES[name].items()
-            if our_name not in present and (column.required or our_name in mapped)
-        ]
-        if missing:
-            shown = [f'"{column.header[:40]}"' for column in raw.columns[:HEADERS_LISTED]]
-            remedy = " ".join(setting(name, our_name, "HEADER") for our_name in missing)
-            form = ' A form needs headers such as "1st choice", or ones that name courses.'
-            raise InputError(
-                f"it has no column for {' or '.join(missing)}; its headers are "
-                f"{', '.join(shown) or 'missing'}. Rename one, or add {remedy} (in Python, see "
-                f"`columns`).{form if name in FORMS and 'course' in missing else ''}"
+    def _noted(self, matching: Matching, sender: Sender) -> RawColumn:
+        """The senders by their identifiers. If another key gave those, the rules say so."""
+        if sender.key is not None:
+            self.problems.notes.append(
+                f'In {matching.raw.place}, "{sender.column.header}" is matched to the students by '
+                f'their "{sender.key}".'
             )
-        if self._options.answer(name, "best") is not None:
-            raise InputError(
-                f"columns.{name}.best is for a grid, and this table has a row for each course. "
-                "Leave it out: the column of ranks has 1 as best."
-            )
+            self.tables["students"].claim("key", sender.key)
+        return sender.students
 
-    def _read_form(self, name: str, raw: RawTable) -> Table | None:
+    def _read_form(self, matching: Matching) -> Table | None:
         """Read the table as a form, or return None if it is not one.
 
         A form has one row for each student or, in `priorities`, one for each course.
         """
-        matched = self._matched(name, raw)
-        has_course = bool({"course", "number"} & matched.keys())
+        name, raw, options = matching.name, matching.raw, matching.options
+        matched = matching.ours()
+        has_course = bool({"course", "number", "section_id"} & matched.keys())
         is_by_course = name == "priorities" and has_course and "student" not in matched
-        if has_course and {FORMS[name], "rank"} & matched.keys() and not is_by_course:
+        has_value = bool({FORMS[name], "rank"} & matched.keys())
+        if has_course and has_value and not is_by_course and not options.named(name, CHOICES):
             return None
-        if self._codes is None or "students" not in self.tables:
+        if self.codes is None or "students" not in self.tables:
             if has_course:
                 return None
             raise _AwaitsRoster
         keys = ("course", "subject", "number", "section") if is_by_course else ("student",)
         kept = {key: matched[key] for key in (*keys, "timestamp") if key in matched}
         others = [column for column in raw.columns if column not in kept.values()]
-        # Priorities may rank the students in each column, and an ignored column had a place too.
-        last_place = len(raw.columns) + len(self.ignored_by_name[name])
-        if name == "priorities":
-            last_place = max(last_place, len(self._students))
-        recognise = self._student if is_by_course else self._codes.offering
-        form = Form(name, others, recognise, self._options, last_place)
+        form = self._form(matching, others, is_by_course)
         if not form:
+            if not has_course:
+                form.ask_for_choices(kept.get("student"))
             return None
-        others = [column for column in others if column not in form.columns]
+        others = [column for column in others if not form.has(column)]
         if is_by_course:
+            kept = {key: matching.meant(key, column) for key, column in kept.items()}
             key_columns = [kept[key].each(cell_text.text) for key in keys if key in kept]
             names = [" ".join(filter(None, words)) for words in zip(*key_columns, strict=True)]
             who = RawColumn.of("", names)
         else:
-            kept["student"] = who = self._sender(name, raw, matched.get("student"), others)
+            sender = self._sender(matching, matched.get("student"), others)
             others = [
-                column for column in raw.columns if column not in (*kept.values(), *form.columns)
+                column
+                for column in raw.columns
+                if column not in (sender.column, kept.get("timestamp")) and not form.has(column)
             ]
-        sent = Submissions(name, raw, who, kept.get("timestamp"), self._options, self.problems)
+            kept["student"] = who = matching.meant("student", self._noted(matching, sender))
+        self.senders[name] = raw, who
+        sent = Submissions(name, raw, who, kept.get("timestamp"), options, self.problems)
         rows = np.flatnonzero(sent.one_row_each(form.columns))
-        for message in form.strays(others):
+        strays = form.strays(others)
+        for message in strays.values():
             self.problems.add(raw.place, None, message)
+        for row, message in form.in_two_branches(rows):
+            self.problems.add(raw.place, int(raw.row[row]), message)
         position, answers = form.rows(rows)
         if is_by_course:
             answers["student"] = answers.pop("course")
         matched = {key: column.take(position) for key, column in kept.items()} | answers
-        unread = [column.take(position) for column in others]
-        return self._typed(name, replace(raw, row=raw.row[position]), matched, unread)
+        # The unread columns keep all of their rows: nothing needs more of them than their values.
+        table = self._typed(matching, replace(raw, row=raw.row[position]), matched, others)
+        return replace(table, further={CHOICES: form.columns}, warned_of=set(strays))
+
+    def _form(self, matching: Matching, columns: list[RawColumn], is_by_course: bool) -> Form:
+        assert self.codes is not None
+        name, options = matching.name, matching.options
+        # Priorities may rank the students in each column, and an ignored column had a place too.
+        last_place = len(matching.all_columns)
+        if name == "priorities":
+            last_place = max(last_place, len(self._senders.names))
+        present = {folded(column.header) for column in columns}
+        for header in options.named(name, CHOICES):
+            if folded(header) not in present:
+                raise InputError(matching.lacks(CHOICES, header))
+        recognise = self._student if is_by_course else self.codes.offering
+        labels = Meanings(options.meanings(name, "student" if is_by_course else "course"))
+        return Form(name, columns, recognise, labels, options, last_place)
 
     @cached_property
-    def _students(self) -> Names:
-        return Names(tidy(self.tables["students"]["student"]), "")
+    def _senders(self) -> Senders:
+        return Senders(self.tables["students"])
 
     def _student(self, label: str | None) -> Offering | None:
         """Recognise a student's name, in the shape in which `Form` expects a course."""
-        number = self._students.number(label)
-        return None if number == UNKNOWN else (self._students.names[number], None)
+        students = self._senders.names
+        number = students.number(label)
+        return None if number == UNKNOWN else (students.names[number], None)
 
     def _sender(
-        self, name: str, raw: RawTable, headed: RawColumn | None, others: list[RawColumn]
-    ) -> RawColumn:
+        self, matching: Matching, headed: RawColumn | None, others: list[RawColumn]
+    ) -> Sender:
         """The column that says whose form each row is."""
-        is_mapped = "student" in self._options.mapped(name)
+        is_mapped = "student" in matching.options.mapped(matching.name)
+        if headed is None and is_mapped:
+            raise InputError(
+                matching.lacks("student", matching.options.named(matching.name, "student")[0])
+            )
         # Forms number their responses in a column headed ID.
         asks_again = any("student" in folded(column.header) for column in others)
-        counter = raw.headed("id") if asks_again or raw.headed("completiontime") else None
+        has_counter = asks_again or matching.raw.headed("completiontime")
+        counter = matching.raw.headed("id") if has_counter else None
         if headed is not None and (headed is not counter or is_mapped):
-            return headed
-        fitting = [
-            column
-            for column in others
-            if _ASKS_WHO.search(folded(column.header))
-            and column is not counter
-            and 2 * sum(self._student(text) is not None for text in column.texts)
-            > len(column.texts)
-        ]
-        if len(fitting) == 1 and not is_mapped:
-            return fitting[0]
-        headers = ", ".join(
-            f'"{column.header[:40]}"' for column in (fitting or others)[:HEADERS_LISTED]
-        )
-        raise InputError(
-            "no one column clearly holds the identifiers of the students table; it has "
-            f"{headers or 'no other'}. Name it with {setting(name, 'student', 'HEADER')}"
-        )
+            return self._senders.in_column(headed, is_named=True) or Sender(headed, headed, None)
+        return self._senders.among(matching.name, [col for col in others if col is not counter])
 
 
 class _AwaitsRoster(Exception):

@@ -9,22 +9,26 @@ import pandas as pd
 
 from pmp_ray.arrays import Floats, Ints, floats, ints
 from pmp_ray.market.catalogue import NO_PAIRS, Catalogue, Wishes
-from pmp_ray.market.reservations import Reservations
+from pmp_ray.tables.advice import setting
 from pmp_ray.tables.build import entitlements
 from pmp_ray.tables.build.assigned import Pins
 from pmp_ray.tables.build.attributes import claim_order_column
+from pmp_ray.tables.build.doubts.of_times import read_the_missing_times
 from pmp_ray.tables.build.eligibility import Admission, leave_unbinding
+from pmp_ray.tables.build.formats import Formats, settle_online
 from pmp_ray.tables.build.options import Options, drop_mere_flags
 from pmp_ray.tables.build.read_tables import TableReader
 from pmp_ray.tables.build.reading import Reading
 from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.build.rules_in_force import term_rules
-from pmp_ray.tables.build.timetable import read_timetable, tidy_timetable
+from pmp_ray.tables.build.set_aside import set_aside
+from pmp_ray.tables.build.time_columns import claim_time_columns, tidy_time_columns
+from pmp_ray.tables.build.timetable import read_timetable
 from pmp_ray.tables.build.unread import check_unread
 from pmp_ray.tables.build.withdrawn import drop_withdrawn
 from pmp_ray.tables.files.finding import TableInput
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.schema import ReadOptions, setting
+from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.tables.values import cells
 from pmp_ray.tables.values.names import UNKNOWN
 from pmp_ray.tables.values.table import Table
@@ -52,44 +56,39 @@ def read_term(
     `offered_earlier` has that round's courses and sections. Rows may still name those that are
     gone.
     """
-    needed = ("students", "courses", "preferences")
-    optional = ("reservations", "priorities", "adjustments", "conflicts", "assigned", "completed")
-    reader = TableReader(source, needed, optional, options or ReadOptions())
-    tables = reader.tables
-    tidy_timetable(tables["courses"])
-    drop_mere_flags(tables["courses"])
-    if "registration_time" in tables["students"].raw:  # a lottery takes its place
-        tables["students"].leave_unread("registration_time")
-    if "completed" not in reader.present:
-        why = "without a `completed` table, nobody's record is known"
-        leave_unbinding(tables["courses"], ("prerequisites",), why)
-    claim_order_column(tables["students"])
+    reader = TableReader(source, options or ReadOptions())
+    tables = read_columns(reader)
     for table in tables.values():
-        check_unread(table, makes_schedules=True)
+        check_unread(table, tables["courses"], makes_schedules=True)
+    settle_online(tables["courses"])
     roster = Roster(tables["students"], tables["courses"])
     drop_withdrawn(tables, roster, offered_earlier)
+    position, student, offering = roster.pairs(tables["preferences"])
+    unreadable = set_aside(reader, roster.students)
     preferences = tables["preferences"]
-    position, student, offering = roster.pairs(preferences)
+    if len(unreadable):
+        position, student, offering = roster.pairs(preferences)
     utility = _utilities(preferences, position, student)
     is_required = preferences["required"][position].astype(np.bool_)
     required = ints(np.column_stack([student, offering])[is_required])
-    parts = Options(roster)
+    formats = Formats(roster)
+    parts = Options(roster, formats)
     student, offering, utility = parts.divided(student, offering, utility)
-    _check_credits(roster, parts.part)
+    _check_credits(roster, formats)
     timetable = read_timetable(tables["courses"], roster.meeting_rows, len(roster.capacity))
     conflicts = _course_pairs(tables["conflicts"], roster) if "conflicts" in tables else NO_PAIRS
     catalogue = Catalogue(
-        family=roster.offering_course,
+        family=formats.family,
         credits=parts.credits,
-        conflicts=conflicts,
+        conflicts=formats.conflicts(conflicts),
         **timetable._asdict(),
     )
     wishes = Wishes(
         roster.of_students("max_credits", np.inf),
         required,
-        *_adjustments(tables.get("adjustments"), roster, parts.part),
+        *_adjustments(tables.get("adjustments"), roster, formats.part),
     )
-    reservations = _reservations(tables.get("reservations"), roster, parts.part)
+    reservations = entitlements.by_section(tables.get("reservations"), roster, formats)
     priorities = priority_numbers = None
     if "priorities" in tables:
         priorities, priority_numbers = entitlements.read_priorities(
@@ -98,9 +97,8 @@ def read_term(
     min_capacity, min_courses = _minimums(roster)
     earlier_courses = {course for course, _ in offered_earlier}
     admission = Admission(roster, tables.get("completed"), reader.by_full_name, earlier_courses)
+    admission.corequisites.refuse_formats(formats)
     reader.problems.stop_if_any()
-    # Sorted and without repeats, so that the order of the table's rows leaves no trace.
-    catalogue = catalogue._replace(conflicts=ints(np.unique(np.sort(catalogue.conflicts), axis=0)))
     term = Term(
         students=roster.students.names,
         offerings=tuple(roster.offering_names()),
@@ -134,7 +132,28 @@ def read_term(
     if "completed" in reader.present:
         clean["completed"] = admission.completed_table()
     reading = Reading.of(reader, rules, roster.student_row, roster.offering_row)
-    return ReadTerm(term, clean, replace(reading, why_not=admission.why_not))
+    reading = replace(reading, why_not=admission.why_not, set_aside=unreadable)
+    return ReadTerm(term, clean, reading)
+
+
+def read_columns(reader: TableReader) -> dict[str, Table]:
+    """Read a term's tables, and settle which of their columns serve and which are left unread."""
+    needed = ("students", "courses", "preferences")
+    optional = ("reservations", "priorities", "adjustments", "conflicts", "assigned", "completed")
+    tables = reader.read(needed, optional)
+    courses = tables["courses"]
+    claim_time_columns(courses)
+    if not courses.options.IS_STORED:
+        read_the_missing_times(courses)
+    tidy_time_columns(courses)
+    drop_mere_flags(courses)
+    if "registration_time" in tables["students"].raw:  # a lottery takes its place
+        tables["students"].leave_unread("registration_time")
+    if "completed" not in reader.present:
+        why = "without a `completed` table, nobody's record is known"
+        leave_unbinding(courses, ("prerequisites",), why)
+    claim_order_column(tables["students"])
+    return tables
 
 
 def _utilities(table: Table, position: Any, student: Ints) -> Floats:
@@ -164,7 +183,7 @@ def _minimums(roster: Roster) -> tuple[Ints, Ints]:
     return min_capacity, min_courses
 
 
-def _check_credits(roster: Roster, part: Ints) -> None:
+def _check_credits(roster: Roster, formats: Formats) -> None:
     """Require credits wherever a credit limit needs them, and warn of ranges of credits."""
     courses, students = roster.course_table, roster.student_table
     if "max_credits" in students:
@@ -177,8 +196,8 @@ def _check_credits(roster: Roster, part: Ints) -> None:
         is_blank = pd.Series(
             courses.blank.get("credits", np.zeros(len(courses), bool))[roster.offering_row]
         )
-        is_lacking = is_blank.groupby([roster.offering_course, part]).transform("any")
-        lacks_in_every_part = is_lacking.groupby(roster.offering_course).transform("all")
+        is_lacking = is_blank.groupby([formats.family, formats.part]).transform("any")
+        lacks_in_every_part = is_lacking.groupby(formats.family).transform("all")
         for position in roster.offering_row[is_blank & lacks_in_every_part]:
             courses.complain(position, f"credits is blank; {remedy}.", "credits")
     texts = courses.raw["credits"].texts if "credits" in courses else []
@@ -219,48 +238,6 @@ def _adjustments(table: Table | None, roster: Roster, part: Ints) -> tuple[Ints,
             if part[offering_a] == part[offering_b] == 0
         )
     return ints([row[:3] for row in rows]).reshape(-1, 3), floats([row[3] for row in rows])
-
-
-def _reservations(table: Table | None, roster: Roster, part: Ints) -> Reservations:
-    """Each offering's reserved seats.
-
-    A whole course's reserved seats are shared among a part's sections, by the room in each.
-    """
-    rows = []
-    left = roster.capacity.astype(np.int64)
-    if table is not None:
-        listed = [
-            (row, [offering for offering in offerings if part[offering] == part_number])
-            for row, offerings in entitlements.reserved_rows(table, roster)
-            for part_number in np.unique(part[offerings])
-        ]
-        # Named sections go first, and otherwise the order is by content, not by row.
-        listed.sort(key=_sharing_order)
-        for row, offerings in listed:
-            room = np.maximum(left[offerings], 0)
-            if row.seats > room.sum():
-                total = int(roster.capacity[offerings].sum())
-                table.complain(
-                    row.position,
-                    entitlements.beyond_capacity(table, row, total - room.sum() + row.seats, total),
-                    "seats",
-                )
-            bounds = row.seats * np.cumsum(room) // max(room.sum(), 1)
-            seats = np.diff(bounds, prepend=0)
-            left[offerings] -= seats
-            rows += [
-                row._replace(target=offering, seats=int(n_seats))
-                for offering, n_seats in zip(offerings, seats, strict=True)
-            ]
-    return entitlements.assemble(rows, roster, len(roster.capacity))
-
-
-def _sharing_order(
-    reservation: tuple[entitlements.ReservedRow, list[int]],
-) -> tuple[int, int, bytes, bytes]:
-    """A sort key: reservations over fewer sections go first, and their content breaks ties."""
-    row, offerings = reservation
-    return len(offerings), row.seats, row.years.tobytes(), row.departments.tobytes()
 
 
 def _clean(table: Table) -> pd.DataFrame:

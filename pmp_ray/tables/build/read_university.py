@@ -12,12 +12,12 @@ from pmp_ray.tables.build import entitlements
 from pmp_ray.tables.build.attributes import claim_order_column
 from pmp_ray.tables.build.eligibility import COLUMNS, leave_unbinding
 from pmp_ray.tables.build.entitlements import ReservedRow
-from pmp_ray.tables.build.options import parts_of
+from pmp_ray.tables.build.formats import Formats, settle_online
 from pmp_ray.tables.build.read_tables import TableReader
 from pmp_ray.tables.build.reading import Reading
 from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.build.rules_in_force import university_rules
-from pmp_ray.tables.build.timetable import tidy_timetable
+from pmp_ray.tables.build.time_columns import claim_time_columns, tidy_time_columns
 from pmp_ray.tables.build.unread import check_unread
 from pmp_ray.tables.files.finding import TableInput
 from pmp_ray.tables.schema import ReadOptions
@@ -49,13 +49,15 @@ def read_university(
     if is_enrolled:
         needed.append("enrollments")
     optional = ("reservations", "priorities", "choice_weights", "requests")
-    reader = TableReader(source, needed, optional, options or ReadOptions())
-    tables = reader.tables
-    tidy_timetable(tables["courses"])
+    reader = TableReader(source, options or ReadOptions())
+    tables = reader.read(needed, optional)
+    claim_time_columns(tables["courses"])
+    tidy_time_columns(tables["courses"])
     leave_unbinding(tables["courses"], COLUMNS, "a utility model has no rule on who may take what")
     claim_order_column(tables["students"])
     for table in tables.values():
-        check_unread(table, makes_schedules=False)
+        check_unread(table, tables["courses"], makes_schedules=False)
+    settle_online(tables["courses"])
     _rank_registrations(tables["students"])
     roster = Roster(tables["students"], tables["courses"])
     courses, n_courses = roster.courses.names, len(roster.courses)
@@ -64,13 +66,10 @@ def read_university(
         _, student, offering = roster.pairs(tables["enrollments"])
         pairs = np.unique(student.astype(np.int64) * n_courses + roster.offering_course[offering])
         enrollments = Enrollments(*map(ints, np.divmod(pairs, max(n_courses, 1))))
-    # A course has as many seats as its smallest component.
-    by_part = (
-        pd.Series(roster.capacity.astype(np.int64))
-        .groupby([roster.offering_course, parts_of(roster)])
-        .sum()
-    )
-    listed_capacity = ints(by_part.groupby(level=0).min().clip(upper=UNLIMITED))
+    formats = Formats(roster)
+    seats = formats.seats()
+    of_courses = [seats[formats.of_course(course)].sum() for course in range(n_courses)]
+    listed_capacity = ints(np.minimum(of_courses, UNLIMITED))
     capacity = ints(
         np.maximum(listed_capacity, np.bincount(enrollments.course, minlength=n_courses))
     )

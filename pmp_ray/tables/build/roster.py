@@ -10,21 +10,22 @@ from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, Ints, group_by, ints, order_of_distinct
 from pmp_ray.settings.keys import LARGEST_SCHEDULE
-from pmp_ray.tables.build.timetable import DATES, WEEKLY
-from pmp_ray.tables.files import cell_text
-from pmp_ray.tables.schema import FORMS, folded, setting
-from pmp_ray.tables.values.names import UNKNOWN, Names, loose, tidy
+from pmp_ray.tables.advice import value_setting
+from pmp_ray.tables.schema import DATES, FORMS, WEEKLY
+from pmp_ray.tables.values.cells import CANCELLED, CLOSED, OPEN
+from pmp_ray.tables.values.names import UNKNOWN, Names
+from pmp_ray.tables.values.spelling import loose, tidy
 from pmp_ray.tables.values.table import Table
 from pmp_ray.university.university import NO_LIMIT_GIVEN
 
 UNNAMED = "(none)"  # the department or college of whoever has none
 _ONE_FOR_A_SECTION = (
-    *("capacity", "credits", "term", "component"),
+    *("capacity", "credits", "term", "component", "format", "link_group", "status"),
     *("linked_to", "shared_with", "shared_capacity", "min_capacity"),
     *("prerequisites", "corequisites", "only_years", "only_departments"),
 )
+_WHEN = (*WEEKLY, *DATES, "weeks")
 _TOTAL = re.compile(r"(grand )?total:?( [\d.,]+)?|sum:?")
-_TELLS_APART = re.compile(r"crn|(class|section|sect|call|index)(id|nbr|num|number|no|code)?|group")
 
 
 class Roster:
@@ -39,7 +40,6 @@ class Roster:
         self.student_table, self.course_table = students, courses
         self.students = Names(tidy(students["student"]), students.place)
         self.courses = Names(tidy(courses["course"]), courses.place)
-        _name_sections_by_component(courses)
         self.sections = Names.merging(tidy(courses["section"]), courses.place)
         self.has_sections = len(self.sections) > 0
         for table, column in (students, "student"), (courses, "course"):
@@ -83,12 +83,16 @@ class Roster:
         usable = np.flatnonzero(known)
         self._keys, first, offering = np.unique(key[usable], return_index=True, return_inverse=True)
         self.offering_row = usable[first]
+        _share_among_rows(table, usable, offering)
         self.meeting_rows = list(zip(usable.tolist(), offering.tolist(), strict=True))
         self._check_repeated_rows(table)
-        table.require("capacity", "write a number, or Unlimited", among=self.offering_row)
+        self.is_open = ~np.isin(table["status"][self.offering_row], [CLOSED, CANCELLED])
+        _warn_of_closed(table, self.offering_row)
+        remedy = "write a number, or Unlimited"
+        table.require("capacity", remedy, among=self.offering_row[self.is_open])
         self.offering_course = course[self.offering_row]
         self.offering_section = section[self.offering_row]
-        self.capacity = ints(self.of_offerings("capacity", 0))
+        self.capacity = ints(self.of_offerings("capacity", 0) * self.is_open)
         self._course_start, _ = group_by(self.offering_course, len(self.courses))
 
     def _check_repeated_rows(self, table: Table) -> None:
@@ -96,15 +100,11 @@ class Roster:
 
         A section may have a row for each of its meetings. Any other repeat may be more seats.
         """
-        columns = {name: table[name] for name in (*WEEKLY, *DATES, *_ONE_FOR_A_SECTION)}
-        labels = {
-            column.header: column.each(cell_text.text)
-            for column in table.unread
-            if _TELLS_APART.fullmatch(folded(column.header)) and not self.has_sections
-        }
+        columns = {name: table[name] for name in (*_WHEN, *_ONE_FOR_A_SECTION, "section_id")}
         seen: dict[tuple[Any, ...], int] = {}
+        n_guessed = 0
         for position, offering in self.meeting_rows:
-            when = (offering, *(columns[name][position] for name in (*WEEKLY, *DATES)))
+            when = (offering, *(columns[name][position] for name in _WHEN))
             twin = seen.setdefault(when, position)
             first = self.offering_row[offering]
             differing = [
@@ -112,47 +112,41 @@ class Roster:
                 for name in _ONE_FOR_A_SECTION
                 if columns[name][position] not in (None, columns[name][first])
             ]
-            telling_apart = [
-                header for header, values in labels.items() if values[position] != values[first]
-            ]
+            has_key = columns["section_id"][position] is not None
             # A named section may be listed again for each of its instructors or rooms.
-            is_listed_again = self.has_sections and (
-                table.options.IS_STORED
-                or any(column.code[position] != column.code[twin] for column in table.unread)
-            )
-            if differing or telling_apart or (twin != position and not is_listed_again):
-                earlier = first if differing or telling_apart else twin
-                table.complain(
-                    position, self._repeat(position, earlier, differing, telling_apart), None
+            is_listed_again = has_key or (
+                self.has_sections
+                and (
+                    table.options.IS_STORED
+                    or any(column.code[position] != column.code[twin] for column in table.spare)
                 )
-        if extra := len(seen) - len(self.offering_row):
+            )
+            if differing or (twin != position and not is_listed_again):
+                earlier = first if differing else twin
+                table.complain(position, self._repeat(position, earlier, differing), None)
+            n_guessed += first != position == twin and not has_key
+        if n_guessed:
             table.warn(
-                f"{extra} rows repeat an earlier course or section at another time, and are read "
-                "as its further meetings. If they are alternatives, tell them apart in a section "
-                "column."
+                f"{n_guessed} rows repeat an earlier course or section at another time, and are "
+                "read as its further meetings. If they are alternatives, tell them apart in a "
+                "section column."
             )
 
-    def _repeat(
-        self, position: int, earlier: int, differing: list[str], telling_apart: list[str]
-    ) -> str:
+    def _repeat(self, position: int, earlier: int, differing: list[str]) -> str:
         """The message for a repeated row. None of its remedies may lose a seat.
 
-        `differing` has our columns in which the two rows differ. `telling_apart` has the headers of
-        unread columns that could name their sections.
+        `differing` has our columns in which the two rows differ.
         """
         table = self.course_table
         kind = "section" if self.has_sections else "course"
         message = f"this {kind} is also in row {table.row[earlier]}"
         if differing:
             message += f", with another {differing[0]}"
-        message += ". If they are different sections, "
-        if telling_apart:
-            return f"{message}add {setting(table.name, 'section', telling_apart[0])}"
         seats = table.numbers("capacity", 0)[[earlier, position]]
         return (
-            f"{message}give each its own name in a section column. If they are one class, write it "
-            f"once with all of its seats (these rows have {seats[0]:g} and {seats[1]:g}) and "
-            "all of its meetings."
+            f"{message}. If they are different sections, give each its own name in a section "
+            "column. If they are one class, write it once with all of its seats (these rows have "
+            f"{seats[0]:g} and {seats[1]:g}) and all of its meetings."
         )
 
     def of_students(self, column: str, blank: float) -> Floats:
@@ -238,20 +232,27 @@ class Roster:
         return position[keep], student[position[keep]], offering[keep]
 
 
-def _name_sections_by_component(table: Table) -> None:
-    """Put the component before section names that a course uses twice.
+def _share_among_rows(table: Table, rows: NDArray[np.intp], offering: NDArray[np.intp]) -> None:
+    """Fill a section's blank cells from its other rows, in the columns that its system may thin."""
+    for name in "section_id", "status", "format", "link_group":
+        if name in table and table.blank[name].any():
+            values = table[name].copy()
+            stated = pd.Series(values[rows]).groupby(offering).transform("first")
+            values[rows] = np.where(table.blank[name][rows] & stated.notna(), stated, values[rows])
+            table.put(name, values)
 
-    Where a lecture and its lab are both section 01, they become `LEC 01` and `LAB 01`.
-    """
-    if "component" not in table:
-        return
-    rows = pd.DataFrame({name: table[name] for name in ("course", "section", "component")})
-    rows = rows.fillna("")
-    shared = rows.groupby(["course", "section"])["component"].transform("nunique") > 1
-    is_renamed = shared.groupby(rows["course"]).transform("any").to_numpy()
-    if is_renamed.any():
-        renamed = (rows["component"] + " " + rows["section"]).str.strip().to_numpy(object)
-        table.put("section", np.where(is_renamed & (renamed != ""), renamed, table["section"]))
+
+def _warn_of_closed(table: Table, rows: NDArray[np.intp]) -> None:
+    """Warn that closed sections get no seats, since an export may only mean that they were full."""
+    closed = rows[table["status"][rows] == CLOSED]
+    is_told = table.options.IS_STORED or table.options.meanings(table.name, "status")
+    if len(closed) and not is_told:
+        word = table.raw["status"].take(closed).texts[0]
+        table.warn(
+            f'sections that are "{word}" get no seats ({len(closed):,} in all). If they were only '
+            f"full when the file was made, add {value_setting(table.name, 'status', word, OPEN)} "
+            f"and if they do not run, {value_setting(table.name, 'status', word, CANCELLED)}"
+        )
 
 
 def _or_unnamed(names: NDArray[Any]) -> NDArray[Any]:

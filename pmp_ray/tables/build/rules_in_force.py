@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+import pandas as pd
 
+from pmp_ray.tables.build.timetable import ON_ONE_DATE, THROUGHOUT
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.values.cells import UNLIMITED
+from pmp_ray.tables.values.cells import CANCELLED, CLOSED, UNLIMITED
 from pmp_ray.tables.values.table import Table
 from pmp_ray.university.term import Term
 
@@ -28,11 +30,15 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
     catalogue = term.catalogue
     if multiple := len(np.unique(catalogue.family[catalogue.part > 0])):
         rules.append(
-            f"Of a course with components, she gets one of each or none ({multiple:,} in all)."
+            f"Of a course with components, she gets one of each or none ({multiple:,} in all): "
+            f"{a_few(_combinations(tables['courses']))}."
         )
     elif term.has_sections:
         rules.append("Sections are alternatives: a student gets one of a course at most.")
     counted = {
+        "She takes a course in one of its formats only": _n_with_formats(tables["courses"]),
+        "Cancelled sections have no seats": _n_with_status(tables["courses"], CANCELLED),
+        "Closed sections have no seats": _n_with_status(tables["courses"], CLOSED),
         "Links rule out some pairs of sections": len(catalogue.unlinked),
         "Sections with one label share a pool of seats": len(term.offerings) - term.n_sections,
         "Assigned seats are given before the market opens": len(tables.get("assigned", ())),
@@ -41,7 +47,7 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
         "A required course comes first among her own wishes, but is no claim on a seat": len(
             term.wishes.required
         ),
-        "Conflicting courses are never taken together": len(term.catalogue.conflicts),
+        "Conflicting courses are never taken together": len(tables.get("conflicts", ())),
         "Sections admit only those who have completed their prerequisites": _stated(
             tables["courses"], "prerequisites"
         ),
@@ -53,6 +59,23 @@ def term_rules(term: Term, tables: Mapping[str, Table]) -> list[str]:
         "Pair adjustments apply": len(tables.get("adjustments", ())),
     }
     return rules + [f"{rule} ({count:,} in all)." for rule, count in counted.items() if count]
+
+
+def _combinations(courses: Table) -> list[str]:
+    """The sets of components that are taken together, such as "LAB + LEC", the commonest first."""
+    rows = pd.DataFrame({name: courses[name] for name in ("course", "format", "component")})
+    kinds = rows.dropna(subset="component").fillna("").groupby(["course", "format"])["component"]
+    joined = kinds.agg(lambda names: " + ".join(sorted(set(names))))[kinds.nunique() > 1]
+    return [str(names) for names in joined.value_counts().index]
+
+
+def _n_with_formats(courses: Table) -> int:
+    return int((pd.Series(courses["format"]).groupby(courses["course"]).nunique() > 1).sum())
+
+
+def _n_with_status(courses: Table, status: str) -> int:
+    has_it = courses["status"] == status
+    return len(set(zip(courses["course"][has_it], courses["section"][has_it], strict=True)))
 
 
 def _stated(table: Table, column: str) -> int:
@@ -87,8 +110,18 @@ def _of_time(term: Term, courses: Table) -> Iterator[str]:
         return
     kind = "sections" if term.has_sections else "courses"
     yield f"Clashes are checked: {timed:,} of {term.n_sections:,} {kind} have meeting times."
-    if not len(term.catalogue.running):
-        yield "They are all taken to run in the same weeks."
+    catalogue = term.catalogue
+    is_weekly = catalogue.meetings[:, 0] < ON_ONE_DATE
+    if not is_weekly.all():
+        yield (
+            "A meeting on one date, such as an exam, clashes with another on that date, and with a "
+            "weekly class only if that has a start_date and an end_date."
+        )
+    if len(catalogue.weeks):
+        yield "Two of them clash only in weeks when both meet."
+    if not len(catalogue.running) or (catalogue.running[is_weekly] == THROUGHOUT).all():
+        if not len(catalogue.weeks):
+            yield "They are all taken to run in the same weeks."
     elif "start_date" in courses or "end_date" in courses:
         yield "Two of them clash only while both run, by their dates."
     else:

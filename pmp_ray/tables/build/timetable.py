@@ -7,19 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmp_ray.arrays import Floats, Ints, ints, starts
-from pmp_ray.tables.files import cell_text
-from pmp_ray.tables.files.raw import RawColumn
+from pmp_ray.arrays import Ints, Longs, ints, starts
+from pmp_ray.tables.build.time_columns import EARLIEST_DATE, refuse_missing_time_column
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.schema import folded, setting
-from pmp_ray.tables.values import moments
+from pmp_ray.tables.schema import DATES, WEEKLY
 from pmp_ray.tables.values.cells import Unreadable
+from pmp_ray.tables.values.dated_meetings import DatedMeeting, split_dated
 from pmp_ray.tables.values.meetings import (
     DAY,
     NO_MEETING,
     TIMES,
     TWO_OR_THREE_DAYS,
-    begins_with_days,
     days_in,
     has_placeholder,
     is_labelled,
@@ -27,185 +25,80 @@ from pmp_ray.tables.values.meetings import (
     split_meetings,
 )
 from pmp_ray.tables.values.periods import TermName, slots_in, stand_in_days, terms_in
-from pmp_ray.tables.values.table import Table, about_cell
+from pmp_ray.tables.values.table import Table
+from pmp_ray.tables.values.weeks import EVERY_WEEK, weeks_in
 
-WEEKLY = ("days", "time", "start", "end", "meetings", "slot")
-DATES = ("start_date", "end_date")
 WEEK = 7 * DAY
+# A meeting on one date has its minutes in a later week of their own, so that it does not clash
+# with classes whose dates are unknown. Slots lie between the two weeks.
+ON_ONE_DATE = 1000 * WEEK
 THROUGHOUT = (0, date.max.toordinal())
-EARLIEST_DATE = date(1900, 1, 1).toordinal()  # any earlier day stands for a term with no dates
-_DATE_ALONE = re.compile(r"(?!18|19)\d{1,4}([/.-])\d\d?\1\d{1,4}( 00:00:00)?")
-_DAY_HEADERS = (
-    *("m|mo|mon|monday", "t|tu|tue|tues|tuesday", "w|we|wed|wednesday"),
-    *("r|th|thu|thur|thurs|thursday", "f|fr|fri|friday", "s|sa|sat|saturday", "u|su|sun|sunday"),
-)
+# In minutes. A class outside these limits is more likely a slip between AM and PM, or in a digit.
+SHORTEST_CLASS, LONGEST_CLASS, EARLIEST_CLASS = 15, 8 * 60, 5 * 60
 Span = tuple[int, int]
 
 
+class _Meeting(NamedTuple):
+    begin: int
+    end: int
+    first_day: int
+    last_day: int
+    weeks: int
+
+
 class Timetable(NamedTuple):
-    """The offerings' meetings, in the three arrays that `Catalogue` has under these names."""
+    """The offerings' meetings, in the four arrays that `Catalogue` has under these names."""
 
     meeting_start: Ints
     meetings: Ints
     running: Ints
-
-
-def tidy_timetable(table: Table) -> None:
-    """Put the catalogue's columns of times in one form, before its rows are compared."""
-    if table.options.IS_STORED:
-        _read_dates(table)
-        return
-    is_named = table.options.mapped(table.name).keys()
-    # A column headed "Meetings" may count them, and one headed "Schedule" may say "Lecture".
-    is_guessed = "meetings" in table and "meetings" not in is_named
-    if is_guessed and not any(
-        TIMES.search(text) or begins_with_days(text) for text in table.raw["meetings"].texts
-    ):
-        table.leave_unread("meetings")
-    for name in "start", "end":  # those headers may also stand over dates
-        if name in table and all(map(_DATE_ALONE.fullmatch, table.raw[name].texts)):
-            table.leave_unread(name)
-    if (
-        "slot" in table
-        and "meetings" not in table
-        and any(map(TIMES.search, table.raw["slot"].texts))
-    ):
-        table.raw["meetings"] = table.raw.pop("slot")
-        table.put("meetings", table.columns.pop("slot"))
-    if "days" not in table:
-        _days_from_ticks(table)
-    _read_dates(table)
-
-
-def _days_from_ticks(table: Table) -> None:
-    """Make one column of days, or of meetings, from a column for each day.
-
-    Some systems have a column for each day, with a mark or the times where the section meets.
-    """
-    ticks = {
-        day.rpartition("|")[2]: column
-        for column in table.unread
-        for day in _DAY_HEADERS
-        if re.fullmatch(rf"({day})(day|ind|cde)?", folded(column.header))
-    }
-    texts = [text for column in ticks.values() for text in column.texts]
-    if any(map(TIMES.search, texts)) and "meetings" not in table:
-        columns = [
-            [cell and f"{day} {cell}" for cell in column.each(cell_text.text)]
-            for day, column in ticks.items()
-        ]
-        joined = ["; ".join(filter(None, row)) for row in zip(*columns, strict=True)]
-        _replace_ticks(table, ticks, "meetings", joined)
-        return
-    if len(ticks) < 5 or any(len(text) > 5 for text in texts):
-        return
-    unticked = ("n", "no", "false", "0", "-")
-    marks = [
-        column.each(lambda cell: (cell_text.text(cell) or "n").casefold() not in unticked)
-        for column in ticks.values()
-    ]
-    days = [" ".join(np.array(list(ticks))[list(row)]) for row in zip(*marks, strict=True)]
-    _replace_ticks(table, ticks, "days", days)
-
-
-def _replace_ticks(table: Table, ticks: dict[str, RawColumn], name: str, texts: list[str]) -> None:
-    """Give the table `texts` as its column `name`, in place of the columns for each day."""
-    values = [text or None for text in texts]
-    table.raw[name] = RawColumn.of(", ".join(column.header for column in ticks.values()), values)
-    table.put(name, np.array(values, object))
-    table.unread[:] = [column for column in table.unread if column not in ticks.values()]
-
-
-def _read_dates(table: Table) -> None:
-    """Turn the start and end dates into ISO text, or leave them unread if they cannot matter.
-
-    They cannot if no section has a meeting time, or if they are the same in every row.
-    """
-    present = [name for name in DATES if name in table.raw]
-    if not any(name in table for name in WEEKLY) or all(
-        len(set(table.raw[name].each(cell_text.text))) < 2 for name in present
-    ):
-        for name in present:
-            table.leave_unread(name)
-        return
-    # One column may show whether the day comes first, and the other not.
-    given = [cell for name in present for cell in table.raw[name].each(lambda cell: cell)]
-    written = (
-        re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", cell_text.text(cell) or "") for cell in given
-    )
-    both = RawColumn.of("", [None if NO_MEETING.fullmatch(text) else text for text in written])
-
-    def complain(position: int, fault: str) -> None:
-        name = present[position // len(table)]
-        table.complain(position % len(table), about_cell(name, given[position], fault), name)
-
-    days = moments.settled(both, _whole_days, table.options.date_order, complain)
-    for position in np.flatnonzero(days < EARLIEST_DATE).tolist():
-        complain(position, "expected a date such as 2027-01-11")
-    for name, column_days in zip(present, np.split(days, len(present)), strict=True):
-        in_iso = [
-            date.fromordinal(int(day)).isoformat() if day > 1 else None for day in column_days
-        ]
-        table.put(name, np.array(in_iso, object))
-
-
-def _whole_days(seconds: Floats) -> Floats:
-    return seconds // moments.DAY
+    weeks: Longs
 
 
 def read_timetable(table: Table, rows: list[tuple[int, int]], n_offerings: int) -> Timetable:
-    """Each offering's weekly meetings, and the dates between which each takes place.
+    """Each offering's meetings, with the dates and the weeks in which each takes place.
 
     `rows` are the table's positions, each with its offering.
     """
-    found = [set[tuple[int, int, int, int]]() for _ in range(n_offerings)]
-    if _has_whole_meetings(table):
-        week = _Week(table)
-        running = _Running(table)
+    found = [set[_Meeting]() for _ in range(n_offerings)]
+    if not refuse_missing_time_column(table):
+        week, running = _Week(table), _Running(table)
+        row_weeks = [weeks_in(cell) for cell in table["weeks"]]
         for position, offering in rows:
+            weekly, dated = week.spans(position)
             found[offering].update(
-                (*span, *_on_its_weekday(span, dates))
-                for span in week.spans(position)
+                _Meeting(*span, *_on_its_weekday(span, dates), row_weeks[position])
+                for span in weekly
                 for dates in running.of(position)
             )
+            found[offering].update(
+                _Meeting(ON_ONE_DATE + begin, ON_ONE_DATE + end, day, day, EVERY_WEEK)
+                for day, begin, end in dated
+            )
         week.conclude()
-    listed = ints([meeting for spans in found for meeting in sorted(spans)]).reshape(-1, 4)
-    is_dated = (listed[:, 2:] != THROUGHOUT).any()
+    if any(meeting.begin >= ON_ONE_DATE for of_offering in found for meeting in of_offering):
+        for of_offering in found:
+            of_offering.update(_beside_dated_meetings(of_offering))
+    in_order = [meeting for of_offering in found for meeting in sorted(of_offering)]
+    listed = np.array(in_order, np.int64).reshape(-1, len(_Meeting._fields))
+    is_dated = (listed[:, 2:4] != THROUGHOUT).any()
+    has_weeks = (listed[:, 4] != EVERY_WEEK).any()
     return Timetable(
-        starts([len(spans) for spans in found]),
+        starts([len(of_offering) for of_offering in found]),
         ints(listed[:, :2]),
-        ints(listed[: len(listed) if is_dated else 0, 2:]),
+        ints(listed[: len(listed) if is_dated else 0, 2:4]),
+        listed[: len(listed) if has_weeks else 0, 4].copy(),
     )
 
 
-def _has_whole_meetings(table: Table) -> bool:
-    """Whether the table has all the columns that a meeting needs. If not, it complains.
-
-    A column that is missing is one problem, not one for each row.
-    """
-
-    def is_stated(name: str) -> bool:
-        return name in table and not all(map(NO_MEETING.fullmatch, table.raw[name].texts))
-
-    missing = None
-    if "time" not in table and is_stated("start") != is_stated("end"):
-        missing, beside = ("end", "start") if is_stated("start") else ("start", "end")
-    elif is_stated("days") and not any(name in table for name in ("time", "start", "slot")):
-        missing, beside = "time", "days"
-    elif "days" not in table and (is_stated("time") or is_stated("start")):
-        beside = "time" if "time" in table else "start"
-        timed = [text for text in table.raw[beside].texts if not NO_MEETING.fullmatch(text)]
-        missing = "days" if all(text[0].isdigit() for text in timed) else None
-    if missing is not None:
-        header = table.raw[beside].header
-        message = (
-            f'it has "{header}", but no column for {missing}, so clashes cannot be checked. Name '
-            f"that column with {setting(table.name, missing, 'HEADER')}"
-        )
-        if missing == "time":
-            message += f" or, if it holds periods, {setting(table.name, 'slot', 'HEADER')}"
-        table.refuse(message, missing)
-    return missing is None
+def _beside_dated_meetings(of_offering: set[_Meeting]) -> list[_Meeting]:
+    """Copies of those weekly meetings whose dates are known, where the dated ones can meet them."""
+    return [
+        meeting._replace(begin=ON_ONE_DATE + meeting.begin, end=ON_ONE_DATE + meeting.end)
+        for meeting in of_offering
+        if meeting.begin < WEEK and meeting.first_day > EARLIEST_DATE
+        if meeting.last_day < THROUGHOUT[1]
+    ]
 
 
 class _Week:
@@ -215,16 +108,17 @@ class _Week:
         self._table = table
         self._columns = {name: table[name] for name in WEEKLY}
         self._slots: list[str] = []  # sorted, so that the order of rows leaves no trace
-        slot_cells = table.raw["slot"].texts if "slot" in table else []
-        for cell in slot_cells:
+        for cell in set(table["slot"]) - {None}:
             with suppress(Unreadable):  # `spans` reports it
                 self._slots = sorted({*self._slots, *(label for label, _ in slots_in(cell))})
-        self._labelled = "meetings" in table and any(map(is_labelled, table.raw["meetings"].texts))
+        self._labelled = any(map(is_labelled, set(table["meetings"]) - {None}))
         self._placeholders: list[int] = []
         self._other_text: dict[str, None] = {}
+        self._implausible: list[str] = []
+        self._with_unknown_days: set[str] = set()  # columns
 
-    def spans(self, position: int) -> list[Span]:
-        """The start and end of each of the row's meetings. An unreadable row is a problem."""
+    def spans(self, position: int) -> tuple[list[Span], list[DatedMeeting]]:
+        """The row's weekly meetings, and those on one date. An unreadable row is a problem."""
         row = {name: column[position] for name, column in self._columns.items()}
         days, time, start, end, together, slot = row.values()
         if has_placeholder(time or together) or has_placeholder(start, end):
@@ -236,16 +130,31 @@ class _Week:
             spans = self._in_slots(slot, days) if slot else []
             if time or start or end or not (slot or together):
                 spans += meetings(days, time, start, end)
-            if together:
-                parts, rest = split_meetings(together, self._labelled)
+            dated, weekly = split_dated(together or "", self._labelled)
+            if weekly:
+                parts, rest = split_meetings(weekly, self._labelled)
                 self._other_text |= dict.fromkeys(rest)
                 spans += meetings(None, "; ".join(parts) or None, None, None)
         except Unreadable as error:
             shown = " and ".join(f'{name} is "{cell}"' for name, cell in row.items() if cell)
             column = next(name for name, cell in row.items() if cell)
             self._table.complain(position, f"{shown}; {error}.", column)
-            return []
-        return spans
+            if "expected days" in str(error):
+                self._with_unknown_days.add(column)
+            return [], []
+        self._note_if_implausible(position, [*spans, *(meeting[1:] for meeting in dated)])
+        return spans, dated
+
+    def _note_if_implausible(self, position: int, spans: list[Span]) -> None:
+        for begin, end in spans:
+            is_plausible = SHORTEST_CLASS <= end - begin <= LONGEST_CLASS
+            if begin < WEEK and not (is_plausible and begin % DAY >= EARLIEST_CLASS):
+                hours, minutes = divmod(end - begin, 60)
+                self._implausible.append(
+                    f"{self._table['course'][position]} in row {self._table.row[position]} meets "
+                    f"for {hours} h {minutes} min from {begin % DAY // 60}:{begin % 60:02}"
+                )
+                return
 
     def _in_slots(self, cell: str, days: str | None) -> list[Span]:
         """A made-up minute for each slot and day, so that only the same slot on one day clashes."""
@@ -258,7 +167,19 @@ class _Week:
         return [(begin, begin + 1) for begin in begins]
 
     def conclude(self) -> None:
-        """Warn of the placeholders and the unread text that `spans` met."""
+        """Warn of the odd times and the unread text that `spans` met, and ask about other days."""
+        for column in sorted(self._with_unknown_days):
+            # A name such as M may be English by chance, so all the words are asked about.
+            before_times = (TIMES.split(cell)[0] for cell in self._columns[column] if cell)
+            words = re.findall(r"[^\W\d_]+", " ".join(before_times))
+            named = [word for word in dict.fromkeys(words) if not NO_MEETING.fullmatch(word)]
+            if named:
+                self._table.ask_meanings(column, named, "DAY")
+        if self._implausible:
+            self._table.warn(
+                f"some times are implausible for a class: {a_few(self._implausible)}. They are "
+                "read as they stand; check AM and PM."
+            )
         if self._placeholders:
             self._table.warn(
                 f"the times in rows {a_few(self._placeholders)} end as they begin, and are read as "

@@ -7,7 +7,7 @@ import numpy as np
 from pmp_ray.market.sections import offering_name
 from pmp_ray.tables.build.roster import Roster
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.values.names import loose
+from pmp_ray.tables.values.spelling import loose
 from pmp_ray.tables.values.table import Table
 
 # A pin is a promise, so one in a section that is gone stays an error.

@@ -57,7 +57,7 @@ def find_tables(source: TableInput, warn: Callable[[str], None]) -> dict[str, Lo
         book = Workbook(path)
         sheets = [
             (name, f'sheet "{name}"', partial(_sheet, book, name, f"{path.name} [{name}]"))
-            for name in book.sheets
+            for name in _visible_first(book)
         ]
         return _by_name(sheets, path, warn)
     state = "is neither a folder nor an .xlsx workbook" if path.exists() else "does not exist"
@@ -65,6 +65,13 @@ def find_tables(source: TableInput, warn: Callable[[str], None]) -> dict[str, Lo
         f"input: {path} {state}. Give a folder with one file for each table, or a workbook "
         "with one sheet for each."
     )
+
+
+def _visible_first(book: Workbook) -> list[str]:
+    """The workbook's sheets, but for a hidden one whose table is on a visible sheet too."""
+    visible = {_NAMES.get(folded(name)) for name in book.sheets if name not in book.hidden}
+    replaced = {name for name in book.hidden if _NAMES.get(folded(name)) in visible - {None}}
+    return [name for name in book.sheets if name not in replaced]
 
 
 def _by_name(
@@ -100,7 +107,8 @@ def load_file(path: Path, options: ReadOptions, score: HeaderScore) -> Grid:
     if suffix not in _WORKBOOK:
         raise InputError(f"{path.name} is in a format that is not read. Save it as .xlsx or .csv.")
     book = Workbook(path)
-    return book.grid(book.best_sheet(score), path.name)
+    sheet = book.best_sheet(score)
+    return book.grid(sheet, f"{path.name} [{sheet}]" if len(book.sheets) > 1 else path.name)
 
 
 def _sheet(book: Workbook, name: str, place: str, *_: object) -> Grid:

@@ -1,7 +1,8 @@
 """A table between its file and its meaning: columns under their own headers."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -60,6 +61,13 @@ class RawColumn:
         """The different things that it holds, blanks aside."""
         return list(dict.fromkeys(filter(None, map(cell_text.text, self.distinct))))
 
+    @property
+    def sample(self) -> str:
+        """A few of its values, as a message shows them."""
+        shown = [text if len(text) <= 40 else f"{text[:39]}…" for text in self.texts[:3]]
+        quoted = ", ".join(f'"{text}"' for text in shown)
+        return f"{quoted} and others" if len(self.texts) > len(shown) else quoted
+
     def is_data(self, cell: Any) -> bool:
         """Whether the cell is neither blank nor a repeat of the header."""
         return is_filled(cell) and cell != self.header
@@ -88,9 +96,29 @@ class RawTable:
             if found := [column for column in self.columns if folded(column.header) == header]:
                 # A header that is merged across two columns stands over both.
                 if not all(found[0].same_as(other) for other in found[1:]):
-                    raise InputError(f'it has two columns headed "{found[0].header}". Rename one.')
+                    raise TwoColumns(found[0].header)
                 return found[0]
         return None
+
+    def numbered(self, wanted: Collection[str]) -> "RawTable":
+        """The table in which the second column headed Day is "Day 2", if that name is `wanted`.
+
+        The names in `wanted` are folded.
+        """
+        seen = Counter[str]()
+        present = {folded(column.header) for column in self.columns}
+        columns = []
+        for column in self.columns:
+            seen[folded(column.header)] += 1
+            count = seen[folded(column.header)]
+            name = f"{column.header} {count}"
+            is_wanted = count > 1 and folded(name) in wanted and folded(name) not in present
+            columns.append(replace(column, header=name) if is_wanted else column)
+        return replace(self, columns=columns)
+
+
+class TwoColumns(Exception):
+    """Two different columns have the header that was asked for, which is the argument."""
 
 
 def raw_table(grid: Grid, score: HeaderScore, most_rows: int, problems: Problems) -> RawTable:

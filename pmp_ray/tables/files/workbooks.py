@@ -40,6 +40,11 @@ class Workbook:
             self._values = CalamineWorkbook.from_filelike(io.BytesIO(data))
             self._book = ElementTree.fromstring(self._parts.read("xl/workbook.xml"))
             self.sheets = self._sheet_parts()
+            self.hidden = {
+                sheet.attrib["name"]
+                for sheet in self._book.iterfind(".//{*}sheet")
+                if sheet.get("state", "visible") != "visible"
+            }
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -70,16 +75,19 @@ class Workbook:
         }
 
     def best_sheet(self, score: HeaderScore) -> str:
-        """The name of the sheet whose header fits the table best."""
+        """The name of the sheet whose header fits best. A hidden one only if no other fits."""
         with self._reading():
             fit = {
                 name: max(map(score, self._sheet(name).to_python(nrows=HEADER_WITHIN)), default=0)
                 for name in self.sheets
             }
+            visible = {name: fit[name] for name in fit if name not in self.hidden}
+            if visible and (any(visible.values()) or not any(fit.values())):
+                fit = visible
             first, *others = sorted(fit, key=fit.__getitem__, reverse=True)
         if others and fit[first] == fit[others[0]] > 0:
             raise InputError(
-                f'{self._name} has sheets "{first}" and "{others[0]}" that both fit. Keep only one.'
+                f'{self._name} has sheets "{first}" and "{others[0]}" that both fit. Hide one.'
             )
         return first
 
@@ -95,6 +103,10 @@ class Workbook:
             self._show_hidden(self._parts.read(self.sheets[name]), rows)
             merged = _fill_merged(rows, sheet.merged_cell_ranges or [])
         warnings = []
+        if name in self.hidden:
+            warnings.append(
+                f"{place} is a hidden sheet, and is read since no visible one has this table."
+            )
         if merged:
             warnings.append(
                 f"{place}: cells are merged down rows {a_few(merged)}. Each of those rows is read "

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools
 from pmp_ray.errors import InputError
-from pmp_ray.tables.schema import FORMS, ReadOptions, folded, setting
+from pmp_ray.tables.advice import setting
+from pmp_ray.tables.schema import FORMS, ReadOptions, folded
 from pmp_ray.tables.values.table import Table
 
 RANK_WORD = re.compile(r"(?i)\brank|order of pref|preference order")
@@ -69,7 +70,7 @@ def settle_direction(table: Table) -> Bools:
     if larger in table and "rank" in table:
         is_rank_named = "rank" in mapped and larger not in mapped
         table.warn(f"it has both {larger} and rank; {'rank' if is_rank_named else larger} is used.")
-        table.leave_unread(larger if is_rank_named else "rank")
+        table.leave_unneeded(larger if is_rank_named else "rank")
     value = larger if larger in table else "rank"
     if value not in table and len(table):
         _ask(table)

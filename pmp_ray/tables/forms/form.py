@@ -6,40 +6,32 @@ There are three layouts:
 - a *grid*: a column for each course ("Rank these [Art]"), which holds a place or a rating;
 - a *list*: one column, which holds her courses in order ("Art;Band;Chess;").
 
+A form may have *branches*: blocks of questions, of which each student sees one.
+
 `priorities` may also have one row a course, whose choices are students.
 """
 
 import re
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pmp_ray.errors import InputError
+from pmp_ray.tables.advice import setting
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import Positions, RawColumn
+from pmp_ray.tables.forms.answer_cells import LABELLED_NUMBER, AnswerCells, Recognise, place_in
 from pmp_ray.tables.forms.direction import RANK_WORD, grid_column, stated_by
-from pmp_ray.tables.schema import ReadOptions, folded, setting
-from pmp_ray.tables.values import cells
+from pmp_ray.tables.problems import a_few
+from pmp_ray.tables.schema import CHOICES, FORMS, ReadOptions, folded
 from pmp_ray.tables.values.course_codes import Offering
+from pmp_ray.tables.values.meanings import Meanings
 
-# From a label on a form to what it names, or None if it names nothing.
-Recognise = Callable[[str | None], Offering | None]
-
-_NOUN = "choice|preference|pref|pick|option|priority|rank|wish|request|selection|elective|course"
-_NTH = rf"\d+(?:st|nd|rd|th)|{'|'.join(cells.ORDINALS)}"
-_PLACE_ALONE = re.compile(rf"({_NTH})|#(\d+)")
-_PLACE = re.compile(
-    rf"\b({_NTH})[ -]*(?:\w+ )??(?:{_NOUN})\b|\b(?:{_NOUN})[ #.:-]*(?:no\.? ?|number )?(\d+)\b"
-)
-_NOTHING = re.compile(
-    r"n/?a|none|no|-+|—|no (preference|choice|answer)|not (interested|ranked|applicable)"
-    r"|(would|will|do) not (take|want)( it)?|unranked"
-)
-_LABELLED_NUMBER = re.compile(r"(-?\d+) ?[-–=(:] ?[^\d]+")  # "5 - Love it"
 _QUESTION_ENDS = re.compile(r" [-–] |[:?.] ?")
-_CARDINALS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+MOST_IN_TWO_BRANCHES = 0.2  # of those who answer a question: a few go back and change branch
 
 
 class Answer(NamedTuple):
@@ -52,26 +44,6 @@ class Answer(NamedTuple):
     sections: RawColumn | None = None
 
 
-def place_in(text: str | None) -> int | None:
-    """The place in an order that a header or a cell names.
-
-    >>> [place_in(text) for text in ("Your 2nd choice?", "choice_3", "First", "First name")]
-    [2, 3, 1, None]
-    """
-    words = (text or "").casefold().replace("_", " ")
-    words = re.sub(r"\btop (?=choice|pref|pick)", "first ", words)
-    for number, word in enumerate(_CARDINALS, 1):
-        words = re.sub(rf"\b({_NOUN}) {word}$", rf"\1 {number}", words)
-    last_part = re.split(r"\[| - |: ", words.rstrip("]"))[-1]
-    found = _PLACE_ALONE.fullmatch(last_part) or _PLACE.search(last_part) or _PLACE.search(words)
-    if found is None:
-        return None
-    word = found[1] or found[2]
-    if word in cells.ORDINALS:
-        return cells.ORDINALS.index(word) + 1
-    return int(re.sub(r"\D", "", word))
-
-
 class Form:
     """The columns of one form that hold its answers. It is false if there are none."""
 
@@ -80,19 +52,33 @@ class Form:
         name: str,
         columns: list[RawColumn],
         recognise: Recognise,
+        labels: Meanings,
         options: ReadOptions,
         last_place: int,
     ) -> None:
-        """Find the answers among `columns`. No rank in the form could be above `last_place`."""
-        self._name, self._recognise, self._options = name, recognise, options
+        """Find the answers among `columns`. No rank in the form could be above `last_place`.
+
+        `labels` has what the user says that some names of courses mean.
+        """
+        self._name, self._options = name, options
         self._columns, self._last_place = columns, last_place
-        grid = self._grid()
-        in_grid = [answer.column for answer in grid]
-        choices = self._choices([column for column in columns if column not in in_grid])
-        has_choices = any(self._names_any(answer.column) for answer in choices)
+        # The column for which the user has said what a grid's words are worth, if any.
+        self._worded = next(
+            (value for value in ("rank", FORMS[name]) if options.meanings(name, value)), None
+        )
+        marks = Meanings(options.meanings(name, self._worded or "rank"))
+        self._cells = AnswerCells(recognise, labels, marks)
+        named = self._named_choices()
+        grid = [] if named else self._grid()
+        self._in_grid = [answer.column for answer in grid]
+        outside = [column for column in columns if column not in self._in_grid]
+        # Beside a grid, "Why is that your first choice?" is prose even if it names a course.
+        if grid:
+            outside = list(filter(self._cells.holds_courses, outside))
+        choices = named or self._choices(outside)
+        has_choices = any(self._cells.names_any(answer.column) for answer in choices)
         self.answers = choices if has_choices else grid or choices or self._list()
         self.is_grid = self.answers is grid
-        self._in_grid = in_grid
 
     def __bool__(self) -> bool:
         return bool(self.answers)
@@ -106,19 +92,8 @@ class Form:
             if column
         ]
 
-    def _names_any(self, column: RawColumn) -> bool:
-        """Whether any cell of the column names a course."""
-        return any(self._recognise(part) for text in column.texts for part in self._parts(text))
-
-    def _parts(self, cell: str | None) -> list[str]:
-        """The courses in one cell. Tick boxes put commas or semicolons between theirs."""
-        if cell is None or self._recognise(cell):
-            return [cell] if cell else []
-        for separator in ";", ",":
-            parts = [part.strip() for part in cell.split(separator) if part.strip()]
-            if any(map(self._recognise, parts)):
-                return parts
-        return [] if _NOTHING.fullmatch(cell.casefold()) else [cell]
+    def has(self, column: RawColumn) -> bool:
+        return column in self.columns
 
     def _grid(self) -> list[Answer]:
         """The answers if the form is a grid: the columns whose headers name a course."""
@@ -136,48 +111,105 @@ class Form:
         if header.endswith("]") and "[" in header:
             question, _, label = header[:-1].partition("[")
             splits.append((question, label))
-        elif place_in(header) is None or not self._names_any(column):
+        elif place_in(header) is None or not self._cells.names_any(column):
             splits += [
                 (header[: separator.start()], header[separator.end() :])
                 for separator in _QUESTION_ENDS.finditer(header)
             ]
         for question, label in splits:
-            if offering := self._recognise(label.strip()):
+            if offering := self._cells.offering(label.strip()):
                 return Answer(column, offering, question.strip())
         return None
+
+    def _named_choices(self) -> list[Answer]:
+        """The answers whose headers the user has listed as `choices`, the best first."""
+        return [
+            Answer(column, place=place)
+            for place, header in enumerate(self._options.named(self._name, CHOICES), 1)
+            for column in self._columns
+            if folded(column.header) == folded(header)
+        ]
 
     def _choices(self, columns: list[RawColumn]) -> list[Answer]:
         """The answers if the form has a column for each choice, first choice first."""
         by_place: dict[int, list[RawColumn]] = {}
         for column in columns:
-            is_numbered = column.header.isdecimal() and self._names_any(column)
+            is_numbered = column.header.isdecimal() and self._cells.names_any(column)
             place = int(column.header) if is_numbered else place_in(column.header)
             if place is not None:
                 by_place.setdefault(place, []).append(column)
         answers = []
         for place, candidates in sorted(by_place.items()):
-            sections = next(
-                (column for column in candidates if "section" in folded(column.header)), None
-            )
             # "Why is this your first choice?" is not a choice.
-            first, *others = [
-                column for column in candidates if self._names_any(column)
-            ] or candidates[:1]
-            if others:
-                raise InputError(
-                    f'"{first.header}" and "{others[0].header}" are both choice {place}. Number '
-                    f"the choices in one order, or add {self._ignoring(others[0].header)}"
-                )
-            answers.append(
-                Answer(first, place=place, sections=None if sections is first else sections)
+            branches = (
+                list(filter(self._cells.holds_courses, candidates))
+                or list(filter(self._cells.names_any, candidates))
+                or candidates[:1]
             )
+            for one, other in combinations(branches, 2):
+                if not self._are_branches(one, other):
+                    raise InputError(
+                        f'"{one.header}" and "{other.header}" are both choice {place}. Number '
+                        f"the choices in one order, or add {self._ignoring(self._own_name(other))}"
+                    )
+            sections = [
+                column
+                for column in candidates
+                if "section" in folded(column.header) and column not in branches
+            ]
+            for number, column in enumerate(branches):
+                its_sections = sections[number % len(sections)] if sections else None
+                answers.append(Answer(column, place=place, sections=its_sections))
         return answers
+
+    def _own_name(self, column: RawColumn) -> str:
+        """The column's header, with a number if an earlier column has the same."""
+        alike = [other for other in self._columns if folded(other.header) == folded(column.header)]
+        return (
+            f"{column.header} {alike.index(column) + 1}" if alike.index(column) else column.header
+        )
+
+    def _are_branches(self, one: RawColumn, other: RawColumn) -> bool:
+        """Whether hardly anyone has answered both of two questions."""
+        first, second = self._cells.is_answered(one), self._cells.is_answered(other)
+        return bool((first & second).sum() <= MOST_IN_TWO_BRANCHES * min(first.sum(), second.sum()))
+
+    def in_two_branches(self, keep: Positions) -> Iterator[tuple[int, str]]:
+        """The rows that answer for one place or one course in two branches, with a message."""
+        if self._named_choices():
+            return
+        alike: dict[object, list[RawColumn]] = {}
+        for answer in self.answers:
+            alike.setdefault((answer.offering, answer.place), []).append(answer.column)
+        for columns in alike.values():
+            for one, other in combinations(columns, 2):
+                differ = one.each(self._cells.mark) != other.each(self._cells.mark)
+                both = self._cells.is_answered(one) & self._cells.is_answered(other) & differ
+                for row in np.intersect1d(np.flatnonzero(both), keep).tolist():
+                    yield row, f'it answers both "{one.header}" and "{other.header}"; keep one.'
+
+    def ask_for_choices(self, students: RawColumn | None) -> None:
+        """Refuse a table in which some columns hold courses, but no header says in what order."""
+        headers = [column.header for column in self._columns if self._cells.holds_courses(column)]
+        if not headers:
+            return
+        quoted = a_few([f'"{header}"' for header in headers])
+        remedy = f"If those are her choices, the best first, add {self._as_choices(headers)}"
+        if len(headers) == 1 and (students is None or len(students.texts) < len(students.code)):
+            course = setting(self._name, "course", headers[0])
+            remedy += f" and if it has a row for each student and course, {course}"
+        raise InputError(
+            f"it has courses under {quoted}, but no header says in what order. {remedy}"
+        )
+
+    def _as_choices(self, headers: list[str]) -> str:
+        return setting(self._name, CHOICES, *headers)
 
     def _list(self) -> list[Answer]:
         """The one answer if the form has a column with her courses in order."""
         mapped = self._options.mapped(self._name).get("rank")
         for column in self._columns:
-            if any(len(self._parts(cells.lines(cell))) > 1 for cell in column.distinct):
+            if any(len(self._cells.parts(cell)) > 1 for cell in column.distinct):
                 if mapped == folded(column.header) or (
                     RANK_WORD.search(column.header) and not mapped
                 ):
@@ -193,35 +225,35 @@ class Form:
     def _ignoring(self, *headers: str) -> str:
         return self._options.ignoring(self._name, *headers)
 
-    def strays(self, others: list[RawColumn]) -> list[str]:
-        """A message for each of the other columns that seems to be an answer too."""
-        causes = {}
-        for column in (
-            other for other in others if other.texts and not _is_about_her(other.header)
-        ):
+    def strays(self, others: list[RawColumn]) -> dict[str, str]:
+        """A message for each of the other columns that seems to be an answer too, by header."""
+        causes, unplaced = {}, []
+        for column in others:
+            if not column.texts or _is_about_her(column.header):
+                continue
             if self.is_grid and self._fits_the_grid(column):
-                causes[column.header] = "names no course of the catalogue. Correct it"
+                causes[column.header] = "names no course of the catalogue. Correct it,"
             elif column in self._in_grid:
-                causes[column.header] = "is about a course, beside her choices. Keep one question"
-            elif self._holds_courses(column):
-                causes[column.header] = (
-                    "holds courses, with no place in her order. Number it as a choice"
-                )
+                causes[column.header] = "is about a course, beside her choices. Keep one question,"
+            elif self._cells.holds_courses(column):
+                unplaced.append(column.header)
+        mapping = "Ask for it in the same question,"
+        if self.answers[0].place is not None:
+            choices = [*(answer.column.header for answer in self.answers), *unplaced]
+            mapping = f"If it comes after her other choices, add {self._as_choices(choices)}"
+        causes |= dict.fromkeys(unplaced, f"holds courses, with no place in her order. {mapping}")
         remedy = self._ignoring(*causes)
-        return [
-            f'the column "{header}" {cause}, or add {remedy}' for header, cause in causes.items()
-        ]
-
-    def _holds_courses(self, column: RawColumn) -> bool:
-        """Whether most of what the column holds are names of courses."""
-        parts = [part for text in column.texts for part in self._parts(text)]
-        n_courses = sum(not part.isdigit() and bool(self._recognise(part)) for part in parts)
-        return 2 * n_courses > len(parts)
+        return {
+            header: f'the column "{header}" {cause} or add {remedy}'
+            for header, cause in causes.items()
+        }
 
     def _fits_the_grid(self, column: RawColumn) -> bool:
         """Whether the column looks like one of the grid's, by its header or its cells."""
         questions = tuple(answer.question for answer in self.answers if answer.question)
-        is_marks = all(re.fullmatch(r"-?[\d.,]+", str(_mark(text) or 0)) for text in column.texts)
+        is_marks = all(
+            re.fullmatch(r"-?[\d.,]+", str(self._cells.mark(text) or 0)) for text in column.texts
+        )
         question = column.header.partition("[")[0]
         if self._options.is_ignored(self._name, question):
             return False
@@ -237,6 +269,7 @@ class Form:
         value = "rank"
         if self.is_grid:
             self._refuse_two_questions()
+            frame = frame.drop_duplicates(["row", "course", "section"])  # from two branches
             value = self._grid_value(keep, frame)
         else:
             # One who names a course twice has it at its better place.
@@ -255,10 +288,10 @@ class Form:
         column = answer.column.take(keep)
         rows = []
         if answer.offering is not None:
-            marks = zip(keep.tolist(), column.each(_mark), strict=True)
+            marks = zip(keep.tolist(), column.each(self._cells.mark), strict=True)
             rows = [(row, *answer.offering, mark) for row, mark in marks if mark is not None]
         else:
-            named = column.each(self._offerings)
+            named = column.each(self._cells.offerings)
             sections = (
                 answer.sections.each(cell_text.text)[keep]
                 if answer.sections
@@ -271,29 +304,25 @@ class Form:
                 ]
         return pd.DataFrame(rows, columns=["row", "course", "section", "value"], dtype=object)
 
-    def _offerings(self, cell: Any) -> list[tuple[Any, str | None]]:
-        """The course and section of each choice in a cell.
-
-        What is not recognised stays as it is, to be reported with a suggestion.
-        """
-        if isinstance(cell, cell_text.NoValue):
-            return [(cell, None)]
-        return [self._recognise(part) or (part, None) for part in self._parts(cells.lines(cell))]
-
     def _refuse_two_questions(self) -> None:
         """Refuse a grid that has two columns about one course."""
-        seen: dict[Offering | None, Answer] = {}
+        seen: dict[Offering | None, list[Answer]] = {}
         for answer in self.answers:
-            first = seen.setdefault(answer.offering, answer)
-            if first is not answer:
-                other = answer.question or answer.column.header
-                raise InputError(
-                    f'"{first.column.header}" and "{answer.column.header}" are about the same '
-                    f"course. To leave out the second, add {self._ignoring(other)}"
-                )
+            earlier = seen.setdefault(answer.offering, [])
+            for first in earlier:
+                if not self._are_branches(first.column, answer.column):
+                    is_another = answer.question and answer.question != first.question
+                    other = answer.question if is_another else self._own_name(answer.column)
+                    raise InputError(
+                        f'"{first.column.header}" and "{answer.column.header}" are about the same '
+                        f"course. To leave out the second, add {self._ignoring(other)}"
+                    )
+            earlier.append(answer)
 
     def _grid_value(self, keep: Positions, frame: pd.DataFrame) -> str:
         """Our column for the grid's cells: `rank`, or the one in which larger is better."""
+        if self._worded is not None:
+            return self._worded
         texts: dict[str, list[str]] = {}
         for answer in self.answers:
             texts.setdefault(answer.question, []).extend(answer.column.take(keep).texts)
@@ -311,19 +340,9 @@ class Form:
             )
         if frame.empty or any(map(place_in, texts[first])):
             return "rank"
-        question = None if any(map(_LABELLED_NUMBER.fullmatch, texts[first])) else first
+        question = None if any(map(LABELLED_NUMBER.fullmatch, texts[first])) else first
         marks = frame["value"].to_numpy()
         return grid_column(self._name, question, marks, self._last_place, self._options)
-
-
-def _mark(cell: Any) -> Any:
-    """A grid's cell as a number, as far as that is plain. None is no answer."""
-    if not isinstance(cell, str):
-        return cell
-    if (text := cell_text.text(cell)) is None or _NOTHING.fullmatch(text.casefold()):
-        return None
-    labelled = _LABELLED_NUMBER.fullmatch(text)
-    return place_in(text) or (labelled[1] if labelled else text)
 
 
 def _is_about_her(header: str) -> bool:

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats
 from pmp_ray.errors import InputError
+from pmp_ray.tables.advice import setting
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import RawColumn, RawTable
 from pmp_ray.tables.problems import Problems, a_few
-from pmp_ray.tables.schema import ReadOptions, setting
+from pmp_ray.tables.schema import ReadOptions
 from pmp_ray.tables.values import moments
-from pmp_ray.tables.values.names import loose
+from pmp_ray.tables.values.spelling import loose
 from pmp_ray.tables.values.table import about_cell
 
 # Qualtrics exports these beside the real responses.

@@ -37,6 +37,18 @@ _YEARS = {word: year for year, word in enumerate(ORDINALS, 1)} | {
 _FLAGS = dict.fromkeys(
     ("yes", "y", "true", "t", "1", "1.0", "1,0", "x", "required"), True
 ) | dict.fromkeys(("no", "n", "false", "f", "0", "0.0", "0,0"), False)
+OPEN, CLOSED, CANCELLED = "open", "closed", "cancelled"
+_STATUSES = {
+    word: status
+    for status, words in {
+        OPEN: "open o active a available scheduled confirmed running offered approved published "
+        "new full waitlist waitlisted w",
+        CLOSED: "closed c stopfurtherenrollment stopfurtherenrolment",
+        CANCELLED: "cancelled canceled cancel cancelledsection canceledsection x inactive i "
+        "withdrawn notoffered",
+    }.items()
+    for word in words.split()
+}
 # 1.234 and 1,234 are each a thousand and more in one locale, and one and a bit in another.
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_DECIMALS = re.compile(r"[+\-−]?[\d .,']*([.,])\d+(?:[eE][+-]?\d+)?")
@@ -197,6 +209,14 @@ def flag(value: Any) -> bool:
     if (found := _FLAGS.get(str(text(value)).casefold())) is None:
         raise Unreadable("expected yes or no")
     return found
+
+
+def status(value: Any) -> str:
+    """Whether a section is open, closed or cancelled."""
+    word = re.sub(r"[\W_]+", "", str(text(value)).casefold())
+    if word not in _STATUSES:
+        raise Unreadable("expected open, closed or cancelled")
+    return _STATUSES[word]
 
 
 def year(value: Any) -> int:

@@ -15,10 +15,12 @@ from numpy.typing import NDArray
 
 from pmp_ray.errors import InputError
 from pmp_ray.market.sections import offering_name
+from pmp_ray.tables.advice import setting
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.schema import folded, setting
-from pmp_ray.tables.values.names import UNKNOWN, Names, loose, tidy
+from pmp_ray.tables.schema import folded
+from pmp_ray.tables.values.names import UNKNOWN, Names
+from pmp_ray.tables.values.spelling import loose, tidy, without_zeros
 from pmp_ray.tables.values.table import Table
 
 _BARE_NUMBER = re.compile(r"[A-Za-z]?\d[\w.]{0,7}")  # 101, 10A or H195, but not CS101
@@ -36,6 +38,8 @@ class CourseCodes:
     def __init__(self, catalogue: Table) -> None:
         self._catalogue = catalogue
         self._is_full_form_used = False
+        self._titles_used: set[str] = set()  # headers of the catalogue
+        _refuse_subjects_as_courses(catalogue)
         self._bare = tidy(catalogue["course" if "course" in catalogue else "number"])
         subjects = self._subjects()
         if any(subjects):
@@ -90,25 +94,45 @@ class CourseCodes:
         return spellings
 
     @cached_property
-    def _labels(self) -> dict[str, set[Offering]]:
-        """The other labels that a form may show, such as titles, each with what it could mean."""
+    def _labels(self) -> dict[str, dict[Offering, str | None]]:
+        """The other labels that a form may show, each with what it could mean.
+
+        Beside a meaning stands the header of the column of titles that gave it, if one did.
+        """
         table = self._catalogue
-        labels = defaultdict[str, set[Offering]](set)
-        titles = [
-            column.each(cell_text.text)
-            for column in table.unread
+        labels = defaultdict[str, dict[Offering, str | None]](dict)
+        titles = {
+            column.header: column.each(cell_text.text)
+            for column in table.spare
             if _TITLE.fullmatch(folded(column.header))
-        ]
-        columns = table["course"], tidy(table["section"]), self._bare, self._full, *titles
-        for course, section, bare, full, *row_titles in zip(*columns, strict=True):
+        }
+        columns = table["course"], tidy(table["section"]), self._bare, self._full
+        for row, (course, section, bare, full) in enumerate(zip(*columns, strict=True)):
             for code in {bare, full} - {None}:
-                for title in filter(None, row_titles):
-                    for label in title, f"{code} {title}", f"{title} {code}":
-                        labels[folded(label)].add((course, None))
+                for header, row_titles in titles.items():
+                    title = row_titles[row]
+                    for label in (title, f"{code} {title}", f"{title} {code}") if title else ():
+                        labels[folded(label)][course, None] = header
                 if section:
                     for word in "", "section", "sec":
-                        labels[folded(f"{code} {word} {section}")].add((course, section))
+                        labels[folded(f"{code} {word} {section}")][course, section] = None
         return labels
+
+    @cached_property
+    def _by_key(self) -> dict[str, dict[Offering, None]]:
+        """The sections that have each `section_id`."""
+        table = self._catalogue
+        sections = defaultdict[str, dict[Offering, None]](dict)
+        columns = table["section_id"], table["course"], tidy(table["section"])
+        for key, course, section in zip(*columns, strict=True):
+            if key and course:
+                sections[without_zeros(key)][course, section] = None
+        return sections
+
+    def claim_titles(self) -> None:
+        """Count as read the columns of titles by which a form has named a course."""
+        for header in sorted(self._titles_used):
+            self._catalogue.claim("title", header)
 
     def by_full_name(self) -> dict[str, str]:
         """The catalogue's name for each course, by the spelling of its subject and number."""
@@ -134,18 +158,24 @@ class CourseCodes:
         if course is not None and self.names.number(label) != UNKNOWN:
             return course, None
         # Digits alone would run together: 101 and section 1 is not 1011.
-        meant = set() if label.isdigit() else self._labels.get(folded(label), set())
+        meant = {} if label.isdigit() else self._labels.get(folded(label), {})
         if course is not None:
             of_other_courses = [offering for offering in meant if offering[0] != course]
             if of_other_courses:
                 other = offering_name(*min(of_other_courses, key=str))
                 raise InputError(f'"{label}" could be {course} or {other}. Write one of those.')
             return course, None
-        return next(iter(meant)) if len(meant) == 1 else None
+        if len(meant) == 1:
+            self._titles_used.update(filter(None, meant.values()))
+        with_key = {} if meant else self._by_key.get(without_zeros(label), {})
+        self._is_full_form_used |= bool(with_key)
+        offerings = list(meant or with_key)
+        return offerings[0] if len(offerings) == 1 else None
 
     def rewrite(self, table: Table) -> None:
         """Give another table the catalogue's names. Unknown ones stay, to be reported later."""
         is_number = "number" in table and "course" not in table
+        self._is_full_form_used |= "section_id" in table and "course" not in table and not is_number
         if is_number:
             table.put("course", tidy(table["number"]))
         if not self._has_two_forms:
@@ -194,6 +224,21 @@ class CourseCodes:
         for table in tables:
             for part in "subject", "number":
                 table.columns.pop(part, None)
+
+
+def _refuse_subjects_as_courses(catalogue: Table) -> None:
+    """Refuse a column of courses that looks like subjects, since each has several numbers."""
+    if "course" not in catalogue or "number" not in catalogue or "subject" in catalogue:
+        return
+    course, number = catalogue.raw["course"], catalogue.raw["number"]
+    n_numbers = pd.Series(catalogue["number"]).groupby(catalogue["course"]).nunique()
+    are_codes = all(re.fullmatch(r"[^\W\d]{2,6}", text) and text.isupper() for text in course.texts)
+    if are_codes and (n_numbers > 1).any():
+        raise InputError(
+            f'"{course.header}" ({course.sample}) has several values of "{number.header}" for one '
+            f"course. If it holds subjects, add {setting('courses', 'subject', course.header)} or "
+            f"else {catalogue.options.ignoring('courses', number.header)}"
+        )
 
 
 def _rename(table: Table, column: str, names: Mapping[str, str | None]) -> None:

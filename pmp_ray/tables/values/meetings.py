@@ -29,7 +29,6 @@ TIMES = re.compile(
     rf"(?i)(?<![\d:.-])(?:(?:{_SURE_CLOCK}|noon) ?(?:-|–|—|to) ?(?:{_SURE_CLOCK}|noon)"
     r"|\d{1,2} ?(?:-|–|—|to) ?\d{1,2}(?::\d\d)? ?[ap]\.?m\b\.?)(?![\d:])"
 )
-TIME_OF_DAY = re.compile(r"(?i)\d{1,2}(:\d\d(:\d\d)?( ?[ap]\.?m?\.?)?| ?[ap]\.?m\.?)")
 # Either two days with a hyphen between them, or the three from one to the other.
 TWO_OR_THREE_DAYS = re.compile(
     r"(?i)(?<![\w-])(m(on?)? ?- ?w(ed?)?|t(ue?)? ?- ?(r|thu?)|w(ed?)? ?- ?f(ri?)?)(?![\w-])"

@@ -1,7 +1,5 @@
 """Matching identifiers across tables."""
 
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
@@ -13,27 +11,10 @@ from numpy.typing import NDArray
 
 from pmp_ray.arrays import Ints, ints
 from pmp_ray.errors import did_you_mean
+from pmp_ray.tables.values.spelling import loose
 from pmp_ray.tables.values.table import Table
 
 UNKNOWN = -1
-_SPREADSHEET_WHOLE = re.compile(r"(\d+)[.,]0")
-
-
-def loose(name: str) -> str:
-    """A name in the form in which spellings are compared.
-
-    Letter case and width, a final stop, and a spreadsheet's ".0" do not make another name.
-    """
-    if whole := _SPREADSHEET_WHOLE.fullmatch(name):
-        return whole[1]
-    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".")
-
-
-def tidy(names: NDArray[Any]) -> NDArray[Any]:
-    """Drop the ".0" from a column in which every name has it."""
-    if not all(name is None or _SPREADSHEET_WHOLE.fullmatch(name) for name in names):
-        return names
-    return np.array([name and loose(name) for name in names], object)
 
 
 class Names:

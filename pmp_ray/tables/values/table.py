@@ -1,6 +1,7 @@
 """One table with typed columns, under our own names for them."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -11,11 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pmp_ray.arrays import Bools, Floats, floats
+from pmp_ray.tables.advice import value_setting
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import RawColumn, RawTable
 from pmp_ray.tables.problems import Problems
 from pmp_ray.tables.schema import TABLES, ReadOptions
-from pmp_ray.tables.values import cells, moments
+from pmp_ray.tables.values import cells, moments, weeks
 
 _NUMERIC = {
     "number": cells.number,
@@ -32,7 +34,11 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
     "flag": cells.flag,
     "year": cells.year,
     "years": cells.years,
+    "status": cells.status,
+    "weeks": weeks.weeks,
 }
+MOST_MEANINGS_ASKED = 12
+_IS_NUMBER = re.compile(r"[\d.,]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +60,10 @@ class Table:
     columns: dict[str, NDArray[Any]] = field(default_factory=dict)
     blank: dict[str, Bools] = field(default_factory=dict)
     ignored: list[RawColumn] = field(default_factory=list)  # by name, in `students` and `courses`
+    unneeded: list[RawColumn] = field(default_factory=list)  # understood, and of no consequence
+    # The file's other columns for one of ours: a second slot, or each of a form's answers.
+    further: dict[str, list[RawColumn]] = field(default_factory=dict)
+    warned_of: set[str] = field(default_factory=set)  # unread headers that have had their warning
     delimiter: str | None = None  # of its file
 
     def __len__(self) -> int:
@@ -76,7 +86,10 @@ class Table:
             self,
             row=self.row[keep],
             raw={name: column.take(keep) for name, column in self.raw.items()},
-            unread=[column.take(keep) for column in self.unread],
+            unread=[
+                column.take(keep) if len(column.code) == len(keep) else column
+                for column in self.unread
+            ],
             columns={name: values[keep] for name, values in self.columns.items()},
             blank={name: is_blank[keep] for name, is_blank in self.blank.items()},
         )
@@ -90,6 +103,35 @@ class Table:
         """Stop using a column, and list it among those that were not read."""
         self.columns.pop(name, None)
         self.unread.append(self.raw.pop(name))
+
+    def leave_unneeded(self, name: str) -> None:
+        """Stop using a column that was understood, and that cannot change any seat."""
+        self.columns.pop(name, None)
+        self.unneeded.append(self.raw.pop(name))
+
+    @property
+    def spare(self) -> list[RawColumn]:
+        """The file's columns that serve as none of ours, whether or not the user said so."""
+        return [*self.unread, *self.ignored, *self.unneeded]
+
+    def claim(self, purpose: str, header: str) -> None:
+        """Count an unread column as read, since it has served this purpose."""
+        for column in [column for column in self.unread if column.header == header]:
+            self.unread.remove(column)
+            self.raw[purpose if purpose not in self.raw else f"{purpose} too"] = column
+
+    def is_mapped(self, name: str) -> bool:
+        """Whether the user has named this column's header herself."""
+        return name in self.options.mapped(self.name)
+
+    def ask_meanings(self, name: str, texts: Sequence[str | None], example: str = "") -> None:
+        """Offer the setting that says what each of these texts means. None is a blank cell."""
+        is_number = self.is_numeric(name) or TABLES[self.name][name].kind == "year"
+        meaning = example or ("NUMBER" if is_number else "VALUE")
+        asked = texts[:MOST_MEANINGS_ASKED]
+        settings = " ".join(value_setting(self.name, name, text, meaning) for text in asked)
+        what = "a blank" if asked == [None] else "such a text"
+        self.problems.hint(self.place, name, f"to say what {what} means, add {settings}")
 
     def numbers(self, name: str, blank: float = np.nan) -> Floats:
         """A column as floats, with `blank` where a cell has no value."""
@@ -131,6 +173,8 @@ class Table:
             blank = np.intersect1d(blank, among)
         for position in blank:
             self.complain(position, f"{name} is blank; {remedy}.", name)
+        if len(blank) and name in ("year", "capacity"):
+            self.ask_meanings(name, [None])
 
     def refuse_repeats(
         self,
@@ -230,5 +274,10 @@ def _add(
                 faults[value_code] = about_cell(column, value, error)
     for position in np.flatnonzero(np.isin(code, list(faults))):
         table.complain(position, faults[code[position]], column)
+    texts = [cell_text.text(distinct[value_code]) for value_code in faults]
+    if texts and TABLES[table.name][column].kind not in ("name", "text", "lines"):
+        in_words = [text for text in texts if text and not _IS_NUMBER.fullmatch(text)]
+        if asked := texts if column in ("weeks", "status", "year") else in_words:
+            table.ask_meanings(column, asked)
     if not blank.all():
         table.columns[column], table.blank[column] = parsed[code], blank[code]

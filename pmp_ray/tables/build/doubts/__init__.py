@@ -1,0 +1,1 @@
+"""Unread columns whose values show that they would change the seats."""

@@ -1,0 +1,303 @@
+"""Bringing the catalogue's columns of days, times and dates into the one form that is stored."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pmp_ray.arrays import Floats
+from pmp_ray.tables.advice import setting
+from pmp_ray.tables.files import cell_text
+from pmp_ray.tables.files.raw import RawColumn
+from pmp_ray.tables.problems import a_few
+from pmp_ray.tables.schema import DATES, WEEKLY, folded
+from pmp_ray.tables.values import cells, moments
+from pmp_ray.tables.values.dated_meetings import DATE
+from pmp_ray.tables.values.meetings import DAY, NO_MEETING, TIMES, begins_with_days, meetings
+from pmp_ray.tables.values.table import Table, about_cell
+from pmp_ray.tables.values.time_shapes import respelt
+from pmp_ray.tables.values.weeks import range_behind_date
+
+EARLIEST_DATE = date(1900, 1, 1).toordinal()  # any earlier day stands for a term with no dates
+_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAY_HEADERS = (
+    *("m|mo|mon|monday", "t|tu|tue|tues|tuesday", "w|we|wed|wednesday"),
+    *("r|th|thu|thur|thurs|thursday", "f|fr|fri|friday", "s|sa|sat|saturday", "u|su|sun|sunday"),
+)
+_CLOCK_COLUMNS = ("days", "time", "start", "end")
+_DATE_ALONE = re.compile(r"(?!18|19)\d{1,4}([/.-])\d\d?\1\d{1,4}( 00:00:00)?")
+
+
+def claim_time_columns(table: Table) -> None:
+    """Give up the columns whose header has misled, and take in those with a column for each day."""
+    if table.options.IS_STORED:
+        return
+    # A column headed "Meetings" may count them, and one headed "Schedule" may say "Lecture".
+    if "meetings" in table and not table.is_mapped("meetings"):
+        texts = map(respelt, table.raw["meetings"].texts)
+        if not any(TIMES.search(text) or begins_with_days(text) for text in texts):
+            table.leave_unread("meetings")
+    for name in "start", "end":  # those headers may also stand over dates
+        if name in table and all(map(_DATE_ALONE.fullmatch, table.raw[name].texts)):
+            table.leave_unread(name)
+    # A column of slots, or one of days that stands alone, may have the times in it.
+    for name in "slot", "days":
+        has_times = name == "days" and ("time" in table or "start" in table)
+        is_free = "meetings" not in table and not has_times
+        if is_free and name in table and any(map(TIMES.search, table.raw[name].texts)):
+            table.raw["meetings"] = table.raw.pop(name)
+            table.put("meetings", table.columns.pop(name))
+            table.further["meetings"] = table.further.pop(name, [])
+    if "days" not in table:
+        _days_from_ticks(table)
+
+
+def tidy_time_columns(table: Table) -> None:
+    """Join the several columns for one thing, and write every date in ISO."""
+    if not table.options.IS_STORED:
+        for name in "slot", "meetings":
+            for column in table.further.get(name, ()):
+                _append(table, name, column.each(cells.lines))
+        for name in "time", "start", "end", "meetings":
+            if name in table:
+                table.put(name, RawColumn.of("", list(table[name])).each(_respelt))
+        _move_into_meetings(table)
+        _dates_of_meetings_in_iso(table)
+        _check_weeks(table)
+    _read_dates(table)
+
+
+def _respelt(cell: str | None) -> str | None:
+    return cell and respelt(cell)
+
+
+def _append(table: Table, name: str, texts: NDArray[Any]) -> None:
+    """Add to each row's list in one of our columns. A TBA adds nothing."""
+    joined = []
+    for listed in zip(table[name], texts, strict=True):
+        stated = [text for text in listed if text and not NO_MEETING.fullmatch(text)]
+        joined.append("; ".join(stated) or None)
+    table.put(name, np.array(joined, object))
+
+
+def _move_into_meetings(table: Table) -> None:
+    """Write into `meetings` each further set of days and times, and any with a date for its day."""
+    first = {name: table[name] for name in _CLOCK_COLUMNS}
+    further = [table.further.get(name, []) for name in _CLOCK_COLUMNS]
+    for columns in zip_longest(*further):
+        given = {
+            name: column.each(lambda cell: _respelt(cells.lines(cell)))
+            for name, column in zip(_CLOCK_COLUMNS, columns, strict=True)
+            if column is not None
+        }
+        # Second days may share the first times, and second times the first days.
+        shared = {} if given.keys() - {"days"} else dict(first)
+        is_stated = np.any([pd.notna(texts) for texts in given.values()], axis=0)
+        sets = {"days": first["days"]} | shared | given
+        _append(table, "meetings", _as_meetings(table, sets, is_stated))
+    is_dated = np.array([bool(cell and DATE.match(cell)) for cell in first["days"]])
+    if is_dated.any():
+        _append(table, "meetings", _as_meetings(table, first, is_dated))
+        for name in (name for name in _CLOCK_COLUMNS if name in table):
+            table.put(name, np.where(is_dated, np.array(None), first[name]))
+
+
+def _as_meetings(table: Table, columns: dict[str, NDArray[Any]], rows: Any) -> NDArray[Any]:
+    """These rows' days and times as text for `meetings`. An unreadable row is a problem."""
+    written = np.full(len(table), None)
+    for row in np.flatnonzero(rows).tolist():
+        stated = {name: columns[name][row] if name in columns else None for name in _CLOCK_COLUMNS}
+        days, *times = stated.values()
+        on_date = DATE.match(days or "")
+        try:
+            spans = meetings("m" if on_date else days, *times)
+        except cells.Unreadable as error:
+            shown = " and ".join(f'{name} is "{cell}"' for name, cell in stated.items() if cell)
+            table.complain(row, f"{shown}; {error}.", "days")
+            continue
+        written[row] = "; ".join(
+            f"{on_date[0] if on_date else _DAY_NAMES[begin // DAY]} {_range(begin, end)}"
+            for begin, end in spans
+        )
+    return written
+
+
+def _range(begin: int, end: int) -> str:
+    """A meeting's times, such as 9:00am-10:15am."""
+
+    def clock(minute: int) -> str:
+        hour = minute // 60
+        return f"{hour % 12 or 12}:{minute % 60:02}{'am' if hour < 12 else 'pm'}"
+
+    return f"{clock(begin % DAY)}-{clock(min(begin % DAY + end - begin, DAY - 1))}"
+
+
+def _days_from_ticks(table: Table) -> None:
+    """Make one column of days, or of meetings, from a column for each day.
+
+    Some systems have a column for each day, with a mark or the times where the section meets.
+    """
+    ticks = {
+        day.rpartition("|")[2]: column
+        for column in table.unread
+        for day in _DAY_HEADERS
+        if re.fullmatch(rf"({day})(day|ind|cde)?", folded(column.header))
+    }
+    texts = [text for column in ticks.values() for text in column.texts]
+    if any(map(TIMES.search, texts)) and "meetings" not in table:
+        columns = [
+            [cell and f"{day} {cell}" for cell in column.each(cell_text.text)]
+            for day, column in ticks.items()
+        ]
+        joined = ["; ".join(filter(None, row)) for row in zip(*columns, strict=True)]
+        _replace_ticks(table, ticks, "meetings", joined)
+        return
+    if len(ticks) < 5 or any(len(text) > 5 for text in texts):
+        return
+    unticked = ("n", "no", "false", "0", "-")
+    marks = [
+        column.each(lambda cell: (cell_text.text(cell) or "n").casefold() not in unticked)
+        for column in ticks.values()
+    ]
+    days = [" ".join(np.array(list(ticks))[list(row)]) for row in zip(*marks, strict=True)]
+    _replace_ticks(table, ticks, "days", days)
+
+
+def _replace_ticks(table: Table, ticks: dict[str, RawColumn], name: str, texts: list[str]) -> None:
+    """Give the table `texts` as its column `name`, in place of the columns for each day."""
+    values = [text or None for text in texts]
+    table.raw[name] = RawColumn.of(", ".join(column.header for column in ticks.values()), values)
+    table.put(name, np.array(values, object))
+    table.unread[:] = [column for column in table.unread if column not in ticks.values()]
+
+
+def _check_weeks(table: Table) -> None:
+    """Ask about `weeks` that may be a length, and say how any dates in it were read."""
+    if "weeks" not in table:
+        return
+    column = table.raw["weeks"]
+    stated = set(table["weeks"]) - {None}
+    if not any(name in table for name in WEEKLY):
+        table.leave_unneeded("weeks")
+    elif all(weeks.isdecimal() for weeks in stated) and not table.is_mapped("weeks"):
+        table.leave_unread("weeks")  # it is asked about with the other unread columns
+    elif dates := [text for text in column.texts if _is_a_range_in_disguise(text)]:
+        read_as = [f'"{text}" as {range_behind_date(text)}' for text in dates]
+        table.warn(f"a spreadsheet has made dates of some weeks. They are read: {a_few(read_as)}.")
+
+
+def _is_a_range_in_disguise(text: str) -> bool:
+    try:
+        return range_behind_date(text) is not None
+    except cells.Unreadable:  # its row has had the complaint
+        return False
+
+
+def _dates_of_meetings_in_iso(table: Table) -> None:
+    """Rewrite the dates within `meetings`, so that no later reading has to choose an order."""
+    found = [
+        (row, written[0])
+        for row, cell in enumerate(table["meetings"])
+        for written in DATE.finditer(cell or "")
+    ]
+    if not found:
+        return
+
+    def complain(position: int, fault: str) -> None:
+        row, written = found[position]
+        table.complain(row, f'meetings has the date "{written}"; {fault}.', "meetings")
+
+    texts = [written for _, written in found]
+    in_iso = dict(zip(texts, _in_iso(table, texts, complain), strict=True))
+    rewritten = [
+        cell and DATE.sub(lambda written: in_iso[written[0]] or written[0], cell)
+        for cell in table["meetings"]
+    ]
+    table.put("meetings", np.array(rewritten, object))
+
+
+def _read_dates(table: Table) -> None:
+    """Turn the start and end dates into ISO text, or put them aside if they cannot matter.
+
+    They cannot if no section has a meeting time, or if all meetings are weekly and every row has
+    the same dates.
+    """
+    present = [name for name in DATES if name in table.raw]
+    are_alike = all(len(set(table.raw[name].each(cell_text.text))) < 2 for name in present)
+    has_dated_meeting = any(DATE.search(cell) for cell in table["meetings"] if cell)
+    if not any(name in table for name in WEEKLY) or (are_alike and not has_dated_meeting):
+        for name in present:
+            table.leave_unneeded(name)
+        return
+    # One column may show whether the day comes first, and the other not.
+    given = [
+        _its_date(name, cell) for name in present for cell in table.raw[name].each(cell_text.text)
+    ]
+
+    def complain(position: int, fault: str) -> None:
+        name = present[position // len(table)]
+        table.complain(position % len(table), about_cell(name, given[position], fault), name)
+
+    in_iso = np.array(_in_iso(table, given, complain), object)
+    for place, name in enumerate(present):
+        table.put(name, in_iso[place * len(table) : (place + 1) * len(table)])
+
+
+def _its_date(name: str, cell: str | None) -> str | None:
+    """Of a cell with two dates, the first for `start_date` and the second for `end_date`."""
+    spaced = re.sub(r"(?<=[./]\d\d)(\d\d)?-(?=\d\d?[./])", r"\1 - ", cell or "")
+    dates = [found[0] for found in DATE.finditer(spaced)]
+    return dates[DATES.index(name)] if len(dates) == 2 else cell
+
+
+def _in_iso(
+    table: Table, texts: list[Any], complain: Callable[[int, str], None]
+) -> list[str | None]:
+    """Each text as an ISO date, or None if it is blank or unreadable."""
+    written = (re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text or "") for text in texts)
+    column = RawColumn.of("", [None if NO_MEETING.fullmatch(text) else text for text in written])
+    days = moments.settled(column, whole_days, table.options.date_order, complain)
+    for position in np.flatnonzero(days < EARLIEST_DATE).tolist():
+        complain(position, "expected a date such as 2027-01-11")
+    return [date.fromordinal(int(day)).isoformat() if day > 1 else None for day in days]
+
+
+def whole_days(seconds: Floats) -> Floats:
+    return seconds // moments.DAY
+
+
+def missing_time_column(table: Table) -> tuple[str, str] | None:
+    """A column that a meeting needs and the table lacks, and the one that it must go with."""
+
+    def is_stated(name: str) -> bool:
+        return any(cell and not NO_MEETING.fullmatch(cell) for cell in table[name])
+
+    if "time" not in table and is_stated("start") != is_stated("end"):
+        return ("end", "start") if is_stated("start") else ("start", "end")
+    if is_stated("days") and not any(name in table for name in ("time", "start", "slot")):
+        return "time", "days"
+    if "days" not in table and (is_stated("time") or is_stated("start")):
+        beside = "time" if "time" in table else "start"
+        timed = [cell for cell in table[beside] if cell and not NO_MEETING.fullmatch(cell)]
+        return ("days", beside) if all(text[0].isdigit() for text in timed) else None
+    return None
+
+
+def refuse_missing_time_column(table: Table) -> bool:
+    """Complain, once for all rows, if a meeting lacks a column. Returns whether one does."""
+    if (found := missing_time_column(table)) is None:
+        return False
+    missing, beside = found
+    message = (
+        f'it has "{table.raw[beside].header}", but no column for {missing}, so clashes cannot be '
+        f"checked. Name that column with {setting(table.name, missing, 'HEADER')}"
+    )
+    if missing == "time":
+        message += f" or, if it holds periods, {setting(table.name, 'slot', 'HEADER')}"
+    table.refuse(message, missing)
+    return True

@@ -1,0 +1,63 @@
+"""Meetings that take place once, such as an exam among a section's weekly classes."""
+
+import re
+from contextlib import suppress
+from datetime import date
+from typing import NamedTuple
+
+from pmp_ray.tables.values.cells import Unreadable
+from pmp_ray.tables.values.meetings import TIMES, days_in, meetings
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+DATE = re.compile(
+    rf"(?i)(?<![\d:./-])(?:\d{{4}}([./-])\d\d?\1\d\d?|\d\d?([./])\d\d?\2(?:\d\d){{1,2}}"
+    rf"|\d\d?-\d\d?-\d{{4}}|{_MONTH} \d\d?,? \d{{4}}|\d\d?[ -]{_MONTH}[ -](?:\d\d){{1,2}})(?![\d:])"
+)
+
+
+class DatedMeeting(NamedTuple):
+    day: int  # as an ordinal
+    begin: int  # minutes from the start of that week's Monday
+    end: int
+
+
+def split_dated(cell: str, labelled: bool) -> tuple[list[DatedMeeting], str]:
+    """The meetings in a cell that have an ISO date in place of days, and the rest of the cell.
+
+    If `labelled`, a meeting's first field is its kind.
+
+    >>> once, rest = split_dated("LE,M,9:00 - 9:50|FI,2027-06-07,8:00 - 10:59,Hall", True)
+    >>> date.fromordinal(once[0].day).isoformat(), once[0].begin, rest
+    ('2027-06-07', 480, 'LE,M,9:00 - 9:50')
+    """
+    if not DATE.search(cell):
+        return [], cell
+    dated, rest = [], []
+    for piece in re.split(r"(?<=[;|])", cell):
+        found = _dated(piece, labelled)
+        if found is None:
+            rest.append(piece)
+        else:
+            dated += found
+    return dated, "".join(rest).strip(" ;|")
+
+
+def _dated(piece: str, labelled: bool) -> list[DatedMeeting] | None:
+    """The meeting, if the text has one date and then one range of times. A placeholder is none."""
+    found = re.fullmatch(r"(.*?)(\d{4}-\d\d-\d\d)(.*)", piece)
+    if found is None or DATE.search(found[1] + found[3]) or TIMES.search(found[1]):
+        return None
+    times = TIMES.findall(found[3])
+    if len(times) != 1:
+        return None
+    try:
+        day = date.fromisoformat(found[2])
+    except ValueError:
+        raise Unreadable(f"{found[2]} is no date") from None
+    beside = re.split("[,:]", found[1])[labelled:] + TIMES.split(found[3])[0].split(",")
+    for field in beside:
+        with suppress(Unreadable):  # most fields are no days
+            if days_in(field.strip(" ()").casefold()) != [day.weekday()]:
+                return None
+    spans = meetings("mtwrfsu"[day.weekday()], times[0], None, None)
+    return [DatedMeeting(day.toordinal(), begin, end) for begin, end in spans]
