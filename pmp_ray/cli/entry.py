@@ -39,4 +39,4 @@ def _in_the_reading_file(error: PmpRayError) -> str:
 
     lines = lines_for(str(error)) if isinstance(error, TablesError) else []
     heading = "\nTo keep a remedy, add its line to reading.yaml, beside the tables:"
-    return "\n  ".join([heading, *lines]) if lines else ""
+    return "\n".join([heading, *lines]) if lines else ""

@@ -1,6 +1,7 @@
 """Collecting all that is wrong or doubtful in the input, so that it can be said at once."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -77,9 +78,14 @@ class Problems:
         if not self._quiet:
             log.warning(on_screen or message)
 
-    def rows_of(self, place: str) -> set[int]:
-        """The rows of one table that have a problem."""
-        return {found.row for found in self._found if found.place == place and found.row}
+    def rows_of(self, place: str, unless: re.Pattern[str] | None = None) -> set[int]:
+        """The rows of one table that have a problem, but for those whose plain message matches."""
+        return {
+            found.row
+            for found in self._found
+            if found.place == place and found.row
+            if not (unless and isinstance(found.message, str) and unless.search(found.message))
+        }
 
     def withdraw(self, place: str, test: Callable[[Problem], bool]) -> list[Problem]:
         """Take back those problems of one table that pass the test, and return them."""

@@ -1,11 +1,14 @@
 """How each section and shared pool ended: whether it is full, who got in, and who paid."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pmp_ray.arrays import Ints
 from pmp_ray.market.allocation import Allocation
 from pmp_ray.market.catalogue import NO_POOL
 from pmp_ray.measures.violations import lowest_seated
+from pmp_ray.tables.values import cells
 from pmp_ray.term.standing import Standings
 from pmp_ray.university.term import Term
 
@@ -21,8 +24,16 @@ class Cutoffs:
     """
 
     def __init__(
-        self, term: Term, allocation: Allocation, standings: Standings, enrolled: Ints
+        self,
+        term: Term,
+        allocation: Allocation,
+        standings: Standings,
+        enrolled: Ints,
+        stated: Sequence[str | None],
     ) -> None:
+        """`stated` has each section's `status` in the catalogue, or is empty if there is none."""
+        self._stated = dict(enumerate(stated))
+        self._under_minimum = {section for section, _ in allocation.cancelled}
         self._term, self._allocation, self._standings = term, allocation, standings
         market = allocation.market
         self._capacity = market.capacity + market.pinned_seats
@@ -43,7 +54,7 @@ class Cutoffs:
             self._is_free = (level == 1) & (price == 0)
 
     def status(self, offering: int) -> str:
-        if offering in dict(self._allocation.cancelled):
+        if offering in self._under_minimum or self._stated.get(offering) == cells.CANCELLED:
             return CANCELLED
         if not self._capacity[offering]:
             return NO_SEATS
@@ -55,9 +66,11 @@ class Cutoffs:
         """Who could get the section and at what price. A price is given only if someone paid it."""
         status, pool = self.status(offering), self._pool[offering]
         if status == CANCELLED:
-            return "Cancelled, under its minimum."
+            return (
+                "Cancelled, under its minimum." if offering in self._under_minimum else "Cancelled."
+            )
         if status == NO_SEATS:
-            return "It has no seats."
+            return "Closed." if self._stated.get(offering) == cells.CLOSED else "It has no seats."
         if pool == NO_POOL or (self.status(pool) == OPEN and self._is_free[pool]):
             return self._of_its_own_seats(offering)
         name = self._term.offering_names[pool]
@@ -85,5 +98,5 @@ class Cutoffs:
             return f"{seated} The most that anyone paid was {price}."
         level = self._paying_level[offering]
         if level == self._lowest[offering]:
-            return f"{seated} Its price for them was {price}, and 0 for any higher priority."
-        return f"{seated} Its price was {price} for {self._standings.of(level, offering)} alone."
+            return f"{seated} They paid {price}, and any higher priority nothing."
+        return f"{seated} The price of {price} was paid by {self._standings.of(level, offering)} alone."

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pmp_ray.arrays import Ints, ints
+from pmp_ray.arrays import Bools, Ints, ints
 from pmp_ray.audit import Audit
 from pmp_ray.engine.draw import MarketDraw
 from pmp_ray.engine.engine import Engine
 from pmp_ray.engine.sources import StatedSource
 from pmp_ray.market.allocation import Allocation, market_seats
-from pmp_ray.measures.explanations import explain
+from pmp_ray.market.catalogue import pair_keys
+from pmp_ray.measures.explanations import KEPT_OUT, explain
 from pmp_ray.measures.metrics import Metric
 from pmp_ray.measures.waitlists import waiting_entries
 from pmp_ray.mechanisms.registry import Mechanism
@@ -141,7 +142,8 @@ class TermTables:
 
     @cached_property
     def cutoffs(self) -> Cutoffs:
-        return Cutoffs(self._term, self._allocation, self._standings, self._enrolled)
+        stated = self.reading.section_labels.get("status", [])
+        return Cutoffs(self._term, self._allocation, self._standings, self._enrolled, stated)
 
     @cached_property
     def notices(self) -> pd.DataFrame:
@@ -179,13 +181,27 @@ class TermTables:
         if why_not := self.reading.why_not:
             rows += barred_courses(self._term, self._allocation, why_not)
         student, offering, preferred, reason, sentence = np.array(rows, object).reshape(-1, 5).T
-        return self._rows(
-            ints(np.append(entries.student[found.entry], student)),
-            ints(np.append(entries.course[found.entry], offering)),
-            preferred=np.append(found.preferred, preferred.astype(np.bool_)),
-            reason=np.append(found.reason, reason),
-            detail=np.append(np.array(detail, object), sentence),
+        student = ints(np.append(entries.student[found.entry], student))
+        offering = ints(np.append(entries.course[found.entry], offering))
+        columns = {
+            "preferred": np.append(found.preferred, preferred.astype(np.bool_)),
+            "reason": np.append(found.reason, reason),
+            "detail": np.append(np.array(detail, object), sentence),
+        }
+        is_told = ~self._has_another_format(student, offering) | np.isin(
+            columns["reason"], KEPT_OUT
         )
+        told = {name: column[is_told] for name, column in columns.items()}
+        return self._rows(student[is_told], offering[is_told], **told)
+
+    def _has_another_format(self, student: Ints, offering: Ints) -> Bools:
+        """Whether each student has the section's course, but in another format."""
+        holder, seat = self._seats.T
+
+        def has(group: Ints) -> Bools:
+            return np.isin(pair_keys(student, group[offering]), pair_keys(holder, group[seat]))
+
+        return has(self._term.course_of) & ~has(self._term.catalogue.family)
 
     @cached_property
     def waitlists(self) -> pd.DataFrame:

@@ -33,6 +33,7 @@ def test_the_example_is_allocated_written_and_verified(command):
         "enrolled",
         "cutoff_priority",
         "cutoff_price",
+        "cutoff_in_words",
     ]
     assert list(table("out/budgets.csv")) == ["student", "lottery", "budget"]
     # Three seniors want GAME 310's two seats, so its cutoff is their level: 2 × 2 + 1 of 3 years.
@@ -202,7 +203,7 @@ def test_check_says_what_was_understood_and_leaves_nothing(command):
     done = command("allocate", f"input={FORM}", "check=true")
     assert (done.returncode, list(Path().iterdir())) == (0, [])
     assert '"Class Standing" as year' in done.stdout
-    assert 'Ignored: "Title"' in done.stdout
+    assert 'NOT READ: "Title"' in done.stdout
 
 
 def test_every_output_says_which_rules_are_in_force(command, page):
@@ -210,14 +211,14 @@ def test_every_output_says_which_rules_are_in_force(command, page):
     write_tables(
         "in",
         students="student\na\n",
-        courses="course,capacity,<b>Wann</b> & wö,Period\nX,1,MW 9:00-10:00,1\n",
+        courses="course,capacity,<b>Wann</b> & wö,Dann\nX,1,MW 9:00-10:00,F 9:00-10:00\n",
         preferences="student,1st choice\na,X\n",
     )
     refused = command("allocate", "input=in", "output=out")
     assert (refused.returncode, Path("out").exists()) == (2, False)
     remedies = re.findall(r"\+columns\S+", refused.stderr)
-    assert "Clashes are checked" in command("allocate", "input=in", *remedies).stdout
-    ignoring = remedies[-1]
+    assert "Clashes are checked" in command("allocate", "input=in", remedies[0]).stdout
+    ignoring = f"{remedies[1]},Dann"
     assert rule in command("allocate", "input=in", "output=out", ignoring).stdout
     assert rule in command("verify", "input=out").stdout
     assert rule in command("sweep", "input=in", *QUICK[1:], "seeds=1", ignoring).stdout

@@ -3,7 +3,7 @@
 import copy
 import random
 from collections import Counter
-from itertools import combinations, product
+from itertools import combinations
 
 from tests.random_terms.world import Section, Student, World, courses_in, seats_in
 
@@ -19,20 +19,32 @@ MECHANISMS = (
 )
 DEPARTMENTS, PAST_COURSES = ("ART", "BIO"), ("OLD 1", "OLD 2")
 
+# Seeds from here on also have the columns of a student system's export.
+EXPORTED = 100_000
+OF_AN_EXPORT = ("formats", "link_groups", "weeks", "exams", "status", "keys")
+
 
 class Generator:
     def __init__(self, seed):
         self.seed, self.rng = seed, random.Random(seed)
         density = self.rng.choice([0.15, 0.5, 0.5, 0.85])
         self.features = {name for name in FEATURES if self.rng.random() < density}
+        if seed >= EXPORTED:
+            self.features |= {name for name in OF_AN_EXPORT if self.rng.random() < 0.6}
 
     def sometimes(self, feature, chance):
         return self.rng.random() < chance and feature in self.features
+
+    def exports(self, feature, chance):
+        return feature in self.features and self.rng.random() < chance
 
     def world(self):
         rng = self.rng
         names = [f"{letter} 10" for letter in "ABCDEF"[: rng.randint(2, 6)]]
         sections = [section for name in names for section in self._course(name, names)]
+        sections += self._second_formats(sections, names)
+        for number, section in enumerate(sections, 1001):
+            self._export(section, number)
         settings = {"mechanism": rng.choice(MECHANISMS), "seed": self.seed}
         settings |= {"ties": rng.choice(["improve"] * 3 + ["lottery"]), "fill": rng.random() < 0.5}
         if "priorities" not in self.features:
@@ -84,6 +96,35 @@ class Generator:
                     section.pool = None  # she could not take both components
                 sections.append(section)
         return sections
+
+    def _second_formats(self, sections, names):
+        """Another way to take some of the courses that are nobody's corequisite."""
+        added = []
+        for name in names:
+            is_needed = any(name in one.corequisites for one in sections)
+            if is_needed or not self.exports("formats", 0.5):
+                continue
+            for section in sections:
+                section.format = "day" if section.course == name else section.format
+            for section in self._course(name, [name, *PAST_COURSES]):
+                section.format, section.label = "evening", f"{section.label}E"
+                section.linked_to = section.linked_to and f"{section.linked_to}E"
+                section.corequisites = tuple(set(section.corequisites) & {PAST_COURSES[0]})
+                added.append(section)
+        return added
+
+    def _export(self, section, number):
+        rng = self.rng
+        if self.exports("link_groups", 0.6):
+            section.link_group = rng.choice("112")
+        if section.meets and self.exports("weeks", 0.6):
+            section.weeks = rng.choice(["odd", "even", "1-4", "5,7"])
+        if self.exports("exams", 0.5):
+            section.exam = rng.choice([7, 8]), rng.choice([9, 10])
+        if self.exports("status", 0.1):
+            section.status, section.capacity = "Cancelled", 0
+        if "keys" in self.features:
+            section.section_id = f"0{number}"
 
     def _decorate(self, section):
         rng = self.rng
@@ -157,7 +198,7 @@ class Generator:
     def _pin(self, world, student):
         """Pin her in some way to take a course, whether or not it admits her."""
         course = self.rng.choice(world.courses)
-        option = self.rng.choice(list(product(*world.parts(course))))
+        option = self.rng.choice(world.options(course))
         taken = Counter(seats_in([*option, *(pin for who in world.students for pin in who.pins)]))
         has_seats = all(taken[seat] <= seats for seat, seats in world.capacities().items())
         is_new = course not in courses_in(student.pins)
@@ -176,6 +217,7 @@ class Generator:
                 ["seats", "seats", "form", "form", "pin", "leave", "record", "time"]
             )
             if change == "seats":
+                section.status = None
                 section.capacity = max(section.capacity + rng.choice([-9, -1, -1, 1, 2]), pinned)
                 section.minimum, section.reserved = min(section.minimum, section.capacity), None
             elif change == "form":

@@ -29,10 +29,10 @@ class Told:
 
     def _options(self):
         """The ways to take the course that she accepts, that admit her, and that have seats."""
-        parts = self.world.accepted(self.student, self.course)
         return [
             option
-            for option in product(*parts)
+            for version in self.world.told_together(self.section)
+            for option in product(*self.world.accepted(self.student, version))
             if all(
                 self.world.admits(one, self.student) and self.outcome.has_seats(one)
                 for one in option
@@ -55,6 +55,9 @@ class Told:
                     )
                 )
             is_in_question = self.section in new or self.course not in courses_in(self.held)
+            is_in_question &= any(
+                one.version in self.world.told_together(self.section) for one in new
+            )
             if is_in_question and self.course in courses_in(new) and courses_in(new) <= needed:
                 return False
         return True
@@ -122,7 +125,7 @@ class Told:
                 or any(self.world.exclude(one, pin) for pin in self.student.pins)
                 for one in part
             )
-            for part in self.world.accepted(self.student, self.course)
+            for part in self.world.accepted(self.student, self.section.version)
         )
 
     def substitute(self):
@@ -348,11 +351,12 @@ def sentences_are_true(outcome):
 def every_missed_course_has_one_reason(outcome):
     world = outcome.world
     for student in outcome.askers:
-        told = [
-            row["course"] for row in outcome.rows["explanations"] if row["student"] == student.name
-        ]
-        listed = {one.course for one in world.sections if (world.rating(student, one) or 0) > 0}
-        missed = listed - courses_in([*student.pins, *outcome.held[student]])
+        rows = [row for row in outcome.rows["explanations"] if row["student"] == student.name]
+        told = [world.told_together(outcome.section[row["key"]]) for row in rows]
+        rated = [one for one in world.sections if (world.rating(student, one) or 0) > 0]
+        listed = set(map(world.told_together, rated))
+        held = courses_in([*student.pins, *outcome.held[student]])
+        missed = {world.told_together(one) for one in rated if one.course not in held}
         if len(told) != len(set(told)) or not missed <= set(told) <= listed:
             yield "reasons missing or repeated", student, missed ^ set(told)
 
@@ -375,7 +379,7 @@ def _is_true_of_change(outcome, student, row):
     ]
     before = {outcome.section[one["key"]] for one in earlier_rows}
     of_course = [one for one in before if one.course == section.course]
-    accepted = [one for part in world.accepted(student, section.course) for one in part]
+    accepted = [one for part in world.accepted(student, section.version) for one in part]
     schedules = outcome.schedules[student]
     if row["reason"] == "cancelled":
         return any(outcome.prices[one.key]["capacity"] == 0 for one in of_course)

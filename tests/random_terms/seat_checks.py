@@ -1,7 +1,6 @@
 """Are the seats right? Each check yields what is wrong, as a kind of fault and its place."""
 
 from collections import Counter
-from itertools import product
 
 from tests.random_terms.world import ROUNDING, courses_in, seats_in
 
@@ -19,8 +18,8 @@ def rules_are_obeyed(outcome):
             continue
         has_all_parts = all(
             len(set(part) & held) == 1
-            for course in courses_in(held)
-            for part in world.parts(course)
+            for version in {section.version for section in held}
+            for part in world.parts(version)
         )
         may_take = all(
             world.admits(one, student) and not world.lacking(student, one, whole) for one in held
@@ -134,7 +133,7 @@ def fill_leaves_nothing_that_fits(outcome):
     for student in set(world.students) - set(outcome.askers):
         whole = [*student.pins, *outcome.held[student]]
         for course in set(world.courses) - courses_in(whole):
-            for option in product(*world.parts(course)):
+            for option in world.options(course):
                 has_room = all(
                     outcome.taken[seat] < outcome.offered[seat] for seat in seats_in(option)
                 )
@@ -202,7 +201,14 @@ def later_rounds_keep_their_promises(outcome):
             yield "cancelled section reopened", section
 
 
+def keys_come_out_as_they_went_in(outcome):
+    for row in outcome.rows["allocation"]:
+        if row.get("section_id") != outcome.section[row["key"]].section_id:
+            yield "wrong section_id", row
+
+
 CHECKS = (
+    keys_come_out_as_they_went_in,
     markets_are_equilibria,
     pmp_violates_no_priority,
     rsd_gives_each_the_best_that_is_left,

@@ -6,11 +6,12 @@ from pathlib import Path
 import pytest
 
 from tests.random_terms import run
+from tests.random_terms.generate import EXPORTED
 
 TERMS_AT_ONCE = 50
 
 
-@pytest.mark.parametrize("first", range(0, 250, TERMS_AT_ONCE))
+@pytest.mark.parametrize("first", [0, 50, 100, EXPORTED, EXPORTED + 50])
 def test_random_terms_have_the_right_seats_and_only_true_reasons(first):
     faults = [
         (seed, fault)

@@ -9,6 +9,13 @@ from itertools import combinations, product
 import pandas as pd
 
 ROUNDING = 1e-5
+WEEKS = {
+    None: range(1, 9),
+    "odd": (1, 3, 5, 7),
+    "even": (2, 4, 6, 8),
+    "1-4": (1, 2, 3, 4),
+    "5,7": (5, 7),
+}
 REQUIRED = 10_000  # a required course counts for more than any ratings here
 
 
@@ -29,6 +36,21 @@ class Section:
     years: tuple = ()
     departments: tuple = ()
     reserved: tuple | None = None  # seats, and the department that they are for
+    format: str | None = None
+    link_group: str | None = None
+    weeks: str | None = None
+    exam: tuple | None = None  # the day in June, and the hour at which it begins
+    status: str | None = None
+    section_id: str | None = None
+
+    @property
+    def version(self):
+        return self.course, self.format
+
+    @property
+    def stated_capacity(self):
+        """A section that does not run has no seats, whatever its row says."""
+        return 7 if self.status == "Cancelled" else self.capacity
 
     @property
     def key(self):
@@ -74,8 +96,22 @@ class World:
     def of_course(self, course):
         return [section for section in self.sections if section.course == course]
 
-    def parts(self, course):
-        sections = self.of_course(course)
+    def versions(self, course):
+        """The course in each of its formats."""
+        return list(dict.fromkeys(section.version for section in self.of_course(course)))
+
+    def told_together(self, section):
+        """The formats that one reason covers: all of its course's, unless one has several parts."""
+        versions = self.versions(section.course)
+        is_plain = all(len(self.parts(version)) == 1 for version in versions)
+        return tuple(versions) if is_plain else (section.version,)
+
+    def options(self, course):
+        """Each choice of a format, and of a section in each of its parts."""
+        return [way for version in self.versions(course) for way in product(*self.parts(version))]
+
+    def parts(self, version):
+        sections = [section for section in self.sections if section.version == version]
         components = dict.fromkeys(section.component for section in sections)
         return [[one for one in sections if one.component == kind] for kind in components]
 
@@ -96,12 +132,17 @@ class World:
                 lab.linked_to and lecture.component == "LEC" and lecture.label != lab.linked_to
                 for lab, lecture in ((one, other), (other, one))
             )
-            if one.component == other.component or is_unlinked:
+            is_unlinked |= len({one.link_group, other.link_group} - {None}) > 1
+            if one.component == other.component or one.format != other.format or is_unlinked:
                 return True
         if frozenset((one.course, other.course)) in self.conflicts:
             return True
         if one.pool and one.pool == other.pool:
             return True
+        if one.exam and one.exam == other.exam:
+            return True
+        if not set(WEEKS[one.weeks]) & set(WEEKS[other.weeks]):
+            return False
         if not (one.meets and other.meets and set(one.meets[0]) & set(other.meets[0])):
             return False
         return max(one.meets[1], other.meets[1]) < min(one.meets[2], other.meets[2])
@@ -109,9 +150,11 @@ class World:
     def credits(self, schedule):
         """If every section of a course shows one number, that counts once."""
         total = 0
-        for course in courses_in(schedule):
-            taken = [section.credits for section in schedule if section.course == course]
-            is_one_number = len({section.credits for section in self.of_course(course)}) == 1
+        for version in {section.version for section in schedule}:
+            taken = [section.credits for section in schedule if section.version == version]
+            is_one_number = (
+                len({one.credits for one in self.sections if one.version == version}) == 1
+            )
             total += taken[0] if is_one_number else sum(taken)
         return total
 
@@ -146,9 +189,9 @@ class World:
         }
         return sum(other <= rating for other in given)
 
-    def accepted(self, student, course):
+    def accepted(self, student, version):
         """For each part, the sections that she accepts. In one that she did not rate, any."""
-        parts = self.parts(course)
+        parts = self.parts(version)
         is_rated = [any(self.rating(student, one) is not None for one in part) for part in parts]
         wanted = [[one for one in part if (self.rating(student, one) or 0) > 0] for part in parts]
         if not any(wanted):
@@ -167,11 +210,12 @@ class World:
         """Every set of sections that she may have beside her pins, with its value to her."""
         found = {frozenset(): 0.0}
         for course in set(self.courses) - courses_in(student.pins):
-            parts = [
-                [section for section in part if self.admits(section, student)]
-                for part in self.accepted(student, course)
+            options = [
+                option
+                for version in self.versions(course)
+                for option in product(*self.accepted(student, version))
+                if all(self.admits(one, student) for one in option) and self.fits(student, option)
             ]
-            options = [option for option in product(*parts) if self.fits(student, option)]
             worths = [self.worth(student, option) for option in options]
             for schedule, value in list(found.items()):
                 beside = [*student.pins, *schedule]
@@ -267,15 +311,24 @@ class World:
 
     def _row(self, section):
         days, begins, ends = section.meets or (None, None, None)
+        meetings = [days and f"{days} {begins}:00-{ends}:00"]
+        if section.exam:
+            day, hour = section.exam
+            meetings.append(f"Exam: 2027-06-{day:02} {hour}:00-{hour + 1}:00")
         ways = (f"({' and '.join(way)})" for way in section.prerequisites)
         return {
             "course": section.course,
             "section": section.label,
             "component": section.component,
             "department": section.department,
-            "capacity": section.capacity,
+            "capacity": section.stated_capacity,
+            "status": section.status,
+            "section_id": section.section_id,
+            "format": section.format,
+            "link_group": section.link_group,
+            "weeks": section.weeks,
             "credits": section.credits,
-            "meetings": days and f"{days} {begins}:00-{ends}:00",
+            "meetings": "; ".join(filter(None, meetings)) or None,
             "linked_to": section.linked_to,
             "shared_with": section.pool,
             "shared_capacity": self.pools.get(section.pool),

@@ -41,8 +41,9 @@ def test_a_seed_that_was_announced_keeps_its_lottery_by_the_upgrade_step(command
     assert (old.equals(stored), new.equals(stored)) == (True, False)
     for file in "allocation.csv", "prices.csv", "budgets.csv":
         # The same seats clear at a range of prices, and a search may end anywhere in it.
+        of_prices = ["price", "cutoff_price", "cutoff_in_words"]
         now, before = (
-            pd.read_csv(Path(own, file)).drop(columns=["price", "cutoff_price"], errors="ignore")
+            pd.read_csv(Path(own, file)).drop(columns=of_prices, errors="ignore")
             for own in ("old", name)
         )
         pd.testing.assert_frame_equal(now, before, check_exact=True)

@@ -28,6 +28,9 @@ def assert_same_files(folder, stored, tables):
         if folder != stored:
             # The release could quote another section's price. test_sentences.py checks today's.
             then, now = (re.sub(r",over_budget,.*", ",over_budget", text) for text in (then, now))
+        if folder != stored and table == "prices":  # today's has a last column, in words
+            cells = pd.read_csv(Path(folder, "prices.csv"), dtype=str, keep_default_na=False)
+            now = cells.drop(columns="cutoff_in_words").to_csv(index=False)
         assert now == then, table
 
 

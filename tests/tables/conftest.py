@@ -1,10 +1,16 @@
 import re
+import shlex
 
 import pytest
 
 from pmp_ray import InputError
+from pmp_ray.engine.settings import Settings
+from pmp_ray.library.compose import _with_settings_as_written
+from pmp_ray.settings.request import Request
 from pmp_ray.tables.build.read_term import read_term
+from pmp_ray.tables.build.stored import stored_files, stored_term
 from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.term.allocate import Allocator, TermChoices
 from tests.helpers import write_tables
 
 TABLES = {
@@ -12,6 +18,7 @@ TABLES = {
     "courses": "course,capacity\nArt,1\nBand,1\nChess,1\n",
     "preferences": "student,course,rank\nS1,Art,1\nS1,Band,2\n",
 }
+_SETTING = r"'\+values[^']*'|\+(?:columns|values)\.\S+|(?:date_order|bad_rows)=\w+"
 
 
 class Reader:
@@ -20,26 +27,29 @@ class Reader:
     def __init__(self, folder):
         self.folder = folder
 
+    @staticmethod
+    def options(settings):
+        """The settings as the command takes them. Those of `columns` and `values` need no Hydra."""
+        others = dict(typed.split("=") for typed in settings if not typed.startswith("+"))
+        nested = [typed for typed in settings if typed.startswith("+")]
+        request = Request.of("allocate", others, typed=others)
+        return ReadOptions.of(_with_settings_as_written(request, nested))
+
     def __call__(self, *settings, **tables):
-        columns, others = {}, {}
-        for key, _, value in (own.partition("=") for own in settings):
-            if key.startswith("+columns."):
-                _, table, name = key.split(".")
-                columns.setdefault(table, {})[name] = value
-            else:
-                others[key] = value
-        return read_term(
-            write_tables(self.folder, **TABLES | tables), ReadOptions(columns, **others)
-        )
+        return read_term(write_tables(self.folder, **TABLES | tables), self.options(settings))
 
     def refusal(self, *settings, **tables):
         with pytest.raises(InputError) as raised:
             self(*settings, **tables)
         return str(raised.value)
 
+    @staticmethod
+    def settings_in(message):
+        """The settings that a message offers, as a shell would pass them on."""
+        return [shlex.split(typed)[0] for typed in re.findall(_SETTING, message)]
+
     def remedies(self, *settings, **tables):
-        """The settings that the message offers, as a user would copy them: up to a space."""
-        return re.findall(r"\+columns\.\S+|date_order=\w+", self.refusal(*settings, **tables))
+        return self.settings_in(self.refusal(*settings, **tables))
 
     def orders(self, *settings, **tables):
         """Each student's acceptable courses, her best first."""
@@ -48,6 +58,21 @@ class Reader:
         for _, student, offering in sorted(own for own in rows if own[0] < 0):
             orders.setdefault(term.students[student], []).append(term.offering_names[offering])
         return orders
+
+    def result(self, *settings, **tables):
+        """The audited allocation's tables. A folder's copy of the input must give the same term."""
+        read = self(*settings, **tables)
+        files = stored_files(read.tables)
+        copy = stored_term({name.split("/")[1]: text.encode() for name, text in files.items()})
+        assert copy.term.fingerprint() == read.term.fingerprint()
+        assert copy.reading.section_labels == read.reading.section_labels
+        return Allocator(read, TermChoices(), Settings()).allocate()
+
+    def seats(self, *settings, **tables):
+        """Each student's courses and sections, as one text such as "Art 01, Art L1, Band"."""
+        seats = self.result(*settings, **tables).allocation
+        names = seats["course"] + " " + seats.get("section", seats["course"].str[:0]).fillna("")
+        return names.str.strip().groupby(seats["student"]).agg(", ".join).to_dict()
 
 
 @pytest.fixture

@@ -73,14 +73,10 @@ def test_two_courses_clash_exactly_when_they_meet_at_once(read, header, art, ban
 @pytest.mark.parametrize(
     ("header", "art", "band", "if_mapped"),
     [
-        ("Wann und wo", "MW 9:00-10:15", "M 10:00-11:00", True),
         ("Period", "3", "3", True),
-        ("When", "MWF 9-10", "W 9-11", True),
         ("Pd,Days", "7-8,MW", "8-9,W", True),
         ("Class Block", "A", "B", False),
-        ("time,Pattern", "9:00-10:15,MW", "9:00-10:15,TR", False),
         ("meetings,Session", "M 9:00-10:00,1", "M 9:00-10:00,2", False),
-        ("days,start,Until", "M,9:00,10:00", "M,9:30,10:30", True),
     ],
 )
 def test_a_column_that_decides_clashes_stops_the_run_until_it_is_mapped(
@@ -92,29 +88,53 @@ def test_a_column_that_decides_clashes_stops_the_run_until_it_is_mapped(
     assert ".ignore=" in ignoring
 
 
+@pytest.mark.parametrize(
+    ("header", "art", "band", "expected"),
+    [
+        ("Wann und wo", "MW 9:00-10:15", "M 10:00-11:00", True),
+        ("Meeting Pattern", "MW 9:00-10:15", "TR 10:00-11:00", False),
+        ("When", "MWF 9-10", "W 9-11", True),
+        ("time,Pattern", "9:00-10:15,MW", "9:00-10:15,TR", False),
+        ("days,start,Until", "M,9:00,10:00", "M,9:30,10:30", True),
+        ("Bis,Tag,Von", "1000,MW,0900", "1030,W,0930", True),
+        ("Jours,Heures", "MW,9h à 10h30", "W,10h-11h", True),
+    ],
+)
+def test_the_one_missing_timetable_is_read_by_its_values_and_that_is_said(
+    read, header, art, band, expected
+):
+    courses = catalogue(header, art, band)
+    assert clash(read, courses=courses) == expected
+    reading = read(courses=courses).reading
+    assert any("going by its values" in rule for rule in reading.rules)
+    assert reading.cautions() == []
+
+
 def test_a_column_that_is_ignored_by_name_is_listed_and_the_missing_rule_is_said(read):
     courses = catalogue("When?,Period,Room", "MW 9:00-10:15,1,12-101", "M 9:00-11:00,1,12-102")
-    reading = read(read.remedies(courses=courses)[-1], courses=courses).reading
+    reading = read("+columns.courses.ignore=When,Period,Room", courses=courses).reading
     assert sorted(reading.tables[1].ignored) == ["Period", "Room", "When?"]
     assert "No meeting times were read, so clashes are not checked." in reading.rules
     assert reading.warnings == []
 
 
-def test_harmless_columns_stop_nothing_and_rule_like_ones_get_a_warning(read):
+def test_harmless_columns_stop_nothing_and_each_gets_a_warning(read):
     courses = catalogue(
         "Title,Level,Offered,Duration,Contact hours,Updated,Prerequisites",
         "Paint,100-200,F,1:15,3,2026-04-03 09:00,",
         "Brass,200-300,S,0:50,4,2026-04-05 10:00,Art",
     )
-    (warning,) = read(courses=courses).reading.warnings
+    warnings = read(courses=courses).reading.warnings
     timed = catalogue(
         "meetings,Instructor,Bldg,Room,Semester Hours,Last day to drop,Crosslist",
         "M 9:00-10:00,Wu,MH,0101-0102,3,2027-02-01,N",
         "T 9:00-10:00,Tu,TH,0103-0104,4,2027-03-01,N",
     )
     assert not clash(read, courses=timed)
-    assert '"Prerequisites" looks like a rule' in warning
-    assert read(warning.split()[-1], courses=courses).reading.warnings == []
+    assert len(warnings) == 7
+    assert '"Prerequisites" looks like a rule' in warnings[0]
+    ignoring = f"{warnings[-1].split()[-1]},Prerequisites"
+    assert read(ignoring, courses=courses).reading.warnings == []
 
 
 @pytest.mark.parametrize(
@@ -196,7 +216,9 @@ def test_repeated_rows_are_never_met_with_advice_that_loses_seats(read):
     courses = (
         "course,capacity,CRN,meetings\nArt,9,71,M 9:00-10:00\nArt,9,72,T 9:00-10:00\nBand,1,73,\n"
     )
-    (remedy,) = read.remedies(courses=courses)
+    assert read(courses=courses).term.capacity.tolist() == [9, 9, 1]
+    courses = courses.replace("CRN", "Grupo")
+    remedy, _ = read.remedies(courses=courses)
     assert read(remedy, courses=courses).term.capacity.tolist() == [9, 9, 1]
 
 

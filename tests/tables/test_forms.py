@@ -77,7 +77,7 @@ def test_a_form_may_name_sections_and_titles(read):
 def test_two_forms_with_no_timestamp_name_who_sent_them(read):
     form = "student,1st choice,When\nS1,Art,2027-01-04\nS2,Art,2027-01-04\nS1,Band,2027-01-05\n"
     assert 'row 4: "S1" sent two forms, here and in row 2' in read.refusal(preferences=form)
-    (remedy,) = read.remedies(preferences=form)
+    remedy, _ = read.remedies(preferences=form)
     assert read.orders(remedy.replace("HEADER", "When"), preferences=form)["S1"] == ["Band"]
     same = "Timestamp,student,1st choice\n2027-01-04,S1,Art\n2027-01-04,S1,Band\n"
     assert "with the same timestamp" in read.refusal(preferences=same)
@@ -129,7 +129,10 @@ ASKED = {
         [["Art"], ["Band"]],
     ),
     "a course that is not offered": ("student,Art,Dance\nS1,50,70\n", [["Art"]]),
-    "a choice with no place": ("student,1st choice,Backup\nS1,Art,Band\n", [["Art"]]),
+    "a choice with no place": (
+        "student,1st choice,Backup\nS1,Art,Band\n",
+        [["Art", "Band"], ["Art"]],
+    ),
     "two first choices": ("student,Fall choice 1,Spring choice 1\nS1,Art,Band\n", [["Art"]]),
     "two questions": (
         "student,Rate [Art],Rate [Band],Taken? [Art],Taken? [Band]\nS1,1,2,1,0\n",
@@ -204,3 +207,93 @@ def test_the_error_offers_every_problem_as_a_record():
         ]
         assert error.problems[-1].message == 'course "Arts" is not in courses. Did you mean "Art"?'
     assert InputError("No place.").problems == [(None, None, None, "No place.")]
+
+
+BRANCHED = {
+    "grids": "student,A [Art],A [Band],B [Art],B [Chess]\nS1,2nd,1st,,\nS2,,,1st,2nd\n",
+    "choices": (
+        "student,Arts: 1st choice,Arts: 2nd choice,Games: 1st choice,Games: 2nd choice\n"
+        "S1,Band,Art,,\nS2,,,Art,Chess\n"
+    ),
+    "the same headers twice": "student,1st,2nd,1st,2nd\nS1,Band,Art,,\nS2,,,Art,Chess\n",
+    "prose beside a grid": (
+        "student,Pick [Art],Pick [Band],Pick [Chess],Why is that your first choice?\n"
+        'S1,2nd,1st,,"Band, since it is loud"\nS2,1st,,2nd,I paint\n'
+    ),
+}
+
+
+@pytest.mark.parametrize("form", BRANCHED)
+def test_branches_are_merged_and_prose_is_no_choice(read, form):
+    assert read.orders(preferences=BRANCHED[form]) == ORDERS
+
+
+def test_one_who_answers_two_branches_is_named_and_no_branch_is_discarded(read):
+    students = "student\n" + "".join(f"S{number}\n" for number in range(11))
+    rows = [f"S{number},Art," for number in range(5)] + [
+        f"S{number},,Band" for number in range(5, 10)
+    ]
+    form = "\n".join(["student,Arts: 1st choice,Music: 1st choice", *rows, "S10,Art,Band"])
+    assert "row 12: it answers both" in read.refusal(students=students, preferences=form)
+    assert read.remedies(students=students, preferences=form) == ["bad_rows=set_aside"]
+
+
+ROSTER = "student,Courriel,Card,Group\nS1,a@example.org,900001,x\nS2,b@example.org,900002,x\n"
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "Adresse,1st,2nd\nA@Example.org,Band,Art\nb@example.org,Art,Chess\n",
+        "Student ID,1st,2nd\n900001,Band,Art\n900002,Art,Chess\n",
+        "Mail,Card,1st,2nd\na@example.org,900001,Band,Art\nb@example.org,900002,Art,Chess\n",
+        "Mail,course,rank\na@example.org,Band,1\na@example.org,Art,2\n"
+        "b@example.org,Art,1\nb@example.org,Chess,2\n",
+    ],
+)
+def test_responses_are_keyed_by_any_unique_column_of_the_roster(read, form):
+    assert read.orders(students=ROSTER, preferences=form) == ORDERS
+    assert "example.org" not in str(read(students=ROSTER, preferences=form).tables)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "Group,1st\nx,Art\n",
+        "Mine,Partner,1st\na@example.org,b@example.org,Art\n",
+    ],
+)
+def test_a_key_that_could_be_two_students_is_asked_about(read, form):
+    assert "no one column clearly holds" in read.refusal(students=ROSTER, preferences=form)
+
+
+def test_words_in_a_grid_and_for_no_choice_take_their_values(read):
+    grid = "student,Art,Band,Chess\nS1,bien,très bien,non\nS2,très bien,,bien\n"
+    words = ["très_bien=2", "bien=1", "non="]
+    assert (
+        read.orders(*(f"+values.preferences.utility.{word}" for word in words), preferences=grid)
+        == ORDERS
+    )
+    form = "student,1st,2nd,3rd\nS1,Band,Art,Aucun\nS2,Art,Chess,aucun\n"
+    assert read.orders("+values.preferences.course.Aucun=", preferences=form) == ORDERS
+
+
+def test_all_of_an_unreadable_response_is_set_aside_and_no_earlier_one_counts(read):
+    long = "student,course,rank\nS1,Art,1\nS2,Art,1\nS2,Bnad,2\nS9,Art,1\n"
+    later = "Timestamp,student,1st\n2027-01-04,S1,Art\n2027-01-04,S2,Art\n2027-01-05,s2,Bnad\n"
+    for table, listed in (long, [[4, "S2"], [5, "S9"]]), (later, [[4, "S2"]]):
+        assert read.orders("bad_rows=set_aside", preferences=table) == {"S1": ["Art"]}
+        set_aside = read("bad_rows=set_aside", preferences=table).reading.set_aside
+        assert set_aside[["row", "student"]].to_numpy().tolist() == listed
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"preferences": "student,course,rank\nS1,Art,0\nS2,Art,1\n"}, "either end"),
+        ({"preferences": "student,1st\nS1,Dance\n"}, "every response is unreadable"),
+        ({"courses": "course,capacity\nArt,x\nBand,1\n"}, "capacity is"),
+    ],
+)
+def test_setting_aside_answers_no_question_and_mends_no_catalogue(read, tables, message):
+    assert message in read.refusal("bad_rows=set_aside", **tables)

@@ -83,3 +83,25 @@ def test_it_is_read_as_it_is_shown(workbook, change):
 def test_a_cell_with_no_value_is_never_a_blank(workbook, change, message):
     with pytest.raises(InputError, match=message):
         workbook(**change)
+
+
+def test_a_visible_sheet_is_read_before_a_hidden_one_and_is_named(read):
+    read()
+    (read.folder / "courses.csv").unlink()
+    book = openpyxl.Workbook()
+    old, new = book.active, book.create_sheet("This year")
+    for row in (
+        ["course", "capacity", "section", "credits"],
+        ["Art", 9, "A", 3],
+        ["Band", 9, "A", 3],
+    ):
+        old.append(row)
+    for row in ["course", "capacity"], ["Art", 1], ["Band", 2]:
+        new.append(row)
+    old.sheet_state, book.active = "hidden", 1
+    book.save(read.folder / "courses.xlsx")
+    term, _, reading = read_term(read.folder)
+    assert (term.capacity.tolist(), reading.tables[1].place) == ([1, 2], "courses.xlsx [This year]")
+    new.delete_rows(1, 3)
+    book.save(read.folder / "courses.xlsx")
+    assert "is a hidden sheet" in read_term(read.folder).reading.warnings[0]

@@ -122,7 +122,8 @@ class Corequisites:
         if not needs:
             return
         listed = np.column_stack([term.student, term.offering])[term.is_listed].tolist()
-        family, courses = self._roster.offering_course.tolist(), self._roster.courses.names
+        courses = self._roster.courses.names
+        family = [self._number(name) for name, _ in term.offerings]  # of any format
         pinned = {(student, family[offering]) for student, offering in term.pinned.tolist()}
         covered = {(student, family[offering]) for student, offering in listed}
         covered |= pinned | set(map(tuple, term.wishes.exempt.tolist()))

@@ -121,7 +121,7 @@ class TableReader:
         matching.check_values()
         is_responses = name in FORMS and not self.options.IS_STORED
         if is_responses:
-            matching.raw = submitted(matching.raw, self.problems)
+            matching.raw = submitted(matching.raw, matching.all_columns, self.problems)
             if (table := self._read_form(matching)) is not None:
                 return table
         matched = matching.ours()

@@ -83,7 +83,7 @@ class Reading:
             [*rules, *problems.notes],
             problems.warnings,
             attributes,
-            _labels(rosters["courses"], ("section_id", "term", "slot"), course_rows),
+            _labels(rosters["courses"], ("section_id", "term", "slot", "status"), course_rows),
             _labels(rosters["students"], ("email",), student_rows),
         )
 

@@ -34,7 +34,8 @@ def set_aside(reader: TableReader, students: Names) -> pd.DataFrame:
 
     if table.options.bad_rows == "stop":
         # Where most rows are faulty, the fault is in the reading.
-        if 0 < len(problems.rows_of(table.place) & sender_of.keys()) <= len(sender_of) / 2:
+        faulty = problems.rows_of(table.place, unless=_QUESTION) & sender_of.keys()
+        if 0 < len(faulty) <= len(sender_of) / 2:
             remedy = "to go on without the responses in those rows, add bad_rows=set_aside"
             problems.hint(table.place, None, remedy)
         return pd.DataFrame(columns=COLUMNS)

@@ -52,6 +52,8 @@ def _options_in(path: Path) -> ReadOptions:
         statements: dict[str, Any] = {}
         line = key_node.start_mark.line + 1
         try:
+            first_key = str(key_node.value).removeprefix("+").partition(".")[0]
+            check_choice("the key", first_key, ["format_version", *_NESTED, *PLAIN_SETTINGS])
             for keys, value, line in _statements((), key_node, value_node):  # noqa: B007
                 _put(statements, keys, value)
                 ReadOptions(**statements)  # so that an error names this line
@@ -89,7 +91,9 @@ def _statements(above: Keys, key: yaml.Node, value: yaml.Node) -> Iterator[tuple
     if len(above) == 3:  # a text of her own, which may begin with a plus sign
         keys = (*above, str(key.value))
     line = key.start_mark.line + 1
-    if isinstance(value, yaml.MappingNode) and len(keys) < 4:
+    if isinstance(value, yaml.MappingNode) and not value.value:
+        yield keys, None, line
+    elif isinstance(value, yaml.MappingNode) and len(keys) < 4:
         for inner_key, inner_value in value.value:
             yield from _statements(keys, inner_key, inner_value)
     elif isinstance(value, yaml.ScalarNode):
@@ -103,7 +107,6 @@ def _statements(above: Keys, key: yaml.Node, value: yaml.Node) -> Iterator[tuple
 
 def _put(statements: dict[str, Any], keys: Keys, value: Any) -> None:
     """Add one setting to the nested `statements`."""
-    check_choice("the key", keys[0], ["format_version", *_NESTED, *PLAIN_SETTINGS])
     if keys == ("format_version",):
         check_format("it", int(value) if str(value).isdecimal() else None, FORMAT_VERSION)
         return

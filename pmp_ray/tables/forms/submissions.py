@@ -1,5 +1,6 @@
 """Several submissions from one student: her latest replaces the others."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pmp_ray.tables.advice import setting
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import RawColumn, RawTable
 from pmp_ray.tables.problems import Problems, a_few
-from pmp_ray.tables.schema import ReadOptions
+from pmp_ray.tables.schema import ReadOptions, folded
 from pmp_ray.tables.values import moments
 from pmp_ray.tables.values.spelling import loose
 from pmp_ray.tables.values.table import about_cell
@@ -25,11 +26,16 @@ _NOT_SUBMITTED = {
 SAME_SITTING = 120  # seconds, within which a second list is unlikely to have been filled in
 
 
-def submitted(raw: RawTable, problems: Problems) -> RawTable:
-    """The table without previews, and without responses that were begun and never sent."""
+def submitted(raw: RawTable, all_columns: list[RawColumn], problems: Problems) -> RawTable:
+    """The table without previews and unfinished responses, or the columns that mark those.
+
+    `all_columns` has the ignored ones too, which still show whose export it is.
+    """
+    if not any(folded(column.header) == "responseid" for column in all_columns):
+        return raw
     left_out = np.zeros(len(raw.row), np.bool_)
     for header, words in _NOT_SUBMITTED.items():
-        if raw.headed("responseid") and (column := raw.headed(header)):
+        if column := raw.headed(header):
             left_out |= np.isin(
                 column.each(lambda cell: str(cell_text.text(cell)).casefold()), words
             )
@@ -38,7 +44,8 @@ def submitted(raw: RawTable, problems: Problems) -> RawTable:
             f"{raw.place}: rows {a_few(raw.row[left_out].tolist())} are previews or unfinished, "
             "and are left out."
         )
-    return raw.take(~left_out)
+    others = [column for column in raw.columns if folded(column.header) not in _NOT_SUBMITTED]
+    return replace(raw, columns=others).take(~left_out)
 
 
 class Submissions:

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any
 
 from pmp_ray.tables.files.cell_text import text
@@ -10,13 +10,17 @@ from pmp_ray.tables.values.cells import Unreadable
 from pmp_ray.tables.values.meetings import NO_MEETING
 
 LAST_WEEK = 60
+LATEST_YEAR_THAT_IS_A_WEEK = 24
 EVERY_WEEK = (2 << LAST_WEEK) - 1
 _ODD = sum(1 << week for week in range(1, LAST_WEEK + 1, 2))
 _NAMED = {"odd": _ODD, "even": EVERY_WEEK - _ODD}
 _FILLER = re.compile(r"\b(weeks?|wks?|w|weekly|every|each|all|only)(?![a-z])\.?|[()\[\]]")
 _EXPECTED = f"expected weeks up to {LAST_WEEK}, such as 1,3,5 or 1-6, or odd, even or every"
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-. ]+([a-z]{3})\.?|([a-z]{3})[-. ]+(\d\d?)")
-_ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([ t]00:00:00)?")
+# "Every 2 weeks" does not say which, "8 weeks" is a length, and 1/6/27 may be a date.
+_NO_LIST = re.compile(r"(every|each) \d|^\d+ ?(weeks|wks)|^\d\d?[/.]\d\d?[/.][2-9]\d$")
+_SLASHED_DATE = re.compile(r"(\d\d?)[/.](\d\d?)[/.](\d{4})")
+_ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)([ t]00:00:00)?")
 
 
 def weeks_in(cell: str | None) -> int:
@@ -27,6 +31,8 @@ def weeks_in(cell: str | None) -> int:
     """
     if cell is None or NO_MEETING.fullmatch(cell):
         return EVERY_WEEK
+    if _NO_LIST.search(cell.casefold()):
+        raise Unreadable(_EXPECTED)
     written = _FILLER.sub(" ", cell.casefold())
     written = re.sub(r"(?<=\d)\s*(?:[-–—~]|to)\s*(?=\d)", "-", written)
     written = re.sub(r"(?<=\d)[.,]0\b", "", written)
@@ -79,10 +85,14 @@ def range_behind_date(value: Any) -> str | None:
         with suppress(ValueError):
             ends = datetime.strptime(found[2] or found[3], "%b").month, int(found[1] or found[4])
     elif found := _ISO_DATE.fullmatch(written):
-        with suppress(ValueError):
-            day = date.fromisoformat(found[1])
-            ends = day.month, day.day
-            # 2-14 also becomes the first of February 2014.
-            if day.day == 1 and (day.month == 1 or day.year % 100 < 25):
-                raise Unreadable("a spreadsheet has made a date of it, which hides the weeks")
+        ends = _day_and_month(int(found[3]), int(found[2]), int(found[1]))
+    elif found := _SLASHED_DATE.fullmatch(written):
+        ends = _day_and_month(*map(int, found.groups()))
     return None if ends is None else f"{min(ends)}-{max(ends)}"
+
+
+def _day_and_month(one: int, other: int, year: int) -> tuple[int, int]:
+    """The two numbers, unless the year may be one of the weeks: 2-14 becomes 1 February 2014."""
+    if 1 in (one, other) and (one == other or year % 100 <= LATEST_YEAR_THAT_IS_A_WEEK):
+        raise Unreadable("a spreadsheet has made a date of it, which hides the weeks")
+    return one, other
