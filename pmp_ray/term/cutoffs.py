@@ -99,4 +99,5 @@ class Cutoffs:
         level = self._paying_level[offering]
         if level == self._lowest[offering]:
             return f"{seated} They paid {price}, and any higher priority nothing."
-        return f"{seated} The price of {price} was paid by {self._standings.of(level, offering)} alone."
+        payers = self._standings.of(level, offering)
+        return f"{seated} The price of {price} was paid by {payers} alone."

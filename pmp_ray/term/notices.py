@@ -12,7 +12,7 @@ from pmp_ray.term.meeting_words import meetings_in_words
 from pmp_ray.university.term import Term
 
 MOST_REASONS = 20  # in one notice; explanations.csv has them all
-PLAY_MONEY = "Prices and budgets are play money: they only ration seats, and nobody pays anything."
+PLAY_MONEY = "Prices and budgets are play money: they only ration seats, and no real money is owed."
 _HOW = {"assigned": "assigned to you", "fill": "chosen for you"}
 _NO_QUEUE = "A waiting list is no queue: a freed seat may go to someone behind you."
 _SET_ASIDE = "Your form could not be read, and was set aside."
