@@ -30,6 +30,7 @@ from pmp_ray.mechanisms.pseudo_market.book import open_book, set_prices
 from pmp_ray.mechanisms.pseudo_market.budget_options import list_budget_options
 from pmp_ray.mechanisms.pseudo_market.limits import Phase, SearchLimits
 from pmp_ray.mechanisms.registry import LABELS, mechanism
+from pmp_ray.mechanisms.second_step import improve_by_ties
 from pmp_ray.randomness import Seed
 from pmp_ray.standin import standin
 from pmp_ray.strategy import experience, learning, trials
@@ -122,6 +123,10 @@ def of_rare_paths():
     # One student has seats and the others none, so they envy her by several courses.
     unequal = Allocation(market, book.held & (market.entries.student == 2))
     yield "deep envy", envy(unequal).degree
+    short = short_lists_under_rules()
+    seated = mechanism("rsd_actual").run(short.market(), short.lottery())
+    rank, is_open = seated.market.entries.priority, seated.market.capacity > 0
+    yield "ties under rules", improve_by_ties(seated, short.lottery(), rank, is_open).share
     yield "claims", closing_chains._claims(unequal).is_claimed
     yield (
         "clash",

@@ -14,8 +14,8 @@ if __name__ == "__main__":
         if sys.argv[1] == "rules":
             list(every_kernel.of_mechanisms(every_kernel.long_lists_under_rules()))
             list(every_kernel.of_rare_paths())
-            list(every_kernel.of_strategies(every_kernel.short_lists_under_rules()))
         else:
             list(every_kernel.of_mechanisms(every_kernel.crowded(), every_kernel.with_ties()))
             list(every_kernel.of_university())
             list(every_kernel.of_strategies(every_kernel.crowded()))
+            list(every_kernel.of_strategies(every_kernel.short_lists_under_rules()))
