@@ -36,7 +36,7 @@ _COURSE = {
     ),
 }
 _SECTION = Column("name", "section id, section number, sect, sec")
-_SECTION_ID = Column("name", "crn, course reference number, class nbr")
+_SECTION_ID = Column("key", "crn, course reference number, class nbr")
 _TIMESTAMP = Column(
     "moment",
     "completion time, recorded date, submitted, submitted at, submitted on, submission time, "

@@ -32,6 +32,16 @@ def test_a_key_names_a_section_going_in_and_coming_out(read, preferences):
     ]
 
 
+@pytest.mark.parametrize(
+    "saved", ["10107", "10107.0", '"10,107"', "10 107", "10.107", "1.0107E+04"]
+)
+def test_a_key_is_the_same_however_it_is_saved(read, saved):
+    courses = "CRN,course,capacity\n10106,Art,1\n10107,Art,1\n"
+    preferences = f"student,CRN,rank\nS1,{saved},1\n"
+    assert read.seats(courses=courses, preferences=preferences) == {"S1": "Art 10107"}
+    assert "may have rounded it" in read.refusal(courses=courses.replace("10107", "1.01E+04"))
+
+
 def test_a_key_pins_a_seat_and_a_wrong_one_is_refused(read):
     tables = {"courses": KEYED, "preferences": "student,course,rank\nS2,ART 1,1\n"}
     assert read.seats(**tables, assigned="student,CRN\nS1,0102\n")["S1"] == "ART 1 B"

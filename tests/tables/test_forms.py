@@ -238,6 +238,11 @@ def test_one_who_answers_two_branches_is_named_and_no_branch_is_discarded(read):
     assert read.remedies(students=students, preferences=form) == ["bad_rows=set_aside"]
 
 
+def test_a_branch_with_nothing_but_a_slip_in_it_is_not_dropped(read):
+    form = "student,Arts: 1st choice,Music: 1st choice\nS1,Art,\nS2,,Bnad\n"
+    assert 'row 3: course "Bnad" is not in' in read.refusal(preferences=form)
+
+
 ROSTER = "student,Courriel,Card,Group\nS1,a@example.org,900001,x\nS2,b@example.org,900002,x\n"
 
 

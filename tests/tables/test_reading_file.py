@@ -133,7 +133,7 @@ def test_the_command_line_overrides_the_file(read):
 def test_the_file_is_text_as_an_editor_saves_it_and_no_word_in_it_is_special(read, encoding):
     text = "columns:\r\n  courses:\r\n    capacity: No\r\n"
     text += "values:\r\n  courses:\r\n    course: {010: Art, on: Band}\r\n"
-    (read.folder / "reading.yaml").write_bytes(text.encode(encoding))
+    (read.folder / "Reading.YAML").write_bytes(text.encode(encoding))
     assert read.orders(courses="course,No\n010,1\non,1\n") == {"S1": ["Art", "Band"]}
 
 

@@ -23,10 +23,11 @@ def reading_file(source: str | os.PathLike[str]) -> Path:
     """Where the file belongs: in a folder of tables, or beside a workbook."""
     path = Path(source).expanduser()
     folder = path if path.is_dir() else path.parent
-    other_spelling = folder / "reading.yml"
-    if other_spelling.exists() and (folder / READING_FILE).exists():
-        raise InputError(f"{folder} has both {READING_FILE} and reading.yml. Keep only one.")
-    return other_spelling if other_spelling.exists() else folder / READING_FILE
+    names = (READING_FILE, "reading.yml")
+    found = sorted(file for file in folder.glob("*") if file.name.lower() in names)
+    if len(found) > 1:
+        raise InputError(f"{folder} has both {found[0].name} and {found[1].name}. Keep only one.")
+    return found[0] if found else folder / READING_FILE
 
 
 def with_reading_file(options: ReadOptions, path: Path) -> ReadOptions:

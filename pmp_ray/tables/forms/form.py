@@ -146,6 +146,15 @@ class Form:
                 or list(filter(self._cells.names_any, candidates))
                 or candidates[:1]
             )
+            # A branch whose few answers are all misspelt is still one, so that they are reported.
+            branches += [
+                column
+                for column in candidates
+                if column not in branches
+                and column.texts
+                and "section" not in folded(column.header)
+                if all(self._are_branches(column, branch) for branch in branches)
+            ]
             for one, other in combinations(branches, 2):
                 if not self._are_branches(one, other):
                     raise InputError(

@@ -13,6 +13,7 @@ from pyarrow import compute
 
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.tables.files.cell_text import text
+from pmp_ray.tables.values.spelling import loose
 
 LAST_YEAR = 20
 LARGEST_WHOLE = 10_000_000
@@ -211,9 +212,25 @@ def flag(value: Any) -> bool:
     return found
 
 
+def key(value: Any) -> str:
+    """A student system's key, without what a spreadsheet does to a number.
+
+    >>> key("10,107"), key("1.0107E+04"), key("0101.0"), key("A-1")
+    ('10107', '10107', '0101', 'A-1')
+    """
+    written = str(text(value))
+    if rounded := re.fullmatch(r"(\d)[.,](\d+)E\+(\d+)", written):
+        if len(rounded[2]) != int(rounded[3]):
+            raise Unreadable("a spreadsheet may have rounded it; export the column as text")
+        return rounded[1] + rounded[2]
+    if re.fullmatch(r"[1-9]\d{0,2}([, '’]\d{3})+", written):
+        return re.sub(r"\D", "", written)
+    return loose(written) if loose(written).isdecimal() else written
+
+
 def status(value: Any) -> str:
     """Whether a section is open, closed or cancelled."""
-    word = re.sub(r"[\W_]+", "", str(text(value)).casefold())
+    word = re.sub(r"[\W_]+", "", loose(str(text(value))))
     if word not in _STATUSES:
         raise Unreadable("expected open, closed or cancelled")
     return _STATUSES[word]

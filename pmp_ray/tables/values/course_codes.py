@@ -20,7 +20,8 @@ from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.schema import folded
 from pmp_ray.tables.values.names import UNKNOWN, Names
-from pmp_ray.tables.values.spelling import loose, tidy, without_zeros
+from pmp_ray.tables.values.sections import compared
+from pmp_ray.tables.values.spelling import loose, tidy
 from pmp_ray.tables.values.table import Table
 
 _BARE_NUMBER = re.compile(r"[A-Za-z]?\d[\w.]{0,7}")  # 101, 10A or H195, but not CS101
@@ -126,7 +127,7 @@ class CourseCodes:
         columns = table["section_id"], table["course"], tidy(table["section"])
         for key, course, section in zip(*columns, strict=True):
             if key and course:
-                sections[without_zeros(key)][course, section] = None
+                sections[compared(key)][course, section] = None
         return sections
 
     def claim_titles(self) -> None:
@@ -167,7 +168,7 @@ class CourseCodes:
             return course, None
         if len(meant) == 1:
             self._titles_used.update(filter(None, meant.values()))
-        with_key = {} if meant else self._by_key.get(without_zeros(label), {})
+        with_key = {} if meant else self._by_key.get(compared(label), {})
         self._is_full_form_used |= bool(with_key)
         offerings = list(meant or with_key)
         return offerings[0] if len(offerings) == 1 else None

@@ -1,5 +1,6 @@
 """One name for each section of the catalogue, and the student system's keys for them."""
 
+import re
 from collections import defaultdict
 from typing import Any
 
@@ -38,8 +39,6 @@ def _rows(catalogue: Table, *columns: str) -> pd.DataFrame:
 
 def _read_keys(catalogue: Table) -> None:
     """Make one section of the rows that have one key, unless the column has no keys after all."""
-    keys = [key and without_point(key) for key in catalogue["section_id"]]
-    catalogue.put("section_id", np.array(keys, object))
     rows = _rows(catalogue, "section", "component", "section_id")
     keyed = rows[rows["section_id"] != ""]
     if catalogue.raw["section_id"] is catalogue.raw.get("section"):
@@ -56,11 +55,6 @@ def _read_keys(catalogue: Table) -> None:
         main = kinds.drop_duplicates(["course", "section", "section_id"])
         merged = rows.merge(main, "left", ["course", "section", "section_id"])["component_y"]
         catalogue.put("component", np.where(merged.isna(), catalogue["component"], merged))
-
-
-def without_point(key: str) -> str:
-    """The key without the ".0" that a spreadsheet puts after a number."""
-    return loose(key) if loose(key).isdecimal() else key
 
 
 def _prefix_shared_names(catalogue: Table, column: str) -> None:
@@ -97,6 +91,12 @@ def _rename(catalogue: Table, is_renamed: NDArray[Any], names: "pd.Series[Any]")
         catalogue.put("section", np.where(is_renamed, names.to_numpy(object), old))
 
 
+def compared(key: str) -> str:
+    """A key in the form in which two are compared: a spreadsheet may show 010107 as 10.107."""
+    is_grouped = re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", key)
+    return key.replace(".", "") if is_grouped else without_zeros(key)
+
+
 class SectionKeys:
     """Finds the sections that another table names by their `section_id`."""
 
@@ -106,13 +106,13 @@ class SectionKeys:
         columns = catalogue["section_id"], catalogue["course"], tidy(catalogue["section"])
         for key, course, section in zip(*columns, strict=True):
             if key and course:
-                self._sections[without_zeros(key)].add((course, section))
+                self._sections[compared(key)].add((course, section))
 
     def resolve(self, table: Table) -> None:
         """Give the table a course and a section in place of each key."""
         column = table.raw["section_id"]
         is_a_name = folded(column.header) == "sectionid" and not table.is_mapped("section_id")
-        has_no_key = not any(without_zeros(text) in self._sections for text in column.texts)
+        has_no_key = not any(compared(text) in self._sections for text in column.texts)
         if "course" in table and is_a_name and has_no_key and column is table.raw.get("section"):
             del table.raw["section_id"], table.columns["section_id"]
             return
@@ -148,7 +148,7 @@ class SectionKeys:
         self, table: Table, row: int, key: str, course: str | None, section: str | None
     ) -> tuple[str, str | None] | None:
         """The one section with this key that agrees with the row, or else a complaint."""
-        with_key = self._sections.get(without_zeros(key), set())
+        with_key = self._sections.get(compared(key), set())
         agreeing = [
             (its_course, its_section)
             for its_course, its_section in with_key

@@ -34,6 +34,7 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
     "flag": cells.flag,
     "year": cells.year,
     "years": cells.years,
+    "key": cells.key,
     "status": cells.status,
     "weeks": weeks.weeks,
 }
@@ -275,7 +276,7 @@ def _add(
     for position in np.flatnonzero(np.isin(code, list(faults))):
         table.complain(position, faults[code[position]], column)
     texts = [cell_text.text(distinct[value_code]) for value_code in faults]
-    if texts and TABLES[table.name][column].kind not in ("name", "text", "lines"):
+    if texts and TABLES[table.name][column].kind not in ("name", "key", "text", "lines"):
         in_words = [text for text in texts if text and not _IS_NUMBER.fullmatch(text)]
         if asked := texts if column in ("weeks", "status", "year") else in_words:
             table.ask_meanings(column, asked)

@@ -1,6 +1,7 @@
 """The weeks in which a section meets, as the bits of one number: week n is bit n."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -33,7 +34,7 @@ def weeks_in(cell: str | None) -> int:
         return EVERY_WEEK
     if _NO_LIST.search(cell.casefold()):
         raise Unreadable(_EXPECTED)
-    written = _FILLER.sub(" ", cell.casefold())
+    written = _FILLER.sub(" ", unicodedata.normalize("NFKC", cell).casefold())
     written = re.sub(r"(?<=\d)\s*(?:[-–—~]|to)\s*(?=\d)", "-", written)
     written = re.sub(r"(?<=\d)[.,]0\b", "", written)
     words = [word for word in re.split(r"[\s,;./|&+]+|\band\b", written) if word]
