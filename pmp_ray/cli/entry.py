@@ -38,5 +38,5 @@ def _in_the_reading_file(error: PmpRayError) -> str:
     from pmp_ray.tables.advice import lines_for
 
     lines = lines_for(str(error)) if isinstance(error, TablesError) else []
-    heading = "\nTo keep a remedy, add its line to reading.yaml, beside the tables:"
+    heading = "\nOr add the remedy to reading.yaml, beside the tables, without any # before it:"
     return "\n".join([heading, *lines]) if lines else ""

@@ -66,7 +66,7 @@ def _is_as_written(command: str, argument: str, typed: list[str]) -> bool:
 
 
 def _with_settings_as_written(request: Request, arguments: list[str]) -> Request:
-    """The request with these `columns` and `values` too. A later one replaces an earlier."""
+    """The request with these `columns` and `values` too. Ignored headers add up."""
     settings: dict[str, Any] = {}
     for argument in arguments:
         text = argument.lstrip("+")
@@ -76,6 +76,10 @@ def _with_settings_as_written(request: Request, arguments: list[str]) -> Request
         nested = settings.setdefault(setting, copy.deepcopy(request[setting]))
         for outer_key in outer_keys:
             nested = nested.setdefault(outer_key, {})
+        earlier = nested.get(last_key)
+        is_ignoring = setting == "columns" and last_key == "ignore" and value not in ("", "null")
+        if is_ignoring and earlier:
+            value = ",".join([*earlier, value] if isinstance(earlier, list) else [earlier, value])
         nested[last_key] = None if value == "null" else value
     return replace(
         request.with_values(**settings),

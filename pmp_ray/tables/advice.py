@@ -10,6 +10,7 @@ _OFFERED = re.compile(
     r"""'\+values\.(?:'"'"'|[^'])*'|\+(?:columns|values)\.\S+=\S*"""
     r"|\b(?:date_order|decimal|bad_rows|encoding)=\w+"
 )
+_REMEDY = re.compile(f"(?:(?:{_OFFERED.pattern}) ?)+")  # settings that go together
 
 
 def setting(table: str, key: str, *values: str) -> str:
@@ -38,17 +39,29 @@ def value_setting(table: str, column: str, text: str | None, meaning: str) -> st
 def lines_for(message: str) -> list[str]:
     """Each setting that a message offers, as a line of `reading.yaml`.
 
-    >>> lines_for("Add +columns.courses.slot=Slot,Lab_slot or set decimal=comma.")
+    Where a sentence offers several remedies, they are comments, so that she has to choose.
+
+    >>> lines_for("Add +columns.courses.slot=Slot,Lab_slot decimal=comma.")
     ['columns.courses.slot: [Slot, Lab_slot]', 'decimal: comma']
+    >>> lines_for("Set decimal=point or decimal=comma.")
+    ['# decimal: point  # either', '# decimal: comma  # or']
     """
     lines = []
-    for offered in _OFFERED.findall(message):
-        typed = shlex.split(offered)[0] if offered.startswith("'") else offered
-        key, _, value = typed.removeprefix("+").rpartition("=")
-        is_list = key.startswith("columns.") and "," in value
-        written = f"[{value.replace(',', ', ')}]" if is_list else in_yaml(value)
-        lines.append(f"{in_yaml(key)}: {written}")
+    for sentence in message.splitlines():
+        remedies = [_OFFERED.findall(found[0]) for found in _REMEDY.finditer(sentence)]
+        for number, remedy in enumerate(remedies):
+            for place, line in enumerate(map(_as_a_line, remedy)):
+                word = "and" if place else "or" if number else "either"
+                lines.append(line if len(remedies) == 1 else f"# {line}  # {word}")
     return list(dict.fromkeys(lines))
+
+
+def _as_a_line(offered: str) -> str:
+    typed = shlex.split(offered)[0] if offered.startswith("'") else offered
+    key, _, value = typed.removeprefix("+").rpartition("=")
+    is_list = key.startswith("columns.") and "," in value
+    written = f"[{value.replace(',', ', ')}]" if is_list else in_yaml(value)
+    return f"{in_yaml(key)}: {written}"
 
 
 def in_yaml(text: str) -> str:

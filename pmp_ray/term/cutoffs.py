@@ -37,10 +37,14 @@ class Cutoffs:
         self._term, self._allocation, self._standings = term, allocation, standings
         market = allocation.market
         self._capacity = market.capacity + market.pinned_seats
+        self._enrolled = allocation.enrolled  # by the mechanism
         self._pool = term.catalogue.in_full().pool
         self._own_left = self._capacity - enrolled
         of_pool = np.where(self._pool == NO_POOL, self._own_left, self._own_left[self._pool])
         self.left = np.minimum(self._own_left, of_pool)
+        self._has_conditions = np.zeros(market.n_courses, np.bool_)
+        if term.eligibility is not None:
+            self._has_conditions = ~term.eligibility.admits.all(axis=1)[term.eligibility.rule]
         self._lowest = lowest_seated(allocation)
         self.paid = np.zeros(market.n_courses)
         self._paying_level = np.zeros(market.n_courses, np.int32)
@@ -82,13 +86,16 @@ class Cutoffs:
     def _of_its_own_seats(self, offering: int) -> str:
         equilibrium = self._allocation.equilibrium
         if self._own_left[offering] > 0 and self._is_free[offering]:
-            return "Open to all, and free." if equilibrium else "It has seats left."
+            whom = "all who may take it" if self._has_conditions[offering] else "all"
+            return f"Open to {whom}, and free." if equilibrium else "It has seats left."
         if not self._allocation.market.capacity[offering]:
             return "Its seats were all assigned beforehand."
-        if not self._allocation.enrolled[offering]:
+        if not (enrolled := self._enrolled[offering]):
             return "Nobody who listed it got a seat." if self._own_left[offering] else "Filled."
         lowest = self._standings.of(self._lowest[offering], offering)
-        seated = f"Lowest priority seated: {lowest}."
+        has_others = self._capacity[offering] - self._own_left[offering] > enrolled
+        apart = ", apart from assigned or filled seats" if has_others else ""
+        seated = f"Lowest priority seated{apart}: {lowest}."
         if equilibrium is None:
             return seated
         if not self.paid[offering]:

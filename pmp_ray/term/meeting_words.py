@@ -4,7 +4,7 @@ from datetime import date
 from typing import NamedTuple
 
 from pmp_ray.market.catalogue import Catalogue
-from pmp_ray.tables.build.time_columns import EARLIEST_DATE
+from pmp_ray.tables.build.date_columns import EARLIEST_DATE
 from pmp_ray.tables.build.timetable import ON_ONE_DATE, THROUGHOUT, WEEK
 from pmp_ray.tables.values.meetings import DAY
 from pmp_ray.tables.values.weeks import EVERY_WEEK, in_words

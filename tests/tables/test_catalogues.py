@@ -156,7 +156,7 @@ def test_a_missing_column_is_one_message(read, tables, message):
     "cell",
     [
         "MW 9:00-10:15; F",
-        "MW 9:00-10:15 1/11/27-3/5/27",
+        "MW 9:00-10:15 1/11-3/5",
         "MW 9:00-10:15; F 14:00",
         "Hall F 9:00-10:00",
         "M-W 9:00-10:00",

@@ -144,7 +144,7 @@ def test_the_file_is_text_as_an_editor_saves_it_and_no_word_in_it_is_special(rea
         ("columns:\n  courses:\n    capacty: Cap", 'line 3: columns.courses: "capacty" is unknown'),
         ("columns:\n\tcourses: x", "line 2: found character"),
         ("columns:\n  courses: Cap", "line 2: write it as columns.TABLE.COLUMN: HEADER"),
-        ("columns:\n  courses:\n    slot: A\n    slot: B", 'line 4: "slot" is given twice'),
+        ("columns:\n  courses:\n    term: A\n    term: B", 'line 4: "term" is given twice'),
         ("columns.courses.capacity: [A, B]", "line 1: columns.courses.capacity has several"),
         ("columns.courses.ignore:\n  - Note: long", "line 1: under"),
         ("decimal: dot", 'line 1: decimal: "dot" is unknown'),

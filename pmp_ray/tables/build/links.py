@@ -28,16 +28,41 @@ class Links:
         self._names = list(roster.offering_names())
         by_family = pd.Series(formats.part).groupby(formats.family).groups.values()
         self._families = [list(sections) for sections in by_family if self._part[sections].any()]
-        self._linked_to = self._table["linked_to"][roster.offering_row]
         is_stored = self._table.options.IS_STORED
         if not is_stored:
+            self._spell_out_linked_groups()
             self._tidy_groups()
+        self._linked_to = self._table["linked_to"][roster.offering_row]
         self._group = self._table["link_group"][roster.offering_row]
         pairs = set(self._by_lists(formats.family)) | set(self._by_groups())
         self.unlinked = ints(sorted(pairs)).reshape(-1, 2)
         if not is_stored:
             self._warn_of_no_links()
             self._warn_of_dead_ends(pairs)
+
+    def _spell_out_linked_groups(self) -> None:
+        """Where `linked_to` names link groups, as in Banner, make it name their sections."""
+        table, roster = self._table, self._roster
+        if "link_group" not in table or "linked_to" not in table:
+            return
+        groups, lists = table["link_group"].copy(), table["linked_to"].copy()
+        members: dict[tuple[int, str], list[str]] = {}
+        for offering, row in enumerate(roster.offering_row):
+            if groups[row]:
+                key = roster.offering_course[offering], without_zeros(groups[row])
+                members.setdefault(key, []).append(self._names[offering][1] or "")
+        spelt_out = set()
+        for row, offering in roster.meeting_rows:
+            course, names = roster.offering_course[offering], cells.items(lists[row] or "all") or []
+            sections = [members.get((course, without_zeros(name)), []) for name in names]
+            if names and all(sections) and roster.sections.number(names[0]) == UNKNOWN:
+                lists[row] = "; ".join(section for group in sections for section in group)
+                spelt_out.add(course)
+        for row, offering in roster.meeting_rows:
+            if roster.offering_course[offering] in spelt_out:
+                groups[row] = None
+        table.put("linked_to", lists)
+        table.put("link_group", groups)
 
     def _tidy_groups(self) -> None:
         """Give each group one spelling, and take groups from the names if the user asks for it."""

@@ -64,7 +64,7 @@ class Matching:
             return self.raw.headed(*headers)
         except TwoColumns as error:
             second = f"{error} 2"
-            both = f", or {setting(self.name, our_name, str(error), second)} for both"
+            both = f" or {setting(self.name, our_name, str(error), second)} for both"
             raise InputError(
                 f'it has two columns headed "{error}". To read the first, add '
                 f"{self.options.ignoring(self.name, second)} or else "
@@ -123,7 +123,7 @@ class Matching:
 
     @property
     def shown_headers(self) -> str:
-        shown = [f'"{column.header[:40]}"' for column in self.raw.columns[:HEADERS_LISTED]]
+        shown = [f'"{column.header[:40]}"' for column in self.all_columns[:HEADERS_LISTED]]
         return ", ".join(shown) or "missing"
 
     def refuse_missing(self, matched: dict[str, RawColumn]) -> None:

@@ -1,23 +1,34 @@
 """A `reading.yaml` for the user's files: each column, its values and our proposal."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from pmp_ray.errors import InputError
-from pmp_ray.tables.advice import in_yaml
-from pmp_ray.tables.build.doubts.doubt import Doubt, words_of
+from pmp_ray.tables.advice import in_yaml, lines_for
+from pmp_ray.tables.build.doubts.doubt import Doubt, is_description, words_of
 from pmp_ray.tables.build.matching import Matching
 from pmp_ray.tables.build.read_tables import TableReader
 from pmp_ray.tables.build.read_term import read_columns
 from pmp_ray.tables.build.unread import doubts_of, likely_meaning
+from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.finding import TableInput
 from pmp_ray.tables.files.raw import RawColumn
 from pmp_ray.tables.files.reading_file import FORMAT_VERSION, PLAIN_SETTINGS, READING_FILE
-from pmp_ray.tables.schema import ANSWERS, CHOICES, FORMS, IGNORE, TABLES, ReadOptions, folded
+from pmp_ray.tables.schema import (
+    ANSWERS,
+    CHOICES,
+    FORMS,
+    IGNORE,
+    TABLES,
+    WEEKLY,
+    ReadOptions,
+    folded,
+)
 from pmp_ray.tables.values.course_codes import spelling
+from pmp_ray.tables.values.dated_meetings import DATE
 from pmp_ray.tables.values.table import Table
-from pmp_ray.tables.values.time_shapes import part_of_a_meeting
+from pmp_ray.tables.values.time_shapes import mostly, part_of_a_meeting
 
 _HEADING = f"""\
 # {READING_FILE}: save it from this line on beside your tables, edit it, and keep it for next term.
@@ -29,6 +40,7 @@ _RULE = re.compile(
     r"requi|restrict|\brest\b|consent|permi|eligib|reserv|\bmin|\bmax|limit|quota|exclu|conflict"
     r"|only|priorit|status|how many|unavail|cannot|combined|cross|exam|\byear|\blevel|\bgrade"
 )
+_NAME = re.compile(r"\D{12,}")  # of a course or a person
 
 
 def proposed_reading(source: TableInput, options: ReadOptions) -> str | None:
@@ -37,10 +49,11 @@ def proposed_reading(source: TableInput, options: ReadOptions) -> str | None:
         reader = TableReader(source, options, quiet=True)
     except InputError:
         return None
-    is_judged = False
-    with suppress(InputError):
+    is_judged, remedies = True, []
+    try:
         read_columns(reader)
-        is_judged = True
+    except InputError as error:
+        is_judged, remedies = False, lines_for(str(error))
     if not reader.matchings:
         return None
     lines = [_HEADING]
@@ -57,7 +70,11 @@ def proposed_reading(source: TableInput, options: ReadOptions) -> str | None:
         answers = ((key, matching.options.answer(name, key)) for key in ANSWERS.get(name, ()))
         lines += [f"    {line}" for line in columns]
         lines += [f"    {key}: {answer}" for key, answer in answers if answer]
-    return "\n".join([*lines, *_values(reader.options)])
+    lines += _values(reader.options)
+    if remedies:
+        lines.append("# DECIDE: the error offers these.")
+        lines += [f"# {_printable(line.removeprefix('# '))}" for line in remedies]
+    return "\n".join(lines)
 
 
 def _line(key: str, headers: list[str], remark: str) -> str:
@@ -75,11 +92,15 @@ def _sample(column: RawColumn) -> str:
     return _printable(column.sample or "blank")
 
 
-def _ignored(columns: list[RawColumn]) -> Iterator[str]:
-    if columns:
+def _ignored(columns: list[RawColumn], undecided: Sequence[RawColumn] = ()) -> Iterator[str]:
+    if columns or undecided:
         yield f"{IGNORE}:"
     for column in columns:
         yield f"  - {in_yaml(column.header)}  # {_sample(column)}"
+    if undecided:
+        yield "  # DECIDE: these are not read. Take the # off each that has no say in the seats."
+    for column in undecided:
+        yield f"  # - {in_yaml(column.header)}  # {_sample(column)}"
 
 
 def _unjudged(matching: Matching, reader: TableReader) -> Iterator[str]:
@@ -150,21 +171,27 @@ class _Columns:
             if header not in placed | unread and column not in self._matching.ignored:
                 yield f"# Also understood: {in_yaml(header)}  # {_sample(column)}"
         left = [column for column in left if column.header not in placed]
-        undecided = [
-            column
-            for column in left
-            if column.texts and (column.header in table.warned_of or _RULE.search(words_of(column)))
-        ]
         for column in left:
-            if column in undecided:
-                header = in_yaml(column.header)
-                yield f"# DECIDE: {header} may hold a rule, and is not read.  # {_sample(column)}"
-            elif name := likely_meaning(table, column):
+            if column.texts and (name := likely_meaning(table, column)):
                 yield f"# {_line(name, [column.header], 'if that is what it is')}"
-        harmless = [column for column in left if column not in undecided]
         # A column that is blank now may hold a rule next term.
-        yield from _ignored([*self._matching.ignored, *(col for col in harmless if col.texts)])
-        yield from (f"# Blank: {in_yaml(column.header)}" for column in harmless if not column.texts)
+        yield from (f"# Blank: {in_yaml(column.header)}" for column in left if not column.texts)
+        harmless = [column for column in left if column.texts and self._is_harmless(column)]
+        undecided = [column for column in left if column.texts and column not in harmless]
+        yield from _ignored([*self._matching.ignored, *harmless], undecided)
+
+    def _is_harmless(self, column: RawColumn) -> bool:
+        """Whether we may propose to ignore the column. Codes and numbers could be anything."""
+        table = self._table
+        if column.header in table.warned_of or _RULE.search(words_of(column)):
+            return False
+        if table.name != "courses":
+            return not mostly(column, DATE.search) or "timestamp" in table.raw
+        is_constant = len(set(column.each(cell_text.text))) == 1
+        has_timetable = any(name in table for name in WEEKLY)
+        is_varied = 2 * len(column.texts) > len(set(table["course"]))
+        are_names = is_varied and mostly(column, _NAME.fullmatch)
+        return is_description(column) or are_names or (is_constant and has_timetable)
 
     def _read(self) -> dict[str, list[str]]:
         """The headers that were read as each of our columns, or that the user has named for it."""

@@ -30,7 +30,7 @@ from pmp_ray.tables.schema import (
 from pmp_ray.tables.values.course_codes import CourseCodes, Offering
 from pmp_ray.tables.values.meanings import Meanings
 from pmp_ray.tables.values.names import UNKNOWN
-from pmp_ray.tables.values.sections import SectionKeys, name_sections
+from pmp_ray.tables.values.sections import SectionKeys, continue_rows, name_sections
 from pmp_ray.tables.values.table import Table, typed_table
 
 
@@ -99,6 +99,7 @@ class TableReader:
             self.problems.warn(f"{table.place} has no rows, and is left out.")
             return
         if table.name == "courses":
+            continue_rows(table)
             self.codes = CourseCodes(table)
             name_sections(table)
         elif self.codes is not None:

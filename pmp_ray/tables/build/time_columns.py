@@ -1,8 +1,6 @@
-"""Bringing the catalogue's columns of days, times and dates into the one form that is stored."""
+"""Bringing the catalogue's columns of days and times into the one form that is stored."""
 
 import re
-from collections.abc import Callable
-from datetime import date
 from itertools import zip_longest
 from typing import Any
 
@@ -10,20 +8,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pmp_ray.arrays import Floats
 from pmp_ray.tables.advice import setting
+from pmp_ray.tables.build.date_columns import (
+    dates_of_meetings_in_iso,
+    move_ranges_of_dates,
+    read_dates,
+)
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import RawColumn
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.schema import DATES, WEEKLY, folded
-from pmp_ray.tables.values import cells, moments
+from pmp_ray.tables.schema import WEEKLY, folded
+from pmp_ray.tables.values import cells
 from pmp_ray.tables.values.dated_meetings import DATE
+from pmp_ray.tables.values.day_names import in_english
 from pmp_ray.tables.values.meetings import DAY, NO_MEETING, TIMES, begins_with_days, meetings
-from pmp_ray.tables.values.table import Table, about_cell
+from pmp_ray.tables.values.table import Table
 from pmp_ray.tables.values.time_shapes import respelt
 from pmp_ray.tables.values.weeks import range_behind_date
 
-EARLIEST_DATE = date(1900, 1, 1).toordinal()  # any earlier day stands for a term with no dates
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_HEADERS = (
     *("m|mo|mon|monday", "t|tu|tue|tues|tuesday", "w|we|wed|wednesday"),
@@ -63,13 +65,14 @@ def tidy_time_columns(table: Table) -> None:
         for name in "slot", "meetings":
             for column in table.further.get(name, ()):
                 _append(table, name, column.each(cells.lines))
-        for name in "time", "start", "end", "meetings":
+        for name in (*_CLOCK_COLUMNS, "meetings"):
             if name in table:
                 table.put(name, RawColumn.of("", list(table[name])).each(_respelt))
         _move_into_meetings(table)
-        _dates_of_meetings_in_iso(table)
+        move_ranges_of_dates(table)
+        dates_of_meetings_in_iso(table)
         _check_weeks(table)
-    _read_dates(table)
+    read_dates(table)
 
 
 def _respelt(cell: str | None) -> str | None:
@@ -146,9 +149,9 @@ def _days_from_ticks(table: Table) -> None:
         day.rpartition("|")[2]: column
         for column in table.unread
         for day in _DAY_HEADERS
-        if re.fullmatch(rf"({day})(day|ind|cde)?", folded(column.header))
+        if re.fullmatch(rf"({day})(day|ind|cde)?", folded(in_english(column.header)))
     }
-    texts = [text for column in ticks.values() for text in column.texts]
+    texts = [respelt(text) for column in ticks.values() for text in column.texts]
     if any(map(TIMES.search, texts)) and "meetings" not in table:
         columns = [
             [cell and f"{day} {cell}" for cell in column.each(cell_text.text)]
@@ -196,79 +199,6 @@ def _is_a_range_in_disguise(text: str) -> bool:
         return range_behind_date(text) is not None
     except cells.Unreadable:  # its row has had the complaint
         return False
-
-
-def _dates_of_meetings_in_iso(table: Table) -> None:
-    """Rewrite the dates within `meetings`, so that no later reading has to choose an order."""
-    found = [
-        (row, written[0])
-        for row, cell in enumerate(table["meetings"])
-        for written in DATE.finditer(cell or "")
-    ]
-    if not found:
-        return
-
-    def complain(position: int, fault: str) -> None:
-        row, written = found[position]
-        table.complain(row, f'meetings has the date "{written}"; {fault}.', "meetings")
-
-    texts = [written for _, written in found]
-    in_iso = dict(zip(texts, _in_iso(table, texts, complain), strict=True))
-    rewritten = [
-        cell and DATE.sub(lambda written: in_iso[written[0]] or written[0], cell)
-        for cell in table["meetings"]
-    ]
-    table.put("meetings", np.array(rewritten, object))
-
-
-def _read_dates(table: Table) -> None:
-    """Turn the start and end dates into ISO text, or put them aside if they cannot matter.
-
-    They cannot if no section has a meeting time, or if all meetings are weekly and every row has
-    the same dates.
-    """
-    present = [name for name in DATES if name in table.raw]
-    are_alike = all(len(set(table.raw[name].each(cell_text.text))) < 2 for name in present)
-    has_dated_meeting = any(DATE.search(cell) for cell in table["meetings"] if cell)
-    if not any(name in table for name in WEEKLY) or (are_alike and not has_dated_meeting):
-        for name in present:
-            table.leave_unneeded(name)
-        return
-    # One column may show whether the day comes first, and the other not.
-    given = [
-        _its_date(name, cell) for name in present for cell in table.raw[name].each(cell_text.text)
-    ]
-
-    def complain(position: int, fault: str) -> None:
-        name = present[position // len(table)]
-        table.complain(position % len(table), about_cell(name, given[position], fault), name)
-
-    in_iso = np.array(_in_iso(table, given, complain), object)
-    for place, name in enumerate(present):
-        table.put(name, in_iso[place * len(table) : (place + 1) * len(table)])
-
-
-def _its_date(name: str, cell: str | None) -> str | None:
-    """Of a cell with two dates, the first for `start_date` and the second for `end_date`."""
-    spaced = re.sub(r"(?<=[./]\d\d)(\d\d)?-(?=\d\d?[./])", r"\1 - ", cell or "")
-    dates = [found[0] for found in DATE.finditer(spaced)]
-    return dates[DATES.index(name)] if len(dates) == 2 else cell
-
-
-def _in_iso(
-    table: Table, texts: list[Any], complain: Callable[[int, str], None]
-) -> list[str | None]:
-    """Each text as an ISO date, or None if it is blank or unreadable."""
-    written = (re.sub(r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", text or "") for text in texts)
-    column = RawColumn.of("", [None if NO_MEETING.fullmatch(text) else text for text in written])
-    days = moments.settled(column, whole_days, table.options.date_order, complain)
-    for position in np.flatnonzero(days < EARLIEST_DATE).tolist():
-        complain(position, "expected a date such as 2027-01-11")
-    return [date.fromordinal(int(day)).isoformat() if day > 1 else None for day in days]
-
-
-def whole_days(seconds: Floats) -> Floats:
-    return seconds // moments.DAY
 
 
 def missing_time_column(table: Table) -> tuple[str, str] | None:

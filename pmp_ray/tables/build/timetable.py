@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmp_ray.arrays import Ints, Longs, ints, starts
-from pmp_ray.tables.build.time_columns import EARLIEST_DATE, refuse_missing_time_column
+from pmp_ray.tables.build.date_columns import EARLIEST_DATE
+from pmp_ray.tables.build.time_columns import refuse_missing_time_column
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.schema import DATES, WEEKLY
 from pmp_ray.tables.values.cells import Unreadable
@@ -116,6 +117,7 @@ class _Week:
         self._other_text: dict[str, None] = {}
         self._implausible: list[str] = []
         self._with_unknown_days: set[str] = set()  # columns
+        self._unclear: dict[str, dict[str, None]] = {}  # by column, texts that need a meaning
 
     def spans(self, position: int) -> tuple[list[Span], list[DatedMeeting]]:
         """The row's weekly meetings, and those on one date. An unreadable row is a problem."""
@@ -141,6 +143,12 @@ class _Week:
             self._table.complain(position, f"{shown}; {error}.", column)
             if "expected days" in str(error):
                 self._with_unknown_days.add(column)
+            elif unclear := TWO_OR_THREE_DAYS.search(with_days):
+                self._unclear.setdefault(column, {})[unclear[0]] = None
+            elif slot and "periods" in str(error):
+                self._unclear.setdefault("slot", {})[slot] = None
+            elif yearless := re.search(r"\d\d?/\d\d? ?- ?\d\d?/\d\d?", together or ""):
+                self._unclear.setdefault("meetings", {})[yearless[0]] = None
             return [], []
         self._note_if_implausible(position, [*spans, *(meeting[1:] for meeting in dated)])
         return spans, dated
@@ -175,6 +183,8 @@ class _Week:
             named = [word for word in dict.fromkeys(words) if not NO_MEETING.fullmatch(word)]
             if named:
                 self._table.ask_meanings(column, named, "DAY")
+        for column, texts in self._unclear.items():
+            self._table.ask_meanings(column, list(texts))
         if self._implausible:
             self._table.warn(
                 f"some times are implausible for a class: {a_few(self._implausible)}. They are "

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from pmp_ray.errors import InputError, check_choice, check_format
-from pmp_ray.tables.schema import IGNORE, ReadOptions, folded
+from pmp_ray.tables.schema import IGNORE, WEEKLY, ReadOptions, folded
 
 READING_FILE = "reading.yaml"
 FORMAT_VERSION = 1
@@ -119,7 +119,11 @@ def _put(statements: dict[str, Any], keys: Keys, value: Any) -> None:
     for key in keys[:-1]:
         statements = statements.setdefault(key, {})
     if keys[-1] in statements:
-        raise InputError(f'"{keys[-1]}" is given twice. Keep one, or make one list of the two.')
+        if keys[0] != "columns" or keys[-1] not in (IGNORE, *WEEKLY):
+            raise InputError(f'"{keys[-1]}" is given twice. Keep one.')
+        both = statements[keys[-1]], value
+        lists = [given if isinstance(given, list) else [given] for given in both]
+        value = list(dict.fromkeys([*lists[0], *lists[1]]))
     statements[keys[-1]] = value
 
 

@@ -70,10 +70,21 @@ class AnswerCells:
         if self.offering(text):
             return [text]
         for separator in ";", ",":
-            parts = [part.strip() for part in text.split(separator) if part.strip()]
+            parts = self._split(text, separator)
             if any(map(self.offering, parts)):
                 return [part for part in parts if self._labels.of(part) is not None]
         return [] if _NOTHING.fullmatch(text.casefold()) else [text]
+
+    def _split(self, text: str, separator: str) -> list[str]:
+        """The text's parts. A title may have one separator of its own."""
+        parts: list[str] = []
+        for piece in filter(str.strip, text.split(separator)):
+            longer = f"{parts[-1]}{separator}{piece}" if parts else None
+            if longer and not self.offering(piece.strip()) and self.offering(longer):
+                parts[-1] = longer
+            else:
+                parts.append(piece.strip())
+        return parts
 
     def offerings(self, cell: Any) -> list[tuple[Any, str | None]]:
         """The course and section of each choice in a cell.

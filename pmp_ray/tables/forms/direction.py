@@ -102,6 +102,7 @@ def _ask(table: Table) -> None:
         column.header
         for column in table.unread
         if column.texts and all(map(_NUMBER.fullmatch, column.texts))
+        if not all(re.fullmatch(r"\d{5,}", text) for text in column.texts)  # identifiers
     ]
     likely = [
         header

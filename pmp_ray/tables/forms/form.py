@@ -202,8 +202,10 @@ class Form:
         headers = [column.header for column in self._columns if self._cells.holds_courses(column)]
         if not headers:
             return
+        if all(re.search(r"\d", header) for header in headers):
+            headers.sort(key=lambda header: int(re.findall(r"\d+", header)[0]))
         quoted = a_few([f'"{header}"' for header in headers])
-        remedy = f"If those are her choices, the best first, add {self._as_choices(headers)}"
+        remedy = f"If those are her choices, put the best first in {self._as_choices(headers)}"
         if len(headers) == 1 and (students is None or len(students.texts) < len(students.code)):
             course = setting(self._name, "course", headers[0])
             remedy += f" and if it has a row for each student and course, {course}"
@@ -349,6 +351,8 @@ class Form:
             )
         if frame.empty or any(map(place_in, texts[first])):
             return "rank"
+        if not any(re.search(r"\d", str(mark)) for mark in frame["value"]):
+            return FORMS[self._name]  # its words are then asked about, one by one
         question = None if any(map(LABELLED_NUMBER.fullmatch, texts[first])) else first
         marks = frame["value"].to_numpy()
         return grid_column(self._name, question, marks, self._last_place, self._options)

@@ -18,7 +18,7 @@ from pmp_ray.tables.values.table import Table
 
 # Small numbers match by chance, so they count only under a header that asks who she is.
 _ASKS_WHO = re.compile(r"student|email|username|id$|name|^column1$|^unnamed0$|^index$")
-_SMALL_NUMBER = re.compile(r"\d{1,4}")
+_SMALL_NUMBER = re.compile(r"\d{1,2}")
 
 
 class Sender(NamedTuple):

@@ -9,10 +9,12 @@ from pmp_ray.tables.values.cells import Unreadable
 from pmp_ray.tables.values.meetings import TIMES, days_in, meetings
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-DATE = re.compile(
-    rf"(?i)(?<![\d:./-])(?:\d{{4}}([./-])\d\d?\1\d\d?|\d\d?([./])\d\d?\2(?:\d\d){{1,2}}"
-    rf"|\d\d?-\d\d?-\d{{4}}|{_MONTH} \d\d?,? \d{{4}}|\d\d?[ -]{_MONTH}[ -](?:\d\d){{1,2}})(?![\d:])"
+_DATE = (
+    r"\d{4}[./-]\d\d?[./-]\d\d?|\d\d?/\d\d?/(?:\d\d){1,2}|\d\d?\.\d\d?\.(?:\d\d){1,2}"
+    rf"|\d\d?-\d\d?-\d{{4}}|{_MONTH} \d\d?,? \d{{4}}|\d\d?[ -]{_MONTH}[ -](?:\d\d){{1,2}}"
 )
+DATE = re.compile(rf"(?i)(?<![\d:./-])(?:{_DATE})(?![\d:])")
+DATE_RANGE = re.compile(rf"(?i)(?<![\d:./-])({_DATE}) ?(?:--?|–|~|to|bis|au) ?({_DATE})(?![\d:])")
 
 
 class DatedMeeting(NamedTuple):
@@ -45,7 +47,9 @@ def split_dated(cell: str, labelled: bool) -> tuple[list[DatedMeeting], str]:
 def _dated(piece: str, labelled: bool) -> list[DatedMeeting] | None:
     """The meeting, if the text has one date and then one range of times. A placeholder is none."""
     found = re.fullmatch(r"(.*?)(\d{4}-\d\d-\d\d)(.*)", piece)
-    if found is None or DATE.search(found[1] + found[3]) or TIMES.search(found[1]):
+    if found is None or TIMES.search(found[1]):
+        return None
+    if re.search(r"\d[./-]\d+[./-]\d", f"{found[1]} {TIMES.sub('', found[3])}"):  # a second date
         return None
     times = TIMES.findall(found[3])
     if len(times) != 1:

@@ -12,9 +12,31 @@ from pmp_ray.errors import did_you_mean
 from pmp_ray.market.sections import offering_name
 from pmp_ray.tables.advice import setting
 from pmp_ray.tables.problems import a_few
-from pmp_ray.tables.schema import folded
+from pmp_ray.tables.schema import WEEKLY, folded
 from pmp_ray.tables.values.spelling import loose, tidy, without_zeros
 from pmp_ray.tables.values.table import Table
+
+_NAMING = ("course", "subject", "number", "section", "section_id", "component", "format")
+
+
+def continue_rows(catalogue: Table) -> None:
+    """Read a row that has a meeting, but no course and no seats, as part of the section above."""
+    naming = [name for name in _NAMING if name in catalogue]
+    telling = [name for name in ("course", "number", "section", "capacity") if name in catalogue]
+    timed = [~catalogue.blank[name] for name in WEEKLY if name in catalogue]
+    if not timed:
+        return
+    continues = np.all([catalogue.blank[name] for name in telling], axis=0) & np.any(timed, axis=0)
+    continues &= pd.isna(catalogue["section_id"])
+    continues[0] = False
+    if continues.any():
+        above = np.maximum.accumulate(np.where(continues, 0, np.arange(len(catalogue))))
+        for name in naming:
+            catalogue.put(name, catalogue[name][above])
+        catalogue.warn(
+            f"rows {a_few(catalogue.row[continues].tolist())} name no course, and are read as "
+            "further meetings of the section above each."
+        )
 
 
 def name_sections(catalogue: Table) -> None:

@@ -16,7 +16,7 @@ from pmp_ray.tables.advice import value_setting
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import RawColumn, RawTable
 from pmp_ray.tables.problems import Problems
-from pmp_ray.tables.schema import TABLES, ReadOptions
+from pmp_ray.tables.schema import FORMS, TABLES, ReadOptions
 from pmp_ray.tables.values import cells, moments, weeks
 
 _NUMERIC = {
@@ -132,7 +132,8 @@ class Table:
         asked = texts[:MOST_MEANINGS_ASKED]
         settings = " ".join(value_setting(self.name, name, text, meaning) for text in asked)
         what = "a blank" if asked == [None] else "such a text"
-        self.problems.hint(self.place, name, f"to say what {what} means, add {settings}")
+        scale = ", with the largest number as best" if name in FORMS.values() else ""
+        self.problems.hint(self.place, name, f"to say what {what} means{scale}, add {settings}")
 
     def numbers(self, name: str, blank: float = np.nan) -> Floats:
         """A column as floats, with `blank` where a cell has no value."""

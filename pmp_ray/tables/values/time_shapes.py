@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from pmp_ray.tables.files.raw import RawColumn
 from pmp_ray.tables.values.cells import Unreadable
+from pmp_ray.tables.values.day_names import SHORT_NAME, in_english
 from pmp_ray.tables.values.meetings import NO_MEETING, TIMES, begins_with_days, days_in
 
 _CLOCK = r"(?<![\d:])(?:[01]?\d|2[0-4])(?::[0-5]\d(?::\d\d)?|h(?:[0-5]\d)?\b|[時时点])"
@@ -13,12 +14,17 @@ _CLASS_HOUR = re.compile(
 )
 _BARE_HOUR = re.compile(r"(0?[6-9]|1\d|2[0-2])\.?[0-5][059]")  # 0930 or 9.30
 _WORD_AND_HOURS = re.compile(r"[^\W\d]\D{0,12}?(\d\d?)(?:\.\d\d)? ?[-–] ?(\d\d?)(?:\.\d\d)?(?!\d)")
+_SHORT_DAYS = re.compile(rf"(?i)({SHORT_NAME}\.?[ ,;/+・]*)+")
+_DAY_AND_PERIOD = re.compile(rf"(?i){SHORT_NAME}[ .第]*\d\d?(?![\d:])")
 # How other languages write a range of times, and how we do.
 _RESPELT = (
     (r"(?i)\b(\d\d?) ?h\b(?! ?\d\d\b)", r"\1:00"),
     (r"(?i)(?<=\d[:.h]\d\d) ?(?:~|～|a|à|às|bis|tot|till|until) ?(?=\d\d?[:.h]\d\d)", "-"),
     (r"(?<![\d/-])(\d{4})/(\d{4})(?![\d/-])", r"\1-\2"),
     (r"(?i)(?<=\d) ?uhr\b", ""),
+    (r"(?i)(?<![\d:])(\d\d?)(\d\d)(?= ?[ap]m\b)", r"\1:\2"),
+    (r"^\[?'|'\]?$", ""),
+    (r"', '", "; "),
 )
 
 
@@ -29,24 +35,28 @@ def mostly(column: RawColumn, test: Callable[[str], object]) -> bool:
 
 
 def respelt(text: str) -> str:
-    """The text with its ranges of times as the parser knows them.
+    """The text with its days and its ranges of times as the parser knows them.
 
     >>> respelt("9h à 10h30"), respelt("0930/1229")
     ('9:00-10h30', '0930-1229')
     """
+    text = in_english(text)
     for pattern, replacement in _RESPELT:
         text = re.sub(pattern, replacement, text)
     return text
 
 
 def part_of_a_meeting(column: RawColumn) -> str | None:
-    """`meetings`, `time` or `days` if that is what the column holds; `clock` for times of day."""
+    """`meetings`, `time`, `days` or `slot` if the column holds that; `clock` for times of day."""
     if mostly(column, _has_times):
         is_alone = mostly(column, lambda text: not TIMES.sub("", respelt(text)).strip(" ;,"))
         return "time" if is_alone else "meetings"
     if mostly(column, _CLASS_HOUR.fullmatch):
         return "clock"
-    return "days" if mostly(column, is_week) else None
+    if mostly(column, lambda text: _DAY_AND_PERIOD.match(in_english(text))):
+        return "slot"
+    is_days = mostly(column, lambda text: is_week(in_english(text)) or _SHORT_DAYS.fullmatch(text))
+    return "days" if is_days else None
 
 
 def could_be_clock(column: RawColumn) -> bool:

@@ -22,7 +22,7 @@ _KIND = re.compile(
     r"|lý thuyết|thực hành|讲座|理论|实验|講義|演習|実験|강의|실습|lab\b|lec\b).{0,25}"
 )
 _CANCELLED = re.compile(
-    r"(?i)(cancel|annul|anul|abgesagt|entfällt|fällt aus|storniert|geannuleerd|vervall|odwołan"
+    r"(?i)(cancel|annul|anul|abgesagt|entfällt|fällt aus|storniert|geannuleerd|verval|odwołan"
     r"|zrušen|inställ|aflyst|avlyst|peruttu|iptal|отмен|hủy|取消|停开|休講|폐강|closed|inactive"
     r"|not (offered|running)|withdrawn|cerrad|fermé|geschlossen)\w*( \w+)?"
 )
@@ -62,10 +62,14 @@ def _of_subjects(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt |
 
 
 def _of_status(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | None:
-    if "status" in table or not any(map(_CANCELLED.fullmatch, column.texts)):
+    has_word = any(map(_CANCELLED.fullmatch, column.texts))
+    is_flag = _CANCELLED.search(column.header) and rows["value"].nunique(dropna=False) == 2
+    if "status" in table or not (has_word or is_flag):
         return None
     holds = "says that some sections do not run. To give those no seats,"
-    return Doubt(holds, {"status": [column.header]}, is_sure=len(column.texts) <= MOST_KINDS)
+    return Doubt(
+        holds, {"status": [column.header]}, is_sure=has_word and len(column.texts) <= MOST_KINDS
+    )
 
 
 def _of_kinds(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | None:
@@ -162,6 +166,10 @@ def _of_ties(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | Non
         if names_sections and (named["component_x"] != named["component_y"]).all():
             holds = "names sections of the same course. If each may go only with those,"
             return Doubt(holds, {"linked_to": [column.header]})
+        if partner := next((col for col in table.unread if _names_groups(rows, col)), None):
+            first, second = sorted((column, partner), key=table.unread.index)
+            holds = "names groups of sections that go with each other. To keep to those,"
+            return Doubt(holds, {"link_group": [first.header], "linked_to": [second.header]})
         if re.search(r"\blink|assoc", words):
             holds = "may tie labs to lectures. If sections with the same value go together,"
             return Doubt(holds, {"link_group": [column.header]})
@@ -170,3 +178,11 @@ def _of_ties(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | Non
     if _SHARED.search(words) and name not in table and is_repeated:
         return Doubt("shows sections that share seats. To keep to those,", {name: [column.header]})
     return None
+
+
+def _names_groups(rows: pd.DataFrame, other: RawColumn) -> bool:
+    """Whether two columns are as Banner's: a lecture has A1 and B1, and its lab B1 and A1."""
+    pairs = rows.assign(other=other.each(cell_text.text)).dropna(subset=["value", "other"])
+    stated = set(zip(pairs["course"], pairs["value"], pairs["other"], strict=True))
+    mirrored = {(course, second, first) for course, first, second in stated if first != second}
+    return bool(stated) and 2 * len(stated & mirrored) > len(stated)

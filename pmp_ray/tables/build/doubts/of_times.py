@@ -7,13 +7,14 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from pmp_ray.tables.build.date_columns import whole_days
 from pmp_ray.tables.build.doubts.doubt import Doubt, is_description, is_no_class, words_of
-from pmp_ray.tables.build.time_columns import missing_time_column, whole_days
+from pmp_ray.tables.build.time_columns import missing_time_column
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import RawColumn
 from pmp_ray.tables.schema import DATES, WEEKLY, folded
 from pmp_ray.tables.values import cells, moments
-from pmp_ray.tables.values.dated_meetings import DATE, split_dated
+from pmp_ray.tables.values.dated_meetings import DATE, DATE_RANGE, split_dated
 from pmp_ray.tables.values.meetings import is_labelled, meetings, split_meetings
 from pmp_ray.tables.values.table import Table
 from pmp_ray.tables.values.time_shapes import could_be_clock, mostly, part_of_a_meeting, respelt
@@ -21,11 +22,11 @@ from pmp_ray.tables.values.weeks import weeks_in
 
 # Periods and parts of a year have labels of any kind, so their headers count as evidence too.
 _SLOT = re.compile(
-    r"\b(period|block|slot|timeslot|time|hour|band|meets|meeting|pattern)s?\b|^(per|pd|expression)$"
+    r"\b(period|block|slot|timeslot|time|hour|band|meets|meeting|pattern|schedule)s?\b|^(per|pd|expression)$"
 )
 _A_COUNT = re.compile(r"credit|contact|\b(hours|meetings|slots|full)\b|\bper .|part time")
 _PART_OF_YEAR = re.compile(
-    r"\b(term|session|semester|quarter|trimester|half|ptrm|season)( (code|name|id|descr?|\d))?$"
+    r"(\b(term|session|\w*mest(er|re|r)|quarter|half|ptrm|season)|学期)( (code|name|id|descr?|\d))?$"
 )
 _SEASON = re.compile(
     r"(?i)(\d+ )?(fall|autumn|winter|spring|summer|herbst|frühling|sommer|wise|sose|automne|hiver"
@@ -49,7 +50,8 @@ def pieces_of_meetings(table: Table) -> dict[RawColumn, str]:
         piece = part_of_a_meeting(column)
         if piece == "days":
             # F and S alone may be fall and spring, and MUS is no Monday, Sunday and Saturday.
-            is_clear = needs_days or "day" in words_of(column) or max(map(len, column.texts)) > 1
+            are_letters = all(re.fullmatch("[A-Za-z]", text) for text in column.texts)
+            is_clear = needs_days or "day" in words_of(column) or not are_letters
             piece = piece if is_clear and not is_description(column) else None
         elif piece and is_description(column) and not mostly(column, re.compile(":").search):
             piece = None
@@ -102,7 +104,7 @@ def _are_times(table: Table, columns: dict[str, RawColumn], with_any_days: bool 
         for row in rows:
             days, time, start, end, together = (cell and respelt(cell) for cell in row)
             meetings(days, time, start, end)
-            if weekly := together and split_dated(together, labelled)[1]:
+            if weekly := together and split_dated(DATE_RANGE.sub("", together), labelled)[1]:
                 meetings(None, "; ".join(split_meetings(weekly, labelled)[0]) or None, None, None)
     except cells.Unreadable:
         return False
@@ -115,11 +117,13 @@ def doubts_of_times(table: Table) -> dict[RawColumn, Doubt]:
     mapping = _with_those_read(table, pieces)
     doubts = {}
     for column, name in pieces.items():
-        if len(mapping[name]) > 1 or ("meetings" in table and name != "meetings"):
+        if name in table or "meetings" in table:
             holds = "holds further meetings. If she attends those too,"
         else:
             holds = f"holds meeting {'days' if name == 'days' else 'times'}. To check clashes,"
-        doubts[column] = Doubt(holds, mapping, name != "days", "if she need not attend then")
+        doubts[column] = Doubt(
+            holds, mapping, name not in ("days", "slot"), "if she need not attend then"
+        )
     others = [col for col in table.unread if col.texts and col not in doubts]
     others = [column for column in others if not is_no_class(column)]
     slots = [column for column in others if _may_be_slots(table, column)]
@@ -143,7 +147,10 @@ def _with_those_read(table: Table, pieces: dict[RawColumn, str]) -> dict[str, li
 def _may_be_slots(table: Table, column: RawColumn) -> bool:
     """Whether the column is like the one of slots, or is headed so in rows that have no times."""
     words = words_of(column)
-    if _A_COUNT.search(words) or is_description(column):
+    are_years = mostly(column, re.compile(r"20\d\d").match)
+    # "Schedule" may stand over kinds of class, and "Schedule type" does.
+    is_kind = "schedule" in words and not mostly(column, re.compile(r"\d").search)
+    if _A_COUNT.search(words) or is_description(column) or are_years or is_kind:
         return False
     if "slot" in table:
         slots = table.raw["slot"]
@@ -171,13 +178,17 @@ def _doubts_of_the_year(table: Table, columns: list[RawColumn]) -> dict[RawColum
     for column in columns:
         words, header = words_of(column), [column.header]
         is_part = _PART_OF_YEAR.search(words) or mostly(column, _SEASON.fullmatch)
-        is_weeks = words.endswith("weeks") or mostly(column, _names_weeks)
+        # Ages such as 18-22 are no weeks: some course begins in the first weeks of a term.
+        begins_early = any(re.match(r"\D*([0-3]\b|$)", text) for text in column.texts)
+        is_weeks = words.endswith("weeks") or (begins_early and mostly(column, _names_weeks))
         if "weeks" not in table and is_weeks and not is_description(column):
             holds = "may hold the numbers of the weeks in which a section meets. If so,"
             doubts[column] = Doubt(holds, {"weeks": header})
         elif not has_dates and mostly(column, _has_two_dates):
             holds = "holds dates, and sections clash only while both run. If they are a section's,"
-            mapping = dict.fromkeys(DATES if mostly(column, DATE.search) else ["term"], header)
+            mapping = dict.fromkeys(
+                DATES if mostly(column, DATE_RANGE.search) else ["term"], header
+            )
             doubts[column] = Doubt(holds, mapping)
         elif is_part and not has_dates and not has_terms and len(column.texts) > 1:
             holds = (
@@ -197,9 +208,7 @@ def _names_weeks(text: str) -> bool:
 
 
 def _has_two_dates(text: str) -> bool:
-    return len(re.findall(r"\d+[./]\d+[./]\d+|\d{4}-\d\d-\d\d", text)) == 2 or bool(
-        len(DATE.findall(text)) == 2 or _DAY_AND_MONTH.fullmatch(text)
-    )
+    return bool(DATE_RANGE.search(text) or _DAY_AND_MONTH.fullmatch(text))
 
 
 def _doubts_of_dates(table: Table) -> dict[RawColumn, Doubt]:
