@@ -44,7 +44,7 @@ class Cutoffs:
         self.left = np.minimum(self._own_left, of_pool)
         self._has_conditions = np.zeros(market.n_courses, np.bool_)
         if term.eligibility is not None:
-            self._has_conditions = ~term.eligibility.admits.all(axis=1)[term.eligibility.rule]
+            self._has_conditions = (~term.eligibility.admits).sum(axis=1)[term.eligibility.rule] > 0
         self._lowest = lowest_seated(allocation)
         self.paid = np.zeros(market.n_courses)
         self._paying_level = np.zeros(market.n_courses, np.int32)

@@ -10,7 +10,7 @@ import pandas as pd
 from pmp_ray.errors import InputError
 from pmp_ray.market.sections import course_names
 from pmp_ray.settings.request import Request
-from pmp_ray.tables.build.earlier_seats import under_todays_names
+from pmp_ray.tables.build.earlier_seats import under_todays_names, with_keys
 from pmp_ray.tables.build.read_term import ReadTerm, read_term
 from pmp_ray.tables.build.stored import stored_term
 from pmp_ray.tables.csv_text import to_csv
@@ -31,7 +31,9 @@ def read_later_round(request: Request, earlier: EarlierRound, is_forms_chosen: b
     """Read the request's tables. Under `forms=changes`, earlier forms fill the gaps in them."""
     offered = earlier.term.offerings[: earlier.term.n_sections] if earlier.term else ()
     options = ReadOptions.of(request)
-    read = read_term(request["input"], options, request["max_courses"], earlier.seats, offered)
+    keys = list(filter(None, earlier.term.section_ids)) if earlier.term else []
+    limit = request["max_courses"]
+    read = read_term(request["input"], options, limit, earlier.seats, offered, keys)
     if request["forms"] == "changes":
         return _with_earlier_forms(read, earlier, read.term.students)
     # A slip in her new form is not to cost her the seats that she has.
@@ -73,7 +75,8 @@ def _with_earlier_forms(read: ReadTerm, earlier: EarlierRound, among: Sequence[s
     new, old = tables["preferences"], earlier.tables["preferences"]
     if ("utility" in new) != ("utility" in old):
         new, old = _with_points(new), _with_points(old)
-    old = _still_offered(old, term)
+    old = _still_offered(with_keys(old, earlier.term), term)
+    old = old.drop(columns="section_id", errors="ignore")
     old = old[old["student"].isin(silent)]
     merged = pd.concat([new, old], ignore_index=True)
     tables["preferences"] = merged.drop(columns="timestamp", errors="ignore")
@@ -121,7 +124,8 @@ def still_cancelled(earlier: EarlierRound, term: Term) -> list[int]:
         return []
     rows = pd.DataFrame(list(earlier.cancelled)).assign(student="")
     rows["section"] = rows["section"].fillna("")
-    _, today = numbered(under_todays_names(rows, term), term)
+    keyed = with_keys(rows, earlier.term) if earlier.term else rows
+    _, today = numbered(under_todays_names(keyed, term), term)
     least = np.ones(len(rows), np.int32)
     if earlier.term is not None:
         least = earlier.term.min_capacity[numbered(rows, earlier.term)[1]]

@@ -54,6 +54,8 @@ class Term:
     pinned: Ints = field(default_factory=NO_PAIRS.copy)  # seats × (student, offering)
     min_capacity: Ints = field(default_factory=NO_NUMBERS.copy)
     min_courses: Ints = field(default_factory=NO_NUMBERS.copy)
+    # The student system's key for each section, or None. No result depends on them.
+    section_ids: tuple[str | None, ...] = ()
     # Of each year, from 0, where that is not simply its place in `years`.
     seniority: Ints | None = None
     # In a later round, of each preference: whether the earlier round gave her that seat.

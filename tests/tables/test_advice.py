@@ -160,6 +160,38 @@ STOPS = {
         },
         [(1, {"S1": "12"}), (1, {})],
     ),
+    "a day and a period in Japanese": (
+        {"courses": "course,capacity,曜日時限\nArt,5,月1\nBand,5,月1-2\n"},
+        [(1, ONLY_ART), (1, BOTH)],
+    ),
+    "a length among weeks": (
+        {"courses": at_once("Weeks", "15", "1-8")},
+        [(1, BOTH), (1, ONLY_ART)],
+    ),
+    "Banner's links": (
+        {
+            "courses": of_art(
+                "component,Ident,Conn",
+                "A,1,LEC,A1,B1",
+                "B,0,LEC,A2,B2",
+                "L,1,LAB,B2,A2",
+                "M,1,LAB,B1,A1",
+            ),
+            "preferences": ART,
+        },
+        [(2, {"S1": "Art A, Art M"})],
+    ),
+    "a format that is a way of teaching": (
+        {
+            "courses": of_art("component,Format", "A,0,LEC,Online", "L,1,LAB,Campus"),
+            "preferences": ART,
+        },
+        [(1, {"S1": "Art L"}), (1, {})],
+    ),
+    "a format that is a kind of class": (
+        {"courses": of_art("Format", "A,1,Lecture", "L,1,Lab"), "preferences": ART},
+        [(1, {"S1": "Art A, Art L"})],
+    ),
     "a slip in one response": (
         {"preferences": "student,1st choice\nS1,Art\nS2,Bnad\n"},
         [(1, ONLY_ART)],
@@ -199,6 +231,21 @@ def test_each_remedy_does_the_same_as_a_line_of_the_reading_file(read, case):
         file.unlink()
 
 
+def test_alternatives_that_are_pasted_together_settle_nothing(read):
+    tables, _ = STOPS["a second timetable"]
+    message = read.refusal(**tables)
+    (read.folder / "reading.yaml").write_text("\n".join(lines_for(message)))
+    assert read.refusal(**tables) == message
+
+
+def test_a_flag_for_cancelled_takes_its_column_and_then_its_values(read):
+    tables = {"courses": "course,capacity,Cancelled\nArt,1,N\nBand,1,Y\n"}
+    mapping, _ = read.remedies(**tables)
+    no, yes = read.remedies(mapping, **tables)
+    answers = no.replace("VALUE", "open"), yes.replace("VALUE", "cancelled")
+    assert read.seats(mapping, *answers, **tables) == ONLY_ART
+
+
 def test_the_advice_to_ignore_one_doubtful_column_leaves_the_others_in_doubt(read):
     tables = {
         "courses": of_art("Type,Remark", "A,1,Lecture,", "B,1,Lab,Cancelled"),
@@ -228,6 +275,16 @@ def test_the_advice_to_ignore_one_doubtful_column_leaves_the_others_in_doubt(rea
             ONLY_ART,
         ),
         (
+            {"courses": "course,capacity,meetings\nArt,1,T-R 9:00-10:00\nBand,1,W 9:00-10:00\n"},
+            ["TR"],
+            BOTH,
+        ),
+        (
+            {"preferences": "student,Like [Art],Like [Band]\nS1,Beaucoup,Non\n"},
+            ["2", "0"],
+            ONLY_ART,
+        ),
+        (
             {"courses": "course,capacity,days,time\nArt,1,L,9:00-10:00\nBand,1,M,9:00-10:00\n"},
             ["Mon", "Tue"],
             BOTH,
@@ -243,13 +300,14 @@ def test_the_advice_to_ignore_one_doubtful_column_leaves_the_others_in_doubt(rea
     ],
 )
 def test_an_unknown_text_is_asked_about_and_the_answer_works(read, tables, meanings, seats):
-    asked = read.remedies(**tables)
+    asked = [setting for setting in read.remedies(**tables) if setting.startswith("+values")]
     answered = [
         f"{setting.rpartition('=')[0]}={meaning}"
         for setting, meaning in zip(asked, meanings, strict=True)
     ]
     assert read.seats(*answered, **tables) == seats
-    lines = lines_for(read.refusal(**tables))
+    lines = [line.removeprefix("# ") for line in lines_for(read.refusal(**tables))]
+    lines = [line for line in lines if not line.startswith("columns")]
     answers = [
         f"{line.rpartition(':')[0]}: {meaning}"
         for line, meaning in zip(lines, meanings, strict=True)

@@ -171,6 +171,11 @@ def test_any_weeks_are_stored_in_a_form_that_reads_back(numbers):
         ("meetings,weeks", "M 9:00-10:00,odd", "M 9:00-10:00,even", False),
         ("meetings,weeks", "M 9:00-10:00,odd", "M 9:00-10:00,", True),
         ("meetings,weeks", "M 9:00-10:00,1-6", "M 9:00-10:00,6-12", True),
+        ("meetings", "08/28/2027-12/15/2027 Fri 13:00-15:00", "F 14:00-15:00", True),
+        ("meetings", "8/28/27-10/15/27 Fri 13:00-15:00", "F 2-3pm 10/18/27 - 12/15/27", False),
+        ("meetings", "['MR 1100am-1215pm DSB']", "Donnerstag 12:00-13:00 Uhr", True),
+        ("Lunes,Martes", "07:00-09:00,", "08:00-10:00,08:00-10:00", True),
+        ("Jour,Heure", "Lundi et Mardi,9h-11h", "mercredi,9h-11h", False),
         ("slot,weeks", "A,1-6", "A,7-12", False),
         ("meetings", '"FI,2027-06-09,8:00 - 10:59"', "Exam: 9 Jun 2027 10:00-12:00", True),
         ("meetings", "Wed 09.06.2027 8:00-10:59", "2027-06-16 8:00-10:59", False),
@@ -194,6 +199,57 @@ def test_any_weeks_are_stored_in_a_form_that_reads_back(numbers):
 def test_weeks_and_dates_decide_clashes(read, header, art, band, clashes):
     courses = f"course,capacity,{header}\nArt,5,{art}\nBand,5,{band}\n"
     assert read.seats(courses=courses) == {"S1": "Art" if clashes else "Art, Band"}
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("meetings", '"Mondays from 11 Jan 2027, 9:00-10:00"'),
+        ("meetings", "2027-01-11 9:00-10:00 MWF"),
+        ("meetings", "MW 2027-01-11 9:00-10:00"),
+        ("days,time", '"6/14/2027, 6/21/2027",9:00-10:00'),
+        ("days,time", "2027-06-09; MW,9:00-10:00"),
+    ],
+)
+def test_a_date_beside_further_days_is_not_read_as_that_date_alone(read, header, cells):
+    assert "row 2: " in read.refusal(
+        courses=f"course,capacity,{header}\nArt,5,{cells}\n", preferences=ART
+    )
+
+
+@pytest.mark.parametrize("second_row", [",,,,", "Art,11,,,", "Art,11,01,1,Online", "Art,,01,,"])
+def test_a_sections_second_row_adds_a_meeting_and_no_seat(read, second_row):
+    courses = "course,CRN,section,capacity,Format,meetings\nArt,11,01,1,Campus,M 9:00-10:00\n"
+    courses += f"{second_row},T 9:00-10:00\nBand,12,01,2,Campus,T 9:00-10:00\n"
+    preferences = "student,1st,2nd\nS1,Art,Band\nS2,Art,Band\n"
+    assert sorted(read.seats(courses=courses, preferences=preferences).values()) == [
+        "Art 01",
+        "Band 01",
+    ]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "Art,11,1,,M 9:00-10:00\nArt,,1,,M 9:00-10:00",
+        "Art,11,1,,M 9:00-10:00\nArt,11,1,X,T 9:00-10:00",
+    ],
+)
+def test_a_second_row_that_may_be_more_seats_or_a_cancellation_is_refused(read, rows):
+    courses = f"course,CRN,capacity,status,meetings\n{rows}\n"
+    assert "is also in row 2" in read.refusal(courses=courses, preferences=ART)
+
+
+def test_a_later_round_follows_a_section_by_its_key_and_drops_a_key_that_is_gone():
+    students = pd.DataFrame({"student": ["junior", "senior"], "year": [1, 4]})
+    courses = pd.DataFrame({"course": ["Art", "Band"], "CRN": [11, 20], "capacity": 1})
+    wishes = pd.DataFrame(
+        {"student": ["junior", "senior", "senior"], "CRN": [11, 20, 11], "rank": [1, 1, 2]}
+    )
+    first = allocate_term(students, courses, wishes[:2])
+    courses = pd.DataFrame({"course": "Art", "CRN": [11, 12], "capacity": 1})
+    later = allocate_term(students, courses, wishes, keep=first)
+    assert later.allocation[["student", "section_id"]].to_numpy().tolist() == [["junior", "11"]]
 
 
 def test_an_exams_date_that_could_be_two_days_is_asked_about(read):

@@ -265,11 +265,28 @@ def test_responses_are_keyed_by_any_unique_column_of_the_roster(read, form):
     "form",
     [
         "Group,1st\nx,Art\n",
+        "Login,Partner email,1st\nS1,b@example.org,Art\n",
         "Mine,Partner,1st\na@example.org,b@example.org,Art\n",
     ],
 )
 def test_a_key_that_could_be_two_students_is_asked_about(read, form):
     assert "no one column clearly holds" in read.refusal(students=ROSTER, preferences=form)
+
+
+def test_an_unknown_identifier_is_not_taken_for_another_key(read):
+    students, form = (
+        "student,Old\n10001,10002\n20002,30001\n",
+        "student,1st\n10001,Art\n10002,Band\n",
+    )
+    assert '"10002" is not in' in read.refusal(students=students, preferences=form)
+
+
+def test_setting_one_aside_spares_another_whose_name_differs_in_case(read):
+    tables = {
+        "students": "student\nann\nAnn\n",
+        "preferences": "student,course,rank\nann,Art,1\nAnn,Bnad,1\n",
+    }
+    assert read.orders("bad_rows=set_aside", **tables) == {"ann": ["Art"]}
 
 
 def test_words_in_a_grid_and_for_no_choice_take_their_values(read):
@@ -296,7 +313,8 @@ def test_all_of_an_unreadable_response_is_set_aside_and_no_earlier_one_counts(re
     ("tables", "message"),
     [
         ({"preferences": "student,course,rank\nS1,Art,0\nS2,Art,1\n"}, "either end"),
-        ({"preferences": "student,1st\nS1,Dance\n"}, "every response is unreadable"),
+        ({"preferences": "student,1st\nS1,Dance\n"}, "so none is set aside"),
+        ({"preferences": "student,1st\nS1,Dance\nS2,\n"}, "so none is set aside"),
         ({"courses": "course,capacity\nArt,x\nBand,1\n"}, "capacity is"),
     ],
 )

@@ -118,6 +118,13 @@ def test_the_proposal_maps_what_the_values_show_and_leaves_a_rule_to_her(read):
     assert read(**tables).reading.cautions() == ['1 column was not read: "Restrictions".']
 
 
+def test_the_proposal_does_not_ignore_codes_that_it_cannot_judge(read):
+    courses = "course,capacity,Horário,Instructor\nArt,1,24M12,Wu\nBand,1,46M12,Li\n"
+    read(courses=courses)
+    (read.folder / "reading.yaml").write_text(proposed_reading(read.folder, ReadOptions()))
+    assert read(courses=courses).reading.cautions() == ['1 column was not read: "Horário".']
+
+
 def test_the_command_line_overrides_the_file(read):
     tables = {"preferences": "student,course,Pref,Note\nS1,Art,1,x\nS1,Band,2,y\nS2,Dance,1,z\n"}
     text = "bad_rows: set_aside\ncolumns:\n  preferences:\n    rank: Pref\n    ignore: [Note]\n"

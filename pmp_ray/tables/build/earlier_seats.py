@@ -6,15 +6,18 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from pmp_ray.market.sections import course_names
 from pmp_ray.tables.values.course_codes import spelling
+from pmp_ray.tables.values.sections import compared
 from pmp_ray.university.term import Term
 
 
 def under_todays_names(seats: pd.DataFrame, term: Term) -> pd.DataFrame:
     """Each row's student, course and section as the term has them. One with no match is unchanged.
 
-    Case and leading zeros may differ. A course may have gained or lost its subject, and a section
-    its component; so may a course's only section its name.
+    A row's `section_id` decides, if its course still has that key. Otherwise case and leading zeros
+    may differ. A course may have gained or lost its subject, and a section its component; so may a
+    course's only section its name.
     """
     sections: dict[str, dict[str, int]] = defaultdict(dict)
     for offering, (course, section) in enumerate(term.offerings[: term.n_sections]):
@@ -43,8 +46,30 @@ def under_todays_names(seats: pd.DataFrame, term: Term) -> pd.DataFrame:
                 renamed[course, old] = found[0]
             else:
                 renamed[course, old] = old
-    rows["section"] = [renamed[key] for key in zip(rows["course"], rows["section"], strict=True)]
+    by_key = _sections_by_key(term)
+    keys = rows["section_id"].fillna("") if "section_id" in rows else [""] * len(rows)
+    rows["section"] = [
+        by_key.get((course, compared(key)), renamed[course, section])
+        for course, section, key in zip(rows["course"], rows["section"], keys, strict=True)
+    ]
     return rows if term.has_sections or rows["section"].any() else rows.drop(columns="section")
+
+
+def _sections_by_key(term: Term) -> dict[tuple[str, str], str]:
+    """The name of the one section of a course that has each key."""
+    names = defaultdict(list)
+    for (course, section), key in zip(term.offerings, term.section_ids, strict=False):
+        if key:
+            names[course, compared(key)].append(section or "")
+    return {key: found[0] for key, found in names.items() if len(found) == 1}
+
+
+def with_keys(rows: pd.DataFrame, term: Term) -> pd.DataFrame:
+    """The rows with the `section_id` that the term has for each section that they name."""
+    if "section" not in rows or not any(term.section_ids):
+        return rows
+    keys = dict(zip(term.offering_names, term.section_ids, strict=False))
+    return rows.assign(section_id=[keys.get(name) or "" for name in course_names(rows)])
 
 
 def _matches(old: Iterable[str], known: Iterable[str], by_last_word: bool) -> dict[str, list[str]]:

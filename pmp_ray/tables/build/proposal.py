@@ -40,6 +40,7 @@ _RULE = re.compile(
     r"requi|restrict|\brest\b|consent|permi|eligib|reserv|\bmin|\bmax|limit|quota|exclu|conflict"
     r"|only|priorit|status|how many|unavail|cannot|combined|cross|exam|\byear|\blevel|\bgrade"
 )
+_ASKED_ABOUT = ("timestamp", "format", "weeks")
 _NAME = re.compile(r"\D{12,}")  # of a course or a person
 
 
@@ -113,7 +114,7 @@ def _unjudged(matching: Matching, reader: TableReader) -> Iterator[str]:
     for key, headers in said.items():
         column = by_header.get(folded(headers[0]))
         line = _line(key, headers, _sample(column) if column else "the file has no such header")
-        is_settled = options.named(name, key) or (headers == [key] and key != "timestamp")
+        is_settled = options.named(name, key) or (headers == [key] and key not in _ASKED_ABOUT)
         yield line if is_settled else f"# Read now as {line}"
     placed = {folded(header) for headers in said.values() for header in headers}
     others = [column for column in matching.raw.columns if folded(column.header) not in placed]
@@ -212,14 +213,14 @@ class _Columns:
     def _is_safe_to_say(self, key: str) -> bool:
         """Whether naming this column would leave the reading as it is.
 
-        To name a timestamp is to answer a question, and a header with two uses is best left alone.
+        To name some is to answer a question, and a header with two uses is best left alone.
         """
         table = self._table
         if self._matching.options.named(table.name, key):
             return True
         n_uses = sum(column is table.raw[key] for column in table.raw.values())
         is_moved = key == "meetings" and (table.is_mapped("slot") or table.is_mapped("days"))
-        return key != "timestamp" and n_uses == 1 and not is_moved
+        return key not in _ASKED_ABOUT and n_uses == 1 and not is_moved
 
     def _question(self, column: RawColumn, doubt: Doubt) -> Iterator[str]:
         header = _printable(column.header)

@@ -1,6 +1,6 @@
 """From a source to typed tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -54,6 +54,7 @@ class TableReader:
         self.matchings: dict[str, Matching] = {}
         self.senders: dict[str, tuple[RawTable, RawColumn]] = {}
         self.codes: CourseCodes | None = None
+        self.earlier_keys: Collection[str] = ()  # in a later round, those of the round before
 
     def read(self, needed: Sequence[str], optional: Sequence[str]) -> dict[str, Table]:
         """Read these tables.
@@ -105,7 +106,7 @@ class TableReader:
         elif self.codes is not None:
             self.codes.rewrite(table)
             if "section_id" in table:
-                SectionKeys(self.tables["courses"]).resolve(table)
+                SectionKeys(self.tables["courses"], self.earlier_keys).resolve(table)
         for name, column in TABLES[table.name].items():
             # The roster sees to capacity, which a section's further rows may leave blank.
             if column.required and name != "capacity" and (name != "course" or self.codes):

@@ -47,22 +47,24 @@ def read_term(
     max_courses: int | None = None,
     earlier: pd.DataFrame | None = None,
     offered_earlier: Sequence[tuple[str, str | None]] = (),
+    earlier_keys: Sequence[str] = (),
 ) -> ReadTerm:
     """Read a term, with clean copies of its tables and a record of what was understood.
 
     `max_courses` is the limit for those with none of their own, which pins may not pass.
 
     `earlier` has the seats of the round before, which pins that leave a section open respect.
-    `offered_earlier` has that round's courses and sections. Rows may still name those that are
-    gone.
+    `offered_earlier` has that round's courses and sections, and `earlier_keys` their keys. Rows
+    may still name those that are gone.
     """
     reader = TableReader(source, options or ReadOptions())
+    reader.earlier_keys = earlier_keys
     tables = read_columns(reader)
     for table in tables.values():
         check_unread(table, tables["courses"], makes_schedules=True)
     settle_online(tables["courses"])
     roster = Roster(tables["students"], tables["courses"])
-    drop_withdrawn(tables, roster, offered_earlier)
+    drop_withdrawn(tables, roster, [*offered_earlier, *((key, None) for key in earlier_keys)])
     position, student, offering = roster.pairs(tables["preferences"])
     unreadable = set_aside(reader, roster.students)
     preferences = tables["preferences"]
@@ -117,6 +119,7 @@ def read_term(
         departments=roster.departments.names,
         min_capacity=min_capacity,
         min_courses=min_courses,
+        section_ids=tuple(tables["courses"]["section_id"][roster.offering_row]),
     )
     term = parts.added_to(term)
     clean = {name: _clean(table) for name, table in tables.items()}

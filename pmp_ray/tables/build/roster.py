@@ -83,6 +83,7 @@ class Roster:
         usable = np.flatnonzero(known)
         self._keys, first, offering = np.unique(key[usable], return_index=True, return_inverse=True)
         self.offering_row = usable[first]
+        self._has_key = pd.notna(table["section_id"])  # of each row, as the file has it
         _share_among_rows(table, usable, offering)
         self.meeting_rows = list(zip(usable.tolist(), offering.tolist(), strict=True))
         self._check_repeated_rows(table)
@@ -100,7 +101,7 @@ class Roster:
 
         A section may have a row for each of its meetings. Any other repeat may be more seats.
         """
-        columns = {name: table[name] for name in (*_WHEN, *_ONE_FOR_A_SECTION, "section_id")}
+        columns = {name: table[name] for name in (*_WHEN, *_ONE_FOR_A_SECTION)}
         seen: dict[tuple[Any, ...], int] = {}
         n_guessed = 0
         for position, offering in self.meeting_rows:
@@ -112,7 +113,7 @@ class Roster:
                 for name in _ONE_FOR_A_SECTION
                 if columns[name][position] not in (None, columns[name][first])
             ]
-            has_key = columns["section_id"][position] is not None
+            has_key = bool(self._has_key[position])
             # A named section may be listed again for each of its instructors or rooms.
             is_listed_again = has_key or (
                 self.has_sections
@@ -234,7 +235,7 @@ class Roster:
 
 def _share_among_rows(table: Table, rows: NDArray[np.intp], offering: NDArray[np.intp]) -> None:
     """Fill a section's blank cells from its other rows, in the columns that its system may thin."""
-    for name in "section_id", "status", "format", "link_group":
+    for name in "section_id", "format", "link_group":
         if name in table and table.blank[name].any():
             values = table[name].copy()
             stated = pd.Series(values[rows]).groupby(offering).transform("first")

@@ -10,7 +10,6 @@ from pmp_ray.tables.build.read_tables import TableReader
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.values.names import UNKNOWN, Names
-from pmp_ray.tables.values.spelling import loose
 
 SET_ASIDE = "set_aside.csv"
 COLUMNS = ["file", "row", "student", "problem"]
@@ -41,8 +40,9 @@ def set_aside(reader: TableReader, students: Names) -> pd.DataFrame:
         return pd.DataFrame(columns=COLUMNS)
     withdrawn = problems.withdraw(table.place, is_hers)
     rows = {problem.row or 0 for problem in withdrawn}
-    senders = {loose(sender_of[row]) for row in rows if sender_of[row] is not None}
-    rows |= {row for row, sender in sender_of.items() if sender and loose(sender) in senders}
+    spelt = {sender: _on_the_roster(sender, students) for sender in set(sender_of.values())}
+    senders = {spelt[sender_of[row]] for row in rows} - {None}
+    rows |= {row for row, sender in sender_of.items() if spelt[sender] in senders}
     reader.tables["preferences"] = left = table.take(~np.isin(table.row, list(rows)))
     listed = pd.DataFrame(
         [
@@ -56,10 +56,12 @@ def set_aside(reader: TableReader, students: Names) -> pd.DataFrame:
         ],
         columns=COLUMNS,
     ).sort_values("row", kind="stable", ignore_index=True)
-    if len(rows) == len(sender_of):
+    if withdrawn and not len(left):
         for problem in withdrawn:
             problems.add(table.place, problem.row, problem.message, problem.column)
-        left.refuse("every response is unreadable, so none is set aside. Correct them.")
+        left.refuse(
+            "every response that names a course is unreadable, so none is set aside. Correct them."
+        )
     elif withdrawn:
         table.warn(set_aside_in_words(listed))
     return listed

@@ -32,6 +32,7 @@ _DAY_HEADERS = (
     *("r|th|thu|thur|thurs|thursday", "f|fr|fri|friday", "s|sa|sat|saturday", "u|su|sun|sunday"),
 )
 _CLOCK_COLUMNS = ("days", "time", "start", "end")
+_A_LENGTH = re.compile(r"(?i)\d+([.,][05])?( ?w\w*)?")
 _DATE_ALONE = re.compile(r"(?!18|19)\d{1,4}([/.-])\d\d?\1\d{1,4}( 00:00:00)?")
 
 
@@ -90,6 +91,9 @@ def _append(table: Table, name: str, texts: NDArray[Any]) -> None:
 
 def _move_into_meetings(table: Table) -> None:
     """Write into `meetings` each further set of days and times, and any with a date for its day."""
+    if "slot" in table and table.further.get("days") and not {"time", "start"} & table.raw.keys():
+        _join_days_of_slots(table)
+        return
     first = {name: table[name] for name in _CLOCK_COLUMNS}
     further = [table.further.get(name, []) for name in _CLOCK_COLUMNS]
     for columns in zip_longest(*further):
@@ -103,11 +107,27 @@ def _move_into_meetings(table: Table) -> None:
         is_stated = np.any([pd.notna(texts) for texts in given.values()], axis=0)
         sets = {"days": first["days"]} | shared | given
         _append(table, "meetings", _as_meetings(table, sets, is_stated))
-    is_dated = np.array([bool(cell and DATE.match(cell)) for cell in first["days"]])
+    is_dated = np.array([bool(_date_in(cell)) for cell in first["days"]])
     if is_dated.any():
         _append(table, "meetings", _as_meetings(table, first, is_dated))
         for name in (name for name in _CLOCK_COLUMNS if name in table):
             table.put(name, np.where(is_dated, np.array(None), first[name]))
+
+
+def _date_in(days: str | None) -> str | None:
+    """The date, if that is all that a cell of days holds."""
+    found = DATE.fullmatch((days or "").removesuffix(" 00:00:00"))
+    return found[0] if found else None
+
+
+def _join_days_of_slots(table: Table) -> None:
+    """Make one column of several columns of days, in a timetable of periods."""
+    if table.further.get("slot"):
+        table.refuse("it has several columns of both days and slots. Give each meeting a row.")
+    for column in table.further["days"]:
+        both = zip(table["days"], column.each(cell_text.text), strict=True)
+        joined = [" ".join(dict.fromkeys(filter(None, days))) or None for days in both]
+        table.put("days", np.array(joined, object))
 
 
 def _as_meetings(table: Table, columns: dict[str, NDArray[Any]], rows: Any) -> NDArray[Any]:
@@ -116,7 +136,7 @@ def _as_meetings(table: Table, columns: dict[str, NDArray[Any]], rows: Any) -> N
     for row in np.flatnonzero(rows).tolist():
         stated = {name: columns[name][row] if name in columns else None for name in _CLOCK_COLUMNS}
         days, *times = stated.values()
-        on_date = DATE.match(days or "")
+        on_date = _date_in(days)
         try:
             spans = meetings("m" if on_date else days, *times)
         except cells.Unreadable as error:
@@ -124,8 +144,7 @@ def _as_meetings(table: Table, columns: dict[str, NDArray[Any]], rows: Any) -> N
             table.complain(row, f"{shown}; {error}.", "days")
             continue
         written[row] = "; ".join(
-            f"{on_date[0] if on_date else _DAY_NAMES[begin // DAY]} {_range(begin, end)}"
-            for begin, end in spans
+            f"{on_date or _DAY_NAMES[begin // DAY]} {_range(begin, end)}" for begin, end in spans
         )
     return written
 
@@ -184,11 +203,12 @@ def _check_weeks(table: Table) -> None:
     if "weeks" not in table:
         return
     column = table.raw["weeks"]
-    stated = set(table["weeks"]) - {None}
-    if not any(name in table for name in WEEKLY):
-        table.leave_unneeded("weeks")
-    elif all(weeks.isdecimal() for weeks in stated) and not table.is_mapped("weeks"):
-        table.leave_unread("weeks")  # it is asked about with the other unread columns
+    has_timetable = any(name in table for name in WEEKLY)
+    may_be_lengths = any(map(_A_LENGTH.fullmatch, column.texts)) and not table.is_mapped("weeks")
+    if may_be_lengths or not has_timetable:
+        table.problems.withdraw(table.place, lambda problem: problem.column == "weeks")
+        # If it is unread and matters, it is asked about with the other such columns.
+        (table.leave_unread if has_timetable else table.leave_unneeded)("weeks")
     elif dates := [text for text in column.texts if _is_a_range_in_disguise(text)]:
         read_as = [f'"{text}" as {range_behind_date(text)}' for text in dates]
         table.warn(f"a spreadsheet has made dates of some weeks. They are read: {a_few(read_as)}.")

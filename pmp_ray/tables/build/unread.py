@@ -8,6 +8,7 @@ import difflib
 import re
 
 import numpy as np
+import pandas as pd
 
 from pmp_ray.tables.advice import setting
 from pmp_ray.tables.build.doubts.doubt import Doubt, words_of
@@ -15,12 +16,14 @@ from pmp_ray.tables.build.doubts.of_sections import could_be_subjects, doubt_of_
 from pmp_ray.tables.build.doubts.of_times import doubts_of_times
 from pmp_ray.tables.files import cell_text
 from pmp_ray.tables.files.raw import RawColumn
+from pmp_ray.tables.forms.form import is_about_her
 from pmp_ray.tables.schema import CHOICES, TABLES, folded
 from pmp_ray.tables.values.course_codes import spelling
 from pmp_ray.tables.values.table import Table
 
 ACCOUNTED_FOR = ("courses", "preferences")
 NEAR_HEADER, VERY_NEAR = 0.75, 0.85  # as alike as "yeer" and "year", or "years" and "year"
+MOST_PAIRS_TRIED = 20_000  # of a course and a cell beside it: a sample shows what they are
 # The other tables have many columns of no consequence, so only these headers get a warning.
 _RULE_LIKE = {
     "students": r"\bmin|\bmax|limit|load|priorit|\bholds?\b|eligib|status|credit|\bunits?\b|year"
@@ -51,11 +54,15 @@ def doubts_of(table: Table, catalogue: Table, makes_schedules: bool) -> dict[Raw
 
 def _doubt_of_wishes(table: Table, column: RawColumn, catalogue: Table) -> Doubt | None:
     """A doubt if a column beside each student's course names its sections, or other courses."""
-    cells = column.each(cell_text.text)
+    if is_about_her(column.header):
+        return None
+    pairs = pd.DataFrame({"course": table["course"], "cell": column.code}).drop_duplicates()
+    pairs = pairs.dropna().head(MOST_PAIRS_TRIED)
+    cells = (cell_text.text(column.distinct[code]) for code in pairs["cell"])
     stated = {
         (spelling(course), spelling(cell))
-        for course, cell in zip(table["course"], cells, strict=True)
-        if course and cell
+        for course, cell in zip(pairs["course"], cells, strict=True)
+        if cell
     }
     rows = zip(catalogue["course"], catalogue["section"], catalogue["section_id"], strict=True)
     sections, keys, courses = set(), set(), set()

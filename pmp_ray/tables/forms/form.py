@@ -240,7 +240,7 @@ class Form:
         """A message for each of the other columns that seems to be an answer too, by header."""
         causes, unplaced = {}, []
         for column in others:
-            if not column.texts or _is_about_her(column.header):
+            if not column.texts or is_about_her(column.header):
                 continue
             if self.is_grid and self._fits_the_grid(column):
                 causes[column.header] = "names no course of the catalogue. Correct it,"
@@ -358,6 +358,6 @@ class Form:
         return grid_column(self._name, question, marks, self._last_place, self._options)
 
 
-def _is_about_her(header: str) -> bool:
+def is_about_her(header: str) -> bool:
     """Whether it is a header of the students table, such as Year or Major."""
     return any(folded(header) in headers for headers in ReadOptions().headers("students").values())

@@ -18,6 +18,7 @@ from pmp_ray.tables.values.table import Table
 
 # Small numbers match by chance, so they count only under a header that asks who she is.
 _ASKS_WHO = re.compile(r"student|email|username|id$|name|^column1$|^unnamed0$|^index$")
+_ASKS_OF_ANOTHER = re.compile(r"partner|friend|mate|peer|advis|mentor")
 _SMALL_NUMBER = re.compile(r"\d{1,2}")
 
 
@@ -50,7 +51,8 @@ class Senders:
 
         If it `is_named` as the students' column, any values may count.
         """
-        texts = column.texts
+        if not (texts := column.texts):
+            return None
         is_telling = is_named or not all(map(_SMALL_NUMBER.fullmatch, texts))
         n_identifiers = sum(self.names.number(text) != UNKNOWN for text in texts)
         if 2 * n_identifiers > len(texts):
@@ -63,7 +65,8 @@ class Senders:
             or not all(map(_SMALL_NUMBER.fullmatch, texts))
         }
         header = max(counts, key=counts.__getitem__, default=None)
-        if header is None or 2 * counts[header] < len(texts) or not counts[header]:
+        # Half will do, since a slip is likely among few; but not beside a real identifier.
+        if header is None or 2 * counts[header] < len(texts) + bool(n_identifiers):
             return None
         whose = self._other_keys[header]
         cells = [whose.get(loose(cell_text.text(cell) or ""), cell) for cell in column.distinct]
@@ -72,8 +75,13 @@ class Senders:
     def among(self, table: str, columns: Sequence[RawColumn]) -> Sender:
         """The one of these columns that names the senders. Several will do if they agree."""
         found = list(filter(None, map(self.in_column, columns)))
-        asking = [sender for sender in found if _ASKS_WHO.search(folded(sender.column.header))]
-        found = asking or found
+        plainly_hers = [
+            sender
+            for sender in found
+            if sender.key is None and _ASKS_WHO.search(folded(sender.column.header))
+            if not _ASKS_OF_ANOTHER.search(folded(sender.column.header))
+        ]
+        found = plainly_hers or found
         numbers = [self.names.numbers(sender.students.each(cell_text.text)) for sender in found]
         if found:
             highest = np.max(numbers, axis=0)

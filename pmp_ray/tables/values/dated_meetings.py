@@ -15,6 +15,7 @@ _DATE = (
 )
 DATE = re.compile(rf"(?i)(?<![\d:./-])(?:{_DATE})(?![\d:])")
 DATE_RANGE = re.compile(rf"(?i)(?<![\d:./-])({_DATE}) ?(?:--?|–|~|to|bis|au) ?({_DATE})(?![\d:])")
+_RECURS = re.compile(r"(?i)\b(\w+days|from|start\w*|begin\w*|since|until|every|weekly|ab|dès)\b")
 
 
 class DatedMeeting(NamedTuple):
@@ -58,10 +59,15 @@ def _dated(piece: str, labelled: bool) -> list[DatedMeeting] | None:
         day = date.fromisoformat(found[2])
     except ValueError:
         raise Unreadable(f"{found[2]} is no date") from None
-    beside = re.split("[,:]", found[1])[labelled:] + TIMES.split(found[3])[0].split(",")
-    for field in beside:
-        with suppress(Unreadable):  # most fields are no days
-            if days_in(field.strip(" ()").casefold()) != [day.weekday()]:
+    between, after = TIMES.split(found[3])
+    before = " ".join(found[1].split(",")[labelled:])
+    if _RECURS.search(f"{before} {between} {after}"):
+        return None
+    # Words after the time are mostly a room's, of which only a whole field could be days.
+    fields = [] if labelled else after.split(",")
+    for word in [*re.findall(r"\w+", f"{before} {between}"), *fields]:
+        with suppress(Unreadable):  # most are no days
+            if days_in(word.strip(" ;|").casefold()) != [day.weekday()]:
                 return None
     spans = meetings("mtwrfsu"[day.weekday()], times[0], None, None)
     return [DatedMeeting(day.toordinal(), begin, end) for begin, end in spans]

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pmp_ray.tables.values.spelling import loose, tidy, without_zeros
 from pmp_ray.tables.values.table import Table
 
 _NAMING = ("course", "subject", "number", "section", "section_id", "component", "format")
+_GOES_WITH_A_LECTURE = re.compile(r"(?i)lab|dis|rec|tut|pra|td$|tp$|üb")
 
 
 def continue_rows(catalogue: Table) -> None:
@@ -45,8 +47,11 @@ def name_sections(catalogue: Table) -> None:
     Where a lecture and its lab are both 01, they become `LEC 01` and `LAB 01`. Where nothing but
     its key tells a section apart, it is named by that.
     """
-    if "section_id" in catalogue and not catalogue.options.IS_STORED:
-        _read_keys(catalogue)
+    if not catalogue.options.IS_STORED:
+        if "section_id" in catalogue:
+            _read_keys(catalogue)
+        if "format" in catalogue and not catalogue.is_mapped("format"):
+            _doubt_formats(catalogue)
     for column in "component", "format":
         if column in catalogue:
             _prefix_shared_names(catalogue, column)
@@ -68,6 +73,17 @@ def _read_keys(catalogue: Table) -> None:
         if is_repeated and not catalogue.is_mapped("section_id"):  # as 01 is, in every course
             del catalogue.raw["section_id"], catalogue.columns["section_id"]
             return
+    for name in (name for name in ("section", "format") if name in catalogue):
+        stated = pd.Series(catalogue[name], dtype=object)[keyed.index]
+        first = stated.groupby([keyed["course"], keyed["section_id"]]).transform("first")
+        first = first.reindex(rows.index)
+        is_replaced = first.notna() & (catalogue.blank[name] | (name == "format"))
+        catalogue.put(name, np.where(is_replaced, first, catalogue[name]))
+    rows = _rows(catalogue, "section", "component", "section_id")
+    keyed = rows[rows["section_id"] != ""]
+    n_names = keyed.groupby(["course", "section_id"])["section"].nunique()
+    if shared := [f"{key} in {course}" for course, key in n_names.index[n_names > 1]]:
+        catalogue.warn(f"sections with several names share a key, and stay apart: {a_few(shared)}.")
     if "component" in catalogue:
         # A section may list its lecture and its lab as two meetings. It counts as the kind that
         # most sections of its course have.
@@ -77,6 +93,26 @@ def _read_keys(catalogue: Table) -> None:
         main = kinds.drop_duplicates(["course", "section", "section_id"])
         merged = rows.merge(main, "left", ["course", "section", "section_id"])["component_y"]
         catalogue.put("component", np.where(merged.isna(), catalogue["component"], merged))
+
+
+def _doubt_formats(catalogue: Table) -> None:
+    """A column headed Format may only say how a class is taught, or what kind of class it is."""
+    column = catalogue.raw["format"]
+    if "component" not in catalogue:  # its sections are alternatives, whatever their formats
+        is_kinds = any(map(_GOES_WITH_A_LECTURE.match, column.texts))
+        (catalogue.leave_unread if is_kinds else catalogue.leave_unneeded)("format")
+        return
+    rows = _rows(catalogue, "format", "component")
+    is_minor = rows["component"].map(lambda kind: bool(_GOES_WITH_A_LECTURE.match(kind)))
+    is_parted = is_minor.groupby([rows["course"], rows["format"].map(loose)]).transform("all")
+    is_parted &= ~is_minor.groupby(rows["course"]).transform("all") & (rows["format"] != "")
+    if is_parted.any():
+        row = rows[is_parted].iloc[0]
+        catalogue.refuse(
+            f'by "{column.header}", she could take {row["course"]}\'s {row["component"]} alone. '
+            f"If that is meant, add {setting('courses', 'format', column.header)} or, if she takes "
+            f"every component, {catalogue.options.ignoring('courses', column.header)}"
+        )
 
 
 def _prefix_shared_names(catalogue: Table, column: str) -> None:
@@ -122,8 +158,10 @@ def compared(key: str) -> str:
 class SectionKeys:
     """Finds the sections that another table names by their `section_id`."""
 
-    def __init__(self, catalogue: Table) -> None:
+    def __init__(self, catalogue: Table, earlier: Collection[str]) -> None:
+        """`earlier` has the keys of the round before. One that is gone stays, as a course."""
         self._catalogue = catalogue
+        self._earlier = {compared(key): key for key in earlier}
         self._sections = defaultdict[str, set[tuple[str, str | None]]](set)
         columns = catalogue["section_id"], catalogue["course"], tidy(catalogue["section"])
         for key, course, section in zip(*columns, strict=True):
@@ -143,9 +181,12 @@ class SectionKeys:
             return
         is_also_section = column is table.raw.get("section")
         sections = np.full(len(table), None) if is_also_section else table["section"].copy()
+        withdrawn = self._earlier.keys() - self._sections.keys()
         courses, keys = table["course"].copy(), table.columns.pop("section_id")
         for row in np.flatnonzero(~table.blank["section_id"]).tolist():
-            if found := self._one(table, row, keys[row], courses[row], sections[row]):
+            if withdrawn and compared(keys[row]) in withdrawn:
+                courses[row], sections[row] = self._earlier[compared(keys[row])], None
+            elif found := self._one(table, row, keys[row], courses[row], sections[row]):
                 courses[row], sections[row] = found
             else:
                 courses[row] = sections[row] = None

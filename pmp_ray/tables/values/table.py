@@ -133,7 +133,11 @@ class Table:
         settings = " ".join(value_setting(self.name, name, text, meaning) for text in asked)
         what = "a blank" if asked == [None] else "such a text"
         scale = ", with the largest number as best" if name in FORMS.values() else ""
-        self.problems.hint(self.place, name, f"to say what {what} means{scale}, add {settings}")
+        remedy = f"to say what {what} means{scale}, add {settings}"
+        if name in ("status", "weeks") and not self.is_mapped(name):
+            ignoring = self.options.ignoring(self.name, self.raw[name].header)
+            remedy += f" or, if the column is about something else, {ignoring}"
+        self.problems.hint(self.place, name, remedy)
 
     def numbers(self, name: str, blank: float = np.nan) -> Floats:
         """A column as floats, with `blank` where a cell has no value."""

@@ -9,7 +9,8 @@ from pmp_ray.tables.files.raw import RawColumn
 _NO_CLASS = re.compile(r"exam|final|office")
 _DESCRIPTION = re.compile(
     r"instructor|teacher|professor|lecturer|bldg|building|room|location|campus|title|offered"
-    r"|note|comment|descr|enrolled|wait|avail"
+    r"|note|comment|descr|enrolled|wait|avail|staff|language|method|delivery"
+    r"|\b(mode|grades?|level|years?|ages?|size)\b"
 )
 
 

@@ -26,7 +26,8 @@ _SLOT = re.compile(
 )
 _A_COUNT = re.compile(r"credit|contact|\b(hours|meetings|slots|full)\b|\bper .|part time")
 _PART_OF_YEAR = re.compile(
-    r"(\b(term|session|\w*mest(er|re|r)|quarter|half|ptrm|season)|学期)( (code|name|id|descr?|\d))?$"
+    r"(\b(term|session|\w*mest(er|re|r)|quarter|half|ptrm|season)|学期)"
+    r"( (code|name|id|descr?|\d))?$"
 )
 _SEASON = re.compile(
     r"(?i)(\d+ )?(fall|autumn|winter|spring|summer|herbst|frühling|sommer|wise|sose|automne|hiver"
@@ -154,14 +155,15 @@ def _may_be_slots(table: Table, column: RawColumn) -> bool:
         return False
     if "slot" in table:
         slots = table.raw["slot"]
-        is_alike = mostly(column, lambda text: _shape(text) in set(map(_shape, slots.texts)))
+        shapes = set(map(_shape, slots.texts))
+        is_alike = mostly(column, lambda text: _shape(text) in shapes)
         is_named_alike = folded(slots.header) in folded(column.header)
         if (is_alike or is_named_alike or _SLOT.search(words)) and not column.same_as(slots):
             return True
-    time_columns = [table[name] for name in WEEKLY if name != "days" and name in table]
-    has_no_time = pd.isna(pd.DataFrame([*time_columns, [None] * len(table)])).all()
-    fills_a_gap = has_no_time & pd.notna(column.each(cell_text.text))
-    return bool(_SLOT.search(words) and fills_a_gap.any())
+    if not _SLOT.search(words):
+        return False
+    has_no_time = np.all([pd.isna(table[name]) for name in WEEKLY if name != "days"], axis=0)
+    return bool((has_no_time & pd.notna(column.each(cell_text.text))).any())
 
 
 def _shape(text: str) -> str:
@@ -180,7 +182,9 @@ def _doubts_of_the_year(table: Table, columns: list[RawColumn]) -> dict[RawColum
         is_part = _PART_OF_YEAR.search(words) or mostly(column, _SEASON.fullmatch)
         # Ages such as 18-22 are no weeks: some course begins in the first weeks of a term.
         begins_early = any(re.match(r"\D*([0-3]\b|$)", text) for text in column.texts)
-        is_weeks = words.endswith("weeks") or (begins_early and mostly(column, _names_weeks))
+        is_weeks = words.endswith(("weeks", "week pattern")) or (
+            begins_early and mostly(column, _names_weeks)
+        )
         if "weeks" not in table and is_weeks and not is_description(column):
             holds = "may hold the numbers of the weeks in which a section meets. If so,"
             doubts[column] = Doubt(holds, {"weeks": header})
