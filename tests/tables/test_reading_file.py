@@ -83,6 +83,9 @@ def test_a_failed_check_proposes_too_and_the_error_gives_the_lines_to_add(comman
 
 
 TABLES = {
+    "dates among meetings": {
+        "courses": "course,capacity,meetings\nArt,1,8/28/27-10/15/27 F 1-3pm\nBand,1,F 2-3pm\n"
+    },
     **{name: {"preferences": form} for name, form in (FORMS | BRANCHED).items()},
     **{name: {"preferences": form} for name, (form, _) in ASKED.items()},
     **{name: tables for name, (tables, _) in STOPS.items()},

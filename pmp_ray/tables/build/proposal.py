@@ -218,7 +218,7 @@ class _Columns:
         table = self._table
         if self._matching.options.named(table.name, key):
             return True
-        n_uses = sum(column is table.raw[key] for column in table.raw.values())
+        n_uses = sum(column.header == table.raw[key].header for column in table.raw.values())
         is_moved = key == "meetings" and (table.is_mapped("slot") or table.is_mapped("days"))
         return key not in _ASKED_ABOUT and n_uses == 1 and not is_moved
 

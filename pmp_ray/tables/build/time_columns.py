@@ -32,7 +32,7 @@ _DAY_HEADERS = (
     *("r|th|thu|thur|thurs|thursday", "f|fr|fri|friday", "s|sa|sat|saturday", "u|su|sun|sunday"),
 )
 _CLOCK_COLUMNS = ("days", "time", "start", "end")
-_A_LENGTH = re.compile(r"(?i)\d+([.,][05])?( ?w\w*)?")
+_A_LENGTH = re.compile(r"(?i)(\d+)(?:[.,]0|(\.5)|,5)?(?: ?w\w*)?")
 _DATE_ALONE = re.compile(r"(?!18|19)\d{1,4}([/.-])\d\d?\1\d{1,4}( 00:00:00)?")
 
 
@@ -204,7 +204,7 @@ def _check_weeks(table: Table) -> None:
         return
     column = table.raw["weeks"]
     has_timetable = any(name in table for name in WEEKLY)
-    may_be_lengths = any(map(_A_LENGTH.fullmatch, column.texts)) and not table.is_mapped("weeks")
+    may_be_lengths = _may_be_lengths(column.texts) and not table.is_mapped("weeks")
     if may_be_lengths or not has_timetable:
         table.problems.withdraw(table.place, lambda problem: problem.column == "weeks")
         # If it is unread and matters, it is asked about with the other such columns.
@@ -212,6 +212,14 @@ def _check_weeks(table: Table) -> None:
     elif dates := [text for text in column.texts if _is_a_range_in_disguise(text)]:
         read_as = [f'"{text}" as {range_behind_date(text)}' for text in dates]
         table.warn(f"a spreadsheet has made dates of some weeks. They are read: {a_few(read_as)}.")
+
+
+def _may_be_lengths(texts: list[str]) -> bool:
+    """Whether a lone number may be a length: it may, unless other cells list later weeks."""
+    lengths = [found for found in map(_A_LENGTH.fullmatch, texts) if found]
+    lists = " ".join(text for text in texts if not _A_LENGTH.fullmatch(text))
+    last_week = max(map(int, re.findall(r"\b\d\d?\b", lists)), default=0)
+    return any(found[2] or int(found[1]) >= last_week for found in lengths)
 
 
 def _is_a_range_in_disguise(text: str) -> bool:

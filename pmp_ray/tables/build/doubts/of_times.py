@@ -22,7 +22,7 @@ from pmp_ray.tables.values.weeks import weeks_in
 
 # Periods and parts of a year have labels of any kind, so their headers count as evidence too.
 _SLOT = re.compile(
-    r"\b(period|block|slot|timeslot|time|hour|band|meets|meeting|pattern|schedule)s?\b|^(per|pd|expression)$"
+    r"\b(period|block|\w*slot|time|hour|band|meets|meeting|pattern|schedule)s?\b|^(per|pd|expression)$"
 )
 _A_COUNT = re.compile(r"credit|contact|\b(hours|meetings|slots|full)\b|\bper .|part time")
 _PART_OF_YEAR = re.compile(
