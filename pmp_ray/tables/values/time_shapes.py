@@ -8,6 +8,7 @@ from pmp_ray.tables.values.cells import Unreadable
 from pmp_ray.tables.values.day_names import SHORT_NAME, in_english
 from pmp_ray.tables.values.meetings import NO_MEETING, TIMES, begins_with_days, days_in
 
+MOST_TEXTS_TRIED = 100  # of one column, evenly spread
 _CLOCK = r"(?<![\d:])(?:[01]?\d|2[0-4])(?::[0-5]\d(?::\d\d)?|h(?:[0-5]\d)?\b|[時时点])"
 _CLASS_HOUR = re.compile(
     r"(?i)(0?[6-9]|1\d|2[0-3])(:[0-5]\d(:\d\d)?|h([0-5]\d)?)|\d\d?(:\d\d(:\d\d)?)? ?[ap]\.?m?\.?"
@@ -30,7 +31,8 @@ _RESPELT = (
 
 def mostly(column: RawColumn, test: Callable[[str], object]) -> bool:
     """Whether at least half of the column's different texts pass the test, TBA aside."""
-    stated = [text for text in column.texts if not NO_MEETING.fullmatch(text)]
+    sample = column.texts[:: len(column.texts) // MOST_TEXTS_TRIED + 1]
+    stated = [text for text in sample if not NO_MEETING.fullmatch(text)]
     return bool(stated) and 2 * sum(bool(test(text)) for text in stated) >= len(stated)
 
 

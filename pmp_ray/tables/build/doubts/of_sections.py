@@ -1,6 +1,7 @@
 """Unread columns that say which rows are sections, how those combine, or whether they run."""
 
 import re
+from collections import defaultdict
 
 import pandas as pd
 
@@ -74,10 +75,12 @@ def _of_status(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | N
 
 def _of_kinds(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | None:
     """A doubt if the sections of one course are of several kinds, such as lectures and labs."""
+    if "component" in table:
+        return None
     rows = rows.dropna(subset="value")
     kinds_of_course = rows.groupby("course")["value"].agg(frozenset)
     mixed = [kinds for kinds in kinds_of_course if len(kinds) > 1]
-    if "component" in table or not mixed:
+    if not mixed:
         return None
     # The rows under one key may be a section's lecture and its lab, and she attends them all.
     of_section = rows.groupby(["course", rows["section"].fillna("")])["value"].nunique()
@@ -110,22 +113,11 @@ def _of_groups(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | N
     """A doubt if the column divides courses into groups, each with components of its own."""
     if "component" not in table or is_description(column):
         return None
-    rows = rows.dropna(subset=["value", "component"])
-    groups = rows.groupby(["course", "value"])["component"].agg(frozenset)
-    meanings = []
-    for _, of_course in groups.groupby(level=0):
-        different = set(of_course)
-        all_components = frozenset().union(*different)
-        if len(of_course) < 2 or len(all_components) < 2:
-            continue
-        if len(different) == 1:
-            meanings.append("link_group")
-        else:
-            is_divided = max(map(len, different)) > 1 and len(all_components) > min(
-                map(len, different)
-            )
-            are_apart = sum(map(len, different)) == len(all_components)
-            meanings.append("format" if is_divided and are_apart else "")
+    groups = defaultdict[str, dict[str, set[str]]](dict)  # by course and value, the components
+    for course, _, component, value in rows.dropna(subset=["value", "component"]).to_numpy():
+        groups[course].setdefault(value, set()).add(component)
+    meanings = [_meaning_of(list(by_value.values())) for by_value in groups.values()]
+    meanings = [meaning for meaning in meanings if meaning is not None]
     name = "format" if "format" in meanings else "link_group"
     is_read = name in table or (name == "link_group" and "linked_to" in table)
     if is_read or 2 * sum(map(bool, meanings)) <= len(meanings):
@@ -133,6 +125,21 @@ def _of_groups(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | N
     holds = "divides courses into groups of sections. If she stays within one group,"
     otherwise = "if she takes one of every component, from any groups"
     return Doubt(holds, {name: [column.header]}, otherwise=otherwise)
+
+
+def _meaning_of(groups: list[set[str]]) -> str | None:
+    """What it would mean that a course has groups with these components.
+
+    It is "" if they look like chance, and None if the course is too plain to show anything.
+    """
+    different = set(map(frozenset, groups))
+    all_components = set().union(*groups)
+    if len(groups) < 2 or len(all_components) < 2:
+        return None
+    if len(different) == 1:
+        return "link_group"
+    are_apart = sum(map(len, different)) == len(all_components)
+    return "format" if are_apart and max(map(len, different)) > 1 else ""
 
 
 def _of_names(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | None:
@@ -166,7 +173,10 @@ def _of_ties(table: Table, column: RawColumn, rows: pd.DataFrame) -> Doubt | Non
         if names_sections and (named["component_x"] != named["component_y"]).all():
             holds = "names sections of the same course. If each may go only with those,"
             return Doubt(holds, {"linked_to": [column.header]})
-        if partner := next((col for col in table.unread if _names_groups(rows, col)), None):
+        texts = set(column.texts)
+        alike = [col for col in table.unread if 2 * len(texts.intersection(col.texts)) > len(texts)]
+        partners = (col for col in alike if col is not column and _names_groups(rows, col))
+        if partner := next(partners, None):
             first, second = sorted((column, partner), key=table.unread.index)
             holds = "names groups of sections that go with each other. To keep to those,"
             return Doubt(holds, {"link_group": [first.header], "linked_to": [second.header]})
