@@ -20,6 +20,7 @@ def exactly(path):
     """pandas' own parser may be off in a number's last bit."""
     frame = pd.read_csv(path, dtype=str)
     text = {"student", "course", "section", "how", "mechanism", "metric", "benchmark"}
+    text.add("cutoff_in_words")
     return frame.astype({name: float for name in frame if name not in text})
 
 

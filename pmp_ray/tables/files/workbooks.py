@@ -94,7 +94,7 @@ class Workbook:
     def _sheet(self, name: str) -> Any:
         if stray := _FAR_CORNER.search(self._parts.read(self.sheets[name])):
             raise InputError(f"{self._name} has a stray value in {stray[1].decode()}. Delete it.")
-        return self._values.get_sheet_by_name(name)
+        return self._values.get_sheet_by_name(name, load_merged_cells=True)
 
     def grid(self, name: str, place: str) -> Grid:
         with self._reading():
