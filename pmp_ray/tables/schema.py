@@ -168,12 +168,15 @@ ANSWERS = {
 _LISTS = (IGNORE, CHOICES, *WEEKLY)
 
 
+_NOT_A_LETTER_OR_DIGIT = re.compile(r"[\W_]+")
+
+
 def folded(header: object) -> str:
     """A header in lower case, without spaces or punctuation.
 
     So `Student ID`, `student_id` and `STUDENTID` are one header.
     """
-    return re.sub(r"[\W_]+", "", str(header).casefold())
+    return _NOT_A_LETTER_OR_DIGIT.sub("", str(header).casefold())
 
 
 @dataclass(frozen=True)

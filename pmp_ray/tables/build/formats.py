@@ -4,6 +4,8 @@ Each format of a course is a *family* of the market, and conflicts with the cour
 """
 
 import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -16,6 +18,8 @@ from pmp_ray.tables.problems import a_few
 from pmp_ray.tables.values.names import UNKNOWN, Names
 from pmp_ray.tables.values.spelling import tidy
 from pmp_ray.tables.values.table import Table
+
+CourseFormat = tuple[int, int]  # the numbers of a course and of one of its formats
 
 _ONLINE = re.compile(
     r"(?i)onl|ol|on-?line|web|www|internet|dl|distance( \w+)?|remote|virtual|async(hronous)?"
@@ -56,48 +60,48 @@ class Formats:
 
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
-        rows = pd.DataFrame(
-            {
-                "course": roster.offering_course,
-                "format": self._numbers("format"),
-                "kind": self._numbers("component"),
-            }
-        )
-        has_kinds = rows.groupby("course")["kind"].transform("nunique") > 1
-        self._require("format", rows["format"].where(has_kinds, UNKNOWN), [rows["course"]])
-        of_format = [rows["course"], rows["format"]]
-        self._require("component", rows["kind"], of_format)
-        size = rows.groupby(["course", "format", "kind"])["kind"].transform("size")
-        key = size * (rows["kind"].max() + 2) + rows["kind"]
-        self.part = ints(key.groupby(of_format).rank(method="dense") - 1)
+        courses = roster.offering_course.tolist()
+        formats, kinds = self._numbers("format"), self._numbers("component")
+        kinds_of_course = _grouped(kinds, by=courses)
         # Formats with one component each are plain alternatives, so one family can hold them all.
-        has_parts = pd.Series(self.part).groupby(rows["course"]).transform("max") > 0
-        is_further = has_parts & (
-            rows["format"] > rows.groupby("course")["format"].transform("min")
+        needed_formats = [
+            number if len(kinds_of_course[course]) > 1 else UNKNOWN
+            for course, number in zip(courses, formats, strict=True)
+        ]
+        course_formats = list(zip(courses, formats, strict=True))
+        self._require("format", needed_formats, groups=courses)
+        self._require("component", kinds, groups=course_formats)
+        self.part = _parts(course_formats, kinds)
+        further = _further_families(course_formats, self.part, first_number=len(roster.courses))
+        self.family = ints(
+            [further.get((course, number), course) for course, number in course_formats]
         )
-        further = rows[is_further].groupby(["course", "format"]).ngroup()
-        self.family = roster.offering_course.copy()
-        self.family[is_further] = len(roster.courses) + further
-        self.n_families = len(roster.courses) + further.nunique()
-        self._of_course = pd.Series(self.family).groupby(roster.offering_course).unique()
+        self.n_families = len(roster.courses) + len(further)
+        self._of_course = _grouped(self.family.tolist(), by=courses)
 
-    def _numbers(self, column: str) -> Ints:
+    def _numbers(self, column: str) -> list[int]:
+        """For each offering, a number for its text in this column. A blank is `UNKNOWN`."""
         names = tidy(self._roster.course_table[column])[self._roster.offering_row]
-        return Names.merging(names, "").numbers(names)
+        return list(Names.merging(names, "").numbers(names).tolist())
 
-    def _require(self, column: str, numbers: "pd.Series[int]", by: list["pd.Series[int]"]) -> None:
+    def _require(self, column: str, numbers: list[int], groups: Sequence[Hashable]) -> None:
         """Complain of a blank in this column, where another section of the group has a value."""
         table = self._roster.course_table
-        is_lacking = (numbers.groupby(by).transform("max") != UNKNOWN) & (numbers == UNKNOWN)
-        for offering in np.flatnonzero(is_lacking).tolist():
+        numbers_of_group = _grouped(numbers, by=groups)
+        lacking = [
+            offering
+            for offering, group in enumerate(groups)
+            if numbers[offering] == UNKNOWN and len(numbers_of_group[group]) > 1
+        ]
+        for offering in lacking:
             message = f"{column} is blank, but other sections of this course have one; fill it in."
             table.complain(self._roster.offering_row[offering], message, column)
-        if is_lacking.any():
+        if lacking:
             table.ask_meanings(column, [None])
 
     def of_course(self, course: int) -> list[int]:
         """The course's families. An unknown course has none."""
-        return [] if course == UNKNOWN else sorted(self._of_course[course].tolist())
+        return [] if course == UNKNOWN else sorted(self._of_course[course])
 
     def seats(self) -> Longs:
         """For each family, how many students it can seat: as many as its smallest part."""
@@ -113,7 +117,42 @@ class Formats:
             for one in self.of_course(course_a)
             for other in self.of_course(course_b)
         ]
-        for families in self._of_course[self._of_course.map(len) > 1]:
-            pairs += combinations(families.tolist(), 2)
+        for families in self._of_course.values():
+            pairs += combinations(families, 2)
         # Sorted and without repeats, so that the order of the table's rows leaves no trace.
         return ints(np.unique(np.sort(ints(pairs).reshape(-1, 2)), axis=0))
+
+
+def _grouped(numbers: list[int], by: Sequence[Hashable]) -> dict[Hashable, set[int]]:
+    """The distinct numbers in each group."""
+    groups: dict[Hashable, set[int]] = {}
+    for group, number in zip(by, numbers, strict=True):
+        groups.setdefault(group, set()).add(number)
+    return groups
+
+
+def _parts(course_formats: list[CourseFormat], kinds: list[int]) -> Ints:
+    """Each offering's part. A format's components count from the one with the fewest sections."""
+    components = list(zip(course_formats, kinds, strict=True))
+    n_sections = Counter(components)
+    smallest_first = sorted(n_sections, key=lambda component: (n_sections[component], component))
+    n_parts: Counter[CourseFormat] = Counter()
+    part = {}
+    for course_format, kind in smallest_first:
+        part[course_format, kind] = n_parts[course_format]
+        n_parts[course_format] += 1
+    return ints([part[component] for component in components])
+
+
+def _further_families(
+    course_formats: list[CourseFormat], parts: Ints, first_number: int
+) -> dict[CourseFormat, int]:
+    """A family's number for each format but the first, in the courses that have several parts."""
+    with_parts = {course for (course, _), part in zip(course_formats, parts, strict=True) if part}
+    families: dict[CourseFormat, int] = {}
+    earlier_course = UNKNOWN
+    for course, number in sorted(set(course_formats)):
+        if course == earlier_course and course in with_parts:
+            families[course, number] = first_number + len(families)
+        earlier_course = course
+    return families

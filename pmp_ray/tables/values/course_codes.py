@@ -264,16 +264,19 @@ def _joined(subjects: NDArray[Any], numbers: NDArray[Any], is_sure: bool = False
 
     Unless its header makes it sure that the column holds numbers, each must look like one.
     """
-    codes, distinct = pd.MultiIndex.from_arrays([subjects, numbers]).factorize()
-    names = []
-    for subject, number in distinct:
-        number = None if pd.isna(number) else number
-        is_bare = number is not None and (is_sure or _BARE_NUMBER.fullmatch(number))
-        is_joined = (
-            is_bare and pd.notna(subject) and not loose(str(number)).startswith(loose(subject))
-        )
-        names.append(f"{subject} {number}" if is_joined else number)
-    return np.asarray(np.array(names, object)[codes])
+    pairs = list(zip(subjects.tolist(), numbers.tolist(), strict=True))
+    names = {pair: _joined_name(*pair, is_sure) for pair in set(pairs)}
+    return np.array([names[pair] for pair in pairs], object)
+
+
+def _joined_name(subject: Any, number: Any, is_sure: bool) -> Any:
+    """One row's name, as `_joined` makes it."""
+    if pd.isna(number):
+        return None
+    is_bare = is_sure or _BARE_NUMBER.fullmatch(number)
+    if is_bare and pd.notna(subject) and not loose(str(number)).startswith(loose(subject)):
+        return f"{subject} {number}"
+    return number
 
 
 def _is_shared(bare: NDArray[Any], full: NDArray[Any]) -> bool:
