@@ -1,3 +1,5 @@
+import copy
+import functools
 import logging
 import os
 import shutil
@@ -62,11 +64,24 @@ def tiny():
     return standin("tiny")
 
 
+@pytest.fixture(scope="session")
+def compose_once():
+    """Let Hydra compose each command line once. That is slow, and the tests repeat many."""
+    from pmp_ray.library.compose import _of_one_job
+
+    @functools.cache
+    def requests(name, *arguments):
+        return _of_one_job(name, list(arguments))
+
+    return lambda name, arguments: copy.deepcopy(requests(name, *arguments))
+
+
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(tmp_path, monkeypatch, capsys, compose_once):
     """Run a command's real entry point in this process, in an empty folder."""
     from pmp_ray.cli.entry import main
 
+    monkeypatch.setattr("pmp_ray.library.compose._of_one_job", compose_once)
     monkeypatch.chdir(tmp_path)
 
     def run(name, *arguments):
