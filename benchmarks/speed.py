@@ -24,8 +24,8 @@ from pmp_ray.engine.reserves import optimal_reserves_here
 from pmp_ray.engine.settings import Settings
 from pmp_ray.engine.sources import ModelSource, StatedSource
 from pmp_ray.jit.decorators import timed
+from pmp_ray.market.from_triples import build_market
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import build_market
 from pmp_ray.market.prices import PriceRule
 from pmp_ray.mechanisms.pseudo_market.book import open_book, recompute, set_prices
 from pmp_ray.mechanisms.registry import LABELS, mechanism

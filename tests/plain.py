@@ -10,8 +10,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from pmp_ray.market.allocation import Allocation
+from pmp_ray.market.from_triples import build_market
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import build_market
 from pmp_ray.market.priorities import STRUCTURES, listed_priorities, structured_priorities
 from pmp_ray.market.reservations import reserve
 

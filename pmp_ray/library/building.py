@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pmp_ray.arrays import Ints
 from pmp_ray.errors import InputError
-from pmp_ray.market import market as markets
+from pmp_ray.market import from_triples
 from pmp_ray.market.given import Subjects, counts, finite_numbers
 from pmp_ray.market.market import Market
 from pmp_ray.market.priorities import Priorities, listed_priorities
@@ -51,7 +51,7 @@ def build_market(
     if priority is not None:
         numbers = finite_numbers(np.asarray(priority), pairs, "priority")
         levels = _as_levels(student_of, course_of, numbers, students.size, courses.size)
-    return markets.build_market(
+    return from_triples.build_market(
         student_of,
         course_of,
         finite_numbers(np.asarray(utility), pairs, "utility"),

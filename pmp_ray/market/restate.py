@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from pmp_ray.arrays import Floats
 from pmp_ray.market.build_rules import with_rules
-from pmp_ray.market.market import Market, build_market
+from pmp_ray.market.from_triples import build_market
+from pmp_ray.market.market import Market
 
 
 class Additions(NamedTuple):

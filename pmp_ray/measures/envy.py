@@ -63,7 +63,7 @@ def envy(allocation: Allocation) -> Envy:
     Two students want the same two courses. If student 1 gets both, student 0 envies her until both
     are removed. With one each, a single course bounds the envy:
 
-    >>> from pmp_ray.market.market import build_market
+    >>> from pmp_ray.market.from_triples import build_market
     >>> market = build_market(
     ...     [0, 0, 1, 1], [0, 1, 0, 1], [2, 1, 2, 1], capacity=[1, 1], max_courses=[2, 2]
     ... )

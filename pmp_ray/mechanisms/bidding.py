@@ -30,7 +30,7 @@ def sincere_bids(market: Market) -> Floats:
 
     One bid counts for every section of its course, and for the seats that those share.
 
-    >>> from pmp_ray.market.market import build_market
+    >>> from pmp_ray.market.from_triples import build_market
     >>> market = build_market([0, 0], [0, 1], [3, 1], capacity=[1, 1], max_courses=[1])
     >>> sincere_bids(market).tolist()
     [750.0, 250.0]

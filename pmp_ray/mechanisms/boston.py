@@ -36,7 +36,7 @@ def boston(market: Market, lottery: Lottery) -> Allocation:
     Here each course has one seat. Student 1 loses course 0 to the luckier student 0. By round 2 her
     second choice has gone to student 2, who is the unluckiest but put it first:
 
-    >>> from pmp_ray.market.market import build_market
+    >>> from pmp_ray.market.from_triples import build_market
     >>> from pmp_ray.randomness import Seed
     >>> market = build_market(
     ...     [0, 1, 1, 2], [0, 0, 1, 1], [1, 2, 1, 1], capacity=[1, 1], max_courses=[1, 1, 1]

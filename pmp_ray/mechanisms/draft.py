@@ -33,7 +33,7 @@ def seniority_draft(market: Market, lottery: Lottery) -> Allocation:
 
     Here both want courses 0 and 1, which have one seat each, and student 1 is the luckier:
 
-    >>> from pmp_ray.market.market import build_market
+    >>> from pmp_ray.market.from_triples import build_market
     >>> from pmp_ray.randomness import Seed
     >>> market = build_market(
     ...     [0, 0, 1, 1], [0, 1, 0, 1], [2, 1, 2, 1], capacity=[1, 1], max_courses=[2, 2]

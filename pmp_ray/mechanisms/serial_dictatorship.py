@@ -45,7 +45,7 @@ def serial_dictatorship(market: Market, lottery: Lottery) -> Allocation:
     Reserved seats that nobody eligible takes stay empty. Here both students prefer course 0, which
     has one seat, and student 1 is the luckier:
 
-    >>> from pmp_ray.market.market import build_market
+    >>> from pmp_ray.market.from_triples import build_market
     >>> from pmp_ray.randomness import Seed
     >>> market = build_market(
     ...     [0, 0, 1, 1], [0, 1, 0, 1], [2, 1, 2, 1], capacity=[1, 1], max_courses=[1, 1]

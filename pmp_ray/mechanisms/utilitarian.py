@@ -42,7 +42,7 @@ def utilitarian(market: Market, lottery: Lottery) -> Allocation:
 
     Here student 1 gives way in course 0, although she likes it best, since that adds 3 and costs 1:
 
-    >>> from pmp_ray.market.market import build_market
+    >>> from pmp_ray.market.from_triples import build_market
     >>> market = build_market([0, 1, 1], [0, 0, 1], [3, 5, 4], capacity=[1, 1], max_courses=[1, 1])
     >>> utilitarian(market, Lottery.draw(2, seed=0)).utility.tolist()
     [3.0, 4.0]

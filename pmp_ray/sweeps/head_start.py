@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from pmp_ray.jit.decorators import is_cached
+from pmp_ray.market.from_triples import build_market
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import build_market
 from pmp_ray.mechanisms.pseudo_market import thresholds
 from pmp_ray.mechanisms.registry import mechanism
 from pmp_ray.process import collect_garbage_seldom

@@ -4,7 +4,8 @@ import numpy as np
 
 from pmp_ray.arrays import Floats, Ints
 from pmp_ray.jit.decorators import kernel
-from pmp_ray.market.market import Market, build_market
+from pmp_ray.market.from_triples import build_market
+from pmp_ray.market.market import Market
 from pmp_ray.market.priorities import Priorities
 from pmp_ray.randomness import Seed
 from pmp_ray.settings import keys

@@ -9,7 +9,8 @@ import numpy as np
 from pmp_ray.arrays import Bools, Floats, Ints, ints
 from pmp_ray.market.build_rules import with_rules
 from pmp_ray.market.catalogue import NO_NUMBERS, NO_PAIRS, Catalogue, Wishes
-from pmp_ray.market.market import Market, build_market
+from pmp_ray.market.from_triples import build_market
+from pmp_ray.market.market import Market
 from pmp_ray.market.priorities import (
     Priorities,
     structured_priorities,

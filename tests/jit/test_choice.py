@@ -6,8 +6,8 @@ import pytest
 
 from pmp_ray.jit import decorators
 from pmp_ray.jit.decorators import kernels_for, use_machine_code
+from pmp_ray.market.from_triples import build_market
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import build_market
 from pmp_ray.mechanisms.registry import mechanism
 from tests.test_package import python
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 from pmp_ray import Allocation, InputError, Lottery
-from pmp_ray.market.market import build_market
+from pmp_ray.market.from_triples import build_market
 from pmp_ray.market.prices import PriceRule
 from tests.plain import Plain, Reservation, markets
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pmp_ray.audit import audit
+from pmp_ray.market.from_triples import build_market
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import build_market
 from pmp_ray.market.priorities import listed_priorities
 from pmp_ray.measures.metrics import measure
 from pmp_ray.mechanisms.registry import LABELS, mechanism

@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks.phases import VARIANTS, solve
 from benchmarks.shapes import allocator_of
+from pmp_ray.market.from_triples import build_market
 from pmp_ray.market.lottery import Lottery
-from pmp_ray.market.market import build_market
 from pmp_ray.mechanisms.pseudo_market.limits import Phase, SearchLimits
 from pmp_ray.mechanisms.registry import mechanism
 
