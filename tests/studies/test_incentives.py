@@ -163,8 +163,7 @@ def test_the_controls_work_and_the_report_says_so(command, request):
 
 def test_it_runs_on_a_term_with_labs_and_pins(command):
     source = f"input={ROOT / 'docs/examples/labs'}"
-    small = "seeds=1", "misreport_lotteries=4", "report=false"
-    done = command("sweep", "experiment=incentives", source, *small, *QUICK)
+    done = command("sweep", "experiment=incentives", source, "seeds=1", "report=false", *QUICK)
     assert done.returncode == 0, done.stderr
     assert "can_gain_pct" in set(load_results("out").metrics.metric)
 
