@@ -86,12 +86,14 @@ def command(tmp_path, monkeypatch, capsys, compose_once):
 
     def run(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
-        for name_, value in ("handlers", []), ("propagate", True):
-            monkeypatch.setattr(logging.getLogger("pmp_ray"), name_, value)
-        monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
         capsys.readouterr()
-        with pytest.raises(SystemExit) as stop:
-            main(name)
+        # The command takes these over. The rest of the test gets them back, and so does `caplog`.
+        with monkeypatch.context() as lent:
+            for name_, value in ("handlers", []), ("propagate", True):
+                lent.setattr(logging.getLogger("pmp_ray"), name_, value)
+            lent.setattr(sys, "unraisablehook", sys.unraisablehook)
+            with pytest.raises(SystemExit) as stop:
+                main(name)
         return subprocess.CompletedProcess(arguments, stop.value.code, *capsys.readouterr())
 
     return run

@@ -1,10 +1,12 @@
 """What several test files share for running commands and comparing their folders."""
 
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 import pyarrow.dataset
@@ -99,3 +101,9 @@ def flip_a_bit(path, share=0.5):
     data = bytearray(Path(path).read_bytes())
     data[int(share * len(data))] ^= 1
     Path(path).write_bytes(data)
+
+
+def is_older(package, than):
+    """Whether the installed version of a package comes before `than`, such as (2, 54)."""
+    numbers = re.findall(r"\d+", version(package))
+    return tuple(map(int, numbers)) < than

@@ -18,7 +18,7 @@ from pmp_ray import InputError, Lottery, build_market, solve
 from pmp_ray.audit import audit
 from pmp_ray.mechanisms.registry import LABELS, mechanism
 from tests import study
-from tests.helpers import ROOT, hers
+from tests.helpers import ROOT, hers, is_older
 
 ALONE = {"in_process": True, "tracking": False, "report": False}
 TINY = {"university": "tiny", "priority": "year_first", "reserve_markets": 2, **ALONE}
@@ -164,9 +164,11 @@ def test_a_closure_is_sent_with_its_values_and_another_value_is_another_version(
 
 def test_a_failed_seed_is_an_error_that_names_her_function(tmp_path):
     faulty = partial(study.faulty_mechanism, fault="raises")
+    keeps_file_names = is_older("cloudpickle", than=(3, 1, 3))
+    place = r"study\.py" if keeps_file_names else r"faulty_mechanism\(\)"
     with pytest.raises(
         pmp_ray.RunError,
-        match=r'seed 1 .* "faulty_mechanism" .* faulty_mechanism\(\), line .*KeyError',
+        match=rf'seed 1 .* "faulty_mechanism" .* {place}, line .*KeyError',
     ):
         pmp_ray.run_sweep(tmp_path, mechanisms=faulty, seeds=3, **TINY)
     assert set(pmp_ray.load_results(tmp_path).metrics.seed) == {0, 2}

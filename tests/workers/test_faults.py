@@ -32,6 +32,7 @@ from tests.helpers import (
     assert_same_results,
     finish,
     free_port,
+    is_older,
     read,
     start,
     wait_until,
@@ -40,6 +41,12 @@ from tests.local_cluster import ACTIVATED, local_cluster
 
 WORK = ("mechanisms=[pmp,rsd_optimal,da_mtb]", "seeds=60")
 TINY_FIT = ("university=tiny", "rounds=20", "covariance_draws=100", "tracking=false")
+
+# These nodes share one address. Those of `make test-hosts` do not, and are lost on any Ray.
+kills_a_node = pytest.mark.skipif(
+    is_older("ray", than=(2, 54)),
+    reason="this Ray attaches a driver to any node at its address, even the one that is killed",
+)
 
 
 def done_in(folder):
@@ -67,6 +74,7 @@ def on(cluster, *arguments, cwd, name="sweep"):
     )
 
 
+@kills_a_node
 def test_the_pool_takes_in_a_new_node_and_outlives_the_old_one(cluster, undisturbed, tmp_path):
     (old,), sweep = cluster.nodes, on(cluster, *WORK, cwd=tmp_path)
     wait_until(lambda: done_in(tmp_path / "out") >= 3, sweep)
@@ -113,6 +121,7 @@ def test_a_job_runs_again_after_its_actor_dies_and_is_recorded_if_it_always_fail
     assert_same_results("out", "clean")
 
 
+@kills_a_node
 def test_a_calibration_survives_a_nodes_death(cluster, command, tmp_path):
     (old,), fit = cluster.nodes, on(cluster, *TINY_FIT, cwd=tmp_path, name="calibrate")
     wait_until((tmp_path / "out/checkpoint.json").exists, fit)
@@ -143,6 +152,7 @@ def test_a_job_is_submitted_through_the_jobs_api(cluster, undisturbed, tmp_path)
     assert_same_results(tmp_path / "out", undisturbed)
 
 
+@kills_a_node
 def test_a_node_with_another_version_is_refused(cluster, tmp_path):
     shutil.copytree(ROOT / "pmp_ray", tmp_path / "other/pmp_ray")
     source = tmp_path / "other/pmp_ray/__init__.py"
@@ -158,6 +168,7 @@ def test_a_node_with_another_version_is_refused(cluster, tmp_path):
     assert done_in(tmp_path / "out") == 0
 
 
+@kills_a_node
 def test_a_node_without_pmp_ray_is_named_and_left_out(cluster, undisturbed, tmp_path):
     (tmp_path / "bare/pmp_ray").mkdir(parents=True)
     (tmp_path / "bare/pmp_ray/__init__.py").write_text("raise ImportError('not on this node')")
@@ -173,6 +184,7 @@ def test_a_node_without_pmp_ray_is_named_and_left_out(cluster, undisturbed, tmp_
     assert_same_results(tmp_path / "out", undisturbed)
 
 
+@kills_a_node
 def test_a_frozen_worker_holds_nothing_up_and_her_code_needs_no_install(cluster, tmp_path):
     # Her function imports a helper only as it runs, and freezes the first worker to get seed 3.
     (hers := tmp_path / "hers").mkdir()
@@ -205,6 +217,7 @@ def test_a_frozen_worker_holds_nothing_up_and_her_code_needs_no_install(cluster,
     assert mine.utility.tolist() == ours.utility.tolist()
 
 
+@kills_a_node
 def test_idle_workers_give_their_cpus_back_and_a_wait_for_one_is_shown(
     cluster, monkeypatch, caplog
 ):
@@ -448,6 +461,7 @@ def test_a_second_sweep_is_kept_out_of_a_folder_in_use(undisturbed, command, tmp
 
 
 @pytest.mark.soak
+@kills_a_node
 def test_twenty_random_kills_change_nothing(cluster, tmp_path):
     work, rng, kills = (WORK[0], "seeds=900"), random.Random(0), []
     assert finish(start("sweep", *QUICK, *work, "output=clean", cwd=tmp_path)).returncode == 0

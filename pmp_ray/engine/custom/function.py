@@ -154,7 +154,7 @@ def _is_imported(target: Any) -> bool:
 def _place_of(frame: traceback.FrameSummary) -> str:
     """Where a frame is, for a message.
 
-    A function that was sent as a copy has lost its file's name, so its own name is given.
+    A function that was sent as a copy may have lost its file's name. Then its own is given.
     """
     where = f"{frame.name}()" if frame.filename.startswith("<") else Path(frame.filename).name
     return f" in {where}, line {frame.lineno}"
