@@ -19,7 +19,7 @@ from pmp_ray.settings.declare import check_fields
 from pmp_ray.workers.joining import QUIET, first_line, join
 from pmp_ray.workers.pool import InProcessPool, WorkerPool
 from pmp_ray.workers.private_ray import ray_scratch, starting_ray, why_not_private
-from pmp_ray.workers.quick_start import quick_start
+from pmp_ray.workers.quick_start import NO_GPU_WARNING, default_variables, quick_start
 from pmp_ray.workers.user_code import NO_USER_CODE, UserCode, pack
 
 if TYPE_CHECKING:
@@ -128,7 +128,8 @@ class Cluster:
             return
         if address != "local":
             self._cleanup.callback(ray.shutdown)  # this only disconnects
-            join(address, self._options.connect_timeout)
+            with default_variables(NO_GPU_WARNING):
+                join(address, self._options.connect_timeout)
             return
         scratch = self._cleanup.enter_context(ray_scratch())
         cpus = _local_cpus(self._options.workers)

@@ -5,7 +5,6 @@ import re
 import socket
 import subprocess
 import sys
-import warnings
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -14,15 +13,12 @@ from pmp_ray.errors import RunError
 QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 # Now and then the head fails to start its server for a `ray://` client, and another try succeeds.
 CLIENT_SERVER_FAILED, CLIENT_TRIES = "Starting Ray client server failed", 3
-# Ray 2.52 greets every driver with this advice on GPUs, which no job of ours uses.
-GPU_TIP = "Tip: In future versions of Ray, Ray will no longer override accelerator"
 
 
 def join(address: str, seconds: float) -> None:
     """Connect this process to the cluster."""
     import ray
 
-    warnings.filterwarnings("ignore", GPU_TIP, FutureWarning)
     if address.startswith("ray://"):
         _try_port(address, seconds)
     else:

@@ -12,13 +12,14 @@ from functools import partial, partialmethod
 from pathlib import Path
 from typing import Any
 
+# The newest Ray's default. Without it, an older one prints a warning about GPUs.
+NO_GPU_WARNING = {"RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0"}
 SETTINGS = {
     # A node's first try at its own object store is too early, and it would rest a second before
     # the next. The patience in all is Ray's own, 10 seconds.
     "RAY_raylet_client_connect_timeout_milliseconds": "20",
     "RAY_raylet_client_num_connect_attempts": "500",
-    # The newest Ray's default. Without it, an older one prints a warning about GPUs.
-    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+    **NO_GPU_WARNING,
 }
 LOOK_EVERY, MOST_LOOKS = 0.02, 250  # seconds between looks for the node; then Ray looks for itself
 
@@ -34,8 +35,16 @@ def quick_start() -> Iterator[None]:
             if real is not None:
                 wrap: Any = partialmethod if isinstance(owner, type) else partial
                 stack.enter_context(mock.patch.object(owner, name, wrap(wrapper, real=real)))
-        for name in SETTINGS.keys() - os.environ.keys():
-            os.environ[name] = SETTINGS[name]
+        stack.enter_context(default_variables(SETTINGS))
+        yield
+
+
+@contextmanager
+def default_variables(values: dict[str, str]) -> Iterator[None]:
+    """Within this, each environment variable has this value, unless the user has set it."""
+    with ExitStack() as stack:
+        for name in values.keys() - os.environ.keys():
+            os.environ[name] = values[name]
             stack.callback(os.environ.pop, name)
         yield
 
