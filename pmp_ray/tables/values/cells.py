@@ -13,6 +13,7 @@ from pyarrow import compute
 
 from pmp_ray.arrays import Floats, floats
 from pmp_ray.tables.files.cell_text import text
+from pmp_ray.tables.schema import folded
 from pmp_ray.tables.values.spelling import loose
 
 LAST_YEAR = 20
@@ -230,7 +231,7 @@ def key(value: Any) -> str:
 
 def status(value: Any) -> str:
     """Whether a section is open, closed or cancelled."""
-    word = re.sub(r"[\W_]+", "", loose(str(text(value))))
+    word = folded(loose(str(text(value))))
     if word not in _STATUSES:
         raise Unreadable("expected open, closed or cancelled")
     return _STATUSES[word]
