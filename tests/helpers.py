@@ -1,7 +1,6 @@
 """What several test files share for running commands and comparing their folders."""
 
 import os
-import re
 import socket
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import pyarrow.dataset
 import pytest
+from packaging.version import Version
 from pandas.testing import assert_frame_equal
 
 ROOT = Path(__file__).parent.parent
@@ -104,6 +104,5 @@ def flip_a_bit(path, share=0.5):
 
 
 def is_older(package, than):
-    """Whether the installed version of a package comes before `than`, such as (2, 54)."""
-    numbers = re.findall(r"\d+", version(package))
-    return tuple(map(int, numbers)) < than
+    """Whether the installed version of a package comes before `than`, such as "2.54"."""
+    return Version(version(package)) < Version(than)

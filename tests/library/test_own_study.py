@@ -164,7 +164,7 @@ def test_a_closure_is_sent_with_its_values_and_another_value_is_another_version(
 
 def test_a_failed_seed_is_an_error_that_names_her_function(tmp_path):
     faulty = partial(study.faulty_mechanism, fault="raises")
-    keeps_file_names = is_older("cloudpickle", than=(3, 1, 3))
+    keeps_file_names = is_older("cloudpickle", than="3.1.3")
     place = r"study\.py" if keeps_file_names else r"faulty_mechanism\(\)"
     with pytest.raises(
         pmp_ray.RunError,

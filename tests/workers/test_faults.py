@@ -44,7 +44,7 @@ TINY_FIT = ("university=tiny", "rounds=20", "covariance_draws=100", "tracking=fa
 
 # These nodes share one address. Those of `make test-hosts` do not, and are lost on any Ray.
 kills_a_node = pytest.mark.skipif(
-    is_older("ray", than=(2, 54)),
+    is_older("ray", than="2.54"),
     reason="this Ray attaches a driver to any node at its address, even the one that is killed",
 )
 
