@@ -32,8 +32,9 @@ def build_market(
     """A market from one (student, course, utility) triple for each pair, in any order.
 
     Students and courses are numbered from 0; `max_courses` and `capacity` have one element for
-    each. Pairs with a utility of zero or less are dropped. `seed` breaks ties in utility, but
-    toward any pairs that she already holds. `pool` is `Catalogue.pool`.
+    each. Pairs with a utility of zero or less are dropped. `seed` breaks ties in utility, but a
+    pair that `is_held` marks, a seat from an earlier round, comes first. `pool` gives each course's
+    shared pool of seats, as `Catalogue.pool` does.
 
     Here student 0 prefers course 1 to course 0, and student 1 does not want course 1:
 

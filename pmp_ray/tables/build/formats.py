@@ -63,7 +63,7 @@ class Formats:
         courses = roster.offering_course.tolist()
         formats, kinds = self._numbers("format"), self._numbers("component")
         kinds_of_course = _grouped(kinds, by=courses)
-        # Formats with one component each are plain alternatives, so one family can hold them all.
+        # Only a course with several components needs a format on every section.
         needed_formats = [
             number if len(kinds_of_course[course]) > 1 else UNKNOWN
             for course, number in zip(courses, formats, strict=True)
@@ -147,7 +147,10 @@ def _parts(course_formats: list[CourseFormat], kinds: list[int]) -> Ints:
 def _further_families(
     course_formats: list[CourseFormat], parts: Ints, first_number: int
 ) -> dict[CourseFormat, int]:
-    """A family's number for each format but the first, in the courses that have several parts."""
+    """A family's number for each format but the first, in the courses that have several parts.
+
+    Formats with one component each are plain alternatives, so one family can hold them all.
+    """
     with_parts = {course for (course, _), part in zip(course_formats, parts, strict=True) if part}
     families: dict[CourseFormat, int] = {}
     earlier_course = UNKNOWN
